@@ -1,0 +1,33 @@
+"""Writing files so that a failure leaves what was there."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bifrost_fit.errors import InputError
+
+
+@contextmanager
+def replacing(*targets: Path) -> Iterator[list[Path]]:
+    """Yield a scratch path beside each target; once all are written and on disk, move them into place."""
+    scratch = [target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}") for target in targets]
+    try:
+        for target in targets:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        for path in scratch:
+            with path.open("r+b") as stream:
+                os.fsync(stream.fileno())
+        for path, target in zip(scratch, targets, strict=True):
+            path.replace(target)
+    except OSError as error:
+        place = targets[0] if len(targets) == 1 else targets[0].parent
+        raise InputError(
+            f"{place}: cannot be written ({error.strerror or error}). Free some space, or choose another folder."
+        ) from error
+    finally:
+        for path in scratch:
+            if path.exists():
+                path.unlink()
