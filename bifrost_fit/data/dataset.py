@@ -1,0 +1,209 @@
+"""``Data``, the checked tables that every model starts from, and the functions that read and check them."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.data import names
+from bifrost_fit.data.gathering import ABOUT, Gathering, table_files
+from bifrost_fit.data.plausibility import review
+from bifrost_fit.data.problems import Problem, Report
+from bifrost_fit.data.schema import TABLES
+from bifrost_fit.data.tables import years_of
+from bifrost_fit.data.writing import csv_text
+from bifrost_fit.errors import InputError, unknown_name
+from bifrost_fit.files import replacing
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Data(Mapping[str, pd.DataFrame]):
+    """Checked tables by name. It never changes: each look-up gives a copy.
+
+    ``source`` says where the tables came from, ``notes`` lists each gap filled, assumption made and warning raised,
+    and ``simulated`` marks tables that are not observations.
+    """
+
+    __slots__ = ("_hash", "_notes", "_simulated", "_source", "_tables", "_warnings")
+
+    def __init__(
+        self,
+        tables: Mapping[str, pd.DataFrame],
+        *,
+        source: str = "",
+        notes: Sequence[str] = (),
+        simulated: bool = False,
+    ) -> None:
+        checked, remarks, _ = _load(tables)
+        self._fill(checked, source, [*([notes] if isinstance(notes, str) else notes), *remarks], simulated)
+
+    def _fill(self, tables: Mapping[str, pd.DataFrame], source: str, notes: Sequence[str], simulated: bool) -> "Data":
+        self._tables = {name: tables[name] for name in TABLES if name in tables}
+        self._source, self._simulated, self._hash = str(source), bool(simulated), ""
+        # Warnings about the content are found afresh for each set of tables, so they go when their cause does.
+        report = Report()
+        review(self._tables, report, {})
+        self._warnings = tuple(problem.describe() for problem in report.problems)
+        self._notes = tuple(note for note in dict.fromkeys(map(str, notes)) if note not in self._warnings)
+        return self
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self._tables[name].copy()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Data) and self.hash == other.hash
+
+    def __hash__(self) -> int:
+        return hash(self.hash)
+
+    def __repr__(self) -> str:
+        lines = [f"Data{' (simulated)' * self.simulated}{f' from {self.source}' if self.source else ''}"]
+        for name, frame in self._tables.items():
+            years = years_of(frame, TABLES[name])
+            first = frame["first_year"].min() if "first_year" in frame else years.min()
+            lines.append(f"  {name:<17}{len(frame):>9,} rows  {first}-{years.max()}")
+        return "\n".join([*lines, f"  notes: {len(self.notes)}"])
+
+    @property
+    def source(self) -> str:
+        return self._source
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._notes + self._warnings
+
+    @property
+    def simulated(self) -> bool:
+        return self._simulated
+
+    @property
+    def hash(self) -> str:
+        """The SHA-256 of the tables' content, whatever their row order or file format. Notes do not count."""
+        if not self._hash:
+            digest = hashlib.sha256()
+            for name, frame in sorted(self._tables.items()):
+                digest.update(json.dumps([name, len(frame), list(frame.columns)]).encode())
+                for column in frame.columns:
+                    digest.update(_bytes(frame[column]))
+            self._hash = digest.hexdigest()
+        return self._hash
+
+    def replace(self, **tables: pd.DataFrame | None) -> "Data":
+        """A copy with these tables added or exchanged. ``None`` drops a table."""
+        for name in tables.keys() - TABLES.keys():
+            raise InputError(unknown_name("table", name, TABLES))
+        checked, remarks, _ = _load({name: frame for name, frame in tables.items() if frame is not None})
+        kept = {name: frame for name, frame in self._tables.items() if name not in tables}
+        return _of({**kept, **checked}, self.source, [*self._notes, *remarks], self.simulated)
+
+    def until(self, year: int) -> "Data":
+        """A copy without the rows after a calendar year, or the tables that this leaves empty."""
+        cut = {name: frame[years_of(frame, TABLES[name]) <= year] for name, frame in self._tables.items()}
+        kept = {name: _without_blank_options(frame, name) for name, frame in cut.items() if len(frame)}
+        if not kept:
+            raise InputError(f"There are no data for {year} or earlier. Choose a later year.")
+        return _of(kept, self.source, self._notes, self.simulated)
+
+    def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one CSV file per table, and about.toml, so that ``read_data`` gives these data back.
+
+        A folder that holds tables is refused. With ``overwrite``, its files of the form ``<table>.csv`` are replaced,
+        or removed if these data lack the table.
+        """
+        folder = Path(folder).expanduser()
+        targets = [*(folder / f"{name}.csv" for name in self), folder / ABOUT]
+        ours = {ABOUT, *(f"{name}.csv" for name in TABLES)}
+        files = table_files(folder) if folder.is_dir() else []
+        present = [p for p in files if p.name == ABOUT or (p.suffix != ".toml" and names.target(p.stem))]
+        if foreign := [path.name for path in present if path.name not in ours]:
+            raise InputError(f"{folder} holds tables in other files ({', '.join(foreign)}). Choose another folder.")
+        if present and not overwrite:
+            listed = ", ".join(path.name for path in present)
+            raise InputError(f"{folder} already holds {listed}. Choose another folder, or ask to overwrite them.")
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file. Choose a folder.")
+        with replacing(*targets) as scratch:
+            for path, frame in zip(scratch, self._tables.values(), strict=False):
+                path.write_text(csv_text(frame), encoding="utf-8", newline="")
+            scratch[-1].write_text(self._about(), encoding="utf-8", errors="replace", newline="")
+        for path in set(present) - set(targets):
+            path.unlink()
+
+    def _about(self) -> str:
+        notes = "".join(f"    {_toml(note)},\n" for note in self._notes)
+        return f"source = {_toml(self.source)}\nsimulated = {str(self.simulated).lower()}\nnotes = [\n{notes}]\n"
+
+
+def _toml(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f").replace("\ufeff", "\\ufeff")
+
+
+def _bytes(column: pd.Series) -> bytes:
+    if column.dtype.kind == "M":
+        return column.to_numpy().astype("datetime64[D]").astype("<i8").tobytes()
+    if column.dtype.kind in "if":
+        values = column.to_numpy(dtype=float)
+        return np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()  # NaN has many bit patterns
+    return json.dumps(column.tolist()).encode()
+
+
+def _without_blank_options(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    blank = [column for column in frame.columns if TABLES[name][column].optional and frame[column].isna().all()]
+    return frame.drop(columns=blank).reset_index(drop=True)
+
+
+def _of(tables: Mapping[str, pd.DataFrame], source: str, notes: Sequence[str], simulated: bool) -> Data:
+    """Data from tables that are in normal form already."""
+    return Data.__new__(Data)._fill(tables, source, notes, simulated)
+
+
+def _load(source: Source) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, Any]]:
+    """The sound tables, the warnings met in reading them, and what about.toml says."""
+    gathering = Gathering()
+    gathering.add(source)
+    tables = gathering.finish()
+    gathering.report.raise_errors()
+    # Notes travel with results, so they name a file but not its folder, and a whole table by its own name.
+    short = {file: name for name, file in gathering.files.items()}
+    remarks = [
+        replace(problem, file=(not problem.row and short.get(problem.file)) or Path(problem.file).name).describe()
+        for problem in gathering.report.problems
+    ]
+    return tables, remarks, gathering.about
+
+
+def read_data(source: Source) -> Data:
+    """Read a folder, a workbook, an R file, one table's file, or a mapping from table names to frames or paths.
+
+    Raises one ``InputError`` that lists the errors. Warnings are kept in ``Data.notes``.
+    """
+    if isinstance(source, Data):
+        return source
+    tables, remarks, about = _load(source)
+    origin = about.get("source", "" if isinstance(source, Mapping) else str(source))
+    return _of(tables, origin, [*about.get("notes", []), *remarks], about.get("simulated", False))
+
+
+def check(source: Source) -> list[Problem]:
+    """Every problem in what ``read_data`` would read: errors first, then by file and row."""
+    gathering = Gathering()
+    gathering.add(source)
+    review(gathering.finish(), gathering.report, gathering.files)
+    problems = dict.fromkeys(gathering.report.problems)
+    return sorted(problems, key=lambda problem: (problem.severity, problem.file, problem.row or np.inf))

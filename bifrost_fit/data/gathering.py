@@ -1,0 +1,199 @@
+"""Finds the tables in folders, files and frames, and checks them all before anything is refused."""
+
+import os
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bifrost_fit.data import containers, lowestoft, names, sheets
+from bifrost_fit.data.parsing import parse
+from bifrost_fit.data.problems import Report, Unreadable, quoted
+from bifrost_fit.data.schema import TABLES, Table, fold
+from bifrost_fit.data.tables import Part, assemble
+from bifrost_fit.data.text import read_text
+from bifrost_fit.errors import unknown_name
+
+ABOUT = "about.toml"
+_TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".prn")
+_READ = (*_TEXT, *containers.WORKBOOKS, *containers.R_FILES)
+_ABOUT_TYPES: dict[str, Any] = {"source": str, "notes": list, "simulated": bool}
+
+
+def table_files(folder: Path) -> list[Path]:
+    """The files of a folder that may hold tables: not hidden files, or the lock files of a spreadsheet."""
+    return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
+
+
+@dataclass
+class Gathering:
+    """The parts found so far, and the problems met on the way."""
+
+    report: Report = field(default_factory=Report)
+    about: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)  # table -> where it came from
+    _parts: dict[str, list[Part]] = field(default_factory=dict)
+    _broken: set[str] = field(default_factory=set)
+    _strangers: list[tuple[str, str]] = field(default_factory=list)  # name, file
+
+    def add(self, source: Any) -> None:
+        """Take in a folder, a file, or a mapping from names to frames and files."""
+        if isinstance(source, Mapping):
+            for name, value in source.items():
+                for item in value if isinstance(value, list | tuple) else [value]:
+                    self._add_named(str(name), item)
+        elif not isinstance(source, str | os.PathLike):
+            message = f"A {type(source).__name__} cannot be read."
+            self.report.at("data").error(message, "Give a path, or a mapping such as {'cod': frame}.")
+        else:
+            with self._trying(str(source)):
+                path = Path(source).expanduser()
+                if path.is_dir():
+                    self._add_folder(path)
+                elif path.exists():
+                    self._add_file(path)
+                else:
+                    raise Unreadable(path, "There is no such file or folder.", "Check the path.")
+            if not self.files and not self.report.errors:
+                remedy = f"Name each file or sheet after its table: {', '.join(TABLES)}."
+                self.report.at(str(source)).error("No table was found.", remedy)
+
+    def finish(self) -> dict[str, pd.DataFrame]:
+        """The tables in normal form. They are sound only if no error was reported."""
+        for name, file in self._strangers:
+            meant = names.nearest_table(name)
+            if meant and (
+                meant not in self.files or (fold(name).startswith(fold(meant)) and _is_column_like(name, meant))
+            ):
+                remedy = f"If it is {meant}, name it so, or like {meant}.COLUMN. If not, move it away."
+                self.report.at(file).error(f"{quoted(name)} is not the name of a table.", remedy)
+            else:
+                self.report.at(file).warn(f"{quoted(name)} is not the name of a table, so it is left out.", "")
+        tables = {}
+        for name, table in TABLES.items():
+            if name in self._parts and name not in self._broken:
+                frame = assemble(self._parts.pop(name), table, self.report.at(self.files[name]))
+                if frame is not None:
+                    tables[name] = frame
+        return tables
+
+    @contextmanager
+    def _trying(self, file: str) -> Iterator[None]:
+        try:
+            yield
+        except Unreadable as error:
+            self.report.problems.append(error.problem)
+        except OSError as error:
+            self.report.at(file).error(f"It cannot be read ({error.strerror}).", "Check the path and its permissions.")
+
+    def _add_named(self, name: str, item: Any) -> None:
+        if names.target(name) is None:
+            self.report.at(name).error(unknown_name("table", name, TABLES), "")
+        elif isinstance(item, pd.DataFrame):
+            self._add_frame(name, name, item)
+        elif isinstance(item, str | os.PathLike):
+            with self._trying(str(item)):
+                self._add_file(Path(item).expanduser(), name)
+        else:
+            self.report.at(name).error(f"A {type(item).__name__} is not a table.", "Give a DataFrame or a path.")
+
+    def _add_folder(self, folder: Path) -> None:
+        for path in table_files(folder):
+            with self._trying(str(path)):
+                if path.name.lower() == ABOUT:
+                    self.about = _read_about(path)
+                elif path.suffix.lower() in _READ or (not path.suffix and names.target(path.name)):
+                    self._add_file(path)
+                elif path.suffix.lower() != ".toml" and names.target(path.name.split(".")[0]):
+                    self.report.at(str(path)).warn(
+                        "This kind of file is not read.", "If it is a table, save it as CSV."
+                    )
+
+    def _add_file(self, path: Path, wanted: str | None = None) -> None:
+        suffix = path.suffix.lower()
+        stem = wanted or _stem(path)
+        if suffix not in (*containers.WORKBOOKS, *containers.R_FILES):
+            self._add_sheet(stem, str(path), lambda table, report: _open_text(path, table, report))
+            return
+        members = containers.members(path)
+        if wanted is not None or (names.target(stem) and not any(map(names.target, members))):
+            members = _chosen(members, stem, path)
+        for name, (place, content) in members.items():
+            file = f"{path}, {place}" if place else str(path)
+            if isinstance(content, pd.DataFrame):
+                self._add_frame(name, file, content)
+            else:
+                self._add_rows(name, file, content)
+
+    def _add_frame(self, name: str, file: str, frame: pd.DataFrame) -> None:
+        self._add_sheet(name, file, lambda table, report: sheets.from_frame(frame, file))
+
+    def _add_rows(self, name: str, file: str, rows: Callable[[], Iterator[sheets.Row]]) -> None:
+        self._add_sheet(name, file, lambda table, report: sheets.from_rows(rows(), table, report))
+
+    def _add_sheet(self, name: str, file: str, opener: Callable[[Table, Report], sheets.Sheet]) -> None:
+        found = names.target(name)
+        if found is None:
+            self._strangers.append((name, file))
+            return
+        table, quantity = found
+        self.files[table.name] = table.name if table.name in self.files else file
+        frame = None
+        with self._trying(file):
+            report = self.report.at(file)
+            frame = parse(opener(table, report), table, quantity, report)
+        if frame is None:
+            self._broken.add(table.name)
+        else:
+            held = table.spellings()[quantity][0].name if quantity else None
+            self._parts.setdefault(table.name, []).append((held, frame))
+
+
+def _is_column_like(name: str, table: str) -> bool:
+    """Whether a name such as ``cod.svalbard`` was meant to add a column to a table."""
+    rest = fold(name).removeprefix(fold(table))
+    return len(rest) > 3 and any(rest[:4] == fold(column.name)[:4] for column in TABLES[table].columns)
+
+
+def _stem(path: Path) -> str:
+    """The name without its ending, or endings: Windows hides one, and ``cod.csv.csv`` results."""
+    return _stem(Path(path.stem)) if Path(path.stem).suffix.lower() in _READ else path.stem
+
+
+def _open_text(path: Path, table: Table, report: Report) -> sheets.Sheet:
+    text = read_text(path)
+    if lowestoft.is_lowestoft(text):
+        return lowestoft.as_sheet(text, report.file)
+    return sheets.from_text(text, table, report)
+
+
+def _chosen(members: dict[str, containers.Member], name: str, path: Path) -> dict[str, containers.Member]:
+    """What a workbook or R file holds of one table: the members named after it, or else its only member."""
+    wanted = names.target(name)
+    named = {
+        key: member for key, member in members.items() if wanted and (t := names.target(key)) and t[0] is wanted[0]
+    }
+    if named:
+        return named
+    if len(members) != 1:
+        message = f"It is not clear which part holds {name}: {', '.join(members) or 'it has none'}."
+        raise Unreadable(path, message, f"Name the sheet or object {name}.")
+    return {name: next(iter(members.values()))}
+
+
+def _read_about(path: Path) -> dict[str, Any]:
+    try:
+        about = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise Unreadable(path, f"This is not valid TOML ({error}).", "Correct it, or delete the file.") from error
+    for key, value in about.items():
+        if key not in _ABOUT_TYPES:
+            raise Unreadable(path, unknown_name("key", key, _ABOUT_TYPES), "")
+        if not isinstance(value, _ABOUT_TYPES[key]) or (key == "notes" and not all(isinstance(n, str) for n in value)):
+            remedy = "source is a text, notes a list of texts, and simulated true or false."
+            raise Unreadable(path, f"The value of {key} is of the wrong kind:", remedy)
+    return about

@@ -1,0 +1,172 @@
+"""Builds the tables from the public files, and records each gap that it fills."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.data.containers import read_r
+from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.lowestoft import read_lowestoft
+from bifrost_fit.data.problems import spans
+from bifrost_fit.data.public import herring
+from bifrost_fit.data.public.sources import fetch
+from bifrost_fit.resources import shipped
+
+_COD = {
+    "number_billions": "cod/natage.csv",
+    "weight_kg": "cod/wstock.csv",
+    "maturity": "cod/maturity.csv",
+    "f": "cod/fatage.csv",
+    "m": "cod/natmort.csv",
+    "catch_weight_kg": "cod/wcatch.csv",
+}
+_HERRING = ("herring/canum.txt", "herring/west.txt", "herring/matprop.txt", "herring/weca.txt")
+_SURVEY, _CATCH, _STOMACHS = "capelin/cap.dat", "capelin/catch.dat", "capelin/consumptionData.rda"
+_CANNIBALISM = "cod/Biological_cannibalism.xlsx"
+_KOLA = "temperature/data_Kola_temp_months.xlsx"
+_ICES = "ices/sag_summary_raw.rda"
+FILES = (_SURVEY, _CATCH, _STOMACHS, *_COD.values(), _CANNIBALISM, _KOLA, _ICES, *_HERRING)
+
+_SOURCE = "public Barents Sea data (Institute of Marine Research, ICES, PINRO)"
+_LAST_STOMACH_YEAR = 2010
+
+
+def build(sources: str | os.PathLike[str] | None) -> Data:
+    paths = fetch(FILES, sources)
+    as_published = read_data(
+        {
+            "capelin_survey": paths[_SURVEY],
+            "capelin_catch": paths[_CATCH],
+            "ration": shipped("data", "scenario-c", "cod_ration.csv"),
+        }
+    )
+    notes = [
+        *as_published.notes,
+        "capelin_survey: lengths are the midpoints of the groups. Age 1 was poorly covered before 1981.",
+        "capelin_catch: the published monthly catch is taken to be of immature fish only.",
+        "ration: the means for 1984-2003 are from Hagen and Schweder (2005), table 15. Age 11 stands for 11+.",
+    ]
+    matrices = read_r(paths[_STOMACHS])["consumptionData"]
+    eaten, svalbard, grams = (_by_year_and_age(matrices[name]) for name in ("Cco", "SV", "Wco"))
+    ices = read_r(paths[_ICES])["sag_summary_raw"]
+    tables = {
+        **as_published,
+        "capelin_landings": _landings(_assessment(ices, "cap.27.1-2", 2017), notes),
+        "cod": _cod(paths, svalbard, grams / 1000, notes),
+        "herring": _herring(paths, _assessment(ices, "her-noss", 2014), notes),
+        "temperature": _temperature(paths[_KOLA], notes),
+        "consumption": _consumption(eaten, notes),
+        "cannibalism": _cannibalism(paths[_CANNIBALISM]),
+    }
+    return Data(tables, source=_SOURCE, notes=notes)
+
+
+def _long(wide: dict[str, pd.DataFrame], across: str = "age") -> pd.DataFrame:
+    """Matrices with the same years and columns, as one long table."""
+    first = next(iter(wide.values()))
+    index = pd.MultiIndex.from_product([first.index, first.columns], names=["year", across])
+    return pd.DataFrame({name: matrix.to_numpy(dtype=float).ravel() for name, matrix in wide.items()}, index)
+
+
+def _by_year_and_age(matrix: Any) -> pd.DataFrame:
+    """An R matrix of the stomach data, without the rows that pad it."""
+    frame = matrix.to_pandas().rename(index=int, columns=int)
+    return frame[~frame.index.duplicated() & (frame.index <= _LAST_STOMACH_YEAR)]
+
+
+def _assessment(ices: pd.DataFrame, stock: str, year: int) -> pd.DataFrame:
+    rows = ices[(ices["fishstock"] == stock) & (ices["AssessmentYear"] == year)]
+    columns = {
+        name: rows[name].to_numpy(dtype=float, na_value=np.nan) for name in ("recruitment", "SSB", "F", "landings")
+    }
+    return pd.DataFrame(columns, index=rows["Year"].to_numpy(dtype=int)).sort_index()
+
+
+def _landings(summary: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    years = summary.index.to_numpy()
+    winter = (years == 1986) | (years >= 1993)
+    notes.append(
+        f"capelin_landings: ICES gives annual landings. Those of {spans(years[winter])} are taken as winter catch; "
+        f"the winter share of {spans(years[~winter])} is an assumption of the model."
+    )
+    season = np.where(winter, "winter", "annual")
+    return pd.DataFrame({"year": years, "season": season, "catch_kt": summary["landings"].to_numpy() / 1000})
+
+
+def _cod(paths: dict[str, Path], svalbard: pd.DataFrame, weights: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    published = {
+        name: pd.read_csv(paths[file], index_col=0).rename(columns=lambda age: int(age.rstrip("+")))
+        for name, file in _COD.items()
+    }
+    years, ages = published["f"].index, range(1, 16)
+    wide = {name: matrix.reindex(index=years, columns=ages) for name, matrix in published.items()}
+    wide["number_billions"] /= 1e6
+    wide["weight_kg"][[1, 2]] = weights[[1, 2]].reindex(years).fillna(weights.mean().round(6))
+    wide["svalbard_share"] = (
+        svalbard.reindex(years).fillna(svalbard.mean().round(6)).reindex(columns=ages).ffill(axis=1)
+    )
+    notes += [
+        f"cod: {spans(published['number_billions'].index.difference(years))} is left out, for want of f, m and age 3.",
+        f"cod: svalbard_share, and the weights at ages 1-2, are known for {spans(svalbard.index)}; "
+        f"{spans(years.difference(svalbard.index))} have the mean at age. Ages 11-15 have the share of age 10.",
+        "cod: m includes cannibalism at ages 3-6.",
+    ]
+    return _long(wide)
+
+
+def _herring(paths: dict[str, Path], summary: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    catch, weight, maturity, catch_weight = (
+        read_lowestoft(paths[file]).pivot(index="year", columns="age", values="value").loc[summary.index]
+        for file in _HERRING
+    )
+    numbers, f = herring.reconstruct(
+        catch.to_numpy(),
+        (weight * maturity).to_numpy(),
+        summary["recruitment"].to_numpy() / 1e6,
+        summary["SSB"].to_numpy() / 1e6,
+        summary["F"].to_numpy(),
+    )
+    weighed = catch_weight.where(catch_weight > 0)
+    notes += [
+        "herring: numbers and f are a reconstruction, not a published table: a cohort analysis of the catches, matched "
+        "to the recruits, spawning stock and mean F of the 2014 ICES assessment. m is 0.9 at ages 0-2 and 0.15 above.",
+        f"herring: {int(weighed.isna().to_numpy().sum())} catch weights of 0 are replaced by the mean at age.",
+    ]
+    wide = {
+        "weight_kg": weight,
+        "maturity": maturity,
+        "catch_weight_kg": weighed.fillna(weighed.mean().round(6)),
+        "number_billions": pd.DataFrame(numbers),
+        "f": pd.DataFrame(f),
+        "m": pd.DataFrame(np.broadcast_to(herring.NATURAL_MORTALITY, f.shape)),
+    }
+    return _long(wide)
+
+
+def _temperature(path: Path, notes: list[str]) -> pd.DataFrame:
+    """A missing month is its long-term mean plus an anomaly, interpolated between the months around the gap."""
+    wide = pd.read_excel(path, engine="calamine", index_col=0).set_axis(range(1, 13), axis=1)
+    long = _long({"temperature_c": wide}, "month")["temperature_c"]
+    normal = np.tile(wide.mean(), len(wide))
+    filled = (normal + pd.Series(long.to_numpy() - normal).interpolate().to_numpy()).round(2)
+    gaps = long.index[long.isna()]
+    notes += [
+        f"temperature: months {spans(gaps.get_level_values('month'))} of {spans(gaps.get_level_values('year'))} are "
+        "missing, and are filled with the monthly mean plus an interpolated anomaly.",
+        "temperature: January-July 2016 are as published, but look like June-December entered five months early.",
+    ]
+    return long.where(long.notna(), filled).to_frame()
+
+
+def _consumption(eaten: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    notes.append("consumption: only capelin eaten in January-March is public. It is taken as eaten by immature cod.")
+    return _long({"kg_per_cod": eaten}, "cod_age").assign(quarter=1, prey="capelin", mature=0)
+
+
+def _cannibalism(path: Path) -> pd.DataFrame:
+    sheet = pd.read_excel(path, sheet_name="Data", engine="calamine", index_col=0)
+    millions = sheet[[f"Age{age}" for age in range(7)]].set_axis(range(7), axis=1)
+    return _long({"number_billions": millions / 1000}, "prey_age")

@@ -1,0 +1,148 @@
+"""Checks that span the rows or columns of one table.
+
+A rule takes the parsed table and returns it, perhaps tidied. Its key is sound. Elsewhere a blank is NaN, and a cell
+that has been reported already is infinite.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.data.problems import Report, spans
+
+_FIRST_ASSESSED_COD_AGE = 3
+_ASSESSED = ["number_billions", "maturity", "f", "m"]
+
+
+def survey(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Fish need a weight, replicates need their survey, and lengths are midpoints."""
+    weightless = ~(frame["weight_g"] > 0)
+    remedy = "Give the mean weight of the length group, in grams."
+    report.rows(frame, weightless & (frame["number_billions"] > 0), "weight_g", "There are fish but no weight.", remedy)
+    if "replicate" in frame and (orphans := set(frame["year"]) - set(frame["year"][frame["replicate"] == 0])):
+        report.warn(
+            f"There are replicates but no survey estimate in {spans(orphans)}.",
+            "Add the survey's own estimate as replicate 0.",
+            column="replicate",
+        )
+    lengths = np.unique(frame["length_cm"])
+    width = np.diff(lengths).min() if len(lengths) > 5 else 0
+    if width in (0.5, 1) and not (lengths % width).any():
+        report.warn(
+            f"The lengths look like the limits of {width:g} cm groups, not their midpoints.",
+            f"If they are lower limits, add {width / 2:g}.",
+            column="length_cm",
+        )
+    return frame.assign(weight_g=frame["weight_g"].fillna(0.0))
+
+
+def landings(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """A year is either split by season or not."""
+    report.rows(
+        frame,
+        (frame["season"] == "annual") & frame.duplicated("year", keep=False),
+        "season",
+        lambda row: f"{row['year']:.0f} has both an annual and a seasonal catch, which would be counted twice.",
+        "Keep either the annual row or the seasonal rows.",
+    )
+    return frame
+
+
+def cod(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Cod younger than 3 are modelled, so their rows carry only a weight and a Svalbard share."""
+    young = frame["age"] < _FIRST_ASSESSED_COD_AGE
+    if (frame.loc[young, _ASSESSED] > 0).to_numpy().any():
+        report.warn(
+            "Numbers, maturity, f and m of cod younger than 3 are left out, because those ages are modelled.",
+            "Leave these cells blank.",
+        )
+        frame = frame.copy()
+    frame.loc[young, _ASSESSED] = np.nan
+    return stock(frame, report, _FIRST_ASSESSED_COD_AGE)
+
+
+def stock(frame: pd.DataFrame, report: Report, first_age: int = 0) -> pd.DataFrame:
+    """An assessment holds every age in every year, and every value. An unfinished last year is left out."""
+    frame = _without_unfinished_year(frame, report, first_age)
+    assessed = frame["age"] >= first_age
+    if not assessed.any():
+        report.error(f"There are no ages of {first_age} or more.", "Add the assessed ages.", column="age")
+        return frame
+    for name in frame.columns.drop(["year", "age", "_file", "_row"]):
+        needed = assessed | (name == "weight_kg")
+        report.rows(
+            frame,
+            needed & frame[name].isna(),
+            name,
+            lambda row: f"The value for age {row['age']:.0f} in {row['year']:.0f} is missing.",
+            "Fill it in.",
+        )
+    report.rows(
+        frame,
+        (frame["weight_kg"] == 0) & (frame["number_billions"] > 0) & (frame["maturity"] > 0),
+        "weight_kg",
+        "There are mature fish but their weight is 0.",
+        "Give their mean weight.",
+    )
+    years, ages = frame["year"].to_numpy(), frame["age"].to_numpy()
+    expected = np.arange(ages[assessed].min(), ages.max() + 1)
+    for year in np.unique(years):
+        if len(absent := np.setdiff1d(expected, ages[years == year])):
+            report.error(
+                f"{year:.0f} lacks age {spans(absent)}.",
+                f"Give ages {spans(expected)} in every year; the oldest is the plus group.",
+                column="age",
+            )
+    return frame
+
+
+def _without_unfinished_year(frame: pd.DataFrame, report: Report, first_age: int) -> pd.DataFrame:
+    """Assessments end with a year that has numbers on 1 January but no mortality yet."""
+    year = frame["year"].max()
+    last = frame[(frame["year"] == year) & (frame["age"] >= first_age)]
+    if year == frame["year"].min() or last.empty or not (last["f"].isna().all() or last["m"].isna().all()):
+        return frame
+    report.warn(
+        f"The last year, {year:.0f}, is left out because it lacks f or m.", "To use it, fill in assumed values."
+    )
+    return frame[frame["year"] < year]
+
+
+def temperature(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Only the first and last year may lack months unremarked."""
+    months = frame["year"].value_counts().sort_index().iloc[1:-1]
+    if len(short := months.index[months < 12]):
+        report.warn(f"Some months are missing in {spans(short)}.", "Add them if they are known.", column="month")
+    return frame
+
+
+def maturity_flag(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """``mature`` is a flag, not a share."""
+    if "mature" in frame:
+        share = (frame["mature"] > 0) & (frame["mature"] < 1)
+        report.rows(frame, share, "mature", "This is a flag, not a share.", "Write 0, 1 or nothing.")
+    return frame
+
+
+def ration(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """A period runs forwards."""
+    backwards = frame["last_year"] < frame["first_year"]
+    report.rows(frame, backwards, "last_year", "The period ends before it starts.", "Swap or correct the years.")
+    return frame
+
+
+def stomachs(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Two cod can be alike, but not many; and a cod outweighs its meal."""
+    meal = frame["capelin_g"] + frame["cod_g"] + frame["other_g"]
+    if count := int((np.isfinite(meal) & (meal > 1000 * frame["weight_kg"])).sum()):
+        report.warn(
+            f"{count} of the stomachs hold more than the cod weighs.",
+            "Check that prey are in grams and cod in kilograms.",
+            column="weight_kg",
+        )
+    fed = pd.DataFrame({"meal": meal, **{name: frame[name] for name in ("date", "length_cm", "weight_kg")}})[meal > 0]
+    if (count := int(fed.duplicated().sum())) > max(5, len(fed) // 10):
+        report.warn(
+            f"{count} cod with food repeat another in date, length, weight and stomach content.",
+            "Check that no rows were added twice.",
+        )
+    return maturity_flag(frame, report)

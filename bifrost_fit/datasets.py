@@ -1,0 +1,23 @@
+"""Ready-made data: the public Barents Sea tables, and a simulated example."""
+
+import os
+
+from bifrost_fit.data import Data, read_data
+from bifrost_fit.data.public.barents import build
+from bifrost_fit.resources import shipped
+
+__all__ = ["barents", "example"]
+
+
+def barents(sources: str | os.PathLike[str] | None = None) -> Data:
+    """The public Barents Sea data. ``notes`` lists each gap that was filled.
+
+    The published files are read from the folder ``sources``, or else from the one that ``BIFROST_SOURCES`` names.
+    With neither, they are downloaded once and cached. Each file's SHA-256 is checked.
+    """
+    return build(sources)
+
+
+def example() -> Data:
+    """Simulated tables with the size and look of the real system. They need no network."""
+    return read_data(shipped("data", "example"))

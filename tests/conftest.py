@@ -1,0 +1,36 @@
+"""Data that all tests share."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bifrost_fit import datasets
+
+settings.register_profile(
+    "quick", max_examples=25, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def sources():
+    """The folder of public files. Tests never download them."""
+    folder = Path(os.environ.get("BIFROST_SOURCES") or Path(__file__).parents[2] / "shared" / "sources").resolve()
+    if not folder.is_dir():
+        reason = f"the public files are not in {folder}; set BIFROST_SOURCES"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def barents(sources):
+    return datasets.barents(sources)
+
+
+@pytest.fixture(scope="session")
+def example():
+    return datasets.example()
