@@ -6,6 +6,7 @@ Words and labels become objects, and all else floats. A blank is NaN. A cell tha
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse, repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,7 @@ BAD = np.inf
 Cells: TypeAlias = Sequence[Any] | pd.Series
 
 _MAX_LABEL = 200
+_MAX_KNOWN = 200_000
 
 
 @dataclass
@@ -34,6 +36,7 @@ class ColumnReader:
     orders: set[str] = field(default_factory=set)  # of day and month, as declared or seen so far
     _faults: Counter[str] = field(default_factory=Counter)
     _plus_groups: dict[int, int] = field(default_factory=dict)  # age -> first row
+    _known: dict[Any, float | str] = field(default_factory=dict)
     _serials: bool = False
 
     def read(self, cells: Cells, rows: np.ndarray, marks: Marks) -> np.ndarray:
@@ -41,6 +44,7 @@ class ColumnReader:
             return self._each_distinct(cells, rows, marks)
         if isinstance(cells, pd.Series) and cells.dtype.kind in "iuf":
             values = cells.to_numpy(dtype=float, na_value=np.nan)
+            values = np.where(np.isnan(values), np.nan, values)  # R's NA is a NaN on which arithmetic warns
         else:
             values = numerals.plain_numbers(cells.tolist() if isinstance(cells, pd.Series) else cells, marks)
         if values is None or np.isinf(values).any():
@@ -59,27 +63,33 @@ class ColumnReader:
 
     def _each_distinct(self, cells: Cells, rows: np.ndarray, marks: Marks) -> np.ndarray:
         """Read each distinct cell once, since columns of words and dates repeat themselves."""
-        series = cells if isinstance(cells, pd.Series) else pd.Series(cells, dtype=object)
-        try:
-            codes, found = pd.factorize(series)
-        except TypeError:  # lists in cells
-            codes, found = pd.factorize(series.map(str))
-        distinct = list(found)
-        if self.column.kind == "date":
-            self.orders |= dates.orders_seen_in(distinct)
-            self._serials |= any(map(dates.is_serial, distinct))
-        values = np.full(len(distinct) + 1, np.nan, dtype=object if self.column.kind in ("word", "label") else float)
-        faults = {}
-        for code, cell in enumerate(distinct):
+        if isinstance(cells, pd.Series):
             try:
-                values[code] = np.nan if is_blank(cell) else self._one(cell, marks)
+                codes, found = pd.factorize(cells)
+            except TypeError:  # lists in cells
+                codes, found = pd.factorize(cells.map(str))
+            distinct: Sequence[Any] = [*found.tolist(), ""]  # a missing value has the code -1
+        else:
+            codes, distinct = np.arange(len(cells)), cells
+        fresh = list(filterfalse(self._known.__contains__, dict.fromkeys(distinct)))
+        if self.column.kind == "date":
+            self.orders |= dates.orders_seen_in(fresh)
+            self._serials |= any(map(dates.is_serial, fresh))
+        faults = {}
+        for cell in fresh:
+            try:
+                self._known[cell] = np.nan if is_blank(cell) else self._one(cell, marks)
             except BadCell as fault:
-                values[code], faults[code] = BAD, fault.args
+                faults[cell] = fault.args
             if self.column.plus != "no" and (label := numerals.age_label(clean(str(cell)))) and label[1]:
-                self._plus_groups.setdefault(label[0], int(rows[np.argmax(codes == code)]))
-        for position in np.flatnonzero(np.isin(codes, list(faults))):
-            self._fault(*faults[codes[position]], row=rows[position])
-        return values[codes]
+                self._plus_groups.setdefault(label[0], int(rows[np.argmax(codes == distinct.index(cell))]))
+        kind = object if self.column.kind in ("word", "label") else float
+        values = np.fromiter(map(self._known.get, distinct, repeat(BAD)), kind, len(distinct))[codes]
+        if len(self._known) > _MAX_KNOWN:
+            self._known.clear()
+        for position in np.flatnonzero(values == BAD) if faults else ():
+            self._fault(*faults[distinct[codes[position]]], row=rows[position])
+        return values
 
     def _one(self, cell: Any, marks: Marks) -> float | str:
         column = self.column

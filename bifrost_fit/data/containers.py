@@ -1,10 +1,7 @@
 """Files that hold several tables: workbooks and R's own formats."""
 
-import re
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +12,11 @@ from bifrost_fit.data.names import target
 from bifrost_fit.data.problems import Unreadable
 from bifrost_fit.data.sheets import Row
 from bifrost_fit.data.text import check_file
+from bifrost_fit.data.workbooks import read_workbook
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 R_FILES = (".rda", ".rdata", ".rds")
 MAX_PACKED_BYTES = 100_000_000
-MAX_UNPACKED_BYTES = 1_000_000_000
-MAX_SHEET_CELLS = 30_000_000
 
 Member = tuple[str, pd.DataFrame | Callable[[], Iterator[Row]]]  # its place in the file, and its content
 
@@ -29,47 +25,17 @@ def members(path: Path) -> dict[str, Member]:
     """The sheets of a workbook, or the frames and matrices of an R file, by name."""
     check_file(path, MAX_PACKED_BYTES)
     if path.suffix.lower() in WORKBOOKS:
-        return _sheets(path)
+        return {name: (f"sheet {name}", rows) for name, rows in read_workbook(path).items()}
     content = read_r(path)
-    found = dict(_frames(content, path.stem))
+    found = {}
+    for name, frame in _frames(content, path.stem):
+        if frame is None:
+            message = f"{name} is not a data frame, or a matrix with row and column names."
+            raise Unreadable(path, message, "Convert it with as.data.frame, or save the tables without it.")
+        if name in found:
+            raise Unreadable(path, f"Two objects are named {name}.", "Save one set of tables in each file.")
+        found[name] = frame
     return {name: ("" if name == path.stem else f"object {name}", frame) for name, frame in found.items()}
-
-
-def _sheets(path: Path) -> dict[str, Member]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
-
-    try:
-        _check_extent(path)
-        with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-            names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-            found = {name: book.get_sheet_by_name(name) for name in names}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        message = f"The workbook cannot be opened ({error})."
-        raise Unreadable(path, message, "Save it again as .xlsx, without a password.") from error
-    return {name: (f"sheet {name}", partial(_rows, sheet)) for name, sheet in found.items() if sheet.height}
-
-
-def _rows(sheet: Any) -> Iterator[Row]:
-    return enumerate(sheet.to_python(), sheet.start[0] + 1)
-
-
-def _check_extent(path: Path) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell in a far corner would take all the memory."""
-    if not zipfile.is_zipfile(path):
-        return
-    remedy = "Delete stray cells far from the table, or save the table as CSV."
-    with zipfile.ZipFile(path) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise Unreadable(path, f"The workbook unpacks to more than {MAX_UNPACKED_BYTES / 1e6:.0f} MB.", remedy)
-        for name in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                continue
-            with archive.open(name) as stream:
-                extent = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-            width = sum((letter - 64) * 26**place for place, letter in enumerate(extent[1][::-1])) if extent else 0
-            if extent and width * int(extent[2]) > MAX_SHEET_CELLS:
-                corner = (extent[1] + extent[2]).decode()
-                raise Unreadable(path, f"A sheet reaches cell {corner}: more than {MAX_SHEET_CELLS:,} cells.", remedy)
 
 
 def read_r(path: Path) -> Any:
@@ -100,7 +66,7 @@ def _r_time(seconds: Any, attributes: Mapping[str, Any]) -> Any:
     return times.tz_convert(zone).tz_localize(None).to_numpy()
 
 
-def _frames(content: Any, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
+def _frames(content: Any, name: str) -> Iterator[tuple[str, Any]]:
     """Data frames and labelled matrices. The members of a list named cod become cod.weight_kg and so on."""
     if isinstance(content, pd.DataFrame):
         yield name, content
@@ -109,3 +75,5 @@ def _frames(content: Any, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
             yield from _frames(value, f"{name}.{key}" if target(f"{name}.{key}") else str(key))
     elif hasattr(content, "to_pandas") and content.ndim == 2:
         yield name, content.to_pandas().rename_axis(index=None, columns=None)
+    elif target(name):
+        yield name, None

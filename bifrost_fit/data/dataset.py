@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.data import names
-from bifrost_fit.data.gathering import ABOUT, Gathering, table_files
+from bifrost_fit.data.gathering import ABOUT, READABLE, Gathering, table_files
 from bifrost_fit.data.plausibility import review
 from bifrost_fit.data.problems import Problem, Report
 from bifrost_fit.data.schema import TABLES
@@ -130,7 +130,7 @@ class Data(Mapping[str, pd.DataFrame]):
         targets = [*(folder / f"{name}.csv" for name in self), folder / ABOUT]
         ours = {ABOUT, *(f"{name}.csv" for name in TABLES)}
         files = table_files(folder) if folder.is_dir() else []
-        present = [p for p in files if p.name == ABOUT or (p.suffix != ".toml" and names.target(p.stem))]
+        present = [p for p in files if p.name == ABOUT or (p.suffix.lower() in READABLE and names.target(p.stem))]
         if foreign := [path.name for path in present if path.name not in ours]:
             raise InputError(f"{folder} holds tables in other files ({', '.join(foreign)}). Choose another folder.")
         if present and not overwrite:

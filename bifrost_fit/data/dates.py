@@ -14,11 +14,13 @@ _EPOCH_SERIAL = 25_569  # a spreadsheet's number for 1970-01-01. Smaller numbers
 _LAST_SERIAL = 80_000
 _TIME = re.compile(r"(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?(?:\d\d)?)?$", re.I)
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4})")
+_SERIAL = re.compile(r"(\d{5})(?:[.,]\d*)?")
 _ISO = "Write dates like 1984-01-31."
 
 
 def _without_time(cell: Any) -> str:
-    return _TIME.sub("", clean(str(cell)))
+    text = clean(str(cell))
+    return _TIME.sub("", text) if ":" in text else text
 
 
 def orders_seen_in(cells: Iterable[Any]) -> set[str]:
@@ -30,7 +32,7 @@ def orders_seen_in(cells: Iterable[Any]) -> set[str]:
 
 def is_serial(cell: Any) -> bool:
     """Whether a cell is a spreadsheet's day number."""
-    match = re.fullmatch(r"(\d{5})(?:[.,]\d*)?", clean(str(cell)))
+    match = _SERIAL.fullmatch(clean(str(cell)))
     return match is not None and _EPOCH_SERIAL <= int(match[1]) <= _LAST_SERIAL
 
 
@@ -55,9 +57,11 @@ def _parts(text: str, orders: set[str]) -> tuple[int, int, int]:
         return int(match[1]), int(match[2]), int(match[3])
     if match := _YEAR_LAST.fullmatch(text):
         first, second, year = int(match[1]), int(match[3]), int(match[4])
+        if match[2] == "." and not orders and first != second:
+            orders.add("day-first")  # the custom with dots; a later date that contradicts it is then refused
         if orders == {"month-first"}:
             return year, first, second
-        if orders == {"day-first"} or first == second or (match[2] == "." and not orders):
+        if orders == {"day-first"} or first == second:
             return year, second, first
         cause = "the column has both orders of day and month" if orders else "day and month could be either way round"
         raise BadCell(

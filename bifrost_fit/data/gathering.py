@@ -15,12 +15,12 @@ from bifrost_fit.data.parsing import parse
 from bifrost_fit.data.problems import Report, Unreadable, quoted
 from bifrost_fit.data.schema import TABLES, Table, fold
 from bifrost_fit.data.tables import Part, assemble
-from bifrost_fit.data.text import read_text
+from bifrost_fit.data.text import decode_file, read_text
 from bifrost_fit.errors import unknown_name
 
 ABOUT = "about.toml"
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".prn")
-_READ = (*_TEXT, *containers.WORKBOOKS, *containers.R_FILES)
+READABLE = (*_TEXT, *containers.WORKBOOKS, *containers.R_FILES)
 _ABOUT_TYPES: dict[str, Any] = {"source": str, "notes": list, "simulated": bool}
 
 
@@ -106,7 +106,7 @@ class Gathering:
             with self._trying(str(path)):
                 if path.name.lower() == ABOUT:
                     self.about = _read_about(path)
-                elif path.suffix.lower() in _READ or (not path.suffix and names.target(path.name)):
+                elif path.suffix.lower() in READABLE or (not path.suffix and names.target(path.name)):
                     self._add_file(path)
                 elif path.suffix.lower() != ".toml" and names.target(path.name.split(".")[0]):
                     self.report.at(str(path)).warn(
@@ -161,28 +161,39 @@ def _is_column_like(name: str, table: str) -> bool:
 
 def _stem(path: Path) -> str:
     """The name without its ending, or endings: Windows hides one, and ``cod.csv.csv`` results."""
-    return _stem(Path(path.stem)) if Path(path.stem).suffix.lower() in _READ else path.stem
+    return _stem(Path(path.stem)) if Path(path.stem).suffix.lower() in READABLE else path.stem
 
 
 def _open_text(path: Path, table: Table, report: Report) -> sheets.Sheet:
-    text = read_text(path)
+    text, page = decode_file(path)
+    if page and any(column.kind == "label" for column in table.columns):
+        remedy = "If labels look wrong, save it as UTF-8, or put a line such as '# encoding: cp866' above the header."
+        report.warn(f"The file is not UTF-8, and is read as {page}.", remedy)
     if lowestoft.is_lowestoft(text):
         return lowestoft.as_sheet(text, report.file)
     return sheets.from_text(text, table, report)
 
 
 def _chosen(members: dict[str, containers.Member], name: str, path: Path) -> dict[str, containers.Member]:
-    """What a workbook or R file holds of one table: the members named after it, or else its only member."""
+    """What a workbook or R file holds of one table: the members named after it, or else the only one that fits."""
     wanted = names.target(name)
     named = {
         key: member for key, member in members.items() if wanted and (t := names.target(key)) and t[0] is wanted[0]
     }
     if named:
         return named
+    fitting = [key for key, (_, content) in members.items() if wanted and _has_header(content, wanted.table)]
+    if len(members) > 1 and len(fitting) == 1:
+        return {name if key in fitting else key: member for key, member in members.items()}
     if len(members) != 1:
         message = f"It is not clear which part holds {name}: {', '.join(members) or 'it has none'}."
         raise Unreadable(path, message, f"Name the sheet or object {name}.")
     return {name: next(iter(members.values()))}
+
+
+def _has_header(content: Any, table: Table) -> bool:
+    rows = [content.columns] if isinstance(content, pd.DataFrame) else (cells for _, cells in content())
+    return sheets.has_header(rows, table)
 
 
 def _read_about(path: Path) -> dict[str, Any]:

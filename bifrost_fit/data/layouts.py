@@ -49,10 +49,12 @@ def _label(heading: str, column: Column) -> float | str | None:
 
 def _across(header: Sequence[str], table: Table, named: set[str]) -> tuple[Column | None, dict[int, float | str]]:
     """The key that runs across the sheet, if one does, and its value at each position."""
+    spellings = table.spellings()
+    others = {at: text for at, text in enumerate(header) if fold(text) not in spellings}
     best: tuple[Column | None, dict[int, float | str]] = (None, {})
     for name in table.key:
         if name not in named and name not in _NOT_ACROSS and not table[name].optional and table.unique:
-            labels = {at: label for at, text in enumerate(header) if (label := _label(text, table[name])) is not None}
+            labels = {at: label for at, text in others.items() if (label := _label(text, table[name])) is not None}
             if len(labels) >= max(1, len(best[1])):
                 best = table[name], labels
     return best
@@ -98,6 +100,9 @@ def plan(header: list[str], table: Table, quantity: str | None, report: Report, 
             continue
         if not text:
             layout.unnamed.append(at)
+        elif across and (re.search(r"\d", text) or get_close_matches(fold(text), across.words, cutoff=0.7)):
+            message = f"{quoted(text)} is not understood as one {across.name}."
+            report.error(message, "Write it like the other headings, or delete the column.", row, text)
         elif meant := _meant(text, absent):
             remedy = f"If it is {meant}, in that unit, name it so. If not, delete it or give it an unlike name."
             report.error(f"The column {quoted(text)} is not known.", remedy, row, text)
@@ -114,7 +119,7 @@ def _meant(heading: str, absent: list[str]) -> str | None:
     """The absent column that a heading is probably a misspelling of, or lacks the unit of."""
     folded = {fold(name): name for name in absent}
     stem = re.split(r"[\W_]+", heading.casefold())[0]
-    close = get_close_matches(fold(heading), folded, n=1, cutoff=0.75)
+    close = get_close_matches(fold(heading), folded, n=1, cutoff=0.7)
     alike = [
         name
         for name in absent

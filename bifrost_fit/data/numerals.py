@@ -102,8 +102,10 @@ def plain_numbers(cells: Sequence[Any], marks: Marks) -> np.ndarray | None:
         return None
     if "," in text:
         cells = text.replace(",", ".").split("\0")
+    if "NA" in text or "" in cells:
+        cells = [cell if cell and cell != "NA" else "nan" for cell in cells]
     try:
-        return np.array([float(cell) if cell and cell != "NA" else np.nan for cell in cells])
+        return np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         return None
 

@@ -20,7 +20,8 @@ from bifrost_fit.data.text import lines_of
 Row = tuple[int, Sequence[Any]]
 
 _TOP_ROWS = 100  # how far down the header may be
-_BLOCK_ROWS = 5_000
+_FIRST_BLOCK_ROWS = 5_000  # the rows that show the decimal mark and the order of dates
+_BLOCK_ROWS = 1_000  # few enough to stay in the processor's cache
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SETTINGS = {"decimal": ("point", "comma"), "dates": ("day-first", "month-first")}
 _TOTALS = frozenset(["total", "totals", "grandtotal", "sum", "totalt", "итого", "всего", "сумма"])
@@ -67,12 +68,16 @@ def from_text(text: str, table: Table, report: Report) -> Sheet:
     """Delimited text as a sheet. The separator is the one that makes the best header."""
     if not text or text.isspace():
         raise Unreadable(report.file, "The file is empty.", "Export the table again, or remove the file.")
+    if text.count("\n") > MAX_ROWS + _TOP_ROWS:
+        raise _too_large(report.file)
     top = [line[:20_000] for line in islice(lines_of(text), _TOP_ROWS)]
     separator = max(_SEPARATORS, key=lambda mark: max(header_score(_split_one(line, mark), table) for line in top))
     scores = [header_score(_split_one(line, separator), table) for line in top]
     start = scores.index(max(scores))
     # Titles are split one by one, so that a stray quote in them cannot swallow the table.
     titles = [(number, _split_one(line, separator)) for number, line in enumerate(top[:start], 1)]
+    if "\n# " in text:
+        text = re.sub(r"(?m)^# .*", "", text)
     body = _split(islice(lines_of(text), start, None), separator, start, report.file)
     sheet = from_rows(chain(titles, body), table, report)
     sheet.separator = separator
@@ -90,7 +95,7 @@ def _split_one(line: str, separator: str) -> list[str]:
 
 
 def _split(lines: Iterable[str], separator: str, offset: int, file: str) -> Iterator[Row]:
-    reader = _reader(("\n" if line.startswith("# ") else line for line in lines), separator, True)
+    reader = _reader(lines, separator, True)
     number = offset + 1
     try:
         for cells in reader:
@@ -99,6 +104,11 @@ def _split(lines: Iterable[str], separator: str, offset: int, file: str) -> Iter
     except csv.Error as error:
         message = f"A quotation mark is not closed, or a value is far too long ({error})."
         raise Unreadable(file, message, "Put quotation marks around whole values only.", number) from error
+
+
+def has_header(rows: Iterable[Sequence[Any]], table: Table) -> bool:
+    """Whether one of the top rows has more of the table's header than a single name."""
+    return any(header_score([_heading(cell) for cell in cells], table) > 2 for cells in islice(rows, _TOP_ROWS))
 
 
 def from_rows(rows: Iterator[Row], table: Table, report: Report) -> Sheet:
@@ -151,26 +161,31 @@ def _read_titles(rows: list[Row], width: int, report: Report) -> dict[str, str]:
 def _blocks(rows: Iterator[Row], width: int, report: Report) -> Iterator[Block]:
     ragged = 0
     remedy = "Give each row one value per column, with NA for none. Where commas separate values, use decimal points."
-    while batch := list(islice(rows, _BLOCK_ROWS)):
-        numbers, cells_in_order = [], list[Any]()
-        for number, cells in batch:
-            first = cells[0] if cells else ""
-            if len(cells) != width or not (isinstance(first, float) or str(first)[:1].isdigit()):
-                if _is_not_data(cells, number, report):
-                    continue
-                if len(cells) < width or _filled(cells[width:]):
-                    ragged += 1
-                    if ragged <= MAX_ALIKE:
-                        report.error(f"The row has {len(cells)} values, but the header has {width}.", remedy, number)
-                    continue
-                cells = cells[:width]
-            numbers.append(number)
-            cells_in_order += cells
-        if batch[-1][0] > MAX_ROWS + _TOP_ROWS:
-            raise _too_large(report.file)
-        if numbers:
-            yield Block(np.array(numbers), [cells_in_order[position::width] for position in range(width)])
+    numbers, in_order, size = list[int](), list[Any](), _FIRST_BLOCK_ROWS
+    for number, cells in rows:
+        first = cells[0] if cells else ""
+        if len(cells) != width or not (first[:1].isdigit() if isinstance(first, str) else isinstance(first, float)):
+            if _is_not_data(cells, number, report):
+                continue
+            if len(cells) < width or _filled(cells[width:]):
+                ragged += 1
+                if ragged <= MAX_ALIKE:
+                    report.error(f"The row has {len(cells)} values, but the header has {width}.", remedy, number)
+                continue
+            cells = cells[:width]
+        numbers.append(number)
+        in_order += cells
+        if len(numbers) == size:
+            yield _block(numbers, in_order)
+            numbers, in_order, size = [], [], _BLOCK_ROWS
+    if numbers:
+        yield _block(numbers, in_order)
     report.more(ragged, None, remedy)
+
+
+def _block(numbers: list[int], in_order: list[Any]) -> Block:
+    width = len(in_order) // len(numbers)
+    return Block(np.array(numbers), [in_order[position::width] for position in range(width)])
 
 
 def _is_not_data(cells: Sequence[Any], number: int, report: Report) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.data.cells import BAD
-from bifrost_fit.data.problems import Report
+from bifrost_fit.data.problems import Report, spans
 from bifrost_fit.data.schema import MAX_ROWS, Column, Table
 
 Part = tuple[str | None, pd.DataFrame]  # the one column that a file holds (or None for all), and its rows
@@ -24,6 +24,8 @@ def assemble(parts: Sequence[Part], table: Table, report: Report) -> pd.DataFram
     if not all(0 < len(frame) <= MAX_ROWS for frame in stacked):
         report.error(f"A table needs between 1 and {MAX_ROWS:,} rows.", "Add rows, or leave the table out.")
         return None
+    for frames in groups.values():
+        _years_in_one_file(frames, table, report)
     keyed = [_sound_keys(_tidy(frame, table), table, report) for frame in stacked]
     frame = _side_by_side(keyed, table, report)
     if frame is None or frame.empty:
@@ -38,6 +40,16 @@ def assemble(parts: Sequence[Part], table: Table, report: Report) -> pd.DataFram
         whole = all(len(after) == len(before) for after, before in zip(keyed, stacked, strict=True))
         report.problems += [problem for problem in found.problems if whole or problem.row]
     return _normal_form(frame, table)
+
+
+def _years_in_one_file(frames: list[pd.DataFrame], table: Table, report: Report) -> None:
+    """A revised survey beside the old one would add to it wherever their rows differ."""
+    if len(frames) < 2 or table.time != "year":
+        return
+    keys = [name for name in ("year", "replicate") if any(name in frame for frame in frames)]
+    held = pd.concat([frame.reindex(columns=keys).fillna({"replicate": 0}).drop_duplicates() for frame in frames])
+    if len(years := held["year"][held.duplicated() & np.isfinite(held["year"])]):
+        report.error(f"{spans(years)} is in more than one file.", "Keep each year of a table in one file.")
 
 
 def _fill_in(column: Column) -> str:

@@ -1,9 +1,11 @@
 """From bytes to text, for every text file that the package reads."""
 
 import codecs
+import io
 import os
 import re
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 from bifrost_fit.data.problems import Unreadable
@@ -16,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = "[\udc80-\udcff]"  # a byte that is not valid UTF-8
 _SAVE_AS_UTF8 = "Save it as UTF-8 text."
 
 
@@ -33,10 +36,14 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
     A line such as ``# encoding: cp866`` near the top names any other encoding.
     """
-    path = Path(path)
+    return decode_file(Path(path))[0]
+
+
+def decode_file(path: Path) -> tuple[str, str | None]:
+    """The text of a file, and its code page if that had to be inferred."""
     try:
         check_file(path, MAX_TEXT_BYTES)
-        text = _decode(path.read_bytes(), path)
+        text, page = _decode(path.read_bytes(), path)
     except OSError as error:
         raise Unreadable(path, f"The file cannot be read ({error.strerror}).", "Check its permissions.") from error
     except UnicodeError as error:
@@ -44,54 +51,60 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise Unreadable(path, "The file holds NUL bytes, so it is damaged or is not text.", _SAVE_AS_UTF8, line)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a"), page
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def _decode(raw: bytes, path: Path) -> tuple[str, str | None]:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return raw.decode(encoding), None
     head = raw[:2000]
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[start::2].count(0) > len(head) / 4 and not head[1 - start :: 2].count(0):
-            return raw.decode(encoding)
+            return raw.decode(encoding), None
     try:
-        return raw.decode()
+        return raw.decode(), None
     except UnicodeDecodeError:
         pass
     if declared := re.search(rb"(?:^|[\r\n])\W?# *(?:en)?coding *[:=] *([\w-]+)", head, re.IGNORECASE):
         try:
-            return raw.decode(declared[1].decode())
+            return raw.decode(declared[1].decode()), None
         except LookupError:
             raise Unreadable(path, f"The encoding '{declared[1].decode()}' is unknown.", _SAVE_AS_UTF8) from None
-    # Line by line, because a file edited on two machines can be UTF-8 in part.
-    lines = raw.decode(errors="surrogateescape").split("\n")
-    legacy = {
-        number: line.encode(errors="surrogateescape")
-        for number, line in enumerate(lines)
-        if not line.isascii() and re.search("[\udc80-\udcff]", line)
-    }
-    page = _code_page(b"\n".join(legacy.values())[:1_000_000])
-    for number, line in legacy.items():
-        lines[number] = line.decode(page, errors="replace")
-    return "\n".join(lines)
+    return _decode_legacy(raw)
 
 
-def _code_page(raw: bytes) -> str:
+def _decode_legacy(raw: bytes) -> tuple[str, str]:
+    """Keep what is valid UTF-8, because a file edited on two machines has some of each."""
+    text = raw.decode(errors="surrogateescape")
+    page = _code_page(text)
+    # Two letters of cp1251 can form valid UTF-8 by chance, so there only whole Cyrillic words are kept.
+    pattern = (
+        f"{_STRAY}+" if page == "cp1252" else r"(?<![^\x00-\x7f])(?![\u0400-\u045f]+(?![^\x00-\x7f]))[^\x00-\x7f]+"
+    )
+    return re.sub(pattern, lambda run: run[0].encode(errors="surrogateescape").decode(page, "replace"), text), page
+
+
+def _code_page(text: str) -> str:
     """Western letters such as ø sit inside ASCII words, and Cyrillic ones never do.
 
     Statistical detectors need more prose than a table of numbers has.
     """
-    words = re.findall(rb"[A-Za-z\xc0-\xff]*[\xc0-\xff][A-Za-z\xc0-\xff]*", raw)
-    western = sum(min(word) < 0x80 for word in words)
+    words = [run.span() for run in islice(re.finditer("[\udcc0-\udcff]+", text), 10_000)]
+    western = sum(bool(re.search("[A-Za-z]", text[max(0, start - 1) : end + 1])) for start, end in words)
     return "cp1252" if 2 * western >= len(words) else "cp1251"
 
 
 def lines_of(text: str) -> Iterator[str]:
     """The lines of a text, with their ends, without holding them all at once."""
+    return chain.from_iterable(map(io.StringIO, _pieces(text)))
+
+
+def _pieces(text: str) -> Iterator[str]:
     start = 0
     while start < len(text):
-        end = text.find("\n", start + 100_000)
-        end = len(text) if end < 0 else end
-        yield from (line + "\n" for line in text[start:end].split("\n"))
-        start = end + 1
+        end = text.find("\n", start + 100_000) + 1 or len(text)
+        yield text[start:end]
+        start = end

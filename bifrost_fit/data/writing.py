@@ -14,12 +14,14 @@ _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 def _guard(value: object) -> object:
     if not isinstance(value, str) or _NUMBER.fullmatch(value):
         return value
-    text = _SPLIT.sub(r"\1'", value)
+    text = _SPLIT.sub(r"\1'", re.sub("\r\n?", "\n", value))  # a lone CR would be left unquoted, and end the row
     return f"'{text}" if _FORMULA.match(value) else text
 
 
 def unguard(text: str) -> str:
     """Take off the apostrophes that ``csv_text`` put on."""
+    if "'" not in text:
+        return text
     text = text[1:] if text.startswith("'") and _FORMULA.match(text) else text
     return re.sub(r"([;\t\r\n])'(?=['\" ]*[=+\-@])", r"\1", text)
 

@@ -1,6 +1,7 @@
 """Builds the tables from the public files, and records each gap that it fills."""
 
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def build(sources: str | os.PathLike[str] | None) -> Data:
     ]
     matrices = read_r(paths[_STOMACHS])["consumptionData"]
     eaten, svalbard, grams = (_by_year_and_age(matrices[name]) for name in ("Cco", "SV", "Wco"))
-    ices = read_r(paths[_ICES])["sag_summary_raw"]
+    ices = ices_summaries(paths[_ICES])
     tables = {
         **as_published,
         "capelin_landings": _landings(_assessment(ices, "cap.27.1-2", 2017), notes),
@@ -75,6 +76,12 @@ def _by_year_and_age(matrix: Any) -> pd.DataFrame:
     """An R matrix of the stomach data, without the rows that pad it."""
     frame = matrix.to_pandas().rename(index=int, columns=int)
     return frame[~frame.index.duplicated() & (frame.index <= _LAST_STOMACH_YEAR)]
+
+
+@lru_cache(maxsize=1)
+def ices_summaries(path: Path) -> pd.DataFrame:
+    """The summaries of all ICES stocks. Kept, since they take seconds to parse and their checksum is fixed."""
+    return read_r(path)["sag_summary_raw"]
 
 
 def _assessment(ices: pd.DataFrame, stock: str, year: int) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import hashlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bifrost_fit.errors import InputError, unknown_name
 
@@ -68,6 +68,12 @@ def _from_folder(pins: dict[str, Pin], folder: Path) -> dict[str, Path]:
     return {name: folder / name for name in pins}
 
 
+def _close_if_refused(response: Any, **options: Any) -> None:
+    """pooch leaves the connection open when the server answers with an error."""
+    if not response.ok:
+        response.close()
+
+
 def _from_cache(pins: dict[str, Pin]) -> dict[str, Path]:
     import pooch
 
@@ -78,9 +84,10 @@ def _from_cache(pins: dict[str, Pin]) -> dict[str, Path]:
         registry={name: f"sha256:{pin.sha256}" for name, pin in pins.items()},
         urls={name: pin.url for name, pin in pins.items()},
     )
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, hooks={"response": _close_if_refused})
     for name in pins:
         try:
-            registry.fetch(name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS))
+            registry.fetch(name, downloader=downloader)
         except (OSError, ValueError) as error:
             cause = f"the download failed ({type(error).__name__})" if isinstance(error, OSError) else "wrong SHA-256"
             heading = (

@@ -1,0 +1,67 @@
+"""Small tables of every kind, and shorthands for writing and checking files."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bifrost_fit.data import Data, check
+
+
+def _grid(**axes):
+    return pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
+
+
+@pytest.fixture(scope="session")
+def small():
+    """A few plausible rows of each table."""
+    random = np.random.default_rng(1)
+    years = [1984, 1985, 1986]
+
+    def fill(frame, **ranges):
+        return frame.assign(**{name: random.uniform(*span, len(frame)).round(4) for name, span in ranges.items()})
+
+    stock = {"number_billions": (0.1, 1), "maturity": (0, 1), "f": (0.1, 0.6), "m": (0.15, 0.3)}
+    cod = fill(_grid(year=years, age=range(1, 6)), **stock, weight_kg=(0.3, 5), svalbard_share=(0, 1))
+    cod.loc[cod["age"] < 3, list(stock)] = np.nan
+    survey = _grid(year=years, age=[2, 5], length_cm=[12.25, 14.75], sex=["female", "male"], replicate=[0, 1])
+    eaten = _grid(year=years, quarter=[1, 3], cod_age=[4], prey=["capelin", "cod", "other"], mature=[0, np.nan])
+    dates = pd.to_datetime(["1984-02-03", "1985-03-21"])
+    stomachs = _grid(date=dates, area=[2, 3], station=["7", "Bjørnøya 2"], length_cm=[45.0, 61.5])
+    grams = dict.fromkeys(["capelin_g", "cod_g", "other_g"], (0, 60))
+    tables = {
+        "capelin_survey": fill(survey, number_billions=(0, 40), weight_g=(6, 20)),
+        "capelin_catch": fill(_grid(year=years, month=[1, 10], age=[2, 3]), number_billions=(0, 2)),
+        "capelin_landings": fill(_grid(year=years, season=["winter", "autumn"]), catch_kt=(500, 1900)),
+        "cod": cod,
+        "herring": fill(_grid(year=years, age=range(4)), **stock, weight_kg=(0.01, 0.3)),
+        "temperature": fill(_grid(year=years, month=range(1, 13)), temperature_c=(2, 6)),
+        "consumption": fill(eaten, kg_per_cod=(0, 1)).assign(stomachs=1200),
+        "cannibalism": fill(_grid(year=years, prey_age=range(3)), number_billions=(0, 3)),
+        "ration": fill(_grid(first_year=[1984], last_year=[1986], cod_age=[3, 4, 5]), kg_per_cod=(1, 5)),
+        "stomachs": fill(stomachs, weight_kg=(0.5, 3), temperature_c=(-1, 6), **grams),
+    }
+    return Data(tables, source="made up", notes=["a note"], simulated=True)
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text or bytes to a file of the given name, and return its path."""
+
+    def write(name, content, encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def only_problem():
+    """The single problem that a source has."""
+
+    def find(source):
+        problems = check(source)
+        assert len(problems) == 1, "\n".join(map(str, problems))
+        return problems[0]
+
+    return find
