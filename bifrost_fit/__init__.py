@@ -1,0 +1,44 @@
+"""Maximum-likelihood estimation for the Barents Sea cod, capelin and herring system.
+
+These names are the public interface. Each is imported on first use, so that reading tables does not load JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bifrost_fit import datasets as datasets
+    from bifrost_fit.data import Data as Data
+    from bifrost_fit.data import read_data as read_data
+    from bifrost_fit.errors import InputError as InputError
+    from bifrost_fit.estimation.fitting import fit as fit
+    from bifrost_fit.estimation.result import Fit as Fit
+    from bifrost_fit.loading import load as load
+    from bifrost_fit.models.bifrost import Bifrost as Bifrost
+    from bifrost_fit.models.maturation import Maturation as Maturation
+
+_HOMES = {
+    "Bifrost": "models.bifrost",
+    "Data": "data",
+    "Fit": "estimation.result",
+    "InputError": "errors",
+    "Maturation": "models.maturation",
+    "datasets": "datasets",
+    "fit": "estimation.fitting",
+    "load": "loading",
+    "read_data": "data",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bifrost-fit")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bifrost_fit' has no attribute '{name}'")
+    home = import_module(f"bifrost_fit.{_HOMES[name]}")
+    return home if name == _HOMES[name] else getattr(home, name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

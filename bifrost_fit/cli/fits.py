@@ -1,0 +1,57 @@
+"""The commands that make a fit and its report."""
+
+import logging
+from pathlib import Path
+
+from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
+
+
+def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overwrite: bool = False) -> int:
+    """Fit a model, and write its results and report.
+
+    Parameters
+    ----------
+    spec
+        A TOML specification, or the name of a shipped one, such as example or barents.
+    data
+        A folder or workbook of tables, instead of those that the specification names.
+    out
+        The folder for the results. By default results/NAME, after the specification.
+    overwrite
+        Replace a result that is in that folder.
+    """
+    from bifrost_fit.specification import read_specification
+
+    specification = read_specification(spec)
+    from bifrost_fit.estimation.fitting import fit_table
+    from bifrost_fit.outputs import check_folder, write_outputs
+
+    folder = out or Path("results") / specification.path.stem
+    check_folder(folder, overwrite=overwrite)
+    with progress():
+        fit = fit_table(*specification.build(specification.read_data(data)))
+        logging.getLogger("bifrost_fit").info("Writing the results and the report")
+        write_outputs(fit, folder)
+    say(fit)
+    say(f"\nReport: {folder / 'report.html'}")
+    return DONE if fit.converged else NOT_TRUSTED
+
+
+def report(fit: Path, /, *, out: Path | None = None) -> int:
+    """Write the report of a saved fit, with every study that it holds.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    out
+        The page to write. By default report.html beside fit.nc, and NAME.html beside any other NAME.nc.
+    """
+    from bifrost_fit.loading import load
+    from bifrost_fit.outputs import report_path
+    from bifrost_fit.report import write_report
+
+    loaded, page = load(fit), out or report_path(fit)
+    write_report(loaded, page)
+    say(f"Report: {page}")
+    return DONE if loaded.converged else NOT_TRUSTED

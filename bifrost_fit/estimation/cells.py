@@ -1,0 +1,71 @@
+"""Long tables of a fit's observations and derived series, without padding or masked cells."""
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+from scipy.special import ndtri
+
+from bifrost_fit.estimation.objective import cell_log_density
+from bifrost_fit.protocol import Model, Term
+
+RESIDUAL_SEED = 0
+"""Seeds the residuals of censored and discrete observations, which are drawn within their probability."""
+
+
+@jax.jit
+def _described(terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
+    return {
+        name: (term.distribution.centre(), cell_log_density(term), *term.distribution.cdf(term.observed))
+        for name, term in terms.items()
+    }
+
+
+def cell_labels(model: Model, name: str, mask: np.ndarray) -> dict[str, np.ndarray]:
+    """The labels of a term's cells inside `mask`."""
+    return {key: np.broadcast_to(labels, mask.shape)[mask] for key, labels in model.cells[name].labels.items()}
+
+
+def residual_table(model: Model, terms: dict[str, Term]) -> pd.DataFrame:
+    """One row for each observation. The residual is the normal quantile of its rank in the fitted distribution."""
+    random = np.random.default_rng(RESIDUAL_SEED)
+    described = jax.device_get(_described(terms))
+    parts = []
+    for name, cells in model.cells.items():
+        mask = np.asarray(terms[name].mask)
+        fitted, log_density, below, through = (np.broadcast_to(part, mask.shape)[mask] for part in described[name])
+        labels = cell_labels(model, name, mask)
+        year = labels.pop("year")
+        group = [", ".join(f"{key} {values[row]}" for key, values in labels.items()) for row in range(len(year))]
+        rank = below + random.uniform(size=len(year)) * (through - below)
+        columns = {
+            "term": name,
+            "year": year,
+            "group": group,
+            "observed": np.asarray(terms[name].observed)[mask],
+            "fitted": fitted,
+            "unit": cells.unit,
+            "residual": ndtri(np.clip(rank, 1e-15, 1 - 1e-15)),
+            "log_likelihood": log_density,
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def split_series(model: Model, flat: np.ndarray) -> dict[str, np.ndarray]:
+    """Undo `flat_series` along the last axis."""
+    names = sorted(model.series)
+    ends = np.cumsum([len(model.series[name].year) for name in names], dtype=int)
+    return dict(zip(names, np.split(flat, ends, axis=-1), strict=False))
+
+
+def history_table(model: Model, values: Mapping[str, np.ndarray], se: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """One row for each derived quantity and year."""
+    rows = [
+        (int(year), name, float(value), float(error), labels.unit)
+        for name, labels in model.series.items()
+        for year, value, error in zip(*(x[labels.known] for x in (labels.year, values[name], se[name])), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["year", "quantity", "value", "se", "unit"])

@@ -1,0 +1,108 @@
+"""Fit one model."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from platform import python_version
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.cells import history_table, residual_table, split_series
+from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.result import Fit
+from bifrost_fit.estimation.solve import Solution, solve
+from bifrost_fit.estimation.validity import Flags, uncertainty
+from bifrost_fit.estimation.verdict import fit_notices, statuses
+from bifrost_fit.parameters import Parameter, configure
+from bifrost_fit.protocol import Model
+
+log = logging.getLogger("bifrost_fit")
+
+
+def fit(
+    model: Model,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    free: Collection[str] = (),
+    start: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    priors: Mapping[str, str] | None = None,
+) -> Fit:
+    """Estimate a model's parameters by maximum likelihood.
+
+    The arguments change the model's own parameter table, by name. `fixed` holds parameters at values, and `free`
+    releases those that are fixed by default. A prior is ``"normal(mean, sd)"`` or ``"lognormal(mean of log, sd of
+    log)"``. A fit that fails is returned, not raised: see `Fit.converged` and `Fit.warnings`.
+    """
+    if not hasattr(model, "kernel"):
+        raise InputError(f"fit needs a model, not a {type(model).__name__}. Write fit(Bifrost(data)).")
+    table = configure(model.parameters, fixed=fixed, free=free, start=start, bounds=bounds, priors=priors)
+    return fit_table(model, table)
+
+
+def fit_table(model: Model, table: Sequence[Parameter]) -> Fit:
+    """Fit a model with a complete parameter table."""
+    log.info("Fitting the %s model (the first fit compiles it)", model.name)
+    task = Task.of(table, len(model.cells))
+    solution = solve(Form.of(model), stacks.shared(task), stacks.shared(model.arrays))
+    return assemble(model, table, stacks.member(solution, 0))
+
+
+def refit_task(fit: Fit) -> Task:
+    """The task of a fit, started from its estimates and scaled by its covariance: the base for any refit."""
+    task = Task.of(fit.parameters, len(fit.model.cells))
+    task = task._replace(values=np.array(list(fit.estimates.values())))
+    if not fit.converged:
+        return task
+    return task._replace(metric=np.linalg.cholesky(fit._covariance + np.diag(~fit._active * 0.01)))
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """What a result depends on."""
+    packages = ("bifrost-fit", "jax", "jaxlib", "optax", "numpy", "pandas")
+    return {"python": python_version(), **{name: version(name) for name in packages}}
+
+
+def assemble(model: Model, table: Sequence[Parameter], solution: Solution) -> Fit:
+    """The fit that one solution stands for."""
+    task, at = Task.of(table, len(model.cells)), solution.at
+    errors = uncertainty(task, solution)
+    estimates = pd.DataFrame(
+        {
+            "parameter": [row.name for row in table],
+            "estimate": solution.values,
+            "se": errors.se,
+            "lower": errors.lower,
+            "upper": errors.upper,
+            "unit": [row.unit for row in table],
+            "status": statuses(table, solution, errors),
+        }
+    )
+    by_name = dict(zip(sorted(model.cells), at.terms.tolist(), strict=True))
+    terms = {name: by_name[name] for name in model.cells}
+    if any(row.prior and not row.fixed for row in table):
+        terms["prior"] = float(at.prior)
+    series = split_series(model, at.series)
+    notices = [*fit_notices(model, table, solution, errors), *model.review(series), *model.notices]
+    if model.data.simulated:
+        notices.append(Notice("simulated_data", "The data are simulated. The results say nothing of the real stocks."))
+    return Fit(
+        model,
+        tuple(table),
+        Flags(*map(bool, errors.flags)),
+        terms,
+        float(errors.max_gradient),
+        float(at.residual),
+        tuple(notices),
+        package_versions(),
+        estimates,
+        history_table(model, series, split_series(model, errors.series_se)),
+        residual_table(model, at.cells),
+        at.hessian,
+        errors.covariance,
+    )

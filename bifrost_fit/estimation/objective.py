@@ -1,0 +1,127 @@
+"""The function that is minimised. All that varies between fits is an argument, so they share compiled programs."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit import runtime  # noqa: F401
+from bifrost_fit.likelihoods import Normal
+from bifrost_fit.parameters import Parameter
+from bifrost_fit.protocol import Evaluation, Kernel, Model, Term
+
+INNER_TOLERANCE = 1e-9
+"""The largest error that a model's inner solve may leave."""
+
+
+class Form(NamedTuple):
+    """What a compiled program depends on, besides the shapes of its arguments."""
+
+    kernel: Kernel
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: Model) -> "Form":
+        """The form of a model."""
+        return cls(model.kernel, tuple(row.name for row in model.parameters))
+
+    def by_name(self, values: Array) -> dict[str, Array]:
+        """A vector in table order, as a kernel takes it."""
+        return dict(zip(self.names, jnp.unstack(values), strict=True))
+
+
+class Task(NamedTuple):
+    """One minimisation, apart from the model's arrays. Vectors are in table order.
+
+    A *point* holds the parameters on the working scale: the logarithm where `scale` is 0, and else value / scale.
+    """
+
+    values: Any
+    """The start of a free parameter, and the value of a fixed one."""
+    free: Any
+    lower: Any
+    upper: Any
+    scale: Any
+    prior: Any
+    """Three rows: 1 where the prior is on the logarithm; its mean; its standard deviation, 0 for no prior."""
+    weights: Any
+    """Of the likelihood terms, in the order of their sorted names."""
+    pull: Any
+    """A penalty ½ strength (x − target)² on one entry x of `flat_series`: index, target, strength, 1 for log x."""
+    metric: Any
+    """A square root of the expected covariance on the working scale. A good one shortens the search."""
+
+    @classmethod
+    def of(cls, table: Sequence[Parameter], terms: int) -> "Task":
+        """The task that a parameter table states."""
+        return cls(
+            np.array([row.start for row in table]),
+            np.array([not row.fixed for row in table]),
+            np.array([row.lower for row in table]),
+            np.array([row.upper for row in table]),
+            np.array([row.scale or 0.0 for row in table]),
+            np.array([row.parsed_prior() or (0, 0, 0) for row in table], dtype=float).T,
+            np.ones(terms),
+            np.zeros(4),
+            np.eye(len(table)),
+        )
+
+    def to_point(self, values: Any, xp: Any = np) -> Any:
+        """Values on the working scale. A logarithm of 0 is −inf."""
+        log = self.scale == 0
+        positive = log & (values > 0)
+        logarithm = xp.where(positive, xp.log(xp.where(positive, values, 1.0)), -np.inf)
+        return xp.where(log, logarithm, values / xp.where(log, 1.0, self.scale))
+
+    def start(self, xp: Any = np) -> Any:
+        """The point of `values`, with 0 for the fixed parameters."""
+        return xp.where(self.free, self.to_point(self.values, xp), 0.0)
+
+    def to_values(self, point: Any, xp: Any = np) -> Any:
+        """The values at a point. Fixed parameters keep theirs."""
+        log = self.scale == 0
+        return xp.where(self.free, xp.where(log, xp.exp(xp.where(log, point, 0.0)), point * self.scale), self.values)
+
+
+class Score(NamedTuple):
+    """The parts of the objective."""
+
+    terms: Array
+    """The negative log-likelihood of each term, weighted, in the order of their sorted names."""
+    prior: Array
+    evaluation: Evaluation
+
+
+def cell_log_density(term: Term) -> Array:
+    """The log-likelihood of each cell; 0 outside the mask."""
+    return jnp.where(term.mask, term.distribution.log_density(term.observed) + term.log_jacobian, 0.0)
+
+
+def flat_series(evaluation: Evaluation) -> Array:
+    """All derived series end to end, in the order of their sorted names."""
+    return jnp.concatenate([jnp.zeros(0), *(evaluation.series[name] for name in sorted(evaluation.series))])
+
+
+def prior_penalty(task: Task, values: Array) -> Array:
+    """Minus the log prior of the free parameters. A lognormal prior counts as the density of the logarithm."""
+    on_log, mean, sd = task.prior
+    used = task.free & (sd > 0)
+    logged = used & (on_log > 0)
+    value = jnp.where(logged, jnp.log(jnp.where(logged, values, 1.0)), values)
+    return -jnp.where(used, Normal(mean, jnp.where(used, sd, 1.0)).log_density(value), 0.0).sum()
+
+
+def objective(form: Form, point: Array, task: Task, arrays: Any, guess: Any = None) -> tuple[Array, Score]:
+    """Terms + prior + pull."""
+    values = task.to_values(point, jnp)
+    evaluation = form.kernel.evaluate(form.by_name(values), arrays, guess)
+    terms = jnp.stack([-cell_log_density(evaluation.terms[name]).sum() for name in sorted(evaluation.terms)])
+    score = Score(jnp.where(task.weights > 0, task.weights * terms, 0.0), prior_penalty(task, values), evaluation)
+
+    index, target, strength, on_log = task.pull
+    series = flat_series(evaluation)
+    pulled = jnp.where((jnp.arange(series.size) == index) & (strength > 0), series, 0.0).sum()
+    pulled = jnp.where(on_log > 0, jnp.log(jnp.where(on_log > 0, pulled, 1.0)), pulled)
+    return score.terms.sum() + score.prior + 0.5 * strength * (pulled - target) ** 2, score

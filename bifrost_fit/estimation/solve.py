@@ -1,0 +1,101 @@
+"""Minimise a stack of tasks: L-BFGS, then Newton steps with the exact Hessian on the parameters not held by a bound."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.curvature import Curvature
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
+from bifrost_fit.estimation.strategies import OneByOne, Strategy
+from bifrost_fit.runtime import require_float64
+
+MAX_NEWTON_STEPS = 12
+STEP_GOAL = 2e-7
+GRADIENT_GOAL = 1e-6
+AT_BOUND = 1e-7  # on the working scale
+FLAT = 1e-2
+"""A direction with less curvature is flat: its standard error is above 10 on the working scale."""
+
+
+class Solution(NamedTuple):
+    """Where the fits of a stack ended. Every leaf has one entry for each fit."""
+
+    values: Any
+    bound: Any
+    """−1 or 1 for a free parameter that its lower or upper bound holds, and otherwise 0."""
+    active: Any
+    """The free parameters that no bound holds."""
+    at: Curvature
+    evaluations: Any
+    failed_at: Any
+    """The last values at which the search met something that was not finite; NaN if it met nothing."""
+
+
+def spectrum(hessian: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues, ascending, and eigenvectors of the active block. Other parameters have unit curvature."""
+    identity = np.eye(active.shape[-1])
+    block = np.where(active[..., :, None] & active[..., None, :], hessian, identity)
+    finite = np.isfinite(block).all(axis=(-1, -2))
+    values, vectors = np.linalg.eigh(np.where(finite[..., None, None], block, identity))
+    return np.where(finite[..., None], values, np.nan), vectors
+
+
+def largest_gradient(gradient: np.ndarray, active: np.ndarray) -> np.ndarray:
+    """The largest absolute derivative among the active parameters."""
+    return np.abs(np.where(active, gradient, 0.0)).max(axis=-1)
+
+
+def _holding_bound(tasks: Task, points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    low = (points - tasks.to_point(tasks.lower) < AT_BOUND) & (gradient > 0)
+    high = (tasks.to_point(tasks.upper) - points < AT_BOUND) & (gradient < 0)
+    return tasks.free * (high.astype(int) - low)
+
+
+def _newton_step(tasks: Task, points: np.ndarray, at: Curvature) -> tuple[np.ndarray, np.ndarray]:
+    """The step for each fit, and its largest gradient. Flat directions take a damped step, and saddles go downhill."""
+    active = tasks.free & (_holding_bound(tasks, points, at.gradient) == 0)
+    values, vectors = spectrum(at.hessian, active)
+    along = np.einsum("nij,ni->nj", vectors, np.where(active, at.gradient, 0.0))
+    step = -np.einsum("nij,nj->ni", vectors, along / np.maximum(np.abs(values), FLAT))
+    step = np.where(active & (at.residual <= INNER_TOLERANCE)[:, None], np.nan_to_num(step, posinf=0, neginf=0), 0.0)
+    return step / np.maximum(1.0, np.abs(step).max(axis=-1, keepdims=True)), largest_gradient(at.gradient, active)
+
+
+def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None) -> Solution:
+    """Fit a stack of tasks to a stack of arrays. A fit that fails keeps its best point, and affects no other."""
+    require_float64()
+    strategy = strategy or OneByOne()
+    descent = strategy.descend(form, tasks, arrays)
+    points = descent.point.copy()
+    at = jax.tree.map(np.array, strategy.curvature(form, tasks, arrays, points, descent.solution))
+    step, gradient = _newton_step(tasks, points, at)
+
+    for _ in range(MAX_NEWTON_STEPS):
+        size = np.abs(step).max(axis=-1)
+        rest = np.flatnonzero((size > STEP_GOAL) | ((gradient > GRADIENT_GOAL) & (size > 0)))
+        if not rest.size:
+            break
+        some, their_arrays, guesses = stacks.take((tasks, arrays, descent.solution), rest)
+        trials = np.clip(points[rest] + step[rest], some.to_point(some.lower), some.to_point(some.upper))
+        trials = np.where(some.free, trials, 0.0)
+        there = strategy.curvature(form, some, their_arrays, trials, guesses)
+        next_step, next_gradient = _newton_step(some, trials, there)
+        with np.errstate(invalid="ignore"):
+            gain = (at.objective[rest] - there.objective) / (1 + np.abs(there.objective))
+        better = (gain > 1e-12) | ((gain > -1e-12) & (next_gradient < gradient[rest]))
+        better &= np.isfinite(next_gradient) & (there.residual <= INNER_TOLERANCE)
+        step[rest] = np.where(better[:, None], next_step, step[rest] / 8 * (size[rest, None] > 1e-4))
+        kept = rest[better]
+        points[kept], gradient[kept] = trials[better], next_gradient[better]
+        for old, new in zip(jax.tree.leaves(at), jax.tree.leaves(there), strict=True):
+            old[kept] = new[better]
+
+    bound = _holding_bound(tasks, points, at.gradient)
+    values = np.clip(tasks.to_values(points), tasks.lower, tasks.upper)
+    values = np.where(tasks.free, values, tasks.values)
+    values = np.where(bound < 0, tasks.lower, np.where(bound > 0, tasks.upper, values))
+    with np.errstate(over="ignore"):
+        failed_at = np.where(np.isnan(descent.failed_at), np.nan, tasks.to_values(descent.failed_at))
+    return Solution(values, bound, tasks.free & (bound == 0), at, descent.evaluations, failed_at)

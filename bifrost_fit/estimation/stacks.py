@@ -1,0 +1,43 @@
+"""Many pytrees as one. Each leaf has a leading axis: of length 1 where all share it, and otherwise one entry each."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+Tree = TypeVar("Tree")
+
+
+def shared(tree: Tree) -> Tree:
+    """A stack in which every member is `tree`."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[None], tree)
+
+
+def stack(trees: Sequence[Tree]) -> Tree:
+    """A stack of these trees. A leaf that is the same object in all of them is held once."""
+
+    def join(first: Any, *rest: Any) -> np.ndarray:
+        return np.asarray(first)[None] if all(leaf is first for leaf in rest) else np.stack([first, *rest])
+
+    return jax.tree.map(join, *trees)
+
+
+def count(*stacks: Any) -> int:
+    """The number of members."""
+    return max(len(leaf) for leaf in jax.tree.leaves(stacks))
+
+
+def take(stacked: Tree, members: Any) -> Tree:
+    """The stack of some members, given by a slice or an array of indices."""
+    return jax.tree.map(lambda leaf: leaf if len(leaf) == 1 else leaf[members], stacked)
+
+
+def member(stacked: Tree, index: int) -> Tree:
+    """One member, without the leading axis."""
+    return jax.tree.map(lambda leaf: leaf[0 if len(leaf) == 1 else index], stacked)
+
+
+def concatenate(stacks: Sequence[Tree]) -> Tree:
+    """Join stacks that share no leaves."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *stacks)

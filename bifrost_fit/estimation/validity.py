@@ -1,0 +1,84 @@
+"""Whether a solution is to be trusted, and its errors if it is. Everything here works on one fit or on a stack."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Task
+from bifrost_fit.estimation.solve import FLAT, Solution, largest_gradient, spectrum
+
+GRADIENT_TOLERANCE = 1e-5
+Z95 = 1.959963984540054
+
+
+class Flags(NamedTuple):
+    """Separate checks of a fit. All but `inside_bounds` must hold for it to count as converged."""
+
+    finite: Any
+    """The likelihood, its gradient and its Hessian are numbers."""
+    gradient_small: Any
+    inner_solved: Any
+    hessian_positive: Any
+    no_flat_direction: Any
+    inside_bounds: Any
+
+    @property
+    def converged(self) -> Any:
+        """Whether the estimates and their errors can be used."""
+        return self.finite & self.gradient_small & self.inner_solved & self.hessian_positive & self.no_flat_direction
+
+
+class Uncertainty(NamedTuple):
+    """Errors from the Hessian. They are NaN in a fit that has not converged, and for parameters that are not active."""
+
+    flags: Flags
+    max_gradient: Any
+    covariance: Any
+    """On the working scale; 0 for parameters that are not active."""
+    se: Any
+    lower: Any
+    upper: Any
+    """The 95% interval: symmetric on the working scale, and cut at the bounds."""
+    series_se: Any
+
+
+def uncertainty(task: Task, solution: Solution) -> Uncertainty:
+    """Check a solution, and carry its covariance to parameters and derived series by the delta method."""
+    at, active = solution.at, solution.active
+    values, vectors = spectrum(at.hessian, active)
+    gradient = largest_gradient(at.gradient, active)
+    finite = np.isfinite(at.objective) & np.isfinite(gradient) & np.isfinite(values[..., 0])
+    flags = Flags(
+        finite,
+        gradient < GRADIENT_TOLERANCE,
+        at.residual <= INNER_TOLERANCE,
+        values[..., 0] > 1e-14 * values[..., -1],
+        np.abs(values).min(axis=-1) >= FLAT,
+        (solution.bound == 0).all(axis=-1),
+    )
+    trusted = np.where(flags.converged, 1.0, np.nan)[..., None]
+    root = active[..., :, None] * vectors / np.sqrt(np.abs(values) * trusted)[..., None, :]
+    covariance = root @ root.swapaxes(-1, -2)
+    sd = np.where(active, np.sqrt((root**2).sum(axis=-1)), np.nan)
+    moves = root.swapaxes(-1, -2) @ np.where(active[..., None], at.series_gradient, 0.0)
+    point = task.to_point(solution.values)
+    lower, upper = (
+        np.where(np.isnan(sd), np.nan, np.clip(task.to_values(point + z * sd), task.lower, task.upper))
+        for z in (-Z95, Z95)
+    )
+    se = sd * np.where(task.scale == 0, solution.values, task.scale)
+    return Uncertainty(flags, gradient, covariance, se, lower, upper, np.sqrt((moves**2).sum(axis=-2)))
+
+
+def weak_directions(
+    hessian: np.ndarray, active: np.ndarray, below: float = FLAT
+) -> list[tuple[float, dict[int, float]]]:
+    """For one fit: each curvature under `below`, with the parameters that carry its direction, largest first."""
+    values, vectors = spectrum(hessian, active)
+    directions = []
+    for value, vector in zip(values, vectors.T, strict=True):
+        order = np.argsort(-np.abs(vector))
+        if value < below and active[order[0]]:
+            signed = vector * np.sign(vector[order[0]])
+            directions.append((float(value), {int(i): float(signed[i]) for i in order if abs(signed[i]) > 0.1}))
+    return directions

@@ -1,0 +1,111 @@
+"""Says in words what is wrong with a fit, and what to do about it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.errors import Notice
+from bifrost_fit.estimation.cells import cell_labels
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, cell_log_density
+from bifrost_fit.estimation.solve import FLAT, Solution
+from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, weak_directions
+from bifrost_fit.parameters import Parameter
+from bifrost_fit.protocol import Model
+
+WEAK = 1.0
+"""A standard error above this, on the working scale, is reported as weakly determined."""
+
+
+@partial(jax.jit, static_argnums=0)
+def _broken_cells(form: Form, values: Array, free: Array, arrays: Any) -> dict[str, Array]:
+    def densities(moved: Array) -> dict[str, Array]:
+        terms = form.kernel.evaluate(form.by_name(jnp.where(free, moved, values)), arrays).terms
+        return {name: cell_log_density(term) for name, term in terms.items()}
+
+    value, slope = jax.jvp(densities, (values,), (jnp.ones_like(values),))
+    return jax.tree.map(lambda a, b: ~jnp.isfinite(a + b), value, slope)
+
+
+def _where_broken(model: Model, values: np.ndarray, free: np.ndarray) -> str:
+    """Name the terms and years whose likelihood or slope is not finite at these values."""
+    places = []
+    for name, broken in jax.device_get(_broken_cells(Form.of(model), values, free, model.arrays)).items():
+        if broken.any():
+            years = np.unique(cell_labels(model, name, broken)["year"])
+            more = f" and {len(years) - 5} more years" if len(years) > 5 else ""
+            places.append(f"the term '{name}' in {', '.join(map(str, years[:5]))}{more}")
+    return "; ".join(places)
+
+
+def in_words(table: Sequence[Parameter], direction: dict[int, float]) -> str:
+    """A direction in parameter names, such as "other_food up, max_consumption down"."""
+    if len(direction) == 1:
+        return table[next(iter(direction))].name
+    return ", ".join(f"{table[index].name} {'up' if part > 0 else 'down'}" for index, part in direction.items())
+
+
+def statuses(table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[str]:
+    """The status of each parameter of one fit."""
+    directions = weak_directions(solution.at.hessian, solution.active)
+    flat = {index for value, direction in directions if value > -FLAT for index in direction}
+
+    def status(index: int) -> str:
+        if table[index].fixed:
+            return "fixed"
+        if solution.bound[index]:
+            return "at_lower_bound" if solution.bound[index] < 0 else "at_upper_bound"
+        if index in flat:
+            return "not_determined"
+        return "estimated" if errors.flags.converged else "not_converged"
+
+    return [status(index) for index in range(len(table))]
+
+
+def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[Notice]:
+    """The engine's warnings for one fit, the gravest first."""
+    flags, at, notices = errors.flags, solution.at, []
+    free = np.array([not row.fixed for row in table])
+    if not flags.finite:
+        place = _where_broken(model, solution.values, free) or "the model"
+        message = f"The likelihood or its derivatives are not finite in {place}. Check those data, and the starts."
+        notices.append(Notice("not_finite", message))
+    elif not flags.gradient_small:
+        steepest = table[int(np.argmax(np.abs(at.gradient) * solution.active))].name
+        message = (
+            f"The search stopped with a gradient of {errors.max_gradient:.2g} in {steepest} (the limit is "
+            f"{GRADIENT_TOLERANCE:g}). The estimates are the best point seen. Try other starts, or fix a parameter."
+        )
+        notices.append(Notice("gradient_large", message))
+        if np.isfinite(solution.failed_at).all() and (place := _where_broken(model, solution.failed_at, free)):
+            message = f"Beyond that point, the likelihood or its gradient is not finite in {place}."
+            notices.append(Notice("not_finite", message))
+    if not flags.inner_solved:
+        message = f"The model's inner solve left an error of {at.residual:.2g} (the limit is {INNER_TOLERANCE:g})."
+        notices.append(Notice("inner_solve", f"{message} Try starts nearer the defaults."))
+
+    for value, direction in weak_directions(at.hessian, solution.active):
+        words = in_words(table, direction)
+        if value > -FLAT:
+            message = f"The data do not determine this direction: {words}. Fix a parameter in it, or give it a prior."
+            notices.append(Notice("flat_direction", message))
+        else:
+            notices.append(Notice("not_a_minimum", f"The likelihood curves the wrong way along: {words}."))
+    if flags.finite and not flags.hessian_positive and not notices:
+        notices.append(Notice("flat_direction", "The Hessian is singular to rounding. Check the parameters' scales."))
+
+    for index in np.flatnonzero(solution.bound):
+        name, side = table[index].name, "lower" if solution.bound[index] < 0 else "upper"
+        message = (
+            f"{name} is at its {side} bound, {solution.values[index]:g}. It has no standard error, and the other "
+            f"errors treat it as known. For an interval, use its profile: fit.profile('{name}')."
+        )
+        notices.append(Notice("at_bound", message))
+    if weak := [table[index].name for index in np.flatnonzero(np.diag(errors.covariance) > WEAK**2)]:
+        message = f"The data say little on {', '.join(weak)}. Trust a profile rather than the standard error."
+        notices.append(Notice("weakly_determined", message))
+    return notices

@@ -1,0 +1,106 @@
+"""Observation models. Each is an immutable pytree that can score, rank and simulate observations."""
+
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy import special
+from jax.typing import ArrayLike
+
+_HALF_LOG_TWO_PI = 0.9189385332046727
+_TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, with its first two derivatives
+
+
+class Distribution(Protocol):
+    """Independent distributions, one for each cell of an array."""
+
+    def centre(self) -> Array:
+        """The fitted value."""
+
+    def log_density(self, observed: Array) -> Array:
+        """The log density, with all its constants."""
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        """P(X < observed) and P(X ≤ observed). They differ where the observation has a probability of its own."""
+
+    def sample(self, key: Array) -> Array:
+        """One draw for each cell."""
+
+
+class Normal(NamedTuple):
+    """X ~ N(mean, sigma²)."""
+
+    mean: Array
+    sigma: ArrayLike
+
+    def centre(self) -> Array:
+        return self.mean
+
+    def log_density(self, observed: Array) -> Array:
+        return -0.5 * ((observed - self.mean) / self.sigma) ** 2 - jnp.log(self.sigma) - _HALF_LOG_TWO_PI
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        below = special.ndtr((observed - self.mean) / self.sigma)
+        return below, below
+
+    def sample(self, key: Array) -> Array:
+        return self.mean + self.sigma * jax.random.normal(key, self.mean.shape)
+
+
+class LogNormal(NamedTuple):
+    """log X ~ N(log median, sigma²). With a detection `limit`, values below it are recorded as 0."""
+
+    median: Array
+    sigma: ArrayLike
+    limit: ArrayLike | None = None
+
+    def _of_log(self) -> Normal:
+        return Normal(jnp.log(self.median + _TINY), self.sigma)
+
+    def _log_value(self, observed: Array) -> Array:
+        if self.limit is None:
+            return jnp.log(observed)
+        return jnp.log(jnp.maximum(observed, self.limit) + _TINY)
+
+    def centre(self) -> Array:
+        return self.median
+
+    def log_density(self, observed: Array) -> Array:
+        normal, value = self._of_log(), self._log_value(observed)
+        density = normal.log_density(value) - value
+        if self.limit is None:
+            return density
+        censored = observed < self.limit
+        score = jnp.where(censored, (value - normal.mean) / normal.sigma, 0.0)
+        return jnp.where(censored, special.log_ndtr(score), density)
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        below, _ = self._of_log().cdf(self._log_value(observed))
+        return below if self.limit is None else jnp.where(observed < self.limit, 0.0, below), below
+
+    def sample(self, key: Array) -> Array:
+        draw = jnp.exp(self._of_log().sample(key))
+        return draw if self.limit is None else jnp.where(draw < self.limit, 0.0, draw)
+
+
+class Gamma(NamedTuple):
+    """A gamma distribution with this mean, and a coefficient of variation of 1 / √shape."""
+
+    mean: Array
+    shape: ArrayLike
+
+    def centre(self) -> Array:
+        return self.mean
+
+    def log_density(self, observed: Array) -> Array:
+        scaled = self.shape * observed / self.mean
+        return self.shape * jnp.log(scaled) - scaled - jnp.log(observed) - special.gammaln(self.shape)
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        scaled = self.shape * observed / self.mean
+        below = special.gammainc(jnp.broadcast_to(self.shape, scaled.shape), scaled)
+        return below, below
+
+    def sample(self, key: Array) -> Array:
+        return self.mean * jax.random.gamma(key, self.shape, self.mean.shape) / self.shape

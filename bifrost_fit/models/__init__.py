@@ -1,0 +1,22 @@
+"""The models, and their names in specifications and saved fits."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bifrost_fit.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from bifrost_fit.models.base import TableModel
+
+_MODELS = {
+    "bifrost": "bifrost_fit.models.bifrost:Bifrost",
+    "maturation": "bifrost_fit.models.maturation:Maturation",
+}
+
+
+def model_class(name: str) -> type["TableModel"]:
+    """The model with this name."""
+    if name not in _MODELS:
+        raise InputError(unknown_name("model", name, _MODELS))
+    module, attribute = _MODELS[name].split(":")
+    return getattr(import_module(module), attribute)

@@ -1,0 +1,108 @@
+"""Solves equations that form a chain of small blocks, one for each year, and differentiates the root implicitly.
+
+The equations of year y are g(x[:, y]) − link @ x[:, y + 1] = 0: its own unknowns, and linearly those of the next year.
+A year marked `last` stands in for its own successor. Newton's matrix is then block bidiagonal, so a step costs one
+small inverse for each year and one short recursion. Nothing here calls LAPACK or scatters, which would keep XLA from
+compiling the enclosing loops into one kernel.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float
+
+TOLERANCE = 1e-12
+MAX_STEPS = 60
+MAX_CHANGE = 1.5  # of an unknown in one step; the unknowns are logarithms
+
+Unknowns = Float[Array, "unknown year"]
+Blocks = Float[Array, "unknown unknown year"]
+
+
+def _times(blocks: Array, vector: Array) -> Array:
+    return (blocks * vector).sum(axis=1)
+
+
+def _inverse(blocks: Blocks) -> Blocks:
+    """Gauss-Jordan elimination in place, without pivoting: each equation is led by its own unknown."""
+    index = jnp.arange(len(blocks))
+
+    def eliminate(k: Array, a: Blocks) -> Blocks:
+        row, column = (jax.lax.dynamic_index_in_dim(a, k, axis, allow_negative_indices=False) for axis in (0, 1))
+        pivot = jax.lax.dynamic_index_in_dim(row, k, 1, allow_negative_indices=False)
+        in_row, in_column = (index == k)[:, None, None], (index == k)[None, :, None]
+        row = jnp.where(in_column, 1.0, row) / pivot
+        return jnp.where(in_row, row, jnp.where(in_column, 0.0, a) - column * row)
+
+    return jax.lax.fori_loop(0, len(blocks), eliminate, blocks)
+
+
+def _recursion(gain: Blocks, offset: Unknowns, *, reverse: bool) -> Unknowns:
+    """z[y] = offset[y] + gain[y] @ z[y − 1], or z[y + 1] if `reverse`."""
+
+    def step(carried: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = year[1] + _times(year[0], carried)
+        return value, value
+
+    years = (jnp.moveaxis(gain, -1, 0), offset.T)
+    return jax.lax.scan(step, jnp.zeros(len(offset)), years, reverse=reverse)[1].T
+
+
+class _Factors(NamedTuple):
+    inverse: Blocks
+    gain: Blocks
+    """How a year's unknowns follow those of the next; zero in a last year."""
+
+    def solve(self, right: Unknowns) -> Unknowns:
+        return _recursion(self.gain, _times(self.inverse, right), reverse=True)
+
+    def solve_transposed(self, right: Unknowns) -> Unknowns:
+        carried = _recursion(jnp.roll(self.gain.swapaxes(0, 1), 1, axis=-1), right, reverse=False)
+        return _times(self.inverse.swapaxes(0, 1), carried)
+
+
+def solve_chain(
+    equations: Callable[[Unknowns], Unknowns], link: np.ndarray, last: Bool[Array, " year"], guess: Unknowns
+) -> tuple[Unknowns, Array]:
+    """The root, and the largest error left in the equations. The final year must be marked `last`."""
+    size = len(guess)
+    links = link[:, :, None]
+    # Hoist the values that `equations` closes over, so that the search can run on copies that carry no derivatives.
+    equations, closed_over = jax.closure_convert(equations, guess)
+    constants = jax.lax.stop_gradient(closed_over)
+
+    def linked(x: Unknowns) -> Unknowns:
+        return _times(links, jnp.where(last, x, jnp.roll(x, -1, axis=1)))
+
+    def newton(state: tuple[Unknowns, Unknowns, Array, _Factors, Array]) -> tuple:
+        x, change, _, _, count = state
+        x = x - change
+        value, blocks = jax.vmap(
+            lambda direction: jax.jvp(lambda x: equations(x, *constants), (x,), (direction,)), out_axes=(None, 1)
+        )(jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, *x.shape)))
+        inverse = _inverse(blocks - last * links)
+        factors = _Factors(inverse, ~last * (inverse[:, :, None] * links).sum(axis=1))
+        error = value - linked(x)
+        change = factors.solve(error)
+        change = change / jnp.maximum(1.0, jnp.abs(change).max(axis=0) / MAX_CHANGE)
+        return x, change, jnp.abs(error).max(), factors, count + 1
+
+    guess = jax.lax.stop_gradient(guess)
+    empty = jnp.zeros((size, *guess.shape))
+    root, _, error, factors, _ = jax.lax.while_loop(
+        lambda state: (state[2] > TOLERANCE) & (state[4] < MAX_STEPS),
+        newton,
+        (guess, jnp.zeros_like(guess), jnp.inf, _Factors(empty, empty), 0),
+    )
+
+    def tangent_solve(matvec: Callable[[Unknowns], Unknowns], right: Unknowns) -> Unknowns:
+        return jax.lax.custom_linear_solve(
+            matvec, right, lambda _, b: factors.solve(b), lambda _, b: factors.solve_transposed(b)
+        )
+
+    root = jax.lax.custom_root(lambda x: equations(x, *closed_over) - linked(x), root, lambda _, x: x, tangent_solve)
+    return root, error

@@ -1,0 +1,150 @@
+"""The historic run: every year starts from its own survey, and all years are computed side by side.
+
+Six unknowns are solved for each year. The first three are the young cod aged 0, 1 and 2 on 1 October, and the fourth
+is the year class that enters on 1 July, each as the log of its ratio to the same cohort at age 3. The fifth is log
+capelin aged 1, and the sixth is the residual mortality over the whole year.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float
+
+from bifrost_fit.models.bifrost import dynamics
+from bifrost_fit.models.bifrost.chain import Unknowns, solve_chain
+from bifrost_fit.models.bifrost.dynamics import Capelin, Cod, Flows, Predators, Stock
+from bifrost_fit.processes.maturation import maturing_share
+from bifrost_fit.protocol import Values
+
+# Equation 0 follows age 0 into next year's age 1; equation 1, age 1 into age 2; equation 3, the recruits into age 0.
+_LINK = np.zeros((6, 6))
+_LINK[[0, 1, 3], [1, 2, 0]] = 1.0
+_SMALLEST_WEIGHT = 1e-4  # kg; what an empty group weighs, so that nothing divides by zero
+
+
+class History(NamedTuple):
+    """The data that drive the historic run. `year` is the year of the survey that starts a model year."""
+
+    number: Float[Array, "sex capelin_age length year"]
+    """The survey. Age 1 is a length distribution that sums to 1, since its number is solved."""
+    biomass: Float[Array, "sex capelin_age length year"]
+    end_weight: Float[Array, "capelin_age year"]
+    next_age2: Float[Array, " year"]
+    next_older: Float[Array, " year"]
+    """Ages 3+ in the next survey."""
+    immature_catch: Float[Array, "month capelin_age year"]
+    winter_catch: Float[Array, " year"]
+    autumn_cod: Cod
+    new_year_cod: Cod
+    age3: Float[Array, "4 year"]
+    """The four cohorts of young cod, in the order of the unknowns, when they are 3 years old."""
+    continues: Bool[Array, " year"]
+    """Whether a model year follows. After the last one, young cod are taken to die as they did in it."""
+
+
+class Split(NamedTuple):
+    """A survey split by maturity: numbers in billions, and biomasses in Mt."""
+
+    immature: Float[Array, "sex capelin_age *batch"]
+    immature_biomass: Float[Array, "capelin_age *batch"]
+    maturing: Float[Array, "capelin_age *batch"]
+    maturing_biomass: Float[Array, "capelin_age *batch"]
+
+    def immature_weight(self) -> Array:
+        """Kg, by age."""
+        return mean_weight(self.immature_biomass, self.immature.sum(axis=0))
+
+
+class Run(NamedTuple):
+    """The years, for given unknowns."""
+
+    split: Split
+    start: Stock
+    end: Stock
+    flows: Flows
+    capelin: Capelin
+    residual_mortality: Array
+    cod_recruits: Array
+
+
+def mean_weight(biomass: Array, number: Array) -> Array:
+    """Kg, also for an empty group."""
+    return (biomass + 1e-30 * _SMALLEST_WEIGHT) / (number + 1e-30)
+
+
+def split_survey(parameters: Values, length: Array, number: Array, biomass: Array) -> Split:
+    """Split a survey with the axes sex, age, length and year. Pooled sexes take the curve of the females."""
+    male = np.arange(len(number))[:, None]
+    slope = parameters["maturation_slope"] * jnp.where(male, parameters["male_slope_ratio"], 1.0)
+    middle = parameters["length_at_maturity"] + male * parameters["male_length_offset"]
+    share = maturing_share(length, slope, middle)[:, None, :, None]
+    return Split(
+        ((1 - share) * number).sum(axis=2),
+        ((1 - share) * biomass).sum(axis=2).sum(axis=0),
+        (share * number).sum(axis=2).sum(axis=0),
+        (share * biomass).sum(axis=2).sum(axis=0),
+    )
+
+
+class Years:
+    """The historic run at one set of parameter values, as a function of the unknowns."""
+
+    def __init__(self, parameters: Values, length: Array, history: History) -> None:
+        self.parameters, self.history = parameters, history
+        self.split = split_survey(parameters, length, history.number, history.biomass)
+        self.predators: Predators = jax.tree.map(
+            lambda *halves: jnp.concatenate(halves),
+            dynamics.predators(parameters, history.autumn_cod, dynamics.AUTUMN),
+            dynamics.predators(parameters, history.new_year_cod, dynamics.NEW_YEAR),
+        )
+
+    def run(self, x: Unknowns) -> Run:
+        """All years, from their surveys and the unknowns."""
+        history, scale = self.history, self.parameters["survey_scale"]
+        raised = jnp.where(np.arange(5)[:, None] == 0, jnp.exp(x[4]), scale)
+        split = Split(*(raised * part for part in self.split))
+        young = history.age3 * jnp.exp(x[:4])
+        start = Stock(split.immature.sum(axis=0), split.maturing.sum(axis=0), young[:3])
+        capelin = dynamics.capelin_months(
+            self.split.immature_weight(),
+            history.end_weight,
+            mean_weight(split.maturing_biomass.sum(axis=0), start.maturing),
+            history.immature_catch,
+            history.winter_catch,
+        )
+        end, flows = dynamics.run_months(self.parameters, start, self.predators, capelin, x[5] / 4, young[3])
+        return Run(split, start, end, flows, capelin, x[5] / 4, young[3])
+
+    def mismatch(self, run: Run) -> Unknowns:
+        """Log ratios: of the young cod to their number at age 3, and of capelin to the next survey."""
+        history, scale = self.history, self.parameters["survey_scale"]
+        young, capelin = run.end.young_cod, run.end.immature
+        cod = jnp.stack([young[1], young[2], run.flows.age3[2], young[0]]) / history.age3
+        survey = jnp.stack([capelin[0] / history.next_age2, capelin[1:].sum(axis=0) / history.next_older]) / scale
+        return jnp.log(jnp.concatenate([cod, survey]))
+
+    def _first_guess(self) -> Unknowns:
+        history, scale = self.history, self.parameters["survey_scale"]
+        caught = history.immature_catch.sum(axis=0) / scale
+        older = self.split.immature.sum(axis=0)[1:].sum(axis=0)
+        mortality = jnp.log(older / (history.next_older + caught[1:].sum(axis=0) / 2))
+        age1 = jnp.log(scale * (history.next_age2 + caught[0])) + mortality
+        young = jnp.array([1.5, 0.6, 0.1, 1.7])[:, None] * jnp.ones_like(age1)
+        return jnp.concatenate([young, jnp.stack([age1, mortality - 0.2])])
+
+    def solve(self, guess: Unknowns | None = None, mortality: Array | None = None) -> tuple[Unknowns, Array]:
+        """The unknowns that match the assessment and the next survey, and the largest mismatch left.
+
+        Given a residual `mortality` (per quarter), that replaces the match to ages 3+.
+        """
+
+        def equations(x: Unknowns) -> Unknowns:
+            mismatch = self.mismatch(self.run(x))
+            return mismatch if mortality is None else jnp.concatenate([mismatch[:5], 4 * mortality[None] - x[5:]])
+
+        first = self._first_guess()
+        guess = first if guess is None else jnp.where(guess == 0, first, guess)
+        return solve_chain(equations, _LINK, ~self.history.continues, guess)

@@ -1,0 +1,155 @@
+"""From tables to the arrays that drive Bifrost's historic run."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.models import capelin
+from bifrost_fit.models.base import year_list
+from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR, Cod
+from bifrost_fit.models.bifrost.history import History
+from bifrost_fit.models.grids import fill_with_mean, grid, ratio
+
+MID_MONTH = (capelin.MONTHS - 0.5) / 12
+"""The middle of each month of a model year, as a fraction of its calendar year."""
+
+
+class Assessment(NamedTuple):
+    """Cod aged 3+ by age and calendar year, with the weights of younger cod."""
+
+    ages: np.ndarray
+    number: np.ndarray
+    mortality: np.ndarray
+    weight: np.ndarray
+    maturity: np.ndarray
+    svalbard: np.ndarray
+    young_weight: np.ndarray
+    young_svalbard: np.ndarray
+
+    def in_months(self, months: slice, years: slice) -> Cod:
+        """The predators in these months of these calendar years."""
+        number = self.number * np.exp(-self.mortality * MID_MONTH[months, None, None])
+        share = (1 - self.maturity) * (1 - self.svalbard)
+        fields = (number, self.weight, share, self.young_weight, 1 - self.young_svalbard)
+        return Cod(*(field[..., years] for field in fields))
+
+
+def cod_assessment(
+    table: pd.DataFrame, years: np.ndarray, young_weights: tuple[float, ...], place: str, notices: list[Notice]
+) -> Assessment:
+    """The cod table in these calendar years. Every age from 3 up must be there."""
+    ages = np.arange(3, max(int(table["age"][table["year"].isin(years)].to_numpy().max(initial=3)), 3) + 1)
+    columns = {}
+    for name in ("number_billions", "f", "m", "weight_kg", "maturity"):
+        columns[name] = grid(table, name, {"age": ages, "year": years})
+        if (blank := np.argwhere(np.isnan(columns[name]))).size:
+            raise InputError(
+                f"{place}, table cod: no {name} for age {ages[blank[0, 0]]} in {years[blank[0, 1]]}. "
+                f"Give ages 3 to {ages[-1]} for every year from {years[0]} to {years[-1]}, or use fewer years."
+            )
+
+    young_weight = grid(table, "weight_kg", {"age": range(3), "year": years})
+    if (assumed := np.flatnonzero(np.isnan(young_weight).all(axis=1))).size:
+        weights = ", ".join(f"{young_weights[age]:g} kg at age {age}" for age in assumed)
+        notices.append(Notice("assumption", f"Young cod are assumed to weigh {weights} (option young_cod_weights)."))
+    svalbard = np.full((len(ages) + 1, len(years)), np.nan)
+    if "svalbard_share" in table:
+        svalbard = grid(table, "svalbard_share", {"age": [2, *ages], "year": years})
+    if np.isnan(svalbard).all():
+        notices.append(Notice("assumption", "The cod table has no svalbard_share: no cod is assumed to winter there."))
+    for name, array in (("weight_kg of young cod", young_weight), ("svalbard_share", svalbard)):
+        if (gaps := (np.isnan(array) & ~np.isnan(array).all(axis=1, keepdims=True)).any(axis=0)).any():
+            notices.append(Notice("gap_filled", f"{name} in {year_list(years[gaps])} is the mean at age of the rest."))
+    svalbard = fill_with_mean(svalbard, 0.0)
+    return Assessment(
+        ages,
+        columns["number_billions"],
+        columns["f"] + columns["m"],
+        columns["weight_kg"],
+        columns["maturity"],
+        svalbard[1:],
+        fill_with_mean(young_weight, np.array(young_weights)[:, None]),
+        svalbard[0],
+    )
+
+
+def year_classes(table: pd.DataFrame, born: np.ndarray, place: str) -> tuple[np.ndarray, np.ndarray]:
+    """The number at age 3 of the cod born in these years, and which of them the assessment holds.
+
+    The others get the geometric mean of those that it holds, so that they still count as food and as predators.
+    """
+    number = grid(table, "number_billions", {"age": [3], "year": born + 3})[0]
+    if (number == 0).any():
+        raise InputError(f"{place}, table cod: no cod aged 3 in {year_list(born[number == 0] + 3)}. Give its number.")
+    known = ~np.isnan(number)
+    return np.where(known, number, np.exp(np.log(number[known]).mean())), known
+
+
+def bridged(survey: capelin.Survey, years: np.ndarray, place: str, notices: list[Notice]) -> capelin.Survey:
+    """The surveys, with one that is missing, or that has no fish of age 2 or of ages 3+, marked as not held.
+
+    Young cod live through such a year, and need some capelin beside them as food. So it is interpolated between
+    its neighbours; the caller keeps the years on both sides of it out of the likelihood and the results.
+    """
+    at_age = survey.number.sum(axis=(0, 2))
+    held = (at_age[1] > 0) & (at_age[2:].sum(axis=0) > 0)
+    for end in (0, -1):
+        if not held[end]:
+            raise InputError(
+                f"{place}, table capelin_survey: {years[end]} has no fish of age 2, or none of ages 3+. "
+                "Choose years that start and end with a complete survey."
+            )
+    if held.all():
+        return survey
+    notices.append(
+        Notice(
+            "missing_survey",
+            f"No survey with both age 2 and ages 3+ in {year_list(years[~held])}. The model years on both sides are "
+            "left out of the likelihood and of the capelin series; young cod see an interpolated capelin stock there.",
+        )
+    )
+    weights = np.array([np.interp(years, years[held], unit) for unit in np.eye(held.sum())])
+    return survey._replace(
+        number=survey.number[..., held] @ weights, biomass=survey.biomass[..., held] @ weights, held=held
+    )
+
+
+def winter_catch(table: pd.DataFrame, years: np.ndarray, share: float, notices: list[Notice]) -> np.ndarray:
+    """Mt of spawners caught in January to March of these years."""
+    winter, annual = grid(table, "catch_kt", {"season": ["winter", "annual"], "year": years}) / 1000
+    if (assumed := np.isnan(winter) & (annual > 0)).any():
+        message = f"{share:.0%} of the landings in {year_list(years[assumed])} are assumed to be winter catch"
+        notices.append(Notice("assumption", f"{message} (option winter_share)."))
+    return np.where(np.isnan(winter), share * np.nan_to_num(annual), winter)
+
+
+def history_arrays(
+    survey: capelin.Survey, catch: np.ndarray, landings: np.ndarray, cod: Assessment, age3: np.ndarray
+) -> History:
+    """Assemble the model years: one fewer than the surveys. `age3` starts with the cod born two years before them."""
+    at_age, biomass_at_age = survey.number.sum(axis=(0, 2)), survey.biomass.sum(axis=(0, 2))
+    count = at_age.shape[1] - 1
+
+    def per_fish(array: np.ndarray) -> np.ndarray:
+        # A survey that saw no fish of age 1 borrows their mean length distribution, or else that of age 2.
+        age1 = fill_with_mean(ratio(array[:, 0], at_age[0]), array[:, 1] / at_age[1])
+        return np.concatenate([age1[:, None], array[:, 1:]], axis=1)[..., :-1]
+
+    weight = ratio(biomass_at_age, at_age)
+    weight = fill_with_mean(weight, np.nanmax(weight))
+    fields: list[Any] = [
+        per_fish(survey.number),
+        per_fish(survey.biomass),
+        weight[[1, 2, 3, 4, 4], 1:],
+        at_age[1, 1:],
+        at_age[2:, 1:].sum(axis=0),
+        catch,
+        landings,
+        cod.in_months(AUTUMN, slice(None, -1)),
+        cod.in_months(NEW_YEAR, slice(1, None)),
+        np.stack([age3[first : first + count] for first in (2, 1, 0, 3)]),
+        np.arange(count) < count - 1,
+    ]
+    return History(*fields)

@@ -1,0 +1,146 @@
+"""Bifrost's likelihood terms and derived series, as pure functions of parameters and arrays."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float
+
+from bifrost_fit.likelihoods import Normal
+from bifrost_fit.models.bifrost.chain import Unknowns
+from bifrost_fit.models.bifrost.history import History, Run, Years
+from bifrost_fit.models.observations import Observed, redraw
+from bifrost_fit.processes.predation import ability
+from bifrost_fit.protocol import Evaluation, Term, Values
+
+PREY = ("capelin", "cod", "other")
+
+
+class Sampled(NamedTuple):
+    """The cod that an observed consumption is summed over, in billions."""
+
+    hunting: Float[Array, "quarter cod_age year"]
+    """Those that can meet capelin."""
+    others: Float[Array, "quarter cod_age year"]
+
+
+class Arrays(NamedTuple):
+    """All that the kernel reads."""
+
+    length: Float[Array, " length"]
+    history: History
+    surveyed: Bool[Array, " year"]
+    """Whether the surveys at both ends of the year are there."""
+    observed: dict[str, Observed]
+    sampled: dict[str, Sampled]
+    ration_years: Float[Array, "period quarter year"]
+    """The weight of each quarter in the mean yearly ration of a period."""
+
+
+def by_quarter(monthly: Array) -> Array:
+    """Sum the leading month axis into quarters, October to December first."""
+    return monthly.reshape(4, 3, *monthly.shape[1:]).sum(axis=1)
+
+
+def by_calendar_year(monthly: Array) -> Array:
+    """Sum over the calendar year in which each model year starts. The first has no meaning."""
+    return monthly[:3].sum(axis=0) + jnp.roll(monthly[3:].sum(axis=0), 1, axis=-1)
+
+
+def ration_per_cod(parameters: Values, history: History, run: Run) -> Float[Array, "2 prey quarter cod_age year"]:
+    """Kg eaten in a quarter by a cod that can meet capelin, and by one that cannot."""
+    autumn, later = (
+        ability(cod.weight, parameters["weight_exponent"]) for cod in (history.autumn_cod, history.new_year_cod)
+    )
+    appetite = jnp.where(np.arange(4)[:, None, None] == 0, autumn, later)
+    return jnp.moveaxis(by_quarter(run.flows.intake), 0, 2)[:, :, :, None] * appetite
+
+
+@dataclass(frozen=True)
+class BifrostKernel:
+    """The terms are those that `Arrays.observed` holds, and that on residual mortality if `mortality_term`."""
+
+    mortality_term: bool
+    jacobian: bool = True
+
+    def evaluate(self, parameters: Values, arrays: Arrays, guess: Unknowns | None = None) -> Evaluation:
+        years = Years(parameters, arrays.length, arrays.history)
+        solution, residual = years.solve(guess)
+        run = years.run(solution)
+        terms = _observation_terms(parameters, arrays, run)
+        if self.mortality_term:
+            mean = jnp.broadcast_to(parameters["mean_residual_mortality"], run.residual_mortality.shape)
+            distribution = Normal(mean, parameters["sigma_residual_mortality"])
+            terms["residual_mortality"] = Term(
+                distribution,
+                run.residual_mortality,
+                arrays.surveyed,
+                _log_jacobian(years, solution) if self.jacobian else 0.0,
+            )
+        return Evaluation(terms, _series(run), residual, solution)
+
+    def no_guess(self, arrays: Arrays) -> Unknowns:
+        return jnp.zeros((6, len(arrays.surveyed)))
+
+    def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
+        """Each year still starts from its observed survey. Its residual mortality, and so its ages 3+, are drawn."""
+        years = Years(parameters, arrays.length, arrays.history)
+        mortality_key, key = jax.random.split(key)
+        mortality = None
+        if self.mortality_term:
+            mean = jnp.broadcast_to(parameters["mean_residual_mortality"], arrays.surveyed.shape)
+            mortality = Normal(mean, parameters["sigma_residual_mortality"]).sample(mortality_key)
+        run = years.run(years.solve(mortality=mortality)[0])
+        older = run.end.immature[1:].sum(axis=0) / parameters["survey_scale"]
+        observed = redraw(arrays.observed, _observation_terms(parameters, arrays, run), key)
+        return arrays._replace(history=arrays.history._replace(next_older=older), observed=observed)
+
+
+def _observation_terms(parameters: Values, arrays: Arrays, run: Run) -> dict[str, Term]:
+    history = arrays.history
+    per_cod = ration_per_cod(parameters, history, run)
+    survival = run.end.immature[2] / (run.start.immature[2] + 1e-30)
+    fitted = {
+        "survey": run.split.immature[:, 2] * survival / parameters["survey_scale"],
+        "cannibalism": by_calendar_year(run.flows.eaten.young_cod),
+    }
+    for name, cod in arrays.sampled.items():
+        hunting, others = per_cod[:, PREY.index(name.removeprefix("consumption_"))]
+        fitted[name] = (cod.hunting * hunting + cod.others * others).sum(axis=1)
+    if "ration" in arrays.observed:
+        hunting, others = per_cod.sum(axis=1)
+        share = jnp.where(np.arange(4)[:, None, None] == 1, history.new_year_cod.winter_share, 1.0)
+        ration = share * hunting + (1 - share) * others
+        fitted["ration"] = (arrays.ration_years[:, :, None] * ration).sum(axis=1).sum(axis=-1)
+    return {name: cells.lognormal(fitted[name], parameters[f"sigma_{name}"]) for name, cells in arrays.observed.items()}
+
+
+def _log_jacobian(years: Years, solution: Unknowns) -> Array:
+    def capelin(x: Array) -> Array:
+        return years.mismatch(years.run(jnp.concatenate([solution[:4], x])))[4:]
+
+    basis = jnp.broadcast_to(jnp.eye(2)[:, :, None], (2, *solution[4:].shape))
+    by_age1, by_mortality = jax.vmap(lambda v: jax.jvp(capelin, (solution[4:],), (v,))[1])(basis)
+    return -jnp.log(-4 * (by_mortality[1] - by_age1[1] * by_mortality[0] / by_age1[0]))
+
+
+def _series(run: Run) -> dict[str, Array]:
+    flows, capelin = run.flows, run.capelin
+    maturing = run.split.maturing_biomass.sum(axis=0)
+    not_taken = (capelin.maturing_catch - flows.caught.maturing * capelin.maturing_weight).sum(axis=0)
+    not_taken += ((capelin.immature_catch - flows.caught.immature) * capelin.immature_weight).sum(axis=(0, 1))
+    return {
+        "capelin_biomass": maturing + run.split.immature_biomass.sum(axis=0),
+        "capelin_maturing": maturing,
+        "capelin_ssb": flows.spawned[5] * capelin.maturing_weight[5],
+        "capelin_eaten": by_calendar_year(flows.capelin_eaten),
+        "capelin_recruits": run.start.immature[0] + run.split.maturing[0],
+        "capelin_predation_mortality": flows.predation_rate.sum(axis=0) / 4,
+        "capelin_residual_mortality": run.residual_mortality,
+        "cod_recruits": run.cod_recruits,
+        "cod_eaten": by_calendar_year(flows.eaten.young_cod.sum(axis=1)),
+        "catch_not_taken": not_taken,
+    }

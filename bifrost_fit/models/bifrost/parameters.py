@@ -1,0 +1,74 @@
+"""Bifrost's parameter table. By default it frees what the public data determine; all of it can be freed."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from bifrost_fit.parameters import Parameter, sigma
+
+
+def _row(
+    name: str, unit: str, start: float, lower: float, upper: float, text: str, scale: float | None = None
+) -> Parameter:
+    return Parameter(name, unit, start, lower, upper, fixed=True, scale=scale, description=text)
+
+
+_ROWS = (
+    _row("length_at_maturity", "cm", 13.8, 10, 18, "Length at which half mature (females, if sexed)", scale=1),
+    _row("maturation_slope", "1/cm", 0.6, 0.02, 20, "Steepest slope of the maturation curve"),
+    _row("male_length_offset", "cm", 0, -4, 4, "Length at maturity of males, less that of females", scale=1),
+    _row("male_slope_ratio", "", 1, 0.05, 20, "Maturation slope of males, over that of females"),
+    _row("max_consumption", "kg/quarter", 1.2, 0.01, 20, "Consumption of a 1 kg cod with unlimited food"),
+    _row("weight_exponent", "", 0.801, 0.2, 1.5, "Consumption grows as cod weight to this power", scale=0.2),
+    _row("feeding_half", "Mt", 1, 0.01, 100, "Food at which the feeding level is one half"),
+    _row("feeding_exponent", "", 1, 0.2, 5, "Steepness of the feeding level"),
+    _row("other_food", "Mt", 2, 0.01, 100, "Food other than capelin and young cod"),
+    _row("capelin_overlap_half", "Mt", 0, 0, 50, "Capelin biomass at which cod overlap half of it", scale=1),
+    _row("capelin_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
+    _row("cod_overlap_half", "Mt", 0, 0, 50, "Cod biomass at which half of it overlaps capelin", scale=1),
+    _row("cod_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
+    _row("immature_availability", "", 1, 0, 1, "Availability of immature capelin, relative to maturing", scale=0.2),
+    _row("age2_appetite", "", 0.5, 0, 1, "Suitability of capelin for cod aged 2; it is 1 from age 3", scale=0.5),
+    _row("cod0_suitability", "", 0.3, 0, 100, "Suitability of cod aged 0 as food, relative to capelin"),
+    _row("cod1_suitability", "", 0.3, 0, 100, "Suitability of cod aged 1 as food"),
+    _row("cod2_suitability", "", 0.1, 0, 100, "Suitability of cod aged 2 as food"),
+    _row("young_cod_mortality", "1/year", 0.2, 0, 3, "Mortality of cod aged 0–2 besides cannibalism", scale=0.2),
+    _row("survey_scale", "", 1, 0.2, 5, "Capelin in the sea for each one in the survey"),
+)
+_SIGMAS = {
+    "survey": (0.3, "log capelin aged 4"),
+    "consumption_capelin": (0.8, "log capelin eaten in a quarter"),
+    "consumption_cod": (0.8, "log cod eaten in a quarter"),
+    "consumption_other": (0.5, "log other food eaten in a quarter"),
+    "cannibalism": (1.0, "log number of young cod eaten in a year"),
+    "ration": (0.2, "log mean yearly ration at age"),
+}
+_RESIDUAL_MORTALITY = (
+    Parameter(
+        "mean_residual_mortality", "1/quarter", 0.15, -1, 2, scale=0.1, description="Mean residual capelin mortality"
+    ),
+    sigma("sigma_residual_mortality", 0.2, "residual capelin mortality between years", unit="1/quarter"),
+)
+
+
+def parameter_table(terms: Collection[str], *, sexed: bool) -> tuple[Parameter, ...]:
+    """The table for a fit with these likelihood terms: a parameter is free if a term informs it."""
+    on_capelin = "consumption_capelin" in terms
+    on_total = "ration" in terms or "consumption_other" in terms
+    starts = {}
+    free = set()
+    if "survey" in terms:
+        free |= {"length_at_maturity", "male_length_offset"} if sexed else {"length_at_maturity"}
+    if on_capelin or on_total:
+        free.add("max_consumption")
+    if on_capelin and on_total:
+        free.add("other_food")
+    if "cannibalism" in terms:
+        free |= {"cod0_suitability", "cod1_suitability", "cod2_suitability"}
+    if "residual_mortality" in terms:
+        free.add("immature_availability")
+        starts["immature_availability"] = 0.3
+    return (
+        *(replace(row, fixed=row.name not in free, start=starts.get(row.name, row.start)) for row in _ROWS),
+        *(_RESIDUAL_MORTALITY if "residual_mortality" in terms else ()),
+        *(sigma(f"sigma_{name}", *_SIGMAS[name]) for name in _SIGMAS if name in terms),
+    )

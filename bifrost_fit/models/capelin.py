@@ -1,0 +1,67 @@
+"""The capelin tables as arrays, for every model that starts its years from the autumn survey."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.data import Data
+from bifrost_fit.errors import Notice
+from bifrost_fit.models.base import year_list
+from bifrost_fit.models.grids import grid
+from bifrost_fit.protocol import Series
+
+AGES = np.arange(1, 6)
+"""Capelin ages at the survey. The last is a plus group."""
+MONTHS = np.array([10, 11, 12, 1, 2, 3, 4, 5, 6, 7, 8, 9])
+"""The calendar months of a model year, which starts on 1 October."""
+
+
+class Survey(NamedTuple):
+    """Autumn surveys. There are two sexes, female first, or one where the table pools them."""
+
+    sexes: tuple[str, ...]
+    length: np.ndarray  # length; cm
+    number: np.ndarray  # sex, age, length, year; billions
+    biomass: np.ndarray  # sex, age, length, year; Mt
+    held: np.ndarray  # year; whether there was a survey
+
+
+def survey_arrays(table: pd.DataFrame, years: np.ndarray) -> Survey:
+    """One replicate of the survey table, in these years."""
+    sexes = ("female", "male") if "sex" in table else ("both",)
+    table = table.assign(age=table["age"].clip(upper=AGES[-1]), sex=table.get("sex", "both"))
+    length = np.unique(table["length_cm"])
+    axes = {"sex": sexes, "age": AGES, "length_cm": length, "year": years}
+    number = grid(table, "number_billions", axes, empty=0.0)
+    biomass = grid(table, table["number_billions"] * table["weight_g"] / 1000, axes, empty=0.0)
+    return Survey(sexes, length, number, biomass, number.sum(axis=(0, 1, 2)) > 0)
+
+
+def cohort_catch(table: pd.DataFrame, years: np.ndarray) -> np.ndarray:
+    """The catch of immature fish (billions) by month of the model year, age at the survey, and survey year.
+
+    From January on, the table has a cohort under the next year and the next age.
+    """
+    turned = (table["month"] < MONTHS[0]).astype(int)
+    table = table.assign(year=table["year"] - turned, age=(table["age"] - turned).clip(upper=AGES[-1]))
+    return grid(table, "number_billions", {"month": MONTHS, "age": AGES, "year": years}, empty=0.0)
+
+
+def missing_catches(data: Data, table: str, years: np.ndarray) -> list[Notice]:
+    """Report the years that a table of catches does not mention."""
+    absent = years[~np.isin(years, data[table]["year"])]
+    message = f"{table} has no rows for {year_list(absent)}: no catch is assumed. Give rows of 0 to confirm that."
+    return [Notice("missing_catch", message)] if absent.size else []
+
+
+def capped_catches(not_taken: np.ndarray, labels: Series) -> list[Notice]:
+    """Report the years in which the modelled stock was too small for the recorded catch."""
+    capped = labels.known & (not_taken > 1e-9)
+    if not capped.any():
+        return []
+    message = (
+        f"The recorded catch is more than the modelled stock can give in {year_list(labels.year[capped])}. "
+        f"It is capped, by {not_taken[capped].sum():.3g} {labels.unit} in all; the stock left then rests on the cap."
+    )
+    return [Notice("catch_capped", message)]

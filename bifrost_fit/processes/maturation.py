@@ -1,0 +1,13 @@
+"""Maturation by length."""
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+
+def maturing_share(length: ArrayLike, slope: ArrayLike, length_at_maturity: ArrayLike) -> Array:
+    """The share of capelin of a length (cm) that will spawn next spring: 1 / (1 + exp(4 P1 (P2 − length))).
+
+    Half mature at P2, `length_at_maturity`, where the curve rises by P1, `slope`, per cm.
+    """
+    return jax.nn.sigmoid(4 * slope * (length - length_at_maturity))

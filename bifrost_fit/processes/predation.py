@@ -1,0 +1,26 @@
+"""Predation by a generalist with a saturating appetite."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+_TINY = 1e-20  # keeps the logarithms finite where an amount or a half value is exactly 0
+
+
+def saturation(amount: ArrayLike, half: ArrayLike, exponent: ArrayLike) -> Array:
+    """x^k / (half^k + x^k): the form of the feeding level and of both overlaps. A half value of 0 gives 1."""
+    return 1 / (1 + jnp.exp(exponent * (jnp.log(half + _TINY) - jnp.log(amount + _TINY))))
+
+
+def ability(weight: ArrayLike, exponent: ArrayLike) -> Array:
+    """W^exponent: the appetite of a predator of W kg, relative to one of 1 kg."""
+    return jnp.exp(exponent * jnp.log(weight))
+
+
+def clearance(food: ArrayLike, max_consumption: ArrayLike, half: ArrayLike, exponent: ArrayLike) -> Array:
+    """The mortality that a billion 1 kg predators inflict on fully suitable prey: max_consumption × F / food.
+
+    F is the feeding level at `food` Mt of all kinds. `max_consumption` is in kg per predator and step, and the
+    result is a rate per step. Prey are eaten in proportion to their part of the food.
+    """
+    return max_consumption * saturation(food, half, exponent) / food

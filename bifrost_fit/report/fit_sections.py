@@ -1,0 +1,63 @@
+"""The sections that every fit has."""
+
+import pandas as pd
+
+from bifrost_fit.estimation.result import Fit
+from bifrost_fit.report import fit_plots
+from bifrost_fit.report.blocks import Section, picture, table
+
+
+def results(fit: Fit) -> list[Section]:
+    """The checks, estimates, fit to the data and stock histories."""
+    flags = fit.flags
+    checks = [
+        ("The likelihood and its derivatives are finite", flags.finite, ""),
+        ("The gradient is small", flags.gradient_small, f"{fit.max_gradient:.1e}"),
+        ("The inner solve met its tolerance", flags.inner_solved, f"{fit.inner_residual:.1e}"),
+        ("The Hessian is positive definite", flags.hessian_positive, ""),
+        ("No direction is flat", flags.no_flat_direction, ""),
+        ("No parameter is held by a bound", flags.inside_bounds, ""),
+    ]
+    verdict = [table(pd.DataFrame(checks, columns=["check", "holds", "largest value"]))]
+    if fit.warnings:
+        verdict.append(table(pd.DataFrame(fit.warnings, columns=["warning", "message"])))
+
+    rows = fit.summary().reset_index().assign(meaning=[row.description for row in fit.parameters])
+    if any(row.prior for row in fit.parameters):
+        rows["prior"] = [row.prior for row in fit.parameters]
+    fixed = rows["status"] == "fixed"
+    estimates = ["Lower and upper are the 95% interval from the Hessian.", table(rows[~fixed])]
+    if fixed.any():
+        held = rows.loc[fixed, ["parameter", "estimate", "unit", "meaning"]].rename(columns={"estimate": "value"})
+        estimates += ["These are fixed. They are assumptions, and no interval here includes their doubt.", table(held)]
+
+    cells = fit.residuals().groupby("term")
+    terms = pd.DataFrame({"term": list(fit.terms), "nll": list(fit.terms.values())})
+    terms["observations"] = terms["term"].map(cells.size()).astype(float)
+    terms["mean residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
+    observed = "Observed (dots) and fitted (lines). A triangle is an observed 0. Dotted lines hold 95% of residuals."
+    sections = [
+        Section("Verdict", verdict),
+        Section("Estimates", estimates),  # type: ignore[arg-type]
+        Section("Fit to the data", [table(terms, 6), picture(fit_plots.observations(fit), observed)]),
+    ]
+    if len(fit.history()):
+        caption = "95% intervals from the errors of the free parameters. They take the input tables as exact."
+        sections.append(Section("Stock histories", [picture(fit_plots.histories(fit), caption)]))
+    return sections
+
+
+def provenance(fit: Fit) -> list[Section]:
+    """What the fit was made from."""
+    data = fit.model.data
+    facts = {
+        "data": data.source,
+        "tables": ", ".join(f"{name} ({len(frame)} rows)" for name, frame in data.items()),
+        "SHA-256 of the tables": data.hash,
+        **{f"option {name}": str(value) for name, value in fit.model.settings().items()},
+        "versions": ", ".join(f"{name} {version}" for name, version in fit.versions.items()),
+    }
+    blocks = [table(pd.DataFrame(facts.items(), columns=["item", "value"]))]
+    if data.notes:
+        blocks.append(table(pd.DataFrame({"notes on the data": data.notes})))
+    return [Section("Data and settings", blocks)]

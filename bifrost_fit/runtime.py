@@ -1,0 +1,54 @@
+"""Sets JAX up: float64, whole-loop kernels on the CPU, and a compilation cache that outlives the process.
+
+Every module that compiles or traces imports this one, so a fresh worker process is set up like its parent.
+"""
+
+import os
+import warnings
+from pathlib import Path
+
+import jax
+from platformdirs import user_cache_path
+
+# Lets XLA compile a whole loop into one CPU kernel, where it would otherwise dispatch each operation.
+_EXTRA_OPTIONS = "--xla_backend_extra_options="
+_LOOP_THRESHOLD = "xla_cpu_small_while_loop_byte_threshold"
+
+
+def with_loop_kernels(flags: str) -> str:
+    """Add our option to a value of ``XLA_FLAGS``, keeping all that is there."""
+    if _LOOP_THRESHOLD in flags:
+        return flags
+    option = f"{_EXTRA_OPTIONS}{_LOOP_THRESHOLD}=1000000000"
+    if _EXTRA_OPTIONS in flags:
+        return flags.replace(_EXTRA_OPTIONS, option + ",")
+    return f"{flags} {option}".strip()
+
+
+def private_cache() -> Path | None:
+    """The cache folder, or None where it is off or others could write to it: JAX runs what it finds there."""
+    chosen = os.environ.get("BIFROST_CACHE")
+    if chosen == "off":
+        return None
+    folder = (Path(chosen) if chosen else user_cache_path("bifrost-fit")) / "compiled"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError:
+        return None
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        warnings.warn(f"{folder} is not private, so compiled programs are not kept. Run chmod 700 on it.", stacklevel=2)
+        return None
+    return folder
+
+
+def require_float64() -> None:
+    """Switch float64 on, also after other code has switched it off."""
+    jax.config.update("jax_enable_x64", True)
+
+
+os.environ["XLA_FLAGS"] = with_loop_kernels(os.environ.get("XLA_FLAGS", ""))
+require_float64()
+if not jax.config.jax_compilation_cache_dir and (_folder := private_cache()):
+    jax.config.update("jax_compilation_cache_dir", str(_folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
