@@ -84,6 +84,29 @@ class LogNormal(NamedTuple):
         return draw if self.limit is None else jnp.where(draw < self.limit, 0.0, draw)
 
 
+class NoisyExponential(NamedTuple):
+    """X = E + N(0, sigma²), where E is exponential with this mean: a quantity that is positive, seen with error."""
+
+    mean: Array
+    sigma: ArrayLike
+
+    def centre(self) -> Array:
+        return self.mean
+
+    def log_density(self, observed: Array) -> Array:
+        ratio = self.sigma / self.mean
+        tail = special.log_ndtr(observed / self.sigma - ratio)
+        return 0.5 * ratio**2 - observed / self.mean - jnp.log(self.mean) + tail
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        below = special.ndtr(observed / self.sigma) - self.mean * jnp.exp(self.log_density(observed))
+        return below, below
+
+    def sample(self, key: Array) -> Array:
+        size, error = jax.random.split(key)
+        return Normal(self.mean * jax.random.exponential(size, self.mean.shape), self.sigma).sample(error)
+
+
 class Gamma(NamedTuple):
     """A gamma distribution with this mean, and a coefficient of variation of 1 / √shape."""
 
@@ -104,3 +127,77 @@ class Gamma(NamedTuple):
 
     def sample(self, key: Array) -> Array:
         return self.mean * jax.random.gamma(key, self.shape, self.mean.shape) / self.shape
+
+
+class CensoredNormal(NamedTuple):
+    """X = max(0, Y), with Y ~ N(mean, sigma²)."""
+
+    mean: Array
+    sigma: ArrayLike
+
+    def centre(self) -> Array:
+        return self.mean
+
+    def log_density(self, observed: Array) -> Array:
+        zero = observed <= 0
+        score = jnp.where(zero, -self.mean / self.sigma, 0.0)
+        return jnp.where(zero, special.log_ndtr(score), Normal(*self).log_density(observed))
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        below, _ = Normal(*self).cdf(observed)
+        return jnp.where(observed <= 0, 0.0, below), below
+
+    def sample(self, key: Array) -> Array:
+        return jnp.maximum(Normal(*self).sample(key), 0.0)
+
+
+class StudentT(NamedTuple):
+    """(X − mean) / error has Student's t distribution, with these degrees of freedom."""
+
+    mean: Array
+    error: ArrayLike
+    degrees: ArrayLike
+
+    def centre(self) -> Array:
+        return self.mean
+
+    def log_density(self, observed: Array) -> Array:
+        t, half = (observed - self.mean) / self.error, self.degrees / 2
+        constant = special.gammaln(half + 0.5) - special.gammaln(half) - 0.5 * jnp.log(jnp.pi * self.degrees)
+        return constant - jnp.log(self.error) - (half + 0.5) * jnp.log1p(t**2 / self.degrees)
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        t = (observed - self.mean) / self.error
+        tail = special.betainc(self.degrees / 2, 0.5, self.degrees / (self.degrees + t**2)) / 2
+        below = jnp.where(t < 0, tail, 1 - tail)
+        return below, below
+
+    def sample(self, key: Array) -> Array:
+        return self.mean + self.error * jax.random.t(key, self.degrees, self.mean.shape)
+
+
+class StomachMean(NamedTuple):
+    """The mean consumption in a sample of stomachs (Bogstad and Tjelmeland, 1992).
+
+    A mean of exactly 0 has the Poisson probability of no meal, exp(−meals), where `meals` are expected in the whole
+    sample. Any other mean has the density of `positive`. As in the paper, that is not scaled by the chance of a meal,
+    and has no lower limit: a draw from it may be negative.
+    """
+
+    positive: StudentT
+    meals: Array
+
+    def centre(self) -> Array:
+        return self.positive.mean
+
+    def log_density(self, observed: Array) -> Array:
+        return jnp.where(observed == 0, -self.meals, self.positive.log_density(observed))
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        below, _ = self.positive.cdf(observed)
+        return jnp.where(observed == 0, 0.0, below), jnp.where(observed == 0, jnp.exp(-self.meals), below)
+
+    def sample(self, key: Array) -> Array:
+        zero_key, key = jax.random.split(key)
+        zero = jax.random.uniform(zero_key, self.positive.mean.shape) < jnp.exp(-self.meals)
+        return jnp.where(zero, 0.0, self.positive.sample(key))

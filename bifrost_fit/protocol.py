@@ -21,15 +21,11 @@ Values = Mapping[str, Array]
 
 
 class Term(NamedTuple):
-    """Observations and their distribution. Cells outside `mask` count for nothing, but must be finite.
-
-    Where `observed` is solved from the data rather than read from them, `log_jacobian` is log |d observed / d data|.
-    """
+    """Observations and their distribution. Cells outside `mask` count for nothing, but must be finite."""
 
     distribution: Distribution
     observed: Array
     mask: Array
-    log_jacobian: ArrayLike = 0.0
 
 
 class Evaluation(NamedTuple):

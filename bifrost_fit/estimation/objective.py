@@ -96,7 +96,7 @@ class Score(NamedTuple):
 
 def cell_log_density(term: Term) -> Array:
     """The log-likelihood of each cell; 0 outside the mask."""
-    return jnp.where(term.mask, term.distribution.log_density(term.observed) + term.log_jacobian, 0.0)
+    return jnp.where(term.mask, term.distribution.log_density(term.observed), 0.0)
 
 
 def flat_series(evaluation: Evaluation) -> Array:
