@@ -10,19 +10,25 @@ from pathlib import Path
 import jax
 from platformdirs import user_cache_path
 
-# Lets XLA compile a whole loop into one CPU kernel, where it would otherwise dispatch each operation.
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
-_LOOP_THRESHOLD = "xla_cpu_small_while_loop_byte_threshold"
+# XLA takes these only from the environment, and ignores those it does not know. The first compiles a whole loop into
+# one CPU kernel; the second computes what several results share only once; the last two halve the time to compile.
+_CPU_OPTIONS = {
+    "xla_cpu_small_while_loop_byte_threshold": "1000000000",
+    "xla_cpu_use_multi_output_fusion": "true",
+    "xla_cpu_disable_loop_unrolling": "1",
+    "xla_cpu_disable_slp_vectorizer": "1",
+}
 
 
-def with_loop_kernels(flags: str) -> str:
-    """Add our option to a value of ``XLA_FLAGS``, keeping all that is there."""
-    if _LOOP_THRESHOLD in flags:
+def with_cpu_options(flags: str) -> str:
+    """Add our options to a value of ``XLA_FLAGS``. All that is there stays, and wins."""
+    ours = ",".join(f"{name}={value}" for name, value in _CPU_OPTIONS.items() if name not in flags)
+    if not ours:
         return flags
-    option = f"{_EXTRA_OPTIONS}{_LOOP_THRESHOLD}=1000000000"
     if _EXTRA_OPTIONS in flags:
-        return flags.replace(_EXTRA_OPTIONS, option + ",")
-    return f"{flags} {option}".strip()
+        return flags.replace(_EXTRA_OPTIONS, f"{_EXTRA_OPTIONS}{ours},")
+    return f"{flags} {_EXTRA_OPTIONS}{ours}".strip()
 
 
 def private_cache() -> Path | None:
@@ -47,7 +53,7 @@ def require_float64() -> None:
     jax.config.update("jax_enable_x64", True)
 
 
-os.environ["XLA_FLAGS"] = with_loop_kernels(os.environ.get("XLA_FLAGS", ""))
+os.environ["XLA_FLAGS"] = with_cpu_options(os.environ.get("XLA_FLAGS", ""))
 require_float64()
 if not jax.config.jax_compilation_cache_dir and (_folder := private_cache()):
     jax.config.update("jax_compilation_cache_dir", str(_folder))

@@ -27,7 +27,10 @@ class Curvature(NamedTuple):
 
 
 def curvature(form: Form, task: Task, arrays: Any, point: Array, guess: Any) -> Curvature:
-    """Differentiate the gradient along each free parameter in turn, so that fixed ones cost nothing."""
+    """Differentiate the gradient along each free parameter in turn, so that fixed ones cost nothing.
+
+    Each turn repeats the evaluation. Keeping its intermediates instead would double the time to compile.
+    """
 
     def first_order(point: Array) -> tuple[tuple[Array, Array], Any]:
         (value, score), gradient = jax.value_and_grad(objective, argnums=1, has_aux=True)(
@@ -35,24 +38,28 @@ def curvature(form: Form, task: Task, arrays: Any, point: Array, guess: Any) -> 
         )
         return (gradient, flat_series(score.evaluation)), (value, score)
 
-    (gradient, series), along, (value, score) = jax.linearize(first_order, point, has_aux=True)
+    @jax.jit  # traced once, for its shapes and for the loop
+    def along(direction: Array) -> Curvature:
+        (gradient, series), (row, moves), (value, score) = jax.jvp(first_order, (point,), (direction,), has_aux=True)
+        residual = jnp.asarray(score.evaluation.residual, float)
+        return Curvature(
+            value, score.terms, score.prior, residual, gradient, row, series, moves, score.evaluation.terms
+        )
+
     index = jnp.arange(len(point))
     rank = ((index[:, None] > index) & task.free).sum(axis=1)
 
-    def add_row(k: Array, rows: tuple[Array, Array]) -> tuple[Array, Array]:
+    def add_row(k: Array, so_far: Curvature) -> Curvature:
         chosen = task.free & (rank == k)
-        row = (chosen * index).sum()
-        return jax.tree.map(
-            lambda all_rows, new: jax.lax.dynamic_update_index_in_dim(all_rows, new, row, 0),
-            rows,
-            along(chosen.astype(float)),
+        new, row = along(chosen.astype(float)), (chosen * index).sum()
+        return new._replace(
+            hessian=jax.lax.dynamic_update_index_in_dim(so_far.hessian, new.hessian, row, 0),
+            series_gradient=jax.lax.dynamic_update_index_in_dim(so_far.series_gradient, new.series_gradient, row, 0),
         )
 
-    empty = (jnp.zeros((len(point), len(point))), jnp.zeros((len(point), len(series))))
-    hessian, series_gradient = jax.lax.fori_loop(0, task.free.sum(), add_row, empty)
-    evaluation = score.evaluation
-    residual = jnp.asarray(evaluation.residual, float)
-    hessian = (hessian + hessian.T) / 2
-    return Curvature(
-        value, score.terms, score.prior, residual, gradient, hessian, series, series_gradient, evaluation.terms
+    empty = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), along.eval_shape(point))
+    empty = empty._replace(
+        hessian=jnp.zeros((len(point),) * 2), series_gradient=jnp.zeros((len(point), empty.series.size))
     )
+    result = jax.lax.fori_loop(0, jnp.maximum(task.free.sum(), 1), add_row, empty)
+    return result._replace(hessian=(result.hessian + result.hessian.T) / 2)

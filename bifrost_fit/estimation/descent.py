@@ -106,7 +106,7 @@ def _choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
 def begin(form: Form, task: Task, arrays: Any) -> Search:
     """The state before the first evaluation."""
     zeros, count = jnp.zeros(len(form.names)), jnp.zeros((), jnp.int32)
-    solution = form.kernel.no_guess(arrays)
+    solution = jax.tree.map(jnp.asarray, form.kernel.no_guess(arrays))
     inf, zero, memory = jnp.array(jnp.inf, float), jnp.zeros(()), _lbfgs(len(zeros)).init(zeros)
     return Search(
         zeros, inf, zeros, solution, memory, zeros, zero, zero, inf, count, count, count, zeros + jnp.nan, count > 0

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
+from bifrost_fit.compiling import Program
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.curvature import Curvature, curvature
 from bifrost_fit.estimation.descent import Descent, descend
@@ -21,8 +22,8 @@ class Strategy(Protocol):
         """Inspect each point."""
 
 
-_descend = jax.jit(descend, static_argnums=0)
-_curvature = jax.jit(curvature, static_argnums=0)
+_descend = Program(descend)
+_curvature = Program(curvature, whole_loops=False)  # as one kernel, it would run twice as fast and compile 3× slower
 
 
 class OneByOne:
@@ -34,6 +35,8 @@ class OneByOne:
         return jax.tree.map(lambda *leaves: np.stack([np.asarray(leaf) for leaf in leaves]), *results)
 
     def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
+        task, first = stacks.member((tasks, arrays), 0)
+        _curvature.prepare(form, task, first, task.values, form.kernel.no_guess(first))
         return self._each(_descend, form, tasks, arrays)
 
     def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:

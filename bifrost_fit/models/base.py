@@ -78,13 +78,14 @@ class TableModel:
         return one_replicate(self.data[name], self.replicate, f"{self._place}, table {name}")
 
     def _padded(self, tree: Any) -> Any:
-        """Extend the last axis, years, to the length in the model that this one derives from.
+        """Extend the last axis, years, to a multiple of 8, and to its length in the model that this one derives from.
 
-        Masks are extended with False, and all else with its last year.
+        Fits to nearly the same years then share compiled programs. Masks are extended with False, and all else with
+        its last year.
         """
 
         def pad(array: np.ndarray) -> np.ndarray:
-            self._rows = max(self._rows, array.shape[-1])
+            self._rows = max(self._rows, -(-array.shape[-1] // 8) * 8)
             widths = [(0, 0)] * (array.ndim - 1) + [(0, self._rows - array.shape[-1])]
             return np.pad(array, widths) if array.dtype == bool else np.pad(array, widths, mode="edge")
 

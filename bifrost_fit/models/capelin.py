@@ -55,13 +55,13 @@ def missing_catches(data: Data, table: str, years: np.ndarray) -> list[Notice]:
     return [Notice("missing_catch", message)] if absent.size else []
 
 
-def capped_catches(not_taken: np.ndarray, labels: Series) -> list[Notice]:
+def capped_catches(not_taken: np.ndarray, labels: Series, fish: str) -> list[Notice]:
     """Report the years in which the modelled stock was too small for the recorded catch."""
-    capped = labels.known & (not_taken > 1e-9)
+    capped = labels.known & (not_taken > 1e-6)
     if not capped.any():
         return []
     message = (
-        f"The recorded catch is more than the modelled stock can give in {year_list(labels.year[capped])}. "
-        f"It is capped, by {not_taken[capped].sum():.3g} {labels.unit} in all; the stock left then rests on the cap."
+        f"The recorded catch of {fish} is more than the modelled stock can give in {year_list(labels.year[capped])}. "
+        f"It is capped, by {not_taken[capped].sum():.3g} {labels.unit} in all. What is left then is set by the cap."
     )
     return [Notice("catch_capped", message)]

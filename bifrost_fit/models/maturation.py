@@ -126,4 +126,4 @@ class Maturation(TableModel):
         }
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
-        return capelin.capped_catches(series["catch_not_taken"], self.series["catch_not_taken"])
+        return capelin.capped_catches(series["catch_not_taken"], self.series["catch_not_taken"], "immature fish")

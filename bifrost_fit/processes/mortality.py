@@ -1,5 +1,6 @@
 """Deaths and catches. No stock goes negative."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -12,14 +13,14 @@ CAP_AT = 0.95
 
 def deaths(number: ArrayLike, rate: ArrayLike) -> Array:
     """N (1 − exp(−z)), for a rate z over the whole step. A negative rate adds fish."""
-    return -jnp.expm1(-rate) * number
+    return (1 - jnp.exp(-rate)) * number
 
 
 def capped_catch(wanted: ArrayLike, stock: ArrayLike) -> Array:
     """The catch taken: all that is wanted up to 80% of the stock, then levelling off towards 95%.
 
-    The bend is a tanh, so two derivatives are continuous. No catch or no stock gives exactly 0.
+    The bend is x / √(1 + x²), so two derivatives are continuous. No catch or no stock gives exactly 0.
     """
-    share = wanted / (jnp.asarray(stock) + 1e-30)
-    room = CAP_AT - CAP_FROM
-    return jnp.where(share <= CAP_FROM, wanted, stock * (CAP_FROM + room * jnp.tanh((share - CAP_FROM) / room)))
+    excess, room = wanted - CAP_FROM * stock, (CAP_AT - CAP_FROM) * stock
+    bend = excess * room * jax.lax.rsqrt(excess**2 + room**2 + 1e-60)
+    return jnp.where(excess <= 0, wanted, CAP_FROM * stock + bend)

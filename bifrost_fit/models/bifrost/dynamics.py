@@ -134,9 +134,10 @@ def _predation(
 ) -> tuple[Stock, Array, Array, Array]:
     """The numbers eaten, the intake of a 1 kg cod, the capelin biomass eaten, and the rate on immature capelin."""
     availability = jnp.where(month <= 3, 0.0, p["immature_availability"])
+    exposure = jnp.where(month <= 3, 1.0, availability + p["autumn_exposure"] * (1 - availability))
     immature_biomass = (stock.immature * capelin.immature_weight).sum(axis=0)
     maturing_biomass = stock.maturing * capelin.maturing_weight
-    capelin_food = maturing_biomass + availability * immature_biomass
+    capelin_food = exposure * maturing_biomass + availability * immature_biomass
     suitability = jnp.stack([p["cod0_suitability"], p["cod1_suitability"], p["cod2_suitability"]])
     suitability = suitability.reshape(3, *(1,) * stock.maturing.ndim)
     young_biomass = stock.young_cod * cod.young_weight
@@ -154,7 +155,7 @@ def _predation(
     immature_share = deaths(1.0, availability * on_capelin)
     eaten = Stock(
         immature_share * stock.immature,
-        deaths(stock.maturing, on_capelin),
+        deaths(stock.maturing, exposure * on_capelin),
         deaths(stock.young_cod, suitability * on_cod),
     )
 
@@ -187,6 +188,7 @@ def run_months(
     Returns the final stock, and the flows with a leading month axis.
     """
     capelin_loss = deaths(1.0, residual_mortality / 3)
+    winter_loss = deaths(1.0, parameters["winter_residual_share"] * residual_mortality / 3)
     cod_loss = deaths(1.0, parameters["young_cod_mortality"] / 12)
 
     def step(stock: Stock, drivers: tuple[Predators, Capelin, Array]) -> tuple[Stock, Flows]:
@@ -199,7 +201,8 @@ def run_months(
             jnp.zeros_like(stock.young_cod),
         )
         stock = _less(stock, caught)
-        died = Stock(capelin_loss * stock.immature, capelin_loss * stock.maturing, cod_loss * stock.young_cod)
+        maturing_loss = jnp.where(month <= 3, winter_loss, capelin_loss)
+        died = Stock(capelin_loss * stock.immature, maturing_loss * stock.maturing, cod_loss * stock.young_cod)
         immature, maturing, young = _less(stock, died)
 
         spawned = jnp.where(month == 3, maturing, 0.0)

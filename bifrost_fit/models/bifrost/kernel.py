@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from bifrost_fit.likelihoods import Normal
+from bifrost_fit.likelihoods import NoisyExponential
 from bifrost_fit.models.bifrost.chain import Unknowns
 from bifrost_fit.models.bifrost.history import History, Run, Years
 from bifrost_fit.models.observations import Observed, redraw
@@ -64,7 +64,6 @@ class BifrostKernel:
     """The terms are those that `Arrays.observed` holds, and that on residual mortality if `mortality_term`."""
 
     mortality_term: bool
-    jacobian: bool = True
 
     def evaluate(self, parameters: Values, arrays: Arrays, guess: Unknowns | None = None) -> Evaluation:
         years = Years(parameters, arrays.length, arrays.history)
@@ -72,27 +71,18 @@ class BifrostKernel:
         run = years.run(solution)
         terms = _observation_terms(parameters, arrays, run)
         if self.mortality_term:
-            mean = jnp.broadcast_to(parameters["mean_residual_mortality"], run.residual_mortality.shape)
-            distribution = Normal(mean, parameters["sigma_residual_mortality"])
-            terms["residual_mortality"] = Term(
-                distribution,
-                run.residual_mortality,
-                arrays.surveyed,
-                _log_jacobian(years, solution) if self.jacobian else 0.0,
-            )
+            distribution = _mortality_distribution(parameters, arrays)
+            terms["residual_mortality"] = Term(distribution, run.residual_mortality, arrays.surveyed)
         return Evaluation(terms, _series(run), residual, solution)
 
-    def no_guess(self, arrays: Arrays) -> Unknowns:
-        return jnp.zeros((6, len(arrays.surveyed)))
+    def no_guess(self, arrays: Arrays) -> np.ndarray:
+        return np.zeros((6, len(arrays.surveyed)))
 
     def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
         """Each year still starts from its observed survey. Its residual mortality, and so its ages 3+, are drawn."""
         years = Years(parameters, arrays.length, arrays.history)
         mortality_key, key = jax.random.split(key)
-        mortality = None
-        if self.mortality_term:
-            mean = jnp.broadcast_to(parameters["mean_residual_mortality"], arrays.surveyed.shape)
-            mortality = Normal(mean, parameters["sigma_residual_mortality"]).sample(mortality_key)
+        mortality = _mortality_distribution(parameters, arrays).sample(mortality_key) if self.mortality_term else None
         run = years.run(years.solve(mortality=mortality)[0])
         older = run.end.immature[1:].sum(axis=0) / parameters["survey_scale"]
         observed = redraw(arrays.observed, _observation_terms(parameters, arrays, run), key)
@@ -118,20 +108,17 @@ def _observation_terms(parameters: Values, arrays: Arrays, run: Run) -> dict[str
     return {name: cells.lognormal(fitted[name], parameters[f"sigma_{name}"]) for name, cells in arrays.observed.items()}
 
 
-def _log_jacobian(years: Years, solution: Unknowns) -> Array:
-    def capelin(x: Array) -> Array:
-        return years.mismatch(years.run(jnp.concatenate([solution[:4], x])))[4:]
-
-    basis = jnp.broadcast_to(jnp.eye(2)[:, :, None], (2, *solution[4:].shape))
-    by_age1, by_mortality = jax.vmap(lambda v: jax.jvp(capelin, (solution[4:],), (v,))[1])(basis)
-    return -jnp.log(-4 * (by_mortality[1] - by_age1[1] * by_mortality[0] / by_age1[0]))
+def _mortality_distribution(parameters: Values, arrays: Arrays) -> NoisyExponential:
+    """A true residual mortality is positive. The solved one also holds the errors of two surveys, over four quarters."""
+    error = jnp.sqrt(2 * jnp.log1p(parameters["survey_cv"] ** 2)) / 4
+    return NoisyExponential(jnp.broadcast_to(parameters["mean_residual_mortality"], arrays.surveyed.shape), error)
 
 
 def _series(run: Run) -> dict[str, Array]:
     flows, capelin = run.flows, run.capelin
     maturing = run.split.maturing_biomass.sum(axis=0)
-    not_taken = (capelin.maturing_catch - flows.caught.maturing * capelin.maturing_weight).sum(axis=0)
-    not_taken += ((capelin.immature_catch - flows.caught.immature) * capelin.immature_weight).sum(axis=(0, 1))
+    spawners_short = capelin.maturing_catch - flows.caught.maturing * capelin.maturing_weight
+    immature_short = (capelin.immature_catch - flows.caught.immature) * capelin.immature_weight
     return {
         "capelin_biomass": maturing + run.split.immature_biomass.sum(axis=0),
         "capelin_maturing": maturing,
@@ -142,5 +129,6 @@ def _series(run: Run) -> dict[str, Array]:
         "capelin_residual_mortality": run.residual_mortality,
         "cod_recruits": run.cod_recruits,
         "cod_eaten": by_calendar_year(flows.eaten.young_cod.sum(axis=1)),
-        "catch_not_taken": not_taken,
+        "winter_catch_not_taken": jnp.where(spawners_short > 1e-12, spawners_short, 0.0).sum(axis=0),
+        "immature_catch_not_taken": immature_short.sum(axis=(0, 1)),
     }

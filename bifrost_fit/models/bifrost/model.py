@@ -76,7 +76,7 @@ class Bifrost(TableModel):
         sampled = self._add_consumption(cod, years, surveyed, cohorts.all(axis=0) & assessed[3:])
         self._add_cannibalism(years, whole_year & cohorts)
         ration_years = self._add_ration(cod.ages, years)
-        mortality_term = options.residual_mortality == "normal"
+        mortality_term = options.residual_mortality == "positive"
         if mortality_term:
             self.cells["residual_mortality"] = Cells("Residual capelin mortality", "1/quarter", {"year": self._year})
         if not self.cells:
@@ -161,8 +161,10 @@ class Bifrost(TableModel):
         message += f": {year_list(labels.year[negative])}." if negative.any() else "."
         if negative.sum() > labels.known.sum() / 4:
             message += " That is too many for survey error: the modelled predation exceeds what the surveys allow."
-        capped = capelin.capped_catches(series["catch_not_taken"], self.series["catch_not_taken"])
-        return [Notice("negative_residual_mortality", message), *capped]
+        notices = [Notice("negative_residual_mortality", message)]
+        for name, fish in (("winter_catch_not_taken", "spawners"), ("immature_catch_not_taken", "immature fish")):
+            notices += capelin.capped_catches(series[name], self.series[name], fish)
+        return notices
 
 
 def _series_labels(
@@ -179,5 +181,6 @@ def _series_labels(
         "capelin_residual_mortality": Series("Residual capelin mortality, from 1 October", rate, year, surveyed, False),
         "cod_recruits": Series("Cod aged 0, 1 July", "billions", year + 1, recruits),
         "cod_eaten": Series("Cod aged 0–2 eaten by cod in the calendar year", "billions", year, whole_year & cohorts),
-        "catch_not_taken": Series("Capelin catch beyond the cap, to 1 October", "Mt", year + 1, surveyed, False),
+        "winter_catch_not_taken": Series("Catch of spawners beyond the cap", "Mt", year + 1, surveyed, False),
+        "immature_catch_not_taken": Series("Catch of immature fish beyond the cap", "Mt", year + 1, surveyed, False),
     }

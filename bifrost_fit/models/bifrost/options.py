@@ -15,8 +15,8 @@ LognormalTerm = Literal[
 class BifrostOptions(Options):
     """Options of the Bifrost model."""
 
-    residual_mortality: Literal["normal", "unconstrained"] = "normal"
-    """Whether the yearly residual mortalities have a normal likelihood term or, as in the paper, none."""
+    residual_mortality: Literal["positive", "unconstrained"] = "positive"
+    """Whether the yearly residual mortalities are held to be positive but for survey error or, as in the paper, free."""
     survey_years: tuple[int, int] = (1973, 1980)
     """The first and last survey whose capelin aged 4 enter the likelihood."""
     winter_share: float = Field(0.5, ge=0, le=1)

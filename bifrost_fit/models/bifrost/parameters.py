@@ -1,4 +1,4 @@
-"""Bifrost's parameter table. By default it frees what the public data determine; all of it can be freed."""
+"""Bifrost's parameter table. By default it frees what the likelihood terms at hand determine."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -26,12 +26,15 @@ _ROWS = (
     _row("capelin_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
     _row("cod_overlap_half", "Mt", 0, 0, 50, "Cod biomass at which half of it overlaps capelin", scale=1),
     _row("cod_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
-    _row("immature_availability", "", 1, 0, 1, "Availability of immature capelin, relative to maturing", scale=0.2),
+    _row("immature_availability", "", 1, 0, 1, "Availability of immature capelin, relative to spawners", scale=0.2),
+    _row("autumn_exposure", "", 0, 0, 1, "Maturing capelin in autumn: 0 as available as immature, 1 fully", scale=0.5),
     _row("age2_appetite", "", 0.5, 0, 1, "Suitability of capelin for cod aged 2; it is 1 from age 3", scale=0.5),
     _row("cod0_suitability", "", 0.3, 0, 100, "Suitability of cod aged 0 as food, relative to capelin"),
     _row("cod1_suitability", "", 0.3, 0, 100, "Suitability of cod aged 1 as food"),
     _row("cod2_suitability", "", 0.1, 0, 100, "Suitability of cod aged 2 as food"),
     _row("young_cod_mortality", "1/year", 0.2, 0, 3, "Mortality of cod aged 0–2 besides cannibalism", scale=0.2),
+    _row("winter_residual_share", "", 0, 0, 1, "Share of the residual mortality that spawners meet in winter", scale=1),
+    _row("survey_cv", "", 0.2, 0.01, 2, "Coefficient of variation of the capelin survey"),
     _row("survey_scale", "", 1, 0.2, 5, "Capelin in the sea for each one in the survey"),
 )
 _SIGMAS = {
@@ -42,11 +45,8 @@ _SIGMAS = {
     "cannibalism": (1.0, "log number of young cod eaten in a year"),
     "ration": (0.2, "log mean yearly ration at age"),
 }
-_RESIDUAL_MORTALITY = (
-    Parameter(
-        "mean_residual_mortality", "1/quarter", 0.15, -1, 2, scale=0.1, description="Mean residual capelin mortality"
-    ),
-    sigma("sigma_residual_mortality", 0.2, "residual capelin mortality between years", unit="1/quarter"),
+_MEAN_MORTALITY = Parameter(
+    "mean_residual_mortality", "1/quarter", 0.15, 0.005, 2, description="Mean residual mortality of capelin"
 )
 
 
@@ -66,9 +66,14 @@ def parameter_table(terms: Collection[str], *, sexed: bool) -> tuple[Parameter, 
         free |= {"cod0_suitability", "cod1_suitability", "cod2_suitability"}
     if "residual_mortality" in terms:
         free.add("immature_availability")
-        starts["immature_availability"] = 0.3
+        starts["immature_availability"] = 0.1
+    if on_capelin and {"consumption_cod", "consumption_other"} <= set(terms):
+        free |= {"feeding_half", "capelin_overlap_half", "cod_overlap_half"}
+        starts |= {"capelin_overlap_half": 0.2, "cod_overlap_half": 0.2}
+        if "ration" in terms:
+            free.add("weight_exponent")
     return (
         *(replace(row, fixed=row.name not in free, start=starts.get(row.name, row.start)) for row in _ROWS),
-        *(_RESIDUAL_MORTALITY if "residual_mortality" in terms else ()),
+        *((_MEAN_MORTALITY,) if "residual_mortality" in terms else ()),
         *(sigma(f"sigma_{name}", *_SIGMAS[name]) for name in _SIGMAS if name in terms),
     )

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: setup demo test lint validate benchmark
+
+setup: $(READY)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# Fit the simulated example, project it, and write the report.
+demo: $(READY)
+	$(BIN)/bifrost-fit run example --out results/example --overwrite
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses 2 --dist loadscope
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Slow studies: coverage of intervals, sampling, recovery of known truth.
+validate: $(READY)
+	$(BIN)/pytest -m slow
+
+# Each script prints its figures beside their targets. Run them on an idle machine.
+benchmark: $(READY)
+	@missed=0; for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed

@@ -1,0 +1,31 @@
+"""Fits that many tests share. Bifrost takes half a minute to compile for each new set of terms and shapes."""
+
+from functools import cache
+
+import bifrost_fit as bf
+
+
+@cache
+def example_data():
+    return bf.datasets.example()
+
+
+@cache
+def barents_data(sources):
+    return bf.datasets.barents(sources)
+
+
+@cache
+def example_fit():
+    return bf.fit(bf.Bifrost(example_data()))
+
+
+@cache
+def barents_fit(sources):
+    return bf.fit(bf.Bifrost(barents_data(sources), years=(1972, 2014)))
+
+
+@cache
+def maturation_fit():
+    """The maturation model on the example: quick, and it needs no sources."""
+    return bf.fit(bf.Maturation(example_data(), years=(1972, 2010)))
