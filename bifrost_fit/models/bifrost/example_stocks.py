@@ -105,7 +105,7 @@ def _months(first: int, last: int, truth: Values, stock: Stock, cod: Cod, fish: 
 
 
 def _next_survey(survivors: np.ndarray, recruits: float, sigma: float, random: np.random.Generator) -> np.ndarray:
-    """Numbers by sex and age. Age 4 is off by a lognormal error, at the cost of age 3, so that ages 3+ stay as they are."""
+    """Numbers by sex and age. Age 4 is off by a lognormal error, at the cost of age 3: ages 3+ stay as they are."""
     number = np.column_stack([[recruits / 2] * 2, survivors[:, :3], survivors[:, 3:].sum(axis=1)])
     while True:
         shift = number[:, 3] * (random.lognormal(0, sigma, 2) - 1)

@@ -109,7 +109,7 @@ def _observation_terms(parameters: Values, arrays: Arrays, run: Run) -> dict[str
 
 
 def _mortality_distribution(parameters: Values, arrays: Arrays) -> NoisyExponential:
-    """A true residual mortality is positive. The solved one also holds the errors of two surveys, over four quarters."""
+    """A true residual mortality is positive. The solved one also holds two surveys' errors, over four quarters."""
     error = jnp.sqrt(2 * jnp.log1p(parameters["survey_cv"] ** 2)) / 4
     return NoisyExponential(jnp.broadcast_to(parameters["mean_residual_mortality"], arrays.surveyed.shape), error)
 

@@ -16,7 +16,7 @@ class BifrostOptions(Options):
     """Options of the Bifrost model."""
 
     residual_mortality: Literal["positive", "unconstrained"] = "positive"
-    """Whether the yearly residual mortalities are held to be positive but for survey error or, as in the paper, free."""
+    """Whether the yearly residual mortalities are positive but for survey error or, as in the paper, free."""
     survey_years: tuple[int, int] = (1973, 1980)
     """The first and last survey whose capelin aged 4 enter the likelihood."""
     winter_share: float = Field(0.5, ge=0, le=1)
