@@ -112,6 +112,14 @@ class Data(Mapping[str, pd.DataFrame]):
         kept = {name: frame for name, frame in self._tables.items() if name not in tables}
         return _of({**kept, **checked}, self.source, [*self._notes, *remarks], self.simulated)
 
+    def _with_derived(self, name: str, table: pd.DataFrame, notes: Sequence[str], *, simulated: bool) -> "Data":
+        """A copy with a table calculated from the stomachs. Its notes take the place of an earlier calculation's."""
+        checked, remarks, _ = _load({name: table})
+        lead = f"{name}, from stomachs: "
+        kept = [note for note in self._notes if not note.startswith(lead)]
+        notes = [*kept, *(lead + note for note in notes), *remarks]
+        return _of({**self._tables, **checked}, self.source, notes, self.simulated or simulated)
+
     def until(self, year: int) -> "Data":
         """A copy without the rows after a calendar year, or the tables that this leaves empty."""
         cut = {name: frame[years_of(frame, TABLES[name]) <= year] for name, frame in self._tables.items()}

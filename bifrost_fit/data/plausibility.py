@@ -18,7 +18,8 @@ def review(tables: Mapping[str, pd.DataFrame], report: Report, files: Mapping[st
     for name, frame in tables.items():
         table, here = TABLES[name], report.at(files.get(name, name))
         years = years_of(frame, table)
-        periods[name] = int(frame["first_year"].min() if "first_year" in frame else years.min()), int(years.max())
+        if table.at_sea:
+            periods[name] = int(frame["first_year"].min() if "first_year" in frame else years.min()), int(years.max())
         if table.yearly and len(gaps := np.setdiff1d(np.arange(years.min(), years.max()), years)):
             remedy = "Add the years if they are known; a year with none is written with 0."
             here.warn(f"There are no rows for {spans(gaps)}.", remedy, column=table.time)

@@ -132,7 +132,11 @@ def ration(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
 
 def stomachs(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
     """Two cod can be alike, but not many; and a cod outweighs its meal."""
-    meal = frame["capelin_g"] + frame["cod_g"] + frame["other_g"]
+    if "small_capelin_g" in frame:
+        excess = np.isfinite(frame["small_capelin_g"]) & (frame["small_capelin_g"] > frame["capelin_g"])
+        remedy = "Give all capelin in capelin_g, and the part of it that is under 10 cm here."
+        report.rows(frame, excess, "small_capelin_g", "There is more small capelin than capelin.", remedy)
+    meal = sum(frame[name] for name in frame if name.endswith("_g") and name != "small_capelin_g")
     if count := int((np.isfinite(meal) & (meal > 1000 * frame["weight_kg"])).sum()):
         report.warn(
             f"{count} of the stomachs hold more than the cod weighs.",
@@ -146,3 +150,10 @@ def stomachs(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
             "Check that no rows were added twice.",
         )
     return maturity_flag(frame, report)
+
+
+def trials(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """A meal may swell a little in the stomach, but does not double."""
+    grown = np.isfinite(frame["left_g"]) & (frame["left_g"] > 2 * frame["meal_g"])
+    report.rows(frame, grown, "left_g", "More than twice the meal is left.", "Give both in grams, not in per cent.")
+    return frame

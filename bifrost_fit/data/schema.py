@@ -54,6 +54,7 @@ class Table:
     time: str = "year"  # the column that dates a row
     unique: bool = True
     yearly: bool = True  # a gap in the years is worth a warning
+    at_sea: bool = True  # its years should overlap those of the other tables
     rule: Callable[[pd.DataFrame, Report], pd.DataFrame] | None = None
 
     def __getitem__(self, name: str) -> Column:
@@ -142,7 +143,21 @@ _SEASON = _word(
     "winter vinter зима",
     aliases=("sesong", "сезон"),
 )
-_PREY = _word("prey", "capelin lodde мойва", "cod torsk треска", "other annet anna andre прочее прочие другое")
+_MAIN_PREY = ("capelin lodde мойва", "cod torsk треска", "other annet anna andre прочее прочие другое")
+_PREY = _word("prey", *_MAIN_PREY)
+_ANY_PREY = _word(
+    "prey", *_MAIN_PREY, "herring sild сельдь", "krill криль", "polar_cod polartorsk сайка", "shrimp reke креветка"
+)
+_QUARTER = Column("quarter", "integer", 1, 4, aliases=("kvartal", "квартал"), words=_QUARTERS)
+_DATE = Column("date", "date", aliases=("dato", "дата"))
+_POSITION = (
+    Column("latitude", low=-90, high=90, usual=(60, 85), optional=True, blank=True, aliases=("lat",)),
+    Column("longitude", low=-180, high=180, optional=True, blank=True, aliases=("lon", "long")),
+)
+_COD_WEIGHT = Column("weight_kg", high=100, usual=(0.01, 20), positive=True, units={"weight_g": 1e3})
+_CAPELIN_LENGTH = Column("length_cm", high=30, usual=(7, 20), positive=True, units={"length_mm": 10})
+_CAPELIN_WEIGHT = Column("weight_g", high=200, usual=(1, 50), steady=True, blank=True, units={"weight_kg": 1e-3})
+_MULTSPEC_AREA = replace(_AREA, low=1, high=7)
 
 _TABLES = (
     Table(
@@ -151,9 +166,9 @@ _TABLES = (
         (
             YEAR,
             _CAPELIN_AGE,
-            Column("length_cm", high=30, usual=(7, 20), positive=True, units={"length_mm": 10}),
+            _CAPELIN_LENGTH,
             _billions(1e4, (0.005, 200)),
-            Column("weight_g", high=200, usual=(1, 50), steady=True, blank=True, units={"weight_kg": 1e-3}),
+            _CAPELIN_WEIGHT,
             _SEX,
             _REPLICATE,
         ),
@@ -186,7 +201,7 @@ _TABLES = (
         ("year", "quarter", "cod_age", "prey", "mature", "area", "replicate"),
         (
             YEAR,
-            Column("quarter", "integer", 1, 4, aliases=("kvartal", "квартал"), words=_QUARTERS),
+            _QUARTER,
             _age("cod_age"),
             _PREY,
             _EATEN,
@@ -217,23 +232,106 @@ _TABLES = (
         "stomachs",
         ("date", "area", "station", "length_cm"),
         (
-            Column("date", "date", aliases=("dato", "дата")),
+            _DATE,
             _AREA,
             Column("station", "label", aliases=("stasjon", "станция")),
             Column("length_cm", high=200, usual=(10, 120), positive=True, units={"length_mm": 10}),
-            Column("weight_kg", high=100, usual=(0.01, 20), blank=True, positive=True, units={"weight_g": 1e3}),
+            replace(_COD_WEIGHT, blank=True),
             replace(_TEMPERATURE, blank=True),
             *(Column(f"{prey}_g", high=3e4, usual=(0.2, 1000)) for prey in _PREY.choices),
             replace(_age("age"), optional=True, blank=True),
             _MATURE,
-            Column("latitude", low=-90, high=90, usual=(60, 85), optional=True, blank=True, aliases=("lat",)),
-            Column("longitude", low=-180, high=180, optional=True, blank=True, aliases=("lon", "long")),
+            *_POSITION,
+            *(Column(f"{prey}_g", high=3e4, optional=True) for prey in ("small_capelin", *_ANY_PREY.choices[3:])),
         ),
         time="date",
         unique=False,
         yearly=False,
         rule=rules.stomachs,
     ),
+    Table(
+        "station_temperature",
+        ("date", "area"),
+        (_DATE, _AREA, _TEMPERATURE, *_POSITION),
+        time="date",
+        unique=False,
+        yearly=False,
+    ),
+    Table(
+        "cod_by_area",
+        ("year", "quarter", "area", "age"),
+        (
+            YEAR,
+            replace(_QUARTER, optional=True),
+            _AREA,
+            replace(_age("age"), optional=True),
+            _billions(200, (1e-5, 5), steady=False),
+        ),
+        yearly=False,
+    ),
+    Table(
+        "evacuation_trials",
+        ("year", "prey", "hours"),
+        (
+            YEAR,
+            _ANY_PREY,
+            _COD_WEIGHT,
+            _TEMPERATURE,
+            Column("meal_g", high=3e4, usual=(0.5, 1000), positive=True),
+            Column("hours", high=2000, usual=(3, 300)),
+            Column("left_g", high=3e4),
+        ),
+        unique=False,
+        yearly=False,
+        at_sea=False,
+        rule=rules.trials,
+    ),
+    Table(
+        "daily_consumption",
+        ("year", "month", "area", "cod_age", "prey", "replicate"),
+        (
+            YEAR,
+            _MONTH,
+            _AREA,
+            replace(_age("cod_age"), optional=True),
+            _PREY,
+            Column("g_per_day", high=1e4, usual=(0.05, 200)),
+            Column("stomachs", high=1e7, positive=True),
+            Column("sd_g_per_day", high=1e4, optional=True, blank=True),
+            Column("meal_factor", low=1, high=10, optional=True),
+            _REPLICATE,
+        ),
+        yearly=False,
+    ),
+    Table(
+        "capelin_by_area",
+        ("year", "area", "length_cm", "sex", "replicate"),
+        (YEAR, _MULTSPEC_AREA, _CAPELIN_LENGTH, _billions(1e4, (0.001, 200)), _CAPELIN_WEIGHT, _SEX, _REPLICATE),
+        rule=rules.survey,
+    ),
+    Table(
+        "maturing_capelin",
+        ("year", "area", "maturation"),
+        (
+            YEAR,
+            _MULTSPEC_AREA,
+            _word("maturation", "working_group", "capsex", optional=True),
+            _billions(1e3, (0.005, 200), steady=False),
+            replace(_CAPELIN_WEIGHT, optional=True, blank=False, positive=True),
+        ),
+    ),
+    Table(
+        "catch_by_area",
+        ("year", "month", "area"),
+        (
+            YEAR,
+            _MONTH,
+            _MULTSPEC_AREA,
+            _billions(1e3, (1e-4, 20), steady=False),
+            Column("maturing_share", high=1, optional=True, blank=True),
+        ),
+    ),
+    Table("area_temperature", ("year", "month", "area"), (YEAR, _MONTH, _MULTSPEC_AREA, _TEMPERATURE)),
 )
 
 TABLES = {table.name: table for table in _TABLES}

@@ -28,6 +28,10 @@ def small():
     dates = pd.to_datetime(["1984-02-03", "1985-03-21"])
     stomachs = _grid(date=dates, area=[2, 3], station=["7", "Bjørnøya 2"], length_cm=[45.0, 61.5])
     grams = dict.fromkeys(["capelin_g", "cod_g", "other_g"], (0, 60))
+    trials = _grid(year=[1984], prey=["capelin", "polar_cod"], hours=[6.0, 24.0])
+    months, sets = _grid(year=years, month=[1, 2], area=[2, 3]), ["working_group", "capsex"]
+    daily = _grid(year=years, month=[2], area=[2, 3], cod_age=[4], prey=["capelin", "other"])
+    by_area = _grid(year=years, area=[5, 6], length_cm=[12.25, 14.75], sex=["female", "male"])
     tables = {
         "capelin_survey": fill(survey, number_billions=(0, 40), weight_g=(6, 20)),
         "capelin_catch": fill(_grid(year=years, month=[1, 10], age=[2, 3]), number_billions=(0, 2)),
@@ -39,6 +43,14 @@ def small():
         "cannibalism": fill(_grid(year=years, prey_age=range(3)), number_billions=(0, 3)),
         "ration": fill(_grid(first_year=[1984], last_year=[1986], cod_age=[3, 4, 5]), kg_per_cod=(1, 5)),
         "stomachs": fill(stomachs, weight_kg=(0.5, 3), temperature_c=(-1, 6), **grams),
+        "station_temperature": fill(_grid(date=dates, area=[2, 3]), temperature_c=(-1, 6), latitude=(70, 78)),
+        "cod_by_area": fill(_grid(year=years, quarter=[1], area=[2, 3], age=[3, 4]), number_billions=(0, 0.4)),
+        "evacuation_trials": fill(trials, weight_kg=(0.5, 3), temperature_c=(1, 6), meal_g=(20, 40), left_g=(0, 20)),
+        "daily_consumption": fill(daily, g_per_day=(0, 9), sd_g_per_day=(1, 9)).assign(stomachs=50),
+        "capelin_by_area": fill(by_area, number_billions=(0, 40), weight_g=(6, 20)),
+        "maturing_capelin": fill(_grid(year=years, area=[5, 6], maturation=sets), number_billions=(0, 40)),
+        "catch_by_area": fill(months, number_billions=(0, 2), maturing_share=(0, 1)),
+        "area_temperature": fill(months, temperature_c=(1, 6)),
     }
     return Data(tables, source="made up", notes=["a note"], simulated=True)
 
