@@ -15,14 +15,20 @@ if TYPE_CHECKING:
     from bifrost_fit.estimation.result import Fit as Fit
     from bifrost_fit.loading import load as load
     from bifrost_fit.models.bifrost import Bifrost as Bifrost
+    from bifrost_fit.models.evacuation import Evacuation as Evacuation
     from bifrost_fit.models.maturation import Maturation as Maturation
+    from bifrost_fit.models.multspec import Multspec as Multspec
+    from bifrost_fit.stomachs import consumption_from_stomachs as consumption_from_stomachs
 
 _HOMES = {
     "Bifrost": "models.bifrost",
     "Data": "data",
+    "Evacuation": "models.evacuation",
     "Fit": "estimation.result",
     "InputError": "errors",
     "Maturation": "models.maturation",
+    "Multspec": "models.multspec",
+    "consumption_from_stomachs": "stomachs",
     "datasets": "datasets",
     "fit": "estimation.fitting",
     "load": "loading",

@@ -6,7 +6,7 @@ from bifrost_fit.data import Data, read_data
 from bifrost_fit.data.public.barents import build
 from bifrost_fit.resources import shipped
 
-__all__ = ["barents", "example"]
+__all__ = ["barents", "example", "multspec"]
 
 
 def barents(sources: str | os.PathLike[str] | None = None) -> Data:
@@ -21,3 +21,8 @@ def barents(sources: str | os.PathLike[str] | None = None) -> Data:
 def example() -> Data:
     """Simulated tables with the size and look of the real system. They need no network."""
     return read_data(shipped("data", "example"))
+
+
+def multspec() -> Data:
+    """The capelin, stomachs and catches of 1983–1989 that Bogstad and Tjelmeland (1992) print. They need no network."""
+    return read_data(shipped("data", "multspec"))

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
 
 _MODELS = {
     "bifrost": "bifrost_fit.models.bifrost:Bifrost",
+    "evacuation": "bifrost_fit.models.evacuation:Evacuation",
     "maturation": "bifrost_fit.models.maturation:Maturation",
+    "multspec": "bifrost_fit.models.multspec:Multspec",
 }
 
 

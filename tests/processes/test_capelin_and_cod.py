@@ -1,0 +1,57 @@
+"""Maturation, mortality and predation, against hand calculations and properties."""
+
+from math import exp, log, sqrt
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bifrost_fit import runtime  # noqa: F401
+from bifrost_fit.processes.maturation import maturing_share
+from bifrost_fit.processes.mortality import capped_catch, deaths
+from bifrost_fit.processes.predation import ability, clearance, saturation
+
+amounts = st.just(0.0) | st.floats(1e-9, 1e4)
+
+
+def test_maturation_is_half_at_its_length_and_rises_by_its_slope():
+    assert maturing_share(14.0, 0.6, 14.0) == 0.5
+    assert float(jax.grad(maturing_share)(14.0, 0.6, 14.0)) == pytest.approx(0.6)
+    assert float(maturing_share(15.0, 0.6, 14.0)) == pytest.approx(1 / (1 + exp(-2.4)))
+
+
+def test_deaths_follow_the_rate():
+    assert float(deaths(10.0, log(2))) == pytest.approx(5.0)
+    assert float(deaths(10.0, -log(2))) == pytest.approx(-10.0)
+    assert deaths(10.0, 0.0) == 0.0
+
+
+def test_a_catch_of_the_whole_stock_is_capped():
+    assert float(capped_catch(10.0, 10.0)) == pytest.approx(8 + 1.5 * (4 / 3) / sqrt(1 + 16 / 9))
+
+
+@given(amounts, amounts)
+def test_a_catch_is_exact_when_small_and_never_empties_the_stock(wanted, stock):
+    taken = float(capped_catch(wanted, stock))
+    assert taken == wanted if wanted <= 0.8 * stock else 0.8 * stock <= taken <= min(wanted, 0.95 * stock) * (1 + 1e-12)
+    assert np.isfinite(jax.grad(capped_catch, 1)(wanted, stock))
+
+
+def test_the_cap_has_no_kink():
+    slope = jax.grad(capped_catch)
+    assert float(slope(8 + 1e-6, 10.0)) == pytest.approx(1.0)
+    assert float(jax.grad(slope)(8 + 1e-6, 10.0)) == pytest.approx(0.0, abs=1e-5)
+
+
+def test_saturation():
+    assert float(saturation(3.0, 1.0, 2.0)) == pytest.approx(0.9)
+    assert saturation(3.0, 0.0, 1.0) == 1.0
+    # At a half value of 0 the slope is −1 / amount, which decides whether that bound holds the parameter.
+    assert float(jax.grad(saturation, 1)(4.0, 0.0, 1.0)) == pytest.approx(-0.25)
+
+
+def test_predators_eat_their_maximum_times_the_feeding_level():
+    assert float(ability(4.0, 0.5)) == pytest.approx(2.0)
+    assert 3.0 * float(clearance(3.0, 1.2, 1.0, 1.0)) == pytest.approx(1.2 * 0.75)
