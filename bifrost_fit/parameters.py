@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bifrost_fit.errors import InputError, unknown_name
 
 
@@ -80,6 +82,12 @@ def sigma(name: str, start: float, of: str, *, unit: str = "") -> Parameter:
     return Parameter(name, unit, start, 1e-3, 20.0, description=f"Standard deviation of {of}")
 
 
+def _by_name(argument: str, given: Any) -> dict[str, Any]:
+    if given is not None and not hasattr(given, "keys"):
+        raise InputError(f"{argument} takes names with their values. Write {argument}={{'name': value}}.")
+    return {} if given is None else dict(given)
+
+
 def configure(
     table: Sequence[Parameter],
     *,
@@ -90,7 +98,8 @@ def configure(
     priors: Mapping[str, str] | None = None,
 ) -> tuple[Parameter, ...]:
     """The table with a user's changes. A default start outside new bounds moves inside them."""
-    fixed, start, bounds, priors = (dict({} if given is None else given) for given in (fixed, start, bounds, priors))
+    fixed, start = _by_name("fixed", fixed), _by_name("start", start)
+    bounds, priors = _by_name("bounds", bounds), _by_name("priors", priors)
     free = [free] if isinstance(free, str) else list(free)
     names = [row.name for row in table]
     for name in (*fixed, *free, *start, *bounds, *priors):
@@ -102,7 +111,11 @@ def configure(
     def edited(row: Parameter) -> Parameter:
         changes: dict[str, Any] = {"prior": priors.get(row.name, row.prior)}
         changes["fixed"] = row.name in fixed or (row.fixed and row.name not in free)
+        if priors.get(row.name) and changes["fixed"] and row.name not in fixed:
+            raise InputError(f"Parameter '{row.name}' has a prior, but is fixed by default. Free it as well.")
         if row.name in bounds:
+            if np.shape(bounds[row.name]) != (2,):
+                raise InputError(f"Parameter '{row.name}': its bounds cannot be read. Give a pair, (lower, upper).")
             lower, upper = bounds[row.name]
             changes["lower"] = row.lower if lower is None else lower
             changes["upper"] = row.upper if upper is None else upper

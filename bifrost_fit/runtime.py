@@ -32,11 +32,9 @@ def with_cpu_options(flags: str) -> str:
 
 
 def private_cache() -> Path | None:
-    """The cache folder, or None where it is off or others could write to it: JAX runs what it finds there."""
+    """The cache folder, or None where it cannot be made or others could write to it: JAX runs what it finds there."""
     chosen = os.environ.get("BIFROST_CACHE")
-    if chosen == "off":
-        return None
-    folder = (Path(chosen) if chosen else user_cache_path("bifrost-fit")) / "compiled"
+    folder = (Path(chosen).expanduser() if chosen else user_cache_path("bifrost-fit")) / "compiled"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()

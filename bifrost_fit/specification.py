@@ -38,6 +38,8 @@ class _Content(Options):
     model: str
     data: str
     years: tuple[StrictInt, StrictInt] | None = None
+    stomachs: dict[str, Any] | None = None
+    """If present, the options with which consumption is calculated from single stomachs."""
     options: dict[str, Any] = {}
     parameters: dict[str, dict[str, Any]] = {}
 
@@ -60,7 +62,7 @@ class Specification:
     def read_data(self, instead: str | Path | None = None) -> Data:
         """The tables that it names, or those in `instead`."""
         name = self.content.data if instead is None else str(instead)
-        if name in ("example", "barents"):
+        if name in ("example", "barents", "multspec"):
             return getattr(datasets, name)()
         if instead is not None:
             return read_data(name)
@@ -68,7 +70,7 @@ class Specification:
         if not path.exists():
             raise InputError(
                 f"{self.path}: data = {name!r}, but {path} does not exist. "
-                "Give 'example', 'barents', or a path relative to this file."
+                "Give 'example', 'barents', 'multspec', or a path relative to this file."
             )
         return read_data(path)
 
@@ -78,8 +80,18 @@ class Specification:
         with _naming(self.path):
             if "years" in content.options or "data" in content.options:
                 raise InputError("years and data are not options. Move them above [options].")
+            if content.stomachs is not None:
+                data = self._from_stomachs(data, content.stomachs)
             model = model_class(content.model)(data, content.years, **content.options)
             return model, self._table(model.parameters)
+
+    def _from_stomachs(self, data: Data, options: dict[str, Any]) -> Data:
+        from bifrost_fit.stomachs import consumption_from_stomachs
+
+        if options.keys() & {"table", "data"}:
+            raise InputError("[stomachs] takes no table or data: the model decides them. Leave that key out.")
+        table = "daily_consumption" if self.content.model == "multspec" else "consumption"
+        return consumption_from_stomachs(data, table=table, **options)
 
     def _table(self, defaults: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
         starts = {row.name: row.start for row in defaults}
@@ -99,8 +111,6 @@ class Specification:
                 if row.start not in (None, row.fixed):
                     raise InputError(f"[parameters.{name}] is fixed at one value and starts at another. Keep one.")
                 changes["fixed"][name] = row.fixed
-            elif row.prior and any(default.fixed for default in defaults if default.name == name):
-                raise InputError(f"[parameters.{name}] has a prior, but is fixed by default. Add fixed = false.")
         return configure(defaults, **changes)
 
 

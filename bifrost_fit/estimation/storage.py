@@ -21,6 +21,7 @@ import xarray as xr
 from bifrost_fit.data import Data
 from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
+from bifrost_fit.estimation.export import file_groups, restored
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.validity import Flags
 from bifrost_fit.files import replacing
@@ -73,6 +74,11 @@ def _digest(attributes: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> 
     return digest.hexdigest()
 
 
+def _packed(array: xr.DataArray) -> dict[str, Any]:
+    """How a large variable is stored. Only text of a fixed width can be compressed."""
+    return {"zlib": True, "dtype": "S1"} if array.dtype.kind in "OU" else {"zlib": True}
+
+
 def fit_bytes(fit: Fit) -> bytes:
     """The content of a fit's file."""
     data = fit.model.data
@@ -87,6 +93,7 @@ def fit_bytes(fit: Fit) -> bytes:
         "residuals": frame_to_dataset(fit._residuals),
         **{f"table_{name}": frame_to_dataset(frame) for name, frame in data.items()},
         **{f"study_{name}": study.drop_encoding() for name, study in fit.studies.items()},
+        **file_groups(fit),
     }
     records = {
         "specification": fit.specification,
@@ -106,7 +113,7 @@ def fit_bytes(fit: Fit) -> bytes:
     attributes = {name: json_text(records[name]) for name in _JSON}
     root = {"format": FORMAT, "format_version": FORMAT_VERSION, **attributes, "sha256": _digest(attributes, groups)}
     encoding = {
-        f"/{group}": {name: {"zlib": True} for name, x in dataset.items() if x.size > 500 and x.dtype.kind in "if"}
+        f"/{group}": {name: _packed(array) for name, array in dataset.items() if array.size > 500}
         for group, dataset in groups.items()
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
@@ -178,5 +185,5 @@ def read_fit(path: str | PathLike[str], build: Callable[[Mapping[str, Any], Data
         dataset_to_frame(groups["residuals"]),
         estimates["hessian"].to_numpy(),
         estimates["covariance"].to_numpy(),
-        named("study_"),
+        restored(named("study_"), groups),
     )

@@ -9,6 +9,8 @@ from bifrost_fit.estimation.solve import FLAT, Solution, largest_gradient, spect
 
 GRADIENT_TOLERANCE = 1e-5
 Z95 = 1.959963984540054
+FEEBLE = 0.05
+"""A slope at which the likelihood changes by less than 0.5 over ten units of the working scale."""
 
 
 class Flags(NamedTuple):
@@ -42,6 +44,14 @@ class Uncertainty(NamedTuple):
     series_se: Any
 
 
+def runaway(task: Task, solution: Solution) -> Any:
+    """The parameters that grow without limit at almost no gain, until their upper bound stops them.
+
+    That is a flat direction cut short. The bound's arbitrary value would set the other estimates, with small errors.
+    """
+    return (task.scale == 0) & (solution.bound > 0) & (np.abs(solution.at.gradient) < FEEBLE)
+
+
 def uncertainty(task: Task, solution: Solution) -> Uncertainty:
     """Check a solution, and carry its covariance to parameters and derived series by the delta method."""
     at, active = solution.at, solution.active
@@ -53,7 +63,7 @@ def uncertainty(task: Task, solution: Solution) -> Uncertainty:
         gradient < GRADIENT_TOLERANCE,
         at.residual <= INNER_TOLERANCE,
         values[..., 0] > 1e-14 * values[..., -1],
-        np.abs(values).min(axis=-1) >= FLAT,
+        (np.abs(values).min(axis=-1) >= FLAT) & ~runaway(task, solution).any(axis=-1),
         (solution.bound == 0).all(axis=-1),
     )
     trusted = np.where(flags.converged, 1.0, np.nan)[..., None]

@@ -11,9 +11,9 @@ from jax import Array
 
 from bifrost_fit.errors import Notice
 from bifrost_fit.estimation.cells import cell_labels
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, cell_log_density
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, cell_log_density
 from bifrost_fit.estimation.solve import FLAT, Solution
-from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, weak_directions
+from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, runaway, weak_directions
 from bifrost_fit.parameters import Parameter
 from bifrost_fit.protocol import Model
 
@@ -95,6 +95,9 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
             notices.append(Notice("flat_direction", message))
         else:
             notices.append(Notice("not_a_minimum", f"The likelihood curves the wrong way along: {words}."))
+    for index in np.flatnonzero(runaway(Task.of(table, 0), solution)):
+        message = f"{table[index].name} grows until its bound stops it, at almost no gain. Fix it, or give it a prior."
+        notices.append(Notice("flat_direction", message))
     if flags.finite and not flags.hessian_positive and not notices:
         notices.append(Notice("flat_direction", "The Hessian is singular to rounding. Check the parameters' scales."))
 

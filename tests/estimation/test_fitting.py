@@ -39,7 +39,9 @@ def test_estimates_errors_and_derived_series_match_least_squares():
     np.testing.assert_allclose(fit.residuals()["residual"], (Y - DESIGN @ BEST) / SIGMA, atol=1e-6)
 
 
-@given(st.floats(-20, 20), st.floats(-5, 5), st.floats(0.01, 20), st.sampled_from([None, -5]), st.sampled_from([None, 5]))
+@given(
+    st.floats(-20, 20), st.floats(-5, 5), st.floats(0.01, 20), st.sampled_from([None, -5]), st.sampled_from([None, 5])
+)
 def test_any_start_and_any_loose_bounds_give_the_same_optimum(intercept, slope, sigma, lower, upper):
     start = {"intercept": intercept, "slope": slope, "sigma": sigma}
     fit = bf.fit(Line(), start=start, bounds={"slope": (lower, upper)})

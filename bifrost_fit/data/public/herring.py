@@ -45,6 +45,7 @@ def reconstruct(
     0), ``ssb`` (million tonnes) and ``mean_f`` (weighted by numbers; unknown in the last year) are by year.
     """
     from scipy.optimize import least_squares
+    from threadpoolctl import threadpool_limits
 
     usual_f = np.append(mean_f[:-1], mean_f[-2]) + _SMALL_F
 
@@ -66,7 +67,8 @@ def reconstruct(
         return (residuals(point + steps) - residuals(point - steps)).T / (2 * _STEP)
 
     start = np.full(sum(catch.shape) - 2, -3.0)
-    best = least_squares(lambda point: residuals(point[None])[0], start, jacobian, bounds=(-14, 7), ftol=1e-12)
+    with threadpool_limits(1):  # on a busy machine, threads make these small factorisations ten times slower
+        best = least_squares(lambda point: residuals(point[None])[0], start, jacobian, bounds=(-14, 7), ftol=1e-12)
     # Rounded, so that the last digits of the optimiser do not reach the hash of the data.
     numbers, f = _cohorts(best.x.round(3)[None], catch)
     return numbers[0].round(10), f[0].round(8)

@@ -237,7 +237,9 @@ class Reference:
                 limit = min(observed for observed, _ in pairs if observed > 0) / 2
                 for observed, fitted in pairs:
                     shape = {"s": self.p[f"sigma_{name}"], "scale": fitted}
-                    score = stats.lognorm.logpdf(observed, **shape) if observed else stats.lognorm.logcdf(limit, **shape)
+                    score = (
+                        stats.lognorm.logpdf(observed, **shape) if observed else stats.lognorm.logcdf(limit, **shape)
+                    )
                     terms[name] -= score
         error = sqrt(2 * log(1 + self.p["survey_cv"] ** 2)) / 4
         mortality = [out["mortality"] for out in self.years.values()]

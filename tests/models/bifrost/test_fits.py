@@ -12,7 +12,7 @@ from bifrost_fit.cli import main
 from bifrost_fit.models.bifrost.example import TRUTH, generate
 from tests.fits import barents_data, barents_fit, example_data, example_fit
 
-PREDATION = ["feeding_exponent", "capelin_overlap_exponent", "cod_overlap_exponent", "autumn_exposure"]
+DETERMINED = ["cod_overlap_exponent", "autumn_exposure"]  # besides those that are free by default
 
 
 def messages(fit, code):
@@ -23,7 +23,7 @@ def series(fit, quantity):
     return fit.history().query("quantity == @quantity").set_index("year")["value"]
 
 
-@pytest.mark.parametrize("free", [[], PREDATION], ids=["default", "with exponents"])
+@pytest.mark.parametrize("free", [[], DETERMINED], ids=["default", "all determined"])
 def test_the_example_recovers_its_truth(free):
     fit = bf.fit(bf.Bifrost(example_data()), free=free)
     assert fit.converged
@@ -33,6 +33,12 @@ def test_the_example_recovers_its_truth(free):
     assert score.abs().max() < stats.norm.isf(0.025 / len(rows)), score  # 95% for all together
     at_truth = bf.fit(fit.model, fixed=TRUTH)
     assert 0 < 2 * (at_truth.nll - fit.nll) < stats.chi2.ppf(0.95, 19 + len(free))
+
+
+def test_what_the_example_does_not_determine_is_not_passed_off_as_estimated():
+    fit = bf.fit(bf.Bifrost(example_data()), free=[*DETERMINED, "feeding_exponent", "capelin_overlap_exponent"])
+    assert not fit.converged
+    assert "feeding_half" in messages(fit, "flat_direction")
 
 
 def test_the_generator_makes_the_shipped_example():

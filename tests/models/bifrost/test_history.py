@@ -73,7 +73,11 @@ def test_derivatives_agree_with_finite_differences(model):
 
     exact = stacks.member(at(point[None], task), 0)
     up, down = (at(point + sign * step * np.eye(len(point)), task) for sign in (1, -1))
-    for name, derivative in (("objective", exact.gradient), ("gradient", exact.hessian), ("series", exact.series_gradient)):
+    for name, derivative in (
+        ("objective", exact.gradient),
+        ("gradient", exact.hessian),
+        ("series", exact.series_gradient),
+    ):
         central = (getattr(up, name) - getattr(down, name)) / (2 * step)
         np.testing.assert_allclose(derivative, central, rtol=1e-5, atol=1e-7 * np.abs(central).max(), err_msg=name)
     assert np.count_nonzero(exact.gradient) >= len(point) - 2  # pooled sexes leave two parameters unused

@@ -30,7 +30,9 @@ def test_only_annual_landings_take_the_winter_share():
     landings = data["capelin_landings"]
     seasons = np.where(landings["year"] < 1990, "annual", "winter")
     model = bf.Bifrost(data.replace(capelin_landings=landings.assign(season=seasons)), winter_share=0.3)
-    expected = (landings["catch_kt"] * np.where(seasons == "annual", 0.3, 1) / 1000)[landings["year"] <= 2014]
+    expected = (landings["catch_kt"] * np.where(seasons == "annual", 0.3, 1) / 1000)[
+        landings["year"].between(1973, 2014)
+    ]
     np.testing.assert_allclose(model.arrays.history.winter_catch[:42], expected)
     assert any(code == "assumption" and "30%" in message for code, message in model.notices)
 
