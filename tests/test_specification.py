@@ -93,5 +93,5 @@ def test_data_are_found_relative_to_the_specification(tmp_path):
 def test_shipped_specifications_are_found_by_name():
     assert {"example", "barents", "maturation"} <= set(shipped_specifications())
     assert all(read_specification(name).content.model for name in shipped_specifications())
-    with pytest.raises(bf.InputError, match="no such specification.*barents"):
+    with pytest.raises(bf.InputError, match=r"no such specification.*barents"):
         read_specification("barent")
