@@ -1,5 +1,7 @@
 """The t, Poisson and censored distributions against SciPy, and the rules for samples without a variance."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -66,10 +68,25 @@ def test_with_no_variance_anywhere_it_is_that_of_counting_20_g_prey():
     [({}, 1, (1, 9), 30), ({"degrees_of_freedom": "n"}, 2, (1, 10), 7.5), ({"empty_hours": 72}, 1, (1, 9), 3)],
 )
 def test_a_term_from_samples(options, scale, degrees, meals):
-    mean, error, count = np.array([[3.0, 1, 0, np.nan], [2, 0.5, 0, np.nan], [1, 10, 10, np.nan]])
-    cells, (notice,) = observe_means("x", mean, error, count, 1.0, StomachLikelihoodOptions(**options))
+    mean, error, count = np.array([[30.0, 9, 0, np.nan], [20, 2, 0, np.nan], [1, 10, 10, np.nan]])
+    cells, (notice, _) = observe_means("x", mean, error, count, 1.0, StomachLikelihoodOptions(**options))
     term = cells.term(np.full(4, 2.0), scale)
     density = term.distribution.log_density(term.observed)
     assert density[:3] == pytest.approx([*stats.t(degrees, 2, scale * error[:2]).logpdf(mean[:2]), -meals])
     assert np.isfinite(density[3])
     assert (term.mask.tolist(), notice.code) == ([True, True, True, False], "zeros")
+
+
+def test_a_scrap_of_prey_does_not_outweigh_the_other_samples():
+    mean, error = np.array([4.0, 0.001]), np.array([0.6, 0.001])
+    cells, _ = observe_means("x", mean, error, np.full(2, 100.0), 1.0, StomachLikelihoodOptions())
+    assert cells.error == pytest.approx([0.6, 6**2 / 4 / 100], rel=1e-3)
+
+
+def test_the_bias_that_is_reported_is_near_that_of_weighting_each_mean_by_its_own_error():
+    stomachs = 20.0 * np.random.default_rng(0).poisson(0.1, (3000, 100))
+    mean, error = stomachs.mean(axis=1), stats.sem(stomachs, axis=1)
+    cells, notices = observe_means("x", mean, error, np.full(3000, 100.0), 1.0, StomachLikelihoodOptions())
+    shortfall = 1 - np.average(mean, weights=cells.error**-2) / 2
+    reported = re.search(r"roughly (\d+)% too low", dict(notices)["few_prey"])
+    assert int(reported[1]) / 100 == pytest.approx(shortfall, abs=0.03)

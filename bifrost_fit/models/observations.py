@@ -64,7 +64,7 @@ def observe(
     return Observed(*fields), notices
 
 
-def redraw(observed: dict[str, Observed], terms: dict[str, Term], key: Array) -> dict[str, Observed]:
+def redraw(observed: dict[str, Any], terms: dict[str, Term], key: Array) -> dict[str, Any]:
     """Draw every term anew."""
     keys = jax.random.split(key, len(observed))
     return {name: observed[name].redrawn(terms[name], k) for name, k in zip(sorted(observed), keys, strict=True)}

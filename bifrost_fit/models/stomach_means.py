@@ -18,6 +18,8 @@ MEAL_G = 20.0
 HOURS_IN_MONTH = 720.0
 RESIDENCE = 85 / HOURS_IN_MONTH
 """τ: the months that a prey stays in a stomach."""
+SMALL_SAMPLE_BIAS = 0.05
+"""An expected relative bias above this is reported."""
 
 
 class StomachLikelihoodOptions(Options):
@@ -96,12 +98,23 @@ def observe_means(
     count, unit = np.where(mask, stomachs, 1.0), np.where(mask, grams_a_day, 1.0)
     degrees = np.maximum(count - (options.degrees_of_freedom == "n-1"), 1.0)
     meals = expected_meals(unit, count) * options.empty_hours / HOURS_IN_MONTH
-    # An empty sample has no error of its own. For simulation it gets that of a sample with a single prey.
-    error = np.where(mean > 0, error, MEAL_G / count / unit)
+    # A sample with one scrap of prey has almost no variance, and would outweigh all others. So no error is less than
+    # what one typical prey adds to the mean. That prey's worth is the ratio of variance to mean among all stomachs.
+    fed = mean > 0
+    prey = ((error * unit * count) ** 2)[fed].sum() / (mean * unit * count)[fed].sum() if fed.any() else MEAL_G
+    error = np.maximum(np.where(fed, error, 0.0), prey / count / unit)
     message = (
         f"{(mean == 0).sum()} of {mask.sum()} observations of '{name}' are 0: no stomach held the prey. "
         "They are scored by the Poisson probability of no meal."
     )
     notices = [Notice("zeros", message)] if (mean == 0).any() else []
+    # A low mean comes with a low standard deviation, and so with more weight: the fit is near a harmonic mean.
+    information = (mean / error)[fed] ** 2
+    if information.size and (bias := 1 / information.mean()) > SMALL_SAMPLE_BIAS:
+        message = (
+            f"The samples of '{name}' hold few prey. The t likelihood gives low means the most weight, so by itself "
+            f"this term puts consumption roughly {min(bias, 0.9):.0%} too low; more if its error scale is above 1."
+        )
+        notices.append(Notice("few_prey", message))
     fields: list[Any] = [np.where(mask, mean, 1.0), mask, error, degrees, meals]
     return Means(*fields), notices

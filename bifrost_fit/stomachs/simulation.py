@@ -6,7 +6,7 @@ import pandas as pd
 from bifrost_fit.processes.evacuation import evacuation_rate
 from bifrost_fit.stomachs.rates import PREY, Rates
 
-_PORTIONS = np.array([8.0, 8.0, 2.0])[:, None]
+_PORTIONS = np.array([4.0, 4.0, 1.0])[:, None]
 """Grams a day that one prey in the stomach of a 1 kg cod stands for, on average."""
 _SHAPE = 4.0  # of the gamma distribution of one portion
 
@@ -18,7 +18,7 @@ def simulate_stomachs(cod: pd.DataFrame, rates: Rates, random: np.random.Generat
     that consumption, so the mean over many cod is the true one. The model must have ξ = 1 or no meal size.
     """
     weight, temperature = cod["weight_kg"].to_numpy(), cod["temperature_c"].to_numpy()
-    portion = _PORTIONS * weight**0.5
+    portion = _PORTIONS * weight**0.8
     prey = random.poisson(cod[list(PREY)].to_numpy().T / portion)
     daily = random.gamma(_SHAPE * prey, portion / _SHAPE)
 

@@ -137,7 +137,8 @@ def test_the_model_and_its_likelihood_equal_the_plain_loop(world, truth):
     fish["x"] = 24 * np.log(2) * fish["capelin_g"] / (283 * np.exp(-0.11 * fish["temperature_c"]) * meal**0.54)
     cells = fish.groupby(["month", "area", "year"])["x"].agg(["mean", "sem"])
     expected = diets.groupby(["month", "area", "year"])["capelin"].mean()
-    t = stats.t(59, expected, cells["sem"].where(cells["mean"] > 0, 1)).logpdf(cells["mean"])
+    one_prey = (60 * cells["sem"] ** 2).sum() / cells["mean"].sum() / 60
+    t = stats.t(59, expected, cells["sem"].clip(lower=one_prey)).logpdf(cells["mean"])
     term = found.terms["stomachs"]
     assert np.asarray(term.distribution.centre())[term.mask] == pytest.approx(expected.to_numpy(), abs=1e-8)
     density = np.asarray(term.distribution.log_density(term.observed))[term.mask]
@@ -190,9 +191,9 @@ def test_recovery_over_many_samples(world, truth):
 
 
 def test_a_catch_pulls_the_fish_to_where_it_was_taken(world, truth):
-    data = sampled(world, truth[0], 1)
+    data = sampled(world, truth[0].query("area != 2"), 1)
     catch = data["catch_by_area"]
-    catch.loc[catch.eval("year == 1992 and month == 2 and area == 2"), "number_billions"] = 4.0
+    catch.loc[catch.eval("year == 1992 and month == 3 and area == 2"), "number_billions"] = 4.0
     bound, loose = (
         bf.fit(bf.Multspec(data.replace(catch_by_area=catch), catch_cv=cv, **OPTIONS)) for cv in (0.001, 10)
     )

@@ -15,6 +15,7 @@ from bifrost_fit.compiling import Program
 from bifrost_fit.data import Data
 from bifrost_fit.models.bifrost import inputs, targets
 from bifrost_fit.models.bifrost.example_stocks import COD_AGES, long_table, stocks
+from bifrost_fit.models.bifrost.example_stomachs import stomach_tables
 from bifrost_fit.models.bifrost.history import Years
 from bifrost_fit.models.bifrost.kernel import PREY, Arrays, by_calendar_year, ration_per_cod
 from bifrost_fit.models.bifrost.model import Bifrost
@@ -104,7 +105,8 @@ def generate(seed: int = SEED) -> Data:
     years = np.arange(*SURVEYS)
     per_cod, young_cod = (x[..., : len(years)] for x in jax.device_get(_eaten(None, TRUTH, model.arrays)))
 
-    consumption = _observed_consumption(_true_consumption(per_cod, years), data, random)
+    true_consumption = _true_consumption(per_cod, years)
+    consumption = _observed_consumption(true_consumption, data, random)
     young_cod = young_cod * random.lognormal(0, TRUTH["sigma_cannibalism"], young_cod.shape)
     cannibalism = long_table(young_cod, "number_billions", prey_age=range(3), year=years)
     ration = pd.DataFrame({"first_year": 1984, "last_year": 2003, "cod_age": COD_AGES, "kg_per_cod": 1.0})
@@ -125,6 +127,7 @@ def generate(seed: int = SEED) -> Data:
         "ration": ration,
     }
     tables |= {name: _rounded(table) for name, table in observed.items()}
+    tables |= stomach_tables(true_consumption, tables["cod"], random)
     truth = ", ".join(f"{name} {value:g}" for name, value in TRUTH.items())
     notes = ["Every table is simulated. The years are labels only.", f"True parameters: {truth}."]
     return Data(tables, source="simulated example", notes=notes, simulated=True)

@@ -13,6 +13,7 @@ from bifrost_fit.likelihoods import NoisyExponential
 from bifrost_fit.models.bifrost.chain import Unknowns
 from bifrost_fit.models.bifrost.history import History, Run, Years
 from bifrost_fit.models.observations import Observed, redraw
+from bifrost_fit.models.stomach_means import Means
 from bifrost_fit.processes.predation import ability
 from bifrost_fit.protocol import Evaluation, Term, Values
 
@@ -34,7 +35,7 @@ class Arrays(NamedTuple):
     history: History
     surveyed: Bool[Array, " year"]
     """Whether the surveys at both ends of the year are there."""
-    observed: dict[str, Observed]
+    observed: dict[str, Observed | Means]
     sampled: dict[str, Sampled]
     ration_years: Float[Array, "period quarter year"]
     """The weight of each quarter in the mean yearly ration of a period."""
@@ -105,7 +106,12 @@ def _observation_terms(parameters: Values, arrays: Arrays, run: Run) -> dict[str
         share = jnp.where(np.arange(4)[:, None, None] == 1, history.new_year_cod.winter_share, 1.0)
         ration = share * hunting + (1 - share) * others
         fitted["ration"] = (arrays.ration_years[:, :, None] * ration).sum(axis=1).sum(axis=-1)
-    return {name: cells.lognormal(fitted[name], parameters[f"sigma_{name}"]) for name, cells in arrays.observed.items()}
+    return {
+        name: cells.term(fitted[name], parameters[f"error_scale_{name}"])
+        if isinstance(cells, Means)
+        else cells.lognormal(fitted[name], parameters[f"sigma_{name}"])
+        for name, cells in arrays.observed.items()
+    }
 
 
 def _mortality_distribution(parameters: Values, arrays: Arrays) -> NoisyExponential:

@@ -14,6 +14,7 @@ from bifrost_fit.models.bifrost.options import BifrostOptions
 from bifrost_fit.models.bifrost.parameters import parameter_table
 from bifrost_fit.models.grids import grid
 from bifrost_fit.models.observations import Observed, observe
+from bifrost_fit.models.stomach_means import Means
 from bifrost_fit.protocol import Cells, Series
 
 _PREY_TITLES = {"capelin": "Capelin", "cod": "Young cod", "other": "Other food"}
@@ -71,7 +72,7 @@ class Bifrost(TableModel):
         cohorts = np.stack([assessed[first : first + len(years)] for first in (2, 1, 0)])
         self._year = self._padded(years)
         self.cells = {}
-        self._observed: dict[str, Observed] = {}
+        self._observed: dict[str, Observed | Means] = {}
         self._add_survey(survey, years, surveyed)
         sampled = self._add_consumption(cod, years, surveyed, cohorts.all(axis=0) & assessed[3:])
         self._add_cannibalism(years, whole_year & cohorts)
@@ -83,7 +84,8 @@ class Bifrost(TableModel):
             raise InputError(f"{place}: nothing to fit in {year_list(surveys)}. Add a consumption table, or years.")
 
         self.kernel = BifrostKernel(mortality_term)
-        self.parameters = parameter_table(self.cells, sexed=len(survey.sexes) == 2)
+        t_terms = [name for name, cells in self._observed.items() if isinstance(cells, Means)]
+        self.parameters = parameter_table(self.cells, sexed=len(survey.sexes) == 2, t_terms=t_terms)
         history, known = self._padded((history, surveyed))
         self.arrays = Arrays(survey.length, history, known, self._observed, sampled, ration_years)
         self.series = _series_labels(self._year, known, *self._padded((whole_year, assessed[3:], cohorts.all(axis=0))))
@@ -134,8 +136,12 @@ class Bifrost(TableModel):
             weighted = self.options.weight_by_stomachs and not np.isnan(values).all()
             spread = targets.stomach_spread(totals, self._place) if weighted else 1.0
             cells = Cells(f"{_PREY_TITLES[prey]} eaten by the sampled cod ages in a quarter", "Mt", labels)
-            if self._add(name, values, cells, f"the consumption table has no '{prey}' for these years", spread):
-                sampled[name] = self._padded(totals.cod)
+            if self.options.consumption_likelihood == "t_poisson" and not np.isnan(values).all():
+                means = targets.stomach_means(rows, prey, values, years, self.options, self._place, self.notices)
+                self._observed[name], self.cells[name] = self._padded(means), cells
+            elif not self._add(name, values, cells, f"the consumption table has no '{prey}' for these years", spread):
+                continue
+            sampled[name] = self._padded(totals.cod)
         return sampled
 
     def _add_cannibalism(self, years: np.ndarray, usable: np.ndarray) -> None:
@@ -153,6 +159,12 @@ class Bifrost(TableModel):
         cells = Cells("Mean yearly ration of a cod, over a period", "kg", {"year": periods[:, 1:], "cod_age": ages})
         self._add("ration", values, cells, "no ration table covers these years")
         return np.pad(weights, [(0, 0), (0, 0), (0, len(self._year) - len(years))])
+
+    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> Any:
+        """This model at these estimates, for the simulation engine."""
+        from bifrost_fit.models.bifrost.projector import BifrostProjector
+
+        return BifrostProjector(self, estimates, options)
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         labels = self.series["capelin_residual_mortality"]

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from bifrost_fit.models.stomach_means import error_scale
 from bifrost_fit.parameters import Parameter, sigma
 
 
@@ -50,8 +51,11 @@ _MEAN_MORTALITY = Parameter(
 )
 
 
-def parameter_table(terms: Collection[str], *, sexed: bool) -> tuple[Parameter, ...]:
-    """The table for a fit with these likelihood terms: a parameter is free if a term informs it."""
+def parameter_table(terms: Collection[str], *, sexed: bool, t_terms: Collection[str] = ()) -> tuple[Parameter, ...]:
+    """The table for a fit with these likelihood terms: a parameter is free if a term informs it.
+
+    Those in `t_terms` have the t/Poisson likelihood, and so a factor on their standard errors instead of a sigma.
+    """
     on_capelin = "consumption_capelin" in terms
     on_total = "ration" in terms or "consumption_other" in terms
     starts = {}
@@ -75,5 +79,6 @@ def parameter_table(terms: Collection[str], *, sexed: bool) -> tuple[Parameter, 
     return (
         *(replace(row, fixed=row.name not in free, start=starts.get(row.name, row.start)) for row in _ROWS),
         *((_MEAN_MORTALITY,) if "residual_mortality" in terms else ()),
-        *(sigma(f"sigma_{name}", *_SIGMAS[name]) for name in _SIGMAS if name in terms),
+        *(sigma(f"sigma_{name}", *_SIGMAS[name]) for name in _SIGMAS if name in terms and name not in t_terms),
+        *(error_scale(f"error_scale_{name}", f"the term {name}") for name in t_terms),
     )

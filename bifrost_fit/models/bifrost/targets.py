@@ -8,7 +8,9 @@ import pandas as pd
 from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.models.bifrost.inputs import Assessment
 from bifrost_fit.models.bifrost.kernel import Sampled
-from bifrost_fit.models.grids import grid
+from bifrost_fit.models.grids import grid, ratio
+from bifrost_fit.models.stomach_means import Means, StomachLikelihoodOptions, filled_sd, observe_means
+from bifrost_fit.stomachs.consumption import KG_A_QUARTER
 
 QUARTERS = np.array([4, 1, 2, 3])
 """The calendar quarters of a model year."""
@@ -49,12 +51,16 @@ def with_cod(table: pd.DataFrame, years: np.ndarray, cod: Assessment, place: str
     )
 
 
+def _of_prey(rows: pd.DataFrame, prey: str) -> pd.DataFrame:
+    return rows[(rows["prey"] == prey) & (rows["hunting"] + (prey != "capelin") * rows["others"] > 0)]
+
+
 def consumption_totals(rows: pd.DataFrame, prey: str, years: np.ndarray, ages: np.ndarray) -> Totals:
     """Consumption per cod times the number of cod, summed over the ages that each quarter has, as the paper does.
 
     Cod that cannot meet capelin in the model say nothing on its parameters, so their rows for capelin are left out.
     """
-    rows = rows[(rows["prey"] == prey) & (rows["hunting"] + (prey != "capelin") * rows["others"] > 0)]
+    rows = _of_prey(rows, prey)
     quarters = {"quarter": QUARTERS, "year": years}
     cells = {"quarter": QUARTERS, "cod_age": ages, "year": years}
     cod: list[Any] = [grid(rows, kind, cells, empty=0.0) for kind in Sampled._fields]
@@ -72,6 +78,32 @@ def stomach_spread(totals: Totals, place: str) -> np.ndarray:
             "Fill the column stomachs, or switch the option off."
         )
     return np.sqrt(totals.stomachs[seen].mean() / np.where(seen, totals.stomachs, 1.0))
+
+
+def stomach_means(
+    rows: pd.DataFrame,
+    prey: str,
+    eaten: np.ndarray,
+    years: np.ndarray,
+    options: StomachLikelihoodOptions,
+    place: str,
+    notices: list[Notice],
+) -> Means:
+    """The quarters' totals, `eaten`, for the t/Poisson likelihood. The ages of a quarter are independent samples."""
+    rows, name, quarters = _of_prey(rows, prey), f"consumption_{prey}", {"quarter": QUARTERS, "year": years}
+    mean, sd, count = rows.reindex(columns=["kg_per_cod", "sd_kg", "stomachs"]).to_numpy(dtype=float).T
+    if not (count > 0).all():
+        raise InputError(
+            f"{place}, table consumption: the t_poisson likelihood needs the number of stomachs in every row for "
+            f"{prey}. Fill the column stomachs, or use the lognormal likelihood."
+        )
+    sd, assumed = filled_sd(name, mean / KG_A_QUARTER, sd / KG_A_QUARTER, count)
+    cod = (rows["hunting"] + rows["others"]).to_numpy()
+    error = KG_A_QUARTER * np.sqrt(grid(rows, (cod * sd) ** 2 / count, quarters))
+    grams_a_day = ratio(np.ones(1), KG_A_QUARTER * grid(rows, cod, quarters))
+    means, found = observe_means(name, eaten, error, grid(rows, count, quarters), grams_a_day, options)
+    notices += assumed + found
+    return means
 
 
 def rations(
