@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
-from bifrost_fit.cli import fits, tables
+from bifrost_fit.cli import fits, studies, tables
 from bifrost_fit.cli.console import BAD_INPUT, complain
 from bifrost_fit.errors import InputError
 
@@ -20,6 +20,12 @@ app = App(
 )
 app.command(fits.run)
 app.command(fits.report)
+app.command(studies.profile)
+app.command(studies.diagnose)
+app.command(studies.bootstrap)
+app.command(studies.replicates)
+app.command(studies.sample)
+app.command(studies.compare)
 app.command(tables.init)
 app.command(tables.data)
 

@@ -1,10 +1,10 @@
 """A finished fit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from bifrost_fit.protocol import Model
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from bifrost_fit.estimation.study import Diagnosis, Profile, Study
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +103,88 @@ class Fit:
         from bifrost_fit.estimation.storage import write_fit
 
         write_fit(self, path)
+
+    @overload
+    def profile(self, name: str, other: None = None, *, level: float = ..., points: int | None = ...) -> "Profile": ...
+    @overload
+    def profile(self, name: str, other: str, *, level: float = ..., points: int | None = ...) -> "Study": ...
+    def profile(
+        self, name: str, other: str | None = None, *, level: float = 0.95, points: int | None = None
+    ) -> "Study":
+        """The likelihood profile of a parameter, or of a derived value such as ``"capelin_ssb:1990"``.
+
+        It has at least `points` points (25). Two parameters give their joint contour, on `points` × `points` (13).
+        """
+        from bifrost_fit.estimation import contours, profiles
+
+        if other is None:
+            return profiles.profile(self, name, level, 25 if points is None else points)
+        return contours.contour(self, name, other, level, 13 if points is None else points)
+
+    def diagnose(
+        self,
+        checks: Collection[str] | None = None,
+        *,
+        starts: int = 20,
+        peels: int = 5,
+        refits: int = 100,
+        seed: int = 0,
+    ) -> "Diagnosis":
+        """Run the checks "identifiability", "residuals", "jitter", "peels", "leave_out" and "self_test", or some.
+
+        `starts` are for the jitter, and `refits` for the self-test. A fit that has not converged gets identifiability
+        and jitter only.
+        """
+        from bifrost_fit.estimation.diagnose import diagnose
+
+        return diagnose(self, checks, starts, peels, refits, seed)
+
+    def bootstrap(self, refits: int = 200, *, seed: int = 0) -> "Study":
+        """Draw parameters by refitting data simulated from this fit. The draws are kept as "bootstrap"."""
+        from bifrost_fit.estimation.draws import bootstrap
+
+        return bootstrap(self, refits, seed)
+
+    def refit_replicates(self) -> "Study":
+        """Draw parameters by refitting each replicate of the input tables. The draws are kept as "replicates"."""
+        from bifrost_fit.estimation.draws import refit_replicates
+
+        return refit_replicates(self)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        priors: Mapping[str, str] | None = None,
+        warmup: int = 500,
+        chains: int = 4,
+        target_accept: float = 0.9,
+        seed: int = 0,
+    ) -> "Study":
+        """Draw parameters from the posterior by NUTS, `draws` for each chain. They are kept as "posterior".
+
+        `priors` are written as for `fit`, and replace the fit's own. A free parameter without one is given a wide
+        prior, which the summary lists as assumed.
+        """
+        from bifrost_fit.estimation.sampling import sample
+
+        return sample(self, priors, draws, warmup, chains, target_accept, seed)
+
+    def to_arviz(self, draws: str | None = None) -> Any:
+        """Draws for ArviZ, with the observations, their log-likelihood and predictions of them.
+
+        `draws` is "posterior", "bootstrap", "replicates" or "normal", the approximation from the Hessian. By default
+        it is the posterior if the fit was sampled, and else "normal". The attribute ``draws_kind`` records which.
+        """
+        from bifrost_fit.estimation.export import to_arviz
+
+        return to_arviz(self, draws)
+
+    def study(self, name: str) -> "Study":
+        """A profile, check, set of draws or comparison that was run earlier, by its name in `studies`."""
+        from bifrost_fit.estimation.study import find
+
+        return find(self, name)
 
     def _headline(self) -> str:
         first, last = self.model.years

@@ -61,11 +61,25 @@ def picture(figure: Figure, caption: str) -> Picture:
     return Picture(f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", caption)
 
 
+class _Shown(Figure):
+    """A figure that a notebook displays, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
+def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for every year in the span, so that a line breaks where a year is missing."""
+    return rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
+
+
 def panels(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure, list[Axes]]:
     """A figure of the page's width with `count` panels in the house style. It does not touch pyplot's state."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(10, height * rows), layout="constrained")
+    figure = _Shown(figsize=(10, height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

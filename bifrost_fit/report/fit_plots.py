@@ -7,14 +7,9 @@ from matplotlib.figure import Figure
 
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.validity import Z95
-from bifrost_fit.report.blocks import ACCENT, INK, MUTED, label, panels
+from bifrost_fit.report.blocks import ACCENT, INK, MUTED, label, panels, with_gaps
 
 _MOST_GROUPS = 8  # more than this get one colour and no legend
-
-
-def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row for every year in the span, so that a line breaks where a year is missing."""
-    return rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
 
 
 def _term_panels(rows: pd.DataFrame, title: str, left: Axes, right: Axes) -> None:
@@ -28,7 +23,7 @@ def _term_panels(rows: pd.DataFrame, title: str, left: Axes, right: Axes) -> Non
         left.plot(x, part["observed"].mask(zero), "o", color=colour, markersize=3.5, label=name)
         left.plot(np.array(x)[zero], [0.02] * zero.sum(), "v", color=colour, transform=left.get_xaxis_transform())
         if by_year and part["year"].is_unique and len(part) > 1:
-            left.plot(_with_gaps(part)["fitted"], "-_", color=colour, linewidth=1.1, markersize=3)
+            left.plot(with_gaps(part)["fitted"], "-_", color=colour, linewidth=1.1, markersize=3)
         else:
             left.plot(x, part["fitted"], "_", color=colour, markersize=12)
         right.plot(x, part["residual"], "o", color=colour, markersize=3.5)
@@ -59,7 +54,7 @@ def histories(fit: Fit) -> Figure:
     series = [(name, rows) for name, rows in fit.history().groupby("quantity", sort=False) if rows["value"].any()]
     figure, axes = panels(max(len(series), 1))
     for panel, (name, rows) in zip(axes, series, strict=False):
-        labels, rows = fit.model.series[str(name)], _with_gaps(rows)
+        labels, rows = fit.model.series[str(name)], with_gaps(rows)
         value, reach = rows["value"], Z95 * rows["se"]
         if labels.positive:
             factor = np.exp((reach / value.where(value > 0)).fillna(0).clip(upper=5))

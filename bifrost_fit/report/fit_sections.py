@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bifrost_fit.estimation.result import Fit
-from bifrost_fit.report import fit_plots
+from bifrost_fit.report import fit_plots, study_sections
 from bifrost_fit.report.blocks import Section, picture, table
 
 
@@ -37,7 +37,7 @@ def results(fit: Fit) -> list[Section]:
     terms["mean residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
     observed = "Observed (dots) and fitted (lines). A triangle is an observed 0. Dotted lines hold 95% of residuals."
     sections = [
-        Section("Verdict", verdict),
+        Section("Verdict", [*verdict, *study_sections.findings(fit)]),
         Section("Estimates", estimates),  # type: ignore[arg-type]
         Section("Fit to the data", [table(terms, 6), picture(fit_plots.observations(fit), observed)]),
     ]

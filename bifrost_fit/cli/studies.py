@@ -1,0 +1,167 @@
+"""The commands that study a saved fit. Each stores its result in the fit's file, and renews the report."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
+from bifrost_fit.errors import InputError
+
+if TYPE_CHECKING:
+    from bifrost_fit.estimation.result import Fit
+
+
+def _study(saved: Path, run: "Callable[[Fit], Any]") -> int:
+    from bifrost_fit.estimation.study import refutation
+    from bifrost_fit.loading import load
+    from bifrost_fit.outputs import update_outputs
+
+    fit = load(saved)
+    with progress():
+        result = run(fit)
+        logging.getLogger("bifrost_fit").info("Writing the results and the report")
+        page = update_outputs(fit, saved)
+    say(result)
+    if (refuted := refutation(fit)) and refuted not in result.warnings:
+        say(f"[{refuted.code}] {refuted.message}")
+    say(f"\nReport: {page}")
+    return DONE if fit.converged and result.trusted and not refuted else NOT_TRUSTED
+
+
+def profile(
+    fit: Path, name: str, other: str | None = None, /, *, level: float = 0.95, points: int | None = None
+) -> int:
+    """Profile the likelihood of a parameter or a derived value, or of two parameters together.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    name
+        A parameter, or a derived quantity and its year, written as in capelin_ssb:1990.
+    other
+        A second parameter, for a contour.
+    level
+        The confidence level.
+    points
+        The least number of points on a profile (25), or the number on each side of a contour's grid (13).
+    """
+    return _study(fit, lambda loaded: loaded.profile(name, other, level=level, points=points))
+
+
+def diagnose(
+    fit: Path, /, *, check: list[str] | None = None, starts: int = 20, peels: int = 5, refits: int = 100, seed: int = 0
+) -> int:
+    """Check a fit: flat directions, residuals, jittered starts, peels, each term left out, and a self-test.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    check
+        Run only this check: identifiability, residuals, jitter, peels, leave_out or self_test. It may be repeated.
+    starts
+        The number of jittered starts.
+    peels
+        The most years to cut from the end.
+    refits
+        The number of simulated data sets in the self-test.
+    seed
+        Seeds the starts and the simulated data.
+    """
+    return _study(fit, lambda loaded: loaded.diagnose(check, starts=starts, peels=peels, refits=refits, seed=seed))
+
+
+def bootstrap(fit: Path, /, *, refits: int = 200, seed: int = 0) -> int:
+    """Draw parameters by refitting data simulated from the fit.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    refits
+        The number of simulated data sets.
+    seed
+        Seeds them.
+    """
+    return _study(fit, lambda loaded: loaded.bootstrap(refits, seed=seed))
+
+
+def replicates(fit: Path, /) -> int:
+    """Draw parameters by refitting each replicate of the survey and consumption tables.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    """
+    return _study(fit, lambda loaded: loaded.refit_replicates())
+
+
+def _priors(texts: list[str]) -> dict[str, str]:
+    priors = {}
+    for text in texts:
+        name, _, prior = (part.strip() for part in text.partition("="))
+        if not prior or name in priors:
+            raise InputError(f'--prior {text}: give each parameter once, as --prior "name=normal(mean, sd)".')
+        priors[name] = prior
+    return priors
+
+
+def sample(
+    fit: Path,
+    /,
+    *,
+    prior: list[str] | None = None,
+    draws: int = 1000,
+    warmup: int = 500,
+    chains: int = 4,
+    target_accept: float = 0.9,
+    seed: int = 0,
+) -> int:
+    """Draw parameters from the posterior, by NUTS.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    prior
+        A prior, as "length_at_maturity=normal(13.8, 0.5)". It may be repeated. Other parameters keep the prior of
+        the fit, or are given a wide one.
+    draws
+        The draws kept from each chain.
+    warmup
+        The steps of each chain that tune the sampler.
+    chains
+        The number of chains.
+    target_accept
+        The acceptance rate to tune for. Raise it if transitions diverge.
+    seed
+        Seeds the chains.
+    """
+    priors = _priors(prior or [])
+    return _study(
+        fit,
+        lambda loaded: loaded.sample(
+            draws, priors=priors, warmup=warmup, chains=chains, target_accept=target_accept, seed=seed
+        ),
+    )
+
+
+def compare(fit: Path, /, *others: Path) -> int:
+    """Compare fits to the same data, by AIC and likelihood ratio.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run. Its report takes the comparison.
+    others
+        The fits to compare it with.
+    """
+    if not others or len({fit, *others}) <= len(others):
+        raise InputError("compare needs two or more different fits. Write: bifrost-fit compare FIT OTHER")
+    from bifrost_fit.estimation import comparison
+    from bifrost_fit.loading import load
+
+    return _study(fit, lambda first: comparison.compare({str(fit): first} | {str(path): load(path) for path in others}))

@@ -1,0 +1,64 @@
+"""The sections of the studies that a fit holds."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from bifrost_fit.estimation.identifiability import identifiability
+from bifrost_fit.estimation.result import Fit
+from bifrost_fit.estimation.study import Study, held
+from bifrost_fit.report import study_plots
+from bifrost_fit.report.blocks import Picture, Section, Table, picture, table
+
+_CAPTIONS = {
+    "identifiability": "Parameters with large weights in one direction trade off against each other.",
+    "profile": "The dotted line is the critical rise. A cross is a point that failed.",
+    "contour": "The plus is the estimate. Dots are refits, and a cross is one that failed.",
+    "residuals": "The band holds 95% of the residuals of each rank, if the model is right.",
+    "jitter": "A start below 0 found a better fit.",
+    "peels": "Black is the full fit. A dot ends each peel.",
+    "leave_out": "Red estimates rise without the term, and blue ones fall.",
+    "self_test": "All refits are to simulated data.",
+    "bootstrap": "The draws, with the fit's estimate ± 1.96 se in red.",
+    "replicates": "The draws, with the fit's estimate ± 1.96 se in red.",
+    "posterior": "One outline for each chain, with the fit's estimate ± 1.96 se in red.",
+    "comparison": "Fits that have not converged have no dot.",
+}
+
+
+def _blocks(study: Study) -> list[str | Table | Picture]:
+    kind, summary = study.dataset.attrs["study"], study.summary()
+    blocks: list[str | Table | Picture] = [study.dataset.attrs["about"]]
+    if study.warnings:
+        blocks.append(table(pd.DataFrame(study.warnings, columns=["warning", "message"])))
+    if len(summary):
+        blocks += [table(summary, 6 if kind == "comparison" else 4), picture(study.plot(), _CAPTIONS[kind])]
+    if "draws" in study.dataset and len(study.details()):
+        blocks.append(picture(study_plots.drawn_histories(study), "The fit's series, and 95% of the draws."))
+    return blocks
+
+
+def _sections(fit: Fit, kinds: Collection[str]) -> list[Section]:
+    studies = held(fit).values()
+    ordered = [study for kind in kinds for study in studies if study.dataset.attrs["study"] == kind]
+    return [Section(study.dataset.attrs["title"], _blocks(study)) for study in ordered]
+
+
+def findings(fit: Fit) -> list[str | Table]:
+    """For the verdict: what each study found, the gravest first."""
+    studies = sorted(held(fit).values(), key=lambda study: study.trusted)
+    if not studies:
+        return ["No profile, diagnosis or draws have been run on this fit."]
+    rows = [
+        (study.dataset.attrs["title"], study.trusted, ", ".join(dict.fromkeys(code for code, _ in study.warnings)))
+        for study in studies
+    ]
+    frame = pd.DataFrame(rows, columns=["study", "usable", "warnings"]).replace({"warnings": {"": "none"}})
+    return ["These studies were run. Each has its own section, with its warnings in full.", table(frame)]
+
+
+def studies(fit: Fit) -> list[Section]:
+    """What the data determine, which every fit can tell, and then each study that was run."""
+    directions = identifiability(fit)
+    first = [Section(directions.dataset.attrs["title"], _blocks(directions))] if len(directions.summary()) else []
+    return first + _sections(fit, [kind for kind in _CAPTIONS if kind != "identifiability"])
