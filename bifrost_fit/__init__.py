@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bifrost_fit.data import Data as Data
     from bifrost_fit.data import read_data as read_data
     from bifrost_fit.errors import InputError as InputError
+    from bifrost_fit.estimation.comparison import compare as compare
     from bifrost_fit.estimation.fitting import fit as fit
     from bifrost_fit.estimation.result import Fit as Fit
     from bifrost_fit.loading import load as load
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
     from bifrost_fit.models.maturation import Maturation as Maturation
     from bifrost_fit.models.multspec import Multspec as Multspec
+    from bifrost_fit.simulation.advice import advise as advise
+    from bifrost_fit.simulation.rules import HarvestRule as HarvestRule
+    from bifrost_fit.simulation.running import pools as pools
+    from bifrost_fit.simulation.running import simulate as simulate
+    from bifrost_fit.simulation.running import submodels as submodels
     from bifrost_fit.stomachs import consumption_from_stomachs as consumption_from_stomachs
 
 _HOMES = {
@@ -25,14 +31,20 @@ _HOMES = {
     "Data": "data",
     "Evacuation": "models.evacuation",
     "Fit": "estimation.result",
+    "HarvestRule": "simulation.rules",
     "InputError": "errors",
     "Maturation": "models.maturation",
     "Multspec": "models.multspec",
+    "compare": "estimation.comparison",
+    "advise": "simulation.advice",
     "consumption_from_stomachs": "stomachs",
     "datasets": "datasets",
     "fit": "estimation.fitting",
     "load": "loading",
+    "pools": "simulation.running",
     "read_data": "data",
+    "simulate": "simulation.running",
+    "submodels": "simulation.running",
 }
 __all__ = list(_HOMES)
 

@@ -18,9 +18,12 @@ from bifrost_fit.models import model_class
 from bifrost_fit.options import Options, parse_options
 from bifrost_fit.parameters import Parameter, configure
 from bifrost_fit.resources import shipped
+from bifrost_fit.simulation.settings import read_table
 
 if TYPE_CHECKING:
+    from bifrost_fit.estimation.result import Fit
     from bifrost_fit.protocol import Model
+    from bifrost_fit.simulation.result import Projection
 
 
 class _Row(Options):
@@ -42,6 +45,7 @@ class _Content(Options):
     """If present, the options with which consumption is calculated from single stomachs."""
     options: dict[str, Any] = {}
     parameters: dict[str, dict[str, Any]] = {}
+    simulation: dict[str, Any] | None = None
 
 
 @contextmanager
@@ -92,6 +96,15 @@ class Specification:
             raise InputError("[stomachs] takes no table or data: the model decides them. Leave that key out.")
         table = "daily_consumption" if self.content.model == "multspec" else "consumption"
         return consumption_from_stomachs(data, table=table, **options)
+
+    def project(self, fit: "Fit") -> "Projection | None":
+        """The projection that its table [simulation] states, if it has one."""
+        if self.content.simulation is None:
+            return None
+        from bifrost_fit.simulation.running import simulate_table
+
+        with _naming(f"{self.path}, [simulation]"):
+            return simulate_table(fit, read_table(self.content.simulation), self.path.parent)
 
     def _table(self, defaults: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
         starts = {row.name: row.start for row in defaults}
@@ -176,4 +189,7 @@ def read_specification(name: str | Path) -> Specification:
             table["model"] = table["model"].strip().lower()
         if isinstance(table.get("data"), str) and re.search(r"[\x00-\x1f]", table["data"]):
             raise InputError("data has a backslash that TOML reads as an escape. Write the path with /.")
-        return Specification(path, parse_options(_Content, table, "key"))
+        content = parse_options(_Content, table, "key")
+        if content.simulation is not None:
+            read_table(content.simulation)
+        return Specification(path, content)

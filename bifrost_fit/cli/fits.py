@@ -7,7 +7,7 @@ from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
 
 
 def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overwrite: bool = False) -> int:
-    """Fit a model, and write its results and report.
+    """Fit a model, project it if the specification has [simulation], and write the results and the report.
 
     Parameters
     ----------
@@ -30,9 +30,14 @@ def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overw
     check_folder(folder, overwrite=overwrite)
     with progress():
         fit = fit_table(*specification.build(specification.read_data(data)))
-        logging.getLogger("bifrost_fit").info("Writing the results and the report")
-        write_outputs(fit, folder)
+        try:
+            projection = specification.project(fit) if fit.converged else None
+        finally:  # a projection that fails does not cost the fit
+            logging.getLogger("bifrost_fit").info("Writing the results and the report")
+            write_outputs(fit, folder)
     say(fit)
+    if specification.content.simulation is not None:
+        say(f"\n{projection or 'There is no projection, since the fit did not converge.'}")
     say(f"\nReport: {folder / 'report.html'}")
     return DONE if fit.converged else NOT_TRUSTED
 

@@ -8,12 +8,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.study import refutation
 from bifrost_fit.files import replacing
-from bifrost_fit.report import fit_sections, study_sections
+from bifrost_fit.report import fit_sections, simulation_sections, study_sections
 
 # In the order of the page. Each gives no sections for a fit that lacks its study.
 _PARTS = (
     fit_sections.results,
     study_sections.studies,
+    simulation_sections.projection,
+    simulation_sections.advice,
     fit_sections.provenance,
 )
 

@@ -1,0 +1,154 @@
+"""The commands that project a saved fit."""
+
+from pathlib import Path
+from typing import Any
+
+from bifrost_fit.cli.console import DONE, progress, say
+from bifrost_fit.errors import InputError
+
+
+def _rule_settings(texts: list[str]) -> dict[str, list[float]]:
+    settings = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        if name in settings:
+            raise InputError(f"--rule {name} is given twice. Put its values in one list, as {name}=0.2,0.4.")
+        try:
+            numbers = values.split(",")
+            settings[name] = [float(value) for value in numbers]
+        except ValueError:
+            raise InputError(f"--rule {text} cannot be read. Write it as cod_f=0.4, or cod_f=0.2,0.4.") from None
+        if any(value.strip() == "0" for value in numbers) and "." not in values and any(settings[name]):
+            raise InputError(f"--rule {text} may have a decimal comma. Write decimals with a point, and zero as 0.0.")
+    return settings
+
+
+def simulate(
+    fit: Path,
+    /,
+    *,
+    rule: list[str] | None = None,
+    spec: str | None = None,
+    replicates: int | None = None,
+    years: int | None = None,
+    discard: int | None = None,
+    seed: int | None = None,
+    draws: str | None = None,
+    csv: Path | None = None,
+) -> int:
+    """Project a saved fit under harvest rules, and add the results to it and to its report.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    rule
+        A setting and its values, as cod_f=0.2,0.4. Repeat it for a grid. By default the recent fishery.
+    spec
+        A specification, whose table [simulation] gives all that the other options do not.
+    replicates
+        By default 100.
+    years
+        By default 150.
+    discard
+        The first years, which do not count. By default 50.
+    seed
+        By default 0.
+    draws
+        The parameters: normal (the default), none, or the name of a study of the fit that holds draws.
+    csv
+        A file for the statistics of every rule and stock.
+    """
+    from bifrost_fit.simulation.settings import read_table
+    from bifrost_fit.specification import read_specification
+
+    given: dict[str, Any] = {}
+    folder = Path()
+    if spec is not None:
+        specification = read_specification(spec)
+        if specification.content.simulation is None:
+            raise InputError(f"{specification.path}: it has no table [simulation]. Add one, or leave out --spec.")
+        given, folder = dict(specification.content.simulation), specification.path.parent
+    flags = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
+    given |= {name: value for name, value in flags.items() if value is not None}
+    given |= {"rules": _rule_settings(rule)} if rule else {}
+    settings = read_table(given)
+
+    from bifrost_fit.data.writing import csv_text
+    from bifrost_fit.files import replacing
+    from bifrost_fit.loading import load
+    from bifrost_fit.outputs import update_outputs
+    from bifrost_fit.simulation.running import simulate_table
+
+    loaded = load(fit)
+    with progress():
+        result = simulate_table(loaded, settings, folder)
+        page = update_outputs(loaded, fit)
+    if csv is not None:
+        with replacing(csv) as (scratch,):
+            scratch.write_bytes(csv_text(result.summary()).encode())
+    say(result)
+    say(f"\nReport: {page}")
+    return DONE
+
+
+def advise(
+    fit: Path,
+    /,
+    *,
+    year: int,
+    data: Path | None = None,
+    limit_kt: float = 200.0,
+    probability: float = 0.95,
+    survey_cv: float | None = None,
+    cod_cv: float | None = None,
+    draws: str = "normal",
+    replicates: int = 50_000,
+    seed: int = 0,
+    json: bool = False,
+) -> int:
+    """Advise on the capelin catch of the winter after a survey, and add the advice to the fit and to its report.
+
+    Parameters
+    ----------
+    fit
+        A saved fit, or the folder of a run.
+    year
+        The year of the autumn survey. It may be later than the fit's last.
+    data
+        A folder or workbook with that survey and the cod assessment. By default the tables of the fit.
+    limit_kt
+        The spawning stock to leave, in thousand tonnes.
+    probability
+        The probability of leaving it.
+    survey_cv
+        The error of the survey. By default the fit's parameter survey_cv.
+    cod_cv
+        The error of the cod stock. By default 0.3.
+    draws
+        The parameters: normal, none, or the name of a study of the fit that holds draws.
+    replicates
+        The number of draws.
+    seed
+        The same seed gives the same advice.
+    json
+        Print the figures and the risk curve as JSON.
+    """
+    from bifrost_fit.data import read_data
+    from bifrost_fit.estimation.storage import json_text
+    from bifrost_fit.loading import load
+    from bifrost_fit.outputs import update_outputs
+    from bifrost_fit.simulation import advice
+
+    loaded, tables = load(fit), None if data is None else read_data(data)
+    settings: dict[str, Any] = {"limit_kt": limit_kt, "probability": probability, "replicates": replicates}
+    with progress():
+        result = advice.advise(
+            loaded, year, data=tables, survey_cv=survey_cv, cod_cv=cod_cv, draws=draws, seed=seed, **settings
+        )
+        page = update_outputs(loaded, fit)
+    if json:
+        say(json_text(result.summary() | {"risk_curve": result.risk_curve().to_dict("list")}))
+    else:
+        say(f"{result}\n\nReport: {page}")
+    return DONE

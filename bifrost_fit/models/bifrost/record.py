@@ -1,0 +1,135 @@
+"""History as the projection needs it: the assessed stocks, the temperatures, and the solved capelin and young cod."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.compiling import Program
+from bifrost_fit.errors import InputError
+from bifrost_fit.estimation.objective import INNER_TOLERANCE
+from bifrost_fit.models.base import year_list
+from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR
+from bifrost_fit.models.bifrost.history import History, Years, mean_weight
+from bifrost_fit.models.grids import grid, ratio
+from bifrost_fit.protocol import Values
+
+
+class Assessed(NamedTuple):
+    """A stock on 1 January. Ages are the first axis. The methods take NumPy and JAX arrays alike."""
+
+    number: Any
+    weight: Any
+    maturity: Any
+    f: Any
+    m: Any
+
+    def biomass(self, ages: slice = slice(None)) -> Any:
+        """Mt."""
+        return (self.number * self.weight)[ages].sum(axis=0)
+
+    def ssb(self) -> Any:
+        """Mt."""
+        return (self.number * self.weight * self.maturity).sum(axis=0)
+
+    def spawner_means(self, first_age: int) -> tuple[Any, Any]:
+        """The mean weight and the mean age of the mature fish; 0 if there are none."""
+        mature = self.number * self.maturity
+        count, ages = mature.sum(axis=0) + 1e-300, first_age + np.arange(len(mature))[:, None]
+        return self.ssb() / count, (mature * ages).sum(axis=0) / count
+
+    def process_error(self) -> np.ndarray:
+        """From the second year on: the assessed number over the survivors of the year before; 1 for the recruits."""
+        left = (self.number * np.exp(-self.f - self.m))[:, :-1]
+        expected = np.vstack([self.number[0, 1:], left[:-2], left[-2:].sum(axis=0)])
+        return ratio(self.number[:, 1:], expected, 1.0)
+
+
+def assessed(table: pd.DataFrame, first_age: int, years: np.ndarray, place: str) -> tuple[Assessed, np.ndarray]:
+    """A stock table in these years, and the weights in its catch. Those default to the weights in the stock."""
+    oldest = int(table["age"][table["year"].isin(years)].to_numpy().max(initial=first_age + 2))
+    axes = {"age": np.arange(first_age, oldest + 1), "year": years}
+    columns = {name: grid(table, name, axes) for name in ("number_billions", "weight_kg", "maturity", "f", "m")}
+    for name, values in columns.items():
+        if (blank := np.argwhere(np.isnan(values))).size:
+            raise InputError(
+                f"{place}: no {name} for age {axes['age'][blank[0, 0]]} in {years[blank[0, 1]]}. "
+                f"Give ages {first_age} to {oldest} for every year from {years[0]} to {years[-1]}."
+            )
+    stock = Assessed(*columns.values())
+    caught = grid(table, "catch_weight_kg", axes) if "catch_weight_kg" in table else stock.weight
+    return stock, np.where(np.isnan(caught), stock.weight, caught)
+
+
+def temperatures(table: pd.DataFrame, years: np.ndarray, place: str) -> dict[str, np.ndarray]:
+    """The mean of the year; that of August to October; and August to December less January to April."""
+    monthly = grid(table, "temperature_c", {"month": range(1, 13), "year": years})
+    if (gaps := np.isnan(monthly).any(axis=0)).any():
+        raise InputError(f"{place}: months are missing in {year_list(years[gaps])}. Give all twelve for those years.")
+    return {
+        "temperature": monthly.mean(axis=0),
+        "autumn_temperature": monthly[7:10].mean(axis=0),
+        "warming": monthly[7:].mean(axis=0) - monthly[:4].mean(axis=0),
+    }
+
+
+class Solved(NamedTuple):
+    """The historic run at one set of parameters. The last axis is the model year."""
+
+    immature: Any
+    maturing: Any
+    immature_weight: Any
+    maturing_weight: Any
+    survivors: Any
+    """Immature capelin at the end of the year."""
+    young_cod: Any
+    cod_recruits: Any
+    residual_mortality: Any
+    ssb: Any
+    unfished_ssb: Any
+    """What would have spawned with no winter catch."""
+    not_taken: Any
+    eaten_in_autumn: Any
+    eaten_later: Any
+
+
+def _solve(_: None, parameters: Values, length: jax.Array, history: History) -> tuple[Solved, jax.Array]:
+    years = Years(parameters, length, history)
+    unknowns, residual = years.solve()
+    run = years.run(unknowns)
+    years.history = history._replace(winter_catch=jnp.zeros_like(history.winter_catch))
+    weight = run.capelin.maturing_weight[0]
+    solved = Solved(
+        run.start.immature,
+        run.split.maturing,
+        run.capelin.immature_weight[0],
+        mean_weight(run.split.maturing_biomass, run.split.maturing),
+        run.end.immature,
+        run.start.young_cod,
+        run.cod_recruits,
+        run.residual_mortality,
+        run.flows.spawned[5] * weight,
+        years.run(unknowns).flows.spawned[5] * weight,
+        history.winter_catch - run.flows.caught.maturing.sum(axis=0) * weight,
+        run.flows.capelin_eaten[AUTUMN].sum(axis=0),
+        run.flows.capelin_eaten[NEW_YEAR].sum(axis=0),
+    )
+    return solved, residual
+
+
+_compiled = Program(_solve, whole_loops=False)
+
+
+def solve_history(parameters: Mapping[str, float], length: np.ndarray, history: History, count: int) -> Solved:
+    """The first `count` model years: those that are not padding."""
+    values = {name: np.float64(value) for name, value in parameters.items()}
+    solved, residual = jax.device_get(_compiled(None, values, length, history))
+    if not residual <= INNER_TOLERANCE:
+        raise InputError(
+            f"The historic run has no solution for one of the parameter draws (its error is {residual:.2g}). "
+            "Give draws nearer the estimates, or set draws to none."
+        )
+    return Solved(*(field[..., :count] for field in solved))

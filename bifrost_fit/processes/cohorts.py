@@ -1,0 +1,23 @@
+"""A year in an age-structured stock. Ages are the first axis."""
+
+import jax.numpy as jnp
+from jax import Array
+
+ONE_FISH = 1e-9
+"""In billions."""
+
+
+def aged(survivors: Array, recruits: Array) -> Array:
+    """Everyone a year older, behind the recruits. The last age is a plus group."""
+    return jnp.concatenate([recruits[None], survivors[:-2], survivors[-2:].sum(axis=0, keepdims=True)])
+
+
+def baranov_catch(number: Array, f: Array, m: Array) -> Array:
+    """N F / Z (1 − exp(−Z)), with Z = F + M: the number caught in a year. F = 0 gives exactly 0."""
+    total = jnp.maximum(f + m, 1e-8)
+    return number * f / total * (1 - jnp.exp(-total))
+
+
+def whole_fish(number: Array) -> Array:
+    """A stock of less than one fish in all is exactly 0."""
+    return jnp.where(number.sum(axis=0) < ONE_FISH, 0.0, number)

@@ -1,0 +1,113 @@
+"""The sections on harvest rules and on quota advice."""
+
+from typing import Any
+
+import pandas as pd
+
+from bifrost_fit.estimation.result import Fit
+from bifrost_fit.estimation.storage import dataset_to_frame
+from bifrost_fit.report import simulation_plots
+from bifrost_fit.report.blocks import Section, Table, cell_text, picture, table
+from bifrost_fit.simulation.advice import STUDY_PREFIX, Advice
+from bifrost_fit.simulation.result import STUDY, Projection
+
+RISK_LIMIT = 0.05
+_MOST_ROWS = 36
+_SHOWN = ("yield", "yield_cv", "ssb", "risk", "collapse_length")
+
+
+def _with_errors(rows: pd.DataFrame, result: Projection) -> Table:
+    shown = rows[["rule", *result.rules().columns, "stock"]].copy()
+    for name in _SHOWN:
+        errors = [f" ± {cell_text(error, 2)}" if error > 0 else "" for error in rows[f"{name}_se"]]
+        shown[name] = [cell_text(value, 3) + error for value, error in zip(rows[name], errors, strict=True)]
+    return table(shown, 3)
+
+
+def _best_rules(result: Projection) -> tuple[pd.DataFrame, list[Any]]:
+    """For each stock, the rule with the highest yield, without and with a limit on its risk."""
+    rows, why, unmet = [], [], []
+    for stock in result.dataset["stock"].to_numpy():
+        for limit, words in ((1.0, "highest yield"), (RISK_LIMIT, f"highest with risk ≤ {RISK_LIMIT:g}")):
+            if len(best := result.best(stock, max_risk=limit)):
+                rows.append(best.nlargest(1, "yield"))
+                why.append(words)
+            else:
+                unmet.append(f"No rule keeps the risk for {stock} at or below {RISK_LIMIT:g}.")
+    found = pd.concat(rows)
+    shown = _with_errors(found, result)
+    lines = [[words, *row] for words, row in zip(why, shown.rows, strict=True)]
+    return found, [Table(["chosen as", *shown.header], lines, [False, *shown.numeric]), *unmet]
+
+
+def projection(fit: Fit) -> list[Section]:
+    """The latest projection, and its sub-models."""
+    if STUDY not in fit.studies:
+        return []
+    result = Projection(data := fit.studies[STUDY])
+    about, summary, several = data.attrs, result.summary(), data.sizes["rule"] > 1
+    limits = ", ".join(f"{stock} {limit:g}" for stock, limit in data["limit"].to_series().items())
+    recent = ", ".join(f"{stock} {f:.3g}" for stock, f in data["recent_f"].to_series().dropna().items())
+    blocks: list[Any] = [
+        f"{result._headline()} Scenario years: {data.sizes['pool_row']}, order {about['order']}, seed {about['seed']}.",
+        f"Yields and spawning stocks (ssb) are means in Mt, ± their Monte Carlo error. Risk is the share of years with "
+        f"a spawning stock below its assumed limit (Mt: {limits}), and a collapse is a run of such years."
+        + f" The recent F is: {recent}."
+        * bool(recent),
+    ]
+    if result.warnings:
+        blocks.append(table(pd.DataFrame(result.warnings, columns=["warning", "message"])))
+    rule = 0
+    if several:
+        blocks.append(picture(simulation_plots.yields(result), "Mean long-term yield under each rule."))
+        best, shown = _best_rules(result)
+        blocks += shown
+        risks = summary.groupby("rule")["risk"].transform("sum")
+        rule = int(summary.loc[risks[summary["rule"].isin(best["rule"])].idxmin(), "rule"])
+    if len(summary) <= _MOST_ROWS:
+        blocks.append(_with_errors(summary, result))
+    else:
+        blocks.append("For the table of all rules, use bifrost-fit simulate with --csv.")
+    caption = (
+        f"Rule {rule} ({data['label'].sel(rule=rule).item()}){': of the best rules, the least risky' * several}. The "
+        f"median, with 50% and 90% of {about['kept']} replicates; the first replicate is in red. Dashed: the limit. "
+        "Dotted: the first year that counts."
+    )
+    sections = [Section("Harvest rules", [*blocks, picture(simulation_plots.fans(result, rule), caption)])]
+    if len(fitted := dataset_to_frame(data, "submodel_row")):
+        sections.append(Section("Sub-models", _submodels(fitted.rename(columns=lambda x: x.removeprefix("submodel_")))))
+    return sections
+
+
+def _submodels(rows: pd.DataFrame) -> list[Any]:
+    """Single sub-models in full; those that are fitted for each age, with one line for an age."""
+    kinds, by_age = rows["submodel"].str.replace(r"_\d+$", "", regex=True), rows["submodel"].str.contains(r"_\d+$")
+    blocks = ["Errors take the historic run as exact. r2_log is the R² of the logarithms.", table(rows[~by_age], 3)]
+    for _, part in rows[by_age].groupby(kinds, sort=False):
+        text = [f"{cell_text(x, 3)} ± {cell_text(se, 2)}" for x, se in zip(part["estimate"], part["se"], strict=True)]
+        wide = part.assign(text=text).pivot(index=["submodel", "r2"], columns="parameter", values="text")
+        order = part[["submodel", "r2"]].drop_duplicates()
+        blocks.append(table(order.join(wide[part["parameter"].unique()], on=["submodel", "r2"]), 2))
+    return blocks
+
+
+def advice(fit: Fit) -> list[Section]:
+    """The advice from each survey that it has been asked for."""
+    advices = [Advice(fit.studies[name]) for name in sorted(fit.studies) if name.startswith(STUDY_PREFIX)]
+    if not advices:
+        return []
+    rows = pd.DataFrame([one.summary() for one in advices])
+    figures = ["year", "catch_kt", "catch_se_kt", "median_ssb_kt", "lower_ssb_kt", "upper_ssb_kt", "risk"]
+    basis = rows.drop(columns=[*figures[1:], "stock", "simulated", "warnings", "data_hash"])
+    blocks: list[Any] = [
+        "The largest catch in the winter after a survey that leaves the limit to spawn with the stated probability. "
+        "Lower and upper are the 5% and 95% points of the spawning stock after that catch. The CVs are assumptions.",
+        table(rows[figures], 3),
+        picture(
+            simulation_plots.risk_curves(advices), "Risk against catch. Dashed: the risk allowed. Dot: the advice."
+        ),
+        table(basis.rename(columns=lambda name: name.replace("_", " ")), 3),
+    ]
+    if notices := list(dict.fromkeys(notice for one in advices for notice in one.warnings)):
+        blocks.append(table(pd.DataFrame(notices, columns=["warning", "message"])))
+    return [Section("Quota advice", blocks)]

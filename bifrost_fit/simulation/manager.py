@@ -1,0 +1,135 @@
+"""Harvest rules at work, inside the compiled projection."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.errors import InputError
+from bifrost_fit.simulation.protocol import Fishery
+from bifrost_fit.simulation.rules import MAX_F, HarvestRule, Recorded
+
+_TOLERANCE = 1e-5  # of the last step, in Mt or in F; both searches converge faster than linearly
+_MAX_STEPS = 50
+
+
+class Controls(NamedTuple):
+    """Rules as numbers, with the axes (stock, lane)."""
+
+    f: Any
+    trigger: Any
+    target: Any
+    open: Any
+    """Whether there is a target."""
+    sigma: Any
+    caution: Any
+    recorded: Any
+
+
+def log_sd(cv: float) -> float:
+    """The standard deviation of the logarithm of a lognormal variable with this coefficient of variation."""
+    return math.sqrt(math.log1p(cv**2))
+
+
+def controls(rules: Sequence[HarvestRule], fisheries: Mapping[str, Fishery]) -> Controls:
+    """One lane for each rule."""
+
+    def numbers(rule: HarvestRule, stock: str) -> tuple[float, ...]:
+        given, fishery = rule.of(stock), fisheries[stock]
+        f = given["relative_f"] * fishery.recent_f if "relative_f" in given else given.get("f", 0.0)
+        margin = log_sd(given.get("cv", fishery.survey_cv)) * NormalDist().inv_cdf(given.get("probability", 0.5))
+        aims = (f, given.get("trigger", 0.0), given.get("target", 0.0), "target" in given)
+        return *aims, log_sd(given.get("cv", 0.0)), math.exp(-margin), isinstance(rule, Recorded)
+
+    return Controls(*np.array([[numbers(rule, stock) for stock in fisheries] for rule in rules], dtype=float).T)
+
+
+def largest_catch(forecast: Callable[[Array], Array], target: Array, most: Array) -> Array:
+    """The catch, from 0 to `most`, at which a falling `forecast` meets `target`: secant steps inside a bracket.
+
+    It is exactly 0 where the target is missed without a catch. No entry depends on the others.
+    """
+
+    def step(search: tuple[Array, ...]) -> tuple[Array, ...]:
+        catch, before, gap_before, low, high, done, count = search
+        gap = forecast(catch) - target
+        low, high = jnp.where(gap >= 0, catch, low), jnp.where(gap < 0, catch, high)
+        moved = catch != before
+        slope = jnp.where(moved, (gap - gap_before) / jnp.where(moved, catch - before, 1.0), -0.8)
+        trial = catch - gap / jnp.minimum(slope, -1e-6)
+        trial = jnp.minimum(jnp.where((trial < low) | (trial > high), (low + high) / 2, trial), most)
+        settled = ~(jnp.abs(trial - catch) > _TOLERANCE)
+        return jnp.where(done, catch, trial), catch, gap, low, high, done | settled, count + 1
+
+    zero = jnp.zeros_like(most)
+    first: Any = (zero, zero, zero, zero, zero + jnp.inf, most <= 0, 0)
+    return jax.lax.while_loop(lambda search: ~search[5].all() & (search[6] < _MAX_STEPS), step, first)[0]
+
+
+def _f_for_quota(catch_at: Callable[[Array], Array], intended: Array, error: Array) -> Array:
+    """The F that takes a quota which was set for `error` times the true stock. Newton steps, up to `MAX_F`."""
+
+    def step(search: tuple[Array, ...]) -> tuple[Array, ...]:
+        f, quota, done, count = search
+        catch, slope = jax.jvp(catch_at, (f,), (jnp.ones_like(f),))
+        quota = jnp.where(count == 0, error * catch, quota)
+        trial = jnp.clip(f + (quota - catch) / (slope + 1e-300), 0.0, MAX_F)
+        return jnp.where(done, f, trial), quota, done | ~(jnp.abs(trial - f) > _TOLERANCE), count + 1
+
+    first: Any = (intended, jnp.zeros_like(intended), error == 1, 0)
+    return jax.lax.while_loop(lambda search: ~search[2].all() & (search[3] < _MAX_STEPS), step, first)[0]
+
+
+@dataclass(frozen=True)
+class RuleManager:
+    """The `Manager` of one year."""
+
+    stocks: tuple[str, ...]
+    functions: tuple[Callable[..., Any] | None, ...]
+    """The user's own, for each stock."""
+    controls: Controls
+    noise: Array
+    """One standard normal for each stock."""
+
+    @property
+    def recorded(self) -> Array:
+        return self.controls.recorded[0] > 0
+
+    def error(self, stock: str) -> Array:
+        index = self.stocks.index(stock)
+        return jnp.exp(self.controls.sigma[index] * self.noise[index])
+
+    def caution(self, stock: str) -> Array:
+        return self.controls.caution[self.stocks.index(stock)]
+
+    def _own(self, stock: str, seen: Mapping[str, Array]) -> Array | None:
+        """What the user's function decides. A negative number becomes NaN, which stops the projection."""
+        if (function := self.functions[self.stocks.index(stock)]) is None:
+            return None
+        try:
+            decided = jax.vmap(lambda one: jnp.asarray(function(one), dtype=float).reshape(()))(dict(seen))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{stock}_function failed ({type(error).__name__}: {str(error).partition(chr(10))[0]}). It gets a dict "
+                f"of {', '.join(seen)}, and returns one number. Write it with jax.numpy: jnp.where in place of if."
+            ) from error
+        return jnp.where(decided >= 0, decided, jnp.nan)
+
+    def fishing_mortality(self, stock: str, seen: Mapping[str, Array], catch_at: Callable[[Array], Array]) -> Array:
+        index, intended = self.stocks.index(stock), self._own(stock, seen)
+        if intended is None:
+            ssb, trigger = seen[f"{stock}_ssb"], self.controls.trigger[index]
+            intended = self.controls.f[index] * jnp.where(ssb < trigger, ssb / (trigger + 1e-300), 1.0)
+        return _f_for_quota(catch_at, jnp.minimum(intended, MAX_F), self.error(stock))
+
+    def quota(self, stock: str, seen: Mapping[str, Array], forecast: Callable[[Array], Array], most: Array) -> Array:
+        index, own = self.stocks.index(stock), self._own(stock, seen)
+        if own is not None:
+            return jnp.minimum(own, most)
+        return largest_catch(forecast, self.controls.target[index], self.controls.open[index] * most)

@@ -1,0 +1,54 @@
+"""What is kept of each replicate, and its mean and Monte Carlo error over replicates."""
+
+import numpy as np
+
+STATISTICS = {
+    "yield": "Mean yearly catch, Mt",
+    "yield_cv": "Standard deviation of the yearly catch, over its mean",
+    "yield_change": "Mean change in the catch from one year to the next, over the mean catch",
+    "closed": "Share of years with no catch",
+    "ssb": "Mean spawning stock, Mt",
+    "median_ssb": "Median spawning stock, Mt",
+    "median_biomass": "Median biomass, Mt",
+    "risk": "Share of years with the spawning stock below its limit",
+    "collapses": "Unbroken runs of such years, per century",
+    "longest_collapse": "The longest run, in years",
+}
+COLLAPSE_LENGTH = "Mean length of a run, in years"
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.zeros_like(top, dtype=float), where=bottom > 0)
+
+
+def of_replicate(catch: np.ndarray, ssb: np.ndarray, biomass: np.ndarray, limit: float) -> np.ndarray:
+    """`STATISTICS` along a new first axis, over the years, which are the last. With no catch, its variation is 0."""
+    years, mean, below = catch.shape[-1], catch.mean(axis=-1), ssb < limit
+    steps = np.arange(1, years + 1)
+    run = steps - np.maximum.accumulate(np.where(below, 0, steps), axis=-1)
+    found = {
+        "yield": mean,
+        "yield_cv": _ratio(catch.std(axis=-1), mean),
+        "yield_change": _ratio(np.abs(np.diff(catch)).sum(axis=-1) / max(years - 1, 1), mean),
+        "closed": (catch == 0).mean(axis=-1),
+        "ssb": ssb.mean(axis=-1),
+        "median_ssb": np.median(ssb, axis=-1),
+        "median_biomass": np.median(biomass, axis=-1),
+        "risk": below.mean(axis=-1),
+        "collapses": 100 * (run == 1).mean(axis=-1),
+        "longest_collapse": run.max(axis=-1),
+    }
+    return np.stack([found[name] for name in STATISTICS])
+
+
+def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Over replicates, the first axis. One replicate has no error: NaN."""
+    mean = values.mean(axis=0)
+    return mean, values.std(axis=0, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.full_like(mean, np.nan)
+
+
+def collapse_length(risk: np.ndarray, collapses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All years below the limit over all runs, and the error of that ratio. With no collapse it is 0."""
+    runs = collapses / 100
+    length = _ratio(risk.mean(axis=0), runs.mean(axis=0))
+    return length, _ratio(mean_and_error(risk - length * runs)[1], runs.mean(axis=0))
