@@ -1,7 +1,9 @@
 """MULTSPEC against a plain loop written from the paper, on simulated stomachs, and on the paper's own tables."""
 
 import json
+import re
 from itertools import product
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,6 +13,7 @@ from scipy import optimize, stats
 
 import bifrost_fit as bf
 from bifrost_fit.cli import main
+from bifrost_fit.resources import shipped
 from bifrost_fit.stomachs.rates import Rates
 from bifrost_fit.stomachs.simulation import simulate_stomachs
 
@@ -165,6 +168,7 @@ def test_other_food_and_the_lower_bound_from_exact_diets(world):
 def scores(world, truth, seed):
     fit = bf.fit(bf.Multspec(sampled(world, truth[0], seed), **OPTIONS))
     assert fit.converged
+    assert "consumption_misfit" not in dict(fit.warnings)
     summary, history = fit.summary().loc[list(TRUTH)], fit.history().set_index(["quantity", "year"])
     true = truth[1].unstack().rename_axis(["quantity", "year"])
     derived = ((history["value"] - true) / history["se"]).dropna()
@@ -239,7 +243,7 @@ def test_the_shipped_specification_runs_with_its_assumptions_marked_and_its_boun
         assert name in assumed
     assert all(name in assumed for name in ("other_food", "max_consumption", "variance"))
     assert summary["converged"]
-    assert "at_bound" in {notice["code"] for notice in summary["warnings"]}
+    assert {"at_bound", "consumption_misfit"} <= {notice["code"] for notice in summary["warnings"]}
     assert bf.load(tmp_path).summary().loc["south_march_1987", "status"] == "at_lower_bound"
 
 
@@ -248,6 +252,24 @@ def test_both_sensitivity_tests_move_the_spawning_stock_as_in_the_paper(paper):
     assert all(fit.converged for fit in fits)
     assert fits[0].estimates["max_consumption"] == pytest.approx(2.26, abs=0.01)
     assert (np.diff([fit.history().query("quantity == 'capelin_ssb'")["value"] for fit in fits], axis=0) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("run", "options"), [("reference", {}), ("small_meal", {"meal_factor": 1.5}), ("capsex", {"maturation": "capsex"})]
+)
+def test_the_docs_put_each_run_beside_the_published_one(paper, run, options):
+    fit = bf.fit(bf.Multspec(paper, **options))
+    ours = fit.history().pivot(index="year", columns="quantity", values="value").loc[1984:]
+    ours = ours.assign(
+        ssb_kt=1000 * ours["capelin_ssb"], **{n: [fit.estimates[f"{n}_{y}"] for y in ours.index] for n in NAMES}
+    )
+    published = pd.read_csv(shipped("data", "multspec", "published", "winters.csv")).query("run == @run")
+    page = (Path(__file__).parents[2] / "docs" / "multspec.md").read_text(encoding="utf-8").replace("−", "-")
+    table = page.split(f"<!-- {run} -->")[1].split("\n\n")[0]
+    printed = np.array(re.findall(r"(-?[\d.]+)[*?]? \((-?[\d.]+)\)", table), dtype=float).reshape(6, 6, 2)
+    for row, name in zip(printed, published.columns[2:], strict=True):
+        assert row[:, 0] == pytest.approx(ours[name].to_numpy(), abs=0.6 if name == "ssb_kt" else 0.006), name
+        assert row[:, 1].tolist() == published[name].tolist(), name
 
 
 def test_no_other_start_finds_a_better_fit(paper):

@@ -88,6 +88,12 @@ class Flows(NamedTuple):
     daily: Array  # cod_age, area, year; grams of capelin a day for one cod
 
 
+def sampled_mean(stomachs: Means, daily: Any) -> Any:
+    """The mean of `daily` over the cod that were sampled in each winter."""
+    count = stomachs.mask * stomachs.meals  # in proportion to the number of stomachs
+    return (count * daily).sum(axis=(0, 1)) / (count.sum(axis=(0, 1)) + _TINY)
+
+
 def _month(parameters: Values, arrays: Arrays, stock: Array, inputs: tuple[Array, ...]) -> tuple[Array, Flows]:
     """Advance the number (billions) and biomass (Mt) of maturing capelin in each area."""
     moves, wanted, appetite = inputs
@@ -157,6 +163,7 @@ class MultspecKernel(Explicit):
             "total_mortality": jnp.log((start[0].sum(axis=0) + _TINY) / (number * left)),
             "natural_mortality": flows.natural_mortality.sum(axis=0),
             "catch_not_taken": excess,
+            "sampled_consumption": sampled_mean(arrays.stomachs, fitted),
         }
         return Evaluation(terms, series)
 

@@ -8,9 +8,18 @@ import pandas as pd
 
 from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.models.base import TableModel, year_list
-from bifrost_fit.models.grids import grid
+from bifrost_fit.models.grids import grid, ratio
 from bifrost_fit.models.multspec import inputs, targets
-from bifrost_fit.models.multspec.kernel import AUTUMN, MIGRATIONS, SPAWNING_GROUND, Arrays, Capelin, Cod, MultspecKernel
+from bifrost_fit.models.multspec.kernel import (
+    AUTUMN,
+    MIGRATIONS,
+    SPAWNING_GROUND,
+    Arrays,
+    Capelin,
+    Cod,
+    MultspecKernel,
+    sampled_mean,
+)
 from bifrost_fit.models.multspec.options import MultspecOptions
 from bifrost_fit.models.multspec.parameters import max_consumption, parameter_table
 from bifrost_fit.parameters import Parameter
@@ -18,6 +27,7 @@ from bifrost_fit.processes.migration import AREAS
 from bifrost_fit.protocol import Cells, Series
 
 _SURVEYS = ("capelin_by_area", "maturing_capelin")
+_MISFIT = 4 / 3  # a winter whose fitted and observed consumption differ by more than this factor is reported
 
 
 class Multspec(TableModel):
@@ -70,7 +80,7 @@ class Multspec(TableModel):
         capelin: list[Any] = [survey.number, survey.biomass, catch, stated]
         hunters: list[Any] = [cod.number, cod.suitability, cod.appetite, targets.age_shares(rows, winters, cod)]
         constraint: list[Any] = [np.where(binding, options.catch_cv * winter_catch, 1.0), binding]
-        parts = [*shared, Capelin(*capelin), Cod(*hunters), diet.other_food, stomachs, *constraint]
+        parts: list[Any] = [*shared, Capelin(*capelin), Cod(*hunters), diet.other_food, stomachs, *constraint]
         self.arrays = Arrays(*parts)
         self.kernel = MultspecKernel(tuple(winters.tolist()), survey.sexes, bool(binding.any()))
         informed = self._informed(np.asarray(stomachs.mask), winters, held)
@@ -81,6 +91,7 @@ class Multspec(TableModel):
         self.cells = {"stomachs": Cells("Capelin eaten by one cod", "g/day", labels)}
         if binding.any():
             self.cells["catch"] = Cells("Winter catch, and what the stock can give", "billions", labels)
+        seen = np.asarray(stomachs.mask.any(axis=(0, 1)))
         self.series = {
             "capelin_maturing": Series("Maturing capelin, September", "Mt", years, held),
             "capelin_ssb": Series("Capelin spawning stock, 1 April", "Mt", winters, held),
@@ -88,6 +99,7 @@ class Multspec(TableModel):
             "total_mortality": Series("Total mortality, September to March", "per 7 months", winters, held),
             "natural_mortality": Series("Natural mortality, September to March", "per 7 months", winters, held),
             "catch_not_taken": Series("Winter catch beyond an area's stock", "billions", winters, held, positive=False),
+            "sampled_consumption": Series("Capelin eaten by the sampled cod, as fitted", "g/day", winters, seen),
         }
 
     def _informed(self, sampled: np.ndarray, winters: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -118,7 +130,23 @@ class Multspec(TableModel):
         return row
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
-        labels, excess = self.series["catch_not_taken"], series["catch_not_taken"]
+        return self._misfit(series["sampled_consumption"]) + self._excess_catch(series["catch_not_taken"])
+
+    def _misfit(self, fitted: np.ndarray) -> list[Notice]:
+        """Mortality follows the fitted consumption, and the t likelihood tends to put that low."""
+        observed = sampled_mean(self.arrays.stomachs, self.arrays.stomachs.value)
+        share = ratio(fitted, observed, 1.0)
+        off = (share < 1 / _MISFIT) | (share > _MISFIT)
+        winters = self.series["sampled_consumption"].year
+        shares = ", ".join(f"{value:.0%} in {year}" for year, value in zip(winters[off], share[off], strict=True))
+        message = (
+            f"The model's cod eat this share of what the sampled cod ate: {shares}. "
+            "If the samples are typical, natural mortality is off by about as much."
+        )
+        return [Notice("consumption_misfit", message)] if off.any() else []
+
+    def _excess_catch(self, excess: np.ndarray) -> list[Notice]:
+        labels = self.series["catch_not_taken"]
         over = labels.known & (excess > 1e-3)
         amounts = ", ".join(
             f"{value:.3g} billion in {year}" for year, value in zip(labels.year[over], excess[over], strict=True)

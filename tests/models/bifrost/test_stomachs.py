@@ -67,6 +67,7 @@ def test_a_quarter_is_scored_as_scipy_scores_it(fit):
     assert cells["log_likelihood"][[1984, 1990]].tolist() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_examples_trials_give_their_true_evacuation_model(example):
     rows = bf.fit(bf.Evacuation(example)).summary().iloc[2:5]
     assert (abs(rows["estimate"] - list(TRIAL_EXPONENTS[:3])) < 3 * rows["se"]).all()
