@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bifrost_fit import datasets as datasets
+    from bifrost_fit.batches import fit_many as fit_many
     from bifrost_fit.data import Data as Data
     from bifrost_fit.data import read_data as read_data
     from bifrost_fit.errors import InputError as InputError
@@ -40,6 +41,7 @@ _HOMES = {
     "consumption_from_stomachs": "stomachs",
     "datasets": "datasets",
     "fit": "estimation.fitting",
+    "fit_many": "batches",
     "load": "loading",
     "pools": "simulation.running",
     "read_data": "data",

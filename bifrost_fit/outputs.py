@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import xarray as xr
+
 from bifrost_fit.data.writing import csv_text
 from bifrost_fit.errors import InputError
 from bifrost_fit.estimation.result import Fit
@@ -58,3 +60,14 @@ def update_outputs(fit: Fit, saved: Path) -> Path:
         for path, content in zip(paths, contents, strict=True):
             path.write_bytes(content)
     return page
+
+
+def write_batch(result: xr.Dataset, folder: Path) -> None:
+    """Write a batch whole as batch.nc, and as batch.csv with one row for each fit."""
+    rows = result[[name for name, array in result.items() if array.dims == ("fit",)]].to_dataframe()
+    estimates, errors = (result[name].to_pandas() for name in ("estimate", "se"))
+    table = rows[[*rows.columns.intersection(result.coords), *rows.columns.difference(result.coords, sort=False)]]
+    text = csv_text(table.join([estimates, errors.add_suffix("_se")]).reset_index())
+    with replacing(folder / "batch.nc", folder / "batch.csv") as (dataset, csv):
+        dataset.write_bytes(result.to_netcdf(None, engine="h5netcdf"))
+        csv.write_bytes(text.encode(errors="replace"))

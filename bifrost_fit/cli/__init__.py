@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
-from bifrost_fit.cli import fits, projections, studies, tables
+from bifrost_fit.cli import batch, fits, projections, studies, tables
 from bifrost_fit.cli.console import BAD_INPUT, complain
 from bifrost_fit.errors import InputError
 
@@ -26,6 +26,7 @@ app.command(studies.bootstrap)
 app.command(studies.replicates)
 app.command(studies.sample)
 app.command(studies.compare)
+app.command(batch.batch)
 app.command(projections.simulate)
 app.command(projections.advise)
 app.command(tables.init)

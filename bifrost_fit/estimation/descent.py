@@ -18,6 +18,7 @@ GRADIENT_GOAL = 1e-7
 MAX_EVALUATIONS = 3000
 MAX_TRIALS = 25  # in one line search
 MAX_STEP = 2.0  # on the working scale
+WINDOW, STALLED = 16, 1e-8  # a search ends if that many evaluations gain less than this, relative; Newton takes over
 NOISE = 1e-12  # relative; a smaller change of the objective is rounding, and the slope decides instead
 
 
@@ -46,6 +47,8 @@ class Search(NamedTuple):
     trials: Array
     failures: Array
     evaluations: Array
+    mark: Array
+    """The objective when the current window of evaluations began."""
     failed_at: Array
     done: Array
 
@@ -99,7 +102,8 @@ def _lbfgs(size: int) -> optax.GradientTransformation:
     return optax.scale_by_lbfgs(memory_size=min(2 * size, 30))
 
 
-def _choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
+def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    """`jnp.where` for pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
@@ -109,7 +113,21 @@ def begin(form: Form, task: Task, arrays: Any) -> Search:
     solution = jax.tree.map(jnp.asarray, form.kernel.no_guess(arrays))
     inf, zero, memory = jnp.array(jnp.inf, float), jnp.zeros(()), _lbfgs(len(zeros)).init(zeros)
     return Search(
-        zeros, inf, zeros, solution, memory, zeros, zero, zero, inf, count, count, count, zeros + jnp.nan, count > 0
+        zeros,
+        inf,
+        zeros,
+        solution,
+        memory,
+        zeros,
+        zero,
+        zero,
+        inf,
+        count,
+        count,
+        count,
+        inf,
+        zeros + jnp.nan,
+        count > 0,
     )
 
 
@@ -145,13 +163,13 @@ def advance(form: Form, task: Task, arrays: Any, frame: Frame, search: Search) -
     )
 
     # A new line search. After a failed one, or a step without positive curvature, the memory starts afresh.
-    position, value, gradient, solution = _choose(
+    position, value, gradient, solution = choose(
         accepted,
         (trial, value, gradient, score.evaluation.solution),
         (search.position, search.value, search.gradient, search.solution),
     )
     lbfgs = _lbfgs(len(trial))
-    memory = _choose(accepted & (new_slope > slope), search.memory, lbfgs.init(trial))
+    memory = choose(accepted & (new_slope > slope), search.memory, lbfgs.init(trial))
     uphill, memory = lbfgs.update(gradient, memory, position)
     step = jnp.minimum(1.0, MAX_STEP / jnp.abs(frame.move(uphill)).max())
     failures = jnp.where(failed, search.failures + 1, jnp.where(level, search.failures, 0))
@@ -171,11 +189,15 @@ def advance(form: Form, task: Task, arrays: Any, frame: Frame, search: Search) -
         done=small | (failures >= 2),
     )
 
-    following = _choose(accepted | failed, fresh, retry)
+    following = choose(accepted | failed, fresh, retry)
+    evaluations = search.evaluations + 1
+    review = evaluations % WINDOW == 0
+    stalled = review & (following.trials == 0) & (search.mark - value < STALLED * (1 + jnp.abs(value)))
     return following._replace(
-        evaluations=search.evaluations + 1,
+        evaluations=evaluations,
+        mark=jnp.where(review, value, search.mark),
         failed_at=jnp.where(finite, search.failed_at, frame.point(trial)),
-        done=following.done | (search.evaluations + 1 >= MAX_EVALUATIONS),
+        done=following.done | stalled | (evaluations >= MAX_EVALUATIONS),
     )
 
 

@@ -58,6 +58,7 @@ def _newton_step(tasks: Task, points: np.ndarray, at: Curvature) -> tuple[np.nda
     active = tasks.free & (_holding_bound(tasks, points, at.gradient) == 0)
     values, vectors = spectrum(at.hessian, active)
     along = np.einsum("nij,ni->nj", vectors, np.where(active, at.gradient, 0.0))
+    along = np.where((np.abs(values) < FLAT) & (np.abs(along) < GRADIENT_GOAL / 2), 0.0, along)
     step = -np.einsum("nij,nj->ni", vectors, along / np.maximum(np.abs(values), FLAT))
     step = np.where(active & (at.residual <= INNER_TOLERANCE)[:, None], np.nan_to_num(step, posinf=0, neginf=0), 0.0)
     return step / np.maximum(1.0, np.abs(step).max(axis=-1, keepdims=True)), largest_gradient(at.gradient, active)

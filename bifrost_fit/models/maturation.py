@@ -23,7 +23,7 @@ from bifrost_fit.protocol import Cells, Evaluation, Explicit, Series, Term, Valu
 PARAMETERS = (
     Parameter("maturation_slope", "1/cm", 0.3, 1e-3, 20.0, description="Steepest slope of the maturation curve"),
     Parameter("length_at_maturity", "cm", 14.0, 5.0, 30.0, description="Length at which half mature"),
-    Parameter("monthly_mortality", "1/month", 0.02, 1e-5, 1.0, description="Natural mortality of immature fish"),
+    Parameter("monthly_mortality", "1/month", 0.02, 0.0, 1.0, scale=0.1, description="Mortality of immature fish"),
     Parameter("shape", "", 10.0, 1e-2, 1e4, description="Gamma shape: 1 / CV² of the survey about the model"),
 )
 

@@ -1,0 +1,52 @@
+"""What the benchmarks share: clocks, fresh processes, and figures beside their targets."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+
+def best_of(count: int, work: Callable[[], Any]) -> float:
+    """The least seconds that `work` takes in `count` runs, after one to warm up."""
+    work()
+    times = []
+    for _ in range(count):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def in_process(command: Sequence[Any], **environment: str) -> tuple[float, float, str]:
+    """Run a command to its end. Returns its seconds, its peak memory in GB (on Linux), and what it printed."""
+    began = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, text=True
+    ) as child:
+        printed = child.stdout.read() if child.stdout else ""
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"{command[:2]} failed:\n{printed}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1e6, printed
+
+
+class Targets:
+    """Prints figures, and remembers whether any missed."""
+
+    def __init__(self) -> None:
+        self.missed = False
+
+    def check(
+        self, name: str, value: float, unit: str, *, most: float | None = None, least: float | None = None
+    ) -> None:
+        """Print a figure beside its upper or lower limit."""
+        met = (most is None or value <= most) and (least is None or value >= least)
+        self.missed |= not met
+        target = f"at least {least:g}" if most is None else f"at most {most:g}"
+        print(f"{name}: {value:.3g}{unit} (target {target}{unit}){'' if met else '  MISSED'}", flush=True)
+
+    def exit(self) -> None:
+        """End with status 1 if a target was missed."""
+        sys.exit(int(self.missed))

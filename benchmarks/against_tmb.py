@@ -1,0 +1,179 @@
+"""bifrost-fit against TMB with nlminb, on the public data. It needs R and TMB: r-base-core and r-cran-tmb on Debian.
+
+Both sides get the same arrays, starts, bounds, cores and limit on the gradient, and the same simulated data sets for
+refits. No ratio is printed unless they reach the same optimum. Our side runs on a GPU where JAX finds one.
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from _measuring import Targets, best_of, in_process
+
+import bifrost_fit as bf
+from bifrost_fit.compiling import Program
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.batch import solve_many
+from bifrost_fit.estimation.fitting import refit_task
+from bifrost_fit.estimation.objective import Form, Task, objective
+from bifrost_fit.estimation.refits import simulated_arrays
+from bifrost_fit.estimation.validity import uncertainty
+from bifrost_fit.parallel import cores
+
+TEMPLATES = Path(__file__).parent / "tmb"
+TERMS = ("survey", "consumption_capelin", "cannibalism", "ration")
+
+
+def maturation_inputs(fit: bf.Fit, draws: list[Any]) -> dict[str, Any]:
+    arrays = fit.model.arrays
+    used = arrays.mask
+    return {
+        "midpoints": arrays.length,
+        "number": arrays.number.T[used],
+        "fished": arrays.catch.T[used],
+        "observed": arrays.observed[used],
+        "draws": [draw.observed[used] for draw in draws],
+    }
+
+
+def bifrost_inputs(fit: bf.Fit, draws: list[Any]) -> dict[str, Any]:
+    arrays, years = fit.model.arrays, fit.model.years[1] - fit.model.years[0]
+    history = jax.tree.map(lambda array: array[..., :years], arrays.history)
+    halves = (history.autumn_cod, history.new_year_cod)
+    cells = [np.nonzero(arrays.observed[name].mask) for name in TERMS]
+
+    def flat(arrays: Any, field: str) -> np.ndarray:
+        return np.concatenate(
+            [getattr(arrays.observed[name], field)[at] for name, at in zip(TERMS, cells, strict=True)]
+        )
+
+    table = [row for row in fit.parameters if not row.name.startswith("male_")]
+    mortality = np.log(history.number[0, 1:].sum(axis=(0, 1)) / 2 / history.next_older)
+    young = np.outer([1.5, 0.6, 0.1, 1.7], np.ones(years))
+    plain = ("end_weight", "next_age2", "next_older", "immature_catch", "winter_catch", "age3")
+    return {name: getattr(history, name) for name in plain} | {
+        "midpoints": arrays.length,
+        "number": history.number[0],
+        "biomass": history.biomass[0],
+        "cod_number": np.concatenate([cod.number for cod in halves]),
+        "cod_biomass": np.concatenate([(cod.number * cod.weight).sum(axis=1) for cod in halves]),
+        "cod_weight": np.stack([cod.weight for cod in halves], axis=1),
+        "young_weight": np.stack([cod.young_weight for cod in halves], axis=1),
+        "winter_share": halves[1].winter_share,
+        "young_winter_share": halves[1].young_winter_share[None],
+        "sampled": arrays.sampled["consumption_capelin"].hunting[..., :years],
+        "ration_years": arrays.ration_years[0, :, :years],
+        "term": np.repeat(range(len(TERMS)), [len(rows) for rows, _ in cells]),
+        "row": np.concatenate([rows for rows, _ in cells]),
+        "column": np.concatenate([columns for _, columns in cells]),
+        "limit": flat(arrays, "limit"),
+        "observed": flat(arrays, "value"),
+        "values": [row.start for row in table],
+        "estimated": np.flatnonzero([not row.fixed for row in table]),
+        "scale": [row.scale or 0 for row in table if not row.fixed],
+        "root": np.vstack([young, np.log(history.next_age2) + mortality, mortality]),
+        "inverse": np.tile(np.eye(6), years),
+        "draws": [flat(draw, "value") for draw in draws],
+        "older_draws": [draw.history.next_older[:years] for draw in draws],
+    }
+
+
+@Program
+def value_and_gradient(form: Form, point: Any, guess: Any, task: Task, arrays: Any) -> Any:
+    (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(form, point, task, arrays, guess)
+    return value, gradient, score.evaluation.solution
+
+
+def gradient_seconds(fit: bf.Fit, task: Task, points: np.ndarray) -> float:
+    """One call from Python for each point, with the inner solve started from the last, as on the TMB side."""
+    form, fixed = Form.of(fit.model), jax.device_put((task, fit.model.arrays))
+
+    def sweep() -> None:
+        guess = fit.model.kernel.no_guess(fit.model.arrays)
+        for point in points:
+            value, _, guess = value_and_gradient(form, point, guess, *fixed)
+            float(value)
+
+    return best_of(3, sweep) / len(points)
+
+
+def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tuple[float, float]]:
+    """Seconds for TMB and for us, by task."""
+    fit, task = bf.fit(model), Task.of(model.parameters, len(model.cells))
+    base, free = refit_task(fit), task.free
+    optimum, draws = base.start(), [simulated_arrays(fit, 1, number) for number in range(count)]
+    points = optimum + 0.1 * np.random.default_rng(1).normal(size=(100, len(free))) @ base.metric.T * free
+    given = {
+        "start": task.start(),
+        "lower": task.to_point(task.lower),
+        "upper": task.to_point(task.upper),
+        "points": points,
+    }
+    for name, values in ({name: array[..., free] for name, array in given.items()} | inputs(fit, draws)).items():
+        array = np.asarray(values, float)
+        np.concatenate([[array.ndim], array.shape, array.ravel(order="F")]).tofile(folder / f"{name}.in")
+    shutil.copy(TEMPLATES / f"{model.name}.cpp", folder)
+
+    def tmb(name: str) -> np.ndarray:
+        return np.fromfile(folder / f"{name}.out")
+
+    command = ["Rscript", TEMPLATES / "run.R", folder, model.name, cores()]
+    first, _, _ = in_process([*command, "first"], OPENBLAS_NUM_THREADS="1")
+    nll, (point, se) = tmb("fit")[0], tmb("fit")[1:].reshape(2, -1)
+    print(f"{model.name}: nll {nll:.6f} in TMB, {fit.nll:.6f} here")
+    np.testing.assert_allclose(nll, fit.nll, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(point, optimum[free], rtol=0, atol=1e-4)
+    np.testing.assert_allclose(se, np.sqrt(np.diag(base.metric @ base.metric.T))[free], rtol=5e-3)
+    in_process([*command, "warm"], OPENBLAS_NUM_THREADS="1")
+
+    tasks, arrays = stacks.shared(base), stacks.stack(draws)
+
+    def refit() -> tuple[Any, Any]:
+        solution = solve_many(Form.of(model), tasks, arrays)
+        return solution, uncertainty(tasks, solution)
+
+    solution, errors = refit()
+    gap, converged = tmb("refits") - solution.at.objective, errors.flags.converged
+    print(
+        f"  refits: {converged.sum()} of {count} converge here. Of those, TMB's nll is within 1e-4 in "
+        f"{(abs(gap[converged]) < 1e-4).sum()}, higher in {(gap[converged] >= 1e-4).sum()} and lower in "
+        f"{(gap[converged] <= -1e-4).sum()}"
+    )
+    assert np.median(abs(gap[converged])) < 1e-6
+    return {
+        "first": (first, np.nan),
+        "gradient": (tmb("gradient_seconds")[0], gradient_seconds(fit, task, points)),
+        "fit": (tmb("fit_seconds")[0], best_of(3, lambda: bf.fit(model))),
+        "refits": (tmb("refit_seconds")[0], best_of(1, refit)),
+    }
+
+
+def main() -> None:
+    if not shutil.which("Rscript"):
+        sys.exit("This benchmark needs R with TMB. On Debian: apt-get install r-base-core r-cran-tmb")
+    data, targets = bf.datasets.barents(), Targets()
+    print(f"{cores()} cores; JAX {jax.__version__} on {jax.devices()[0].device_kind}")
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as two:
+        maturation = compare(bf.Maturation(data, (1972, 2010)), maturation_inputs, 1000, Path(one))
+        bifrost = compare(bf.Bifrost(data), bifrost_inputs, 200, Path(two))
+        data.write(Path(two) / "tables")
+        program = "import sys, bifrost_fit as bf; assert bf.fit(bf.Bifrost(bf.read_data(sys.argv[1]))).converged"
+        command = [sys.executable, "-c", program, Path(two) / "tables"]
+        cold, _, _ = in_process(command, JAX_COMPILATION_CACHE_DIR=str(Path(two) / "cache"))
+    for name, (theirs, ours), least in (
+        ("1000 maturation refits with errors", maturation["refits"], 10),
+        ("Bifrost value and gradient", bifrost["gradient"], 2),
+        ("Bifrost fit with errors", bifrost["fit"], 3),
+        ("200 Bifrost refits with errors", bifrost["refits"], 5),
+        ("From nothing to a first Bifrost fit", (bifrost["first"][0], cold), 1),
+    ):
+        targets.check(f"{name}: TMB {theirs:.3g} s, here {ours:.3g} s. Faster by", theirs / ours, "×", least=least)
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()
