@@ -24,8 +24,8 @@ def _surface(panel: Axes, rows: pd.DataFrame, x: str, y: str, top: float) -> Non
     """One cell for each rule, with its yield written in it."""
     cells = rows.pivot(index=y, columns=x, values="yield")
     panel.imshow(cells, origin="lower", aspect="auto", cmap="viridis", vmin=0, vmax=top or 1)
-    panel.set_xticks(range(cells.shape[1]), [f"{value:.3g}" for value in cells.columns])
-    panel.set_yticks(range(cells.shape[0]), [f"{value:.3g}" for value in cells.index])
+    panel.set_xticks(range(cells.shape[1]), [f"{value:.4g}" for value in cells.columns])
+    panel.set_yticks(range(cells.shape[0]), [f"{value:.4g}" for value in cells.index])
     panel.grid(False)
     if max(cells.shape) <= 12:
         for (row, column), value in np.ndenumerate(cells.to_numpy()):

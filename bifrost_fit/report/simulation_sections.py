@@ -19,25 +19,24 @@ _SHOWN = ("yield", "yield_cv", "ssb", "risk", "collapse_length")
 def _with_errors(rows: pd.DataFrame, result: Projection) -> Table:
     shown = rows[["rule", *result.rules().columns, "stock"]].copy()
     for name in _SHOWN:
-        errors = [f" ± {cell_text(error, 2)}" if error > 0 else "" for error in rows[f"{name}_se"]]
+        errors = [f"\u00a0±\u00a0{cell_text(error, 2)}" if error > 0 else "" for error in rows[f"{name}_se"]]
         shown[name] = [cell_text(value, 3) + error for value, error in zip(rows[name], errors, strict=True)]
     return table(shown, 3)
 
 
-def _best_rules(result: Projection) -> tuple[pd.DataFrame, list[Any]]:
-    """For each stock, the rule with the highest yield, without and with a limit on its risk."""
+def _best_rules(result: Projection, risks: pd.Series) -> list[Any]:
+    """For each stock, the rule with the highest yield, without and with a limit on its risk. `risks` settle ties."""
     rows, why, unmet = [], [], []
     for stock in result.dataset["stock"].to_numpy():
         for limit, words in ((1.0, "highest yield"), (RISK_LIMIT, f"highest with risk ≤ {RISK_LIMIT:g}")):
             if len(best := result.best(stock, max_risk=limit)):
-                rows.append(best.nlargest(1, "yield"))
+                rows.append(best.iloc[risks[best["rule"]].to_numpy().argsort()].nlargest(1, "yield"))
                 why.append(words)
             else:
                 unmet.append(f"No rule keeps the risk for {stock} at or below {RISK_LIMIT:g}.")
-    found = pd.concat(rows)
-    shown = _with_errors(found, result)
+    shown = _with_errors(pd.concat(rows), result)
     lines = [[words, *row] for words, row in zip(why, shown.rows, strict=True)]
-    return found, [Table(["chosen as", *shown.header], lines, [False, *shown.numeric]), *unmet]
+    return [Table(["chosen as", *shown.header], lines, [False, *shown.numeric]), *unmet]
 
 
 def projection(fit: Fit) -> list[Section]:
@@ -57,19 +56,17 @@ def projection(fit: Fit) -> list[Section]:
     ]
     if result.warnings:
         blocks.append(table(pd.DataFrame(result.warnings, columns=["warning", "message"])))
-    rule = 0
+    risks = summary.groupby("rule")["risk"].sum()
+    rule = int(risks.idxmin())
     if several:
         blocks.append(picture(simulation_plots.yields(result), "Mean long-term yield under each rule."))
-        best, shown = _best_rules(result)
-        blocks += shown
-        risks = summary.groupby("rule")["risk"].transform("sum")
-        rule = int(summary.loc[risks[summary["rule"].isin(best["rule"])].idxmin(), "rule"])
+        blocks += _best_rules(result, risks)
     if len(summary) <= _MOST_ROWS:
         blocks.append(_with_errors(summary, result))
     else:
         blocks.append("For the table of all rules, use bifrost-fit simulate with --csv.")
     caption = (
-        f"Rule {rule} ({data['label'].sel(rule=rule).item()}){': of the best rules, the least risky' * several}. The "
+        f"Rule {rule} ({data['label'].sel(rule=rule).item()}){', with the least risk in all' * several}. The "
         f"median, with 50% and 90% of {about['kept']} replicates; the first replicate is in red. Dashed: the limit. "
         "Dotted: the first year that counts."
     )

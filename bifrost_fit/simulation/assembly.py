@@ -36,15 +36,18 @@ def _gather(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[np.ndarray, np.nda
 
 def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
     notices = []
-    for (stock, fishery), ssb in zip(
-        plan.projector.fisheries.items(), found[:, :, list(STATISTICS).index("ssb")].mean(axis=0), strict=True
-    ):
-        if count := (ssb > fishery.largest_ssb).sum():
-            message = (
-                f"Under {count} of {len(ssb)} rules the mean spawning stock of {stock} is above the largest on record, "
-                f"{fishery.largest_ssb:.3g} Mt. Those results are extrapolations."
-            )
-            notices.append(Notice("extrapolation", message))
+    for (stock, fishery), means in zip(plan.projector.fisheries.items(), found.mean(axis=0), strict=True):
+        by_name = dict(zip(STATISTICS, means, strict=True))
+        for name, words, most in (
+            ("ssb", "spawning stock", fishery.largest_ssb),
+            ("yield", "catch", fishery.largest_yield),
+        ):
+            if count := (by_name[name] > most).sum():
+                message = (
+                    f"Under {count} of {len(plan.rules)} rules the mean {words} of {stock} is above that of any year "
+                    f"in the fit, {most:.3g} Mt. Those results are extrapolations."
+                )
+                notices.append(Notice("extrapolation", message))
     return notices
 
 
@@ -81,7 +84,7 @@ def assemble(
         "simulated": int(simulated),
         "rules": json.dumps(rules),
         "options": json.dumps(projector.settings()),
-        "warnings": json.dumps([*notices, *projector.notices, *_beyond_history(plan, found)]),
+        "warnings": json.dumps([*notices, *projector.notices, *plan.scenarios.notices, *_beyond_history(plan, found)]),
     }
     coordinates = {**shared, **names, "quantile": list(QUANTILES), "pool_column": list(columns(projector.pools))}
     submodels = frame_to_dataset(projector.submodels().add_prefix("submodel_"), "submodel_row")

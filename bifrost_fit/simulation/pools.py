@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.errors import InputError, unknown_name
+from bifrost_fit.errors import InputError, Notice, unknown_name
 from bifrost_fit.simulation.protocol import Pool, Projector
 from bifrost_fit.simulation.settings import Settings
 
@@ -31,7 +31,7 @@ def pool_table(projector: Projector) -> pd.DataFrame:
 def read_pools(path: Path) -> pd.DataFrame:
     """Pools from a CSV file."""
     try:
-        table = pd.read_csv(path, float_precision="round_trip")
+        table = pd.read_csv(path)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "it is not CSV in UTF-8"
         raise InputError(f"{path}: cannot be read ({reason}). Write it with pools(fit).to_csv(path).") from None
@@ -48,6 +48,7 @@ class Scenarios(NamedTuple):
     """Where each year lies among the model's own."""
     own: np.ndarray
     """The columns that are the model's own. They follow each parameter draw; the others stay as the user gave them."""
+    notices: list[Notice]
 
     def for_world(self, matrix: np.ndarray) -> np.ndarray:
         """The values for a replicate whose own pools are `matrix`."""
@@ -59,10 +60,14 @@ def by_year(table: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"pools is a {type(table).__name__}. Give a DataFrame like the one from pools(fit).")
     table = table.set_index("year") if "year" in table else table
-    if table.index.name != "year" or table.index.dtype.kind not in "iu" or table.empty:
+    if table.index.name != "year" or table.index.dtype.kind not in "iu" or not len(table):
         place = table.attrs.get("source", "pools")
         raise InputError(f"{place}: it needs one or more rows, and whole years in an index or column named year.")
     return table
+
+
+def _some(names: pd.Index) -> str:
+    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
 
 
 def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool) -> Scenarios:
@@ -92,7 +97,14 @@ def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool)
         )
     rows = ours.index.get_indexer(table.index)
     own = np.isclose(values, ours.to_numpy()[rows], rtol=1e-6, atol=1e-9).all(axis=0) & (rows >= 0).all()
-    return Scenarios(table.index.to_numpy(), values, rows, own)
+    changed = ~own & np.array([name in table and (replay or not pool.recorded) for name, pool in known.items()])
+    beyond = changed & ((values < ours.to_numpy().min(axis=0)) | (values > ours.to_numpy().max(axis=0))).any(axis=0)
+    messages = (
+        (changed, "These pools are your own, and do not follow the parameter draws"),
+        (beyond, "These pools leave their historic range, where a sub-model keeps the effect that it has at the end"),
+    )
+    notices = [Notice("own_pools", f"{text}: {_some(ours.columns[which])}.") for which, text in messages if which.any()]
+    return Scenarios(table.index.to_numpy(), values, rows, own, notices)
 
 
 def draw_rows(count: int, first: int, replicate: int, settings: Settings, random: np.random.Generator) -> np.ndarray:

@@ -30,7 +30,8 @@ class Fishery(NamedTuple):
     survey_cv: float = 0.0
     """The error that a cautious manager allows for, where the rule states none."""
     largest_ssb: float = math.inf
-    """The largest spawning stock that the model has seen. Results above it are flagged."""
+    largest_yield: float = math.inf
+    """The largest spawning stock and yearly catch that the model has seen. Means above them are flagged."""
 
 
 class Quantity(NamedTuple):

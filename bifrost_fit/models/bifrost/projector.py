@@ -19,6 +19,7 @@ from bifrost_fit.models.bifrost.submodels import FIRST_COD_AGE, Covariate, Curve
 from bifrost_fit.models.grids import ratio
 from bifrost_fit.models.regression import SLOTS, Regression, estimates_table
 from bifrost_fit.options import Options, parse_options
+from bifrost_fit.processes.cohorts import baranov_catch
 from bifrost_fit.simulation.protocol import Fishery, Pool, Season, World
 
 if TYPE_CHECKING:
@@ -127,14 +128,17 @@ class BifrostProjector:
     @cached_property
     def fisheries(self) -> dict[str, Fishery]:
         tables, survey_cv = self._tables, self._estimates["survey_cv"]
-        largest = {"cod": tables.cod.stock.ssb().max(), "herring": tables.long_herring.ssb().max()}
-        return {
-            "capelin": Fishery("catch", LIMITS["capelin"], survey_cv=survey_cv, largest_ssb=self._solved.ssb.max()),
-            **{
-                stock: Fishery("f", LIMITS[stock], self._mean_f(stock, self._recent), largest_ssb=ssb)
-                for stock, ssb in largest.items()
-            },
+        found = {
+            "capelin": Fishery("catch", LIMITS["capelin"], survey_cv=survey_cv, largest_ssb=self._solved.ssb.max())
         }
+        stocks = {
+            "cod": (tables.cod.stock, tables.cod_catch_weight),
+            "herring": (tables.herring, tables.herring_catch_weight),
+        }
+        for name, (stock, weight) in stocks.items():
+            catch = float((baranov_catch(stock.number, stock.f, stock.m) * weight).sum(axis=0).max())
+            found[name] = Fishery("f", LIMITS[name], self._mean_f(name, self._recent), 0.0, stock.ssb().max(), catch)
+        return found
 
     @property
     def notices(self) -> list[Notice]:
