@@ -12,7 +12,7 @@ import xarray as xr
 from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.pointwise import pointwise
-from bifrost_fit.estimation.refits import failed_refits, known_series, refit_models, refit_simulated
+from bifrost_fit.estimation.refits import failed_refits, failure, known_series, refit_models, refit_simulated
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.study import Study, keep, record, require_converged, require_count
 from bifrost_fit.protocol import Model
@@ -52,15 +52,15 @@ def draws_dataset(fit: Fit, draws: np.ndarray) -> xr.Dataset:
     return xr.Dataset({"draws": (("draw", "parameter"), draws)}, {"parameter": names})
 
 
-def _draw_notices(converged: np.ndarray, what: str) -> list[Notice]:
-    used = converged.sum()
+def _draw_notices(failures: np.ndarray, what: str) -> list[Notice]:
+    used = np.sum(failures == "")
     if used < 2:
         raise InputError(
-            f"{used} of {len(converged)} {what} converged, which gives no spread. "
+            f"{used} of {len(failures)} {what} converged, which gives no spread. "
             "Run more, or fix the weakest parameter; diagnose names it."
         )
     few = Notice("few_draws", f"There are only {used} draws. A 95% interval needs {ENOUGH} or more, and is too narrow.")
-    return failed_refits(converged, what) + [few] * int(used < ENOUGH)
+    return failed_refits(failures, what) + [few] * int(used < ENOUGH)
 
 
 def bootstrap(fit: Fit, refits: int, seed: int) -> Study:
@@ -70,7 +70,7 @@ def bootstrap(fit: Fit, refits: int, seed: int) -> Study:
     require_converged(fit, "A bootstrap")
     values, errors = refit_simulated(fit, refit_task(fit), refits, seed)
     converged = errors.flags.converged
-    notices, draws = _draw_notices(converged, "bootstrap refits"), values[converged]
+    notices, draws = _draw_notices(failure(errors.flags), "bootstrap refits"), values[converged]
     history = history_summary(fit, dict(known_series(fit.model, pointwise(fit, draws, seed).series)))
     about = (
         f"{refits} data sets were simulated from the estimates and refitted; {len(draws)} converged. Lower and upper "
@@ -109,10 +109,12 @@ def refit_replicates(fit: Fit) -> Study:
             "Add rows with replicate = 1, 2, ... to the survey or consumption table, or use the bootstrap."
         )
 
-    used = {
-        k: refit for k, refit in refits.items() if refit.converged and refit.estimates.keys() == fit.estimates.keys()
+    failures = {
+        k: refit.failure or "a likelihood term came or went" * (refit.estimates.keys() != fit.estimates.keys())
+        for k, refit in refits.items()
     }
-    notices = _draw_notices(np.array([k in used for k in refits]), "replicate refits")
+    notices = _draw_notices(np.array(list(failures.values())), "replicate refits")
+    used = {k: refit for k, refit in refits.items() if not failures[k]}
     for name, own in tables.items():
         if lacking := len(refits.keys() - own):
             message = (

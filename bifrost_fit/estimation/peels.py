@@ -53,8 +53,8 @@ def peels(fit: Fit, count: int) -> xr.Dataset:
         name = f"Peel {peel}, which ends in {model.years[1]},"
         if lost := [term for term in fit.model.cells if term not in model.cells]:
             notices.append(Notice("peel_lost_term", f"{name} has no data for the term {', '.join(lost)}."))
-        if not refit.converged:
-            notices.append(Notice("peel_left_out", f"{name} did not converge, and is left out of Mohn's rho."))
+        if refit.failure:
+            notices.append(Notice("peel_left_out", f"{name} is left out of Mohn's rho: {refit.failure}."))
             continue
         history += [(peel, *key, value) for key, value in refit.history.items()]
         estimates[peel] = refit.estimates

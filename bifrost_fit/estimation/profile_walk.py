@@ -15,7 +15,7 @@ from bifrost_fit.estimation.refits import BETTER, tamed_covariance
 
 OVERSHOOT = 1.25  # the walk goes on to this multiple of the critical z, in case the profile falls again
 _Z_TOLERANCE = 1e-5
-_LOG_REACH, _LINEAR_REACH = 15.0, 1e4  # how far from the optimum an end is sought, on the working scale
+_LOG_REACH, _LINEAR_REACH = 15.0, 1e3  # how far from the optimum an end is sought, on the working scale
 _MOST_FAILURES = 3  # in a row
 
 
@@ -60,7 +60,8 @@ class Walk:
         tangent = self._tangent if near is self.centre else np.zeros_like(start)
         if other is not None:
             tangent = (task._replace(values=other.values).start() - start) / (other.position - near.position)
-        start = start + np.clip(np.nan_to_num(tangent * (at - near.position)), -1, 1)
+        most = np.where(task.scale == 0, 1.0, np.inf)
+        start = start + np.clip(np.nan_to_num(tangent * (at - near.position)), -most, most)
         point = self._solve(at, task.to_values(start), near)
         if not point.sound:
             point = self._solve(at, self.centre.values, None)
@@ -144,12 +145,28 @@ class Walk:
             start = self._solve(end.point.position, self.surface.first_values(), None)
             if not start.sound or self._objective(start) > self._objective(end.point) - BETTER:
                 return end
-            if self.z(start) >= self.critical:
+            if self.z(start) >= self.critical or end.point is self.centre:
                 break
-            self.points = [*(p for p in self.points if side * p.position < side * start.position), start]
+            self._change_valley(start, side)
         return End("unknown", end.point)
 
+    def _change_valley(self, start: Point, side: int) -> None:
+        """Drop the points beyond `start`, and renew those before it for as long as its valley is the deeper."""
+        before = sorted(
+            (point for point in self.points if side * point.position < side * start.position),
+            key=lambda point: side * point.position,
+        )
+        renewed = [start]
+        while before[-1] is not self.centre:
+            point = self._solve(before[-1].position, renewed[-1].values, renewed[-1])
+            if not point.sound or (before[-1].sound and self._objective(point) > self._objective(before[-1]) - 1e-8):
+                break
+            renewed.append(point)
+            before.pop()
+        self.points = before + renewed
+
     def _objective(self, point: Point) -> float:
+        """With the pull, so that two points at one position can be compared."""
         pull = self.quantity.held(self.surface, point.position, self.spread, point.values, None).pull
         return point.nll + pull[2] * (self.quantity.position(self.quantity.value(point)) - point.position) ** 2 / 2
 

@@ -57,7 +57,10 @@ def surface_notices(surface: Surface, centre: Point, points: list[Point], what: 
     if not fit.converged:
         notices.append(Notice("fit_not_converged", f"{what} rests on a fit that has not converged."))
     for row in freed:
-        message = f"The fit holds {row.name} at {row.start:g}. Here it is free, and the estimate is a new one."
+        message = (
+            f"The fit holds {row.name} at {row.start:g}. Here it is free: the estimate is a new one, and the rise is "
+            f"from a negative log-likelihood of {centre.nll:.4f}, where the fit has {fit.nll:.4f}."
+        )
         notices.append(Notice("parameter_freed", message))
     if failed := sum(not point.sound for point in points):
         notices.append(

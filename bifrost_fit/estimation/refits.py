@@ -1,7 +1,7 @@
 """What the studies share: refits of a fit to simulated data, and to models that derive from its own."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.solve import FLAT, Solution, spectrum
-from bifrost_fit.estimation.validity import Uncertainty, uncertainty
+from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.parameters import Parameter
 from bifrost_fit.protocol import Model
 
@@ -52,14 +52,26 @@ def better_optimum(fit: Fit, values: np.ndarray, gain: float, found_by: str) -> 
     )
 
 
-def failed_refits(converged: np.ndarray, what: str) -> list[Notice]:
+def failure(flags: Flags) -> np.ndarray:
+    """For each fit of a stack: why it has not converged, or "" if it has."""
+    reasons = {
+        "the model could not be solved": ~(flags.finite & flags.inner_solved),
+        "the search stopped short": ~flags.gradient_small,
+        "a parameter was not determined": ~flags.converged,
+    }
+    return np.select(list(reasons.values()), list(reasons), default="")
+
+
+def failed_refits(failures: np.ndarray, what: str) -> list[Notice]:
     """The warning on refits that are left out."""
-    if converged.all():
+    reasons = Counter(reason for reason in failures if reason)
+    if not reasons:
         return []
-    message = f"{(~converged).sum()} of {len(converged)} {what} did not converge, and are left out."
-    if converged.mean() >= LEAST_CONVERGED:
-        return [Notice("refits_left_out", message)]
-    return [Notice("refits_failed", f"{message} The rest may mislead. Fix the weakest parameter, or give it a prior.")]
+    message = f"{reasons.total()} of {len(failures)} {what} did not converge, and are left out: "
+    message += "; ".join(f"in {count}, {reason}" for reason, count in reasons.most_common())
+    if np.mean(failures == "") >= LEAST_CONVERGED:
+        return [Notice("refits_left_out", f"{message}.")]
+    return [Notice("refits_failed", f"{message}. That is too many: the rest may be a biased choice.")]
 
 
 @Program
@@ -104,7 +116,8 @@ def carried_table(fit: Fit, model: Model) -> tuple[Parameter, ...]:
 class Refit(NamedTuple):
     """A fit of a derived model, in brief."""
 
-    converged: bool
+    failure: str
+    """Why it has not converged, or "" if it has."""
     estimates: dict[str, float]
     history: dict[tuple[str, int], float]
     """By quantity and year."""
@@ -130,9 +143,9 @@ def refit_models(fit: Fit, models: Sequence[Model]) -> list[Refit]:
         tasks = stacks.stack([Task.of(carried_table(fit, model), len(model.cells)) for model in chosen])
         arrays = stacks.stack([_sharing(model.arrays, chosen[0].arrays) for model in chosen])
         solution = batch.solve_many(form, tasks, arrays)
-        converged = uncertainty(tasks, solution).flags.converged
+        failures = failure(uncertainty(tasks, solution).flags)
         for k, index in enumerate(members):
             history = {key: float(value) for key, value in known_series(models[index], solution.at.series[k])}
             estimates = dict(zip(form.names, solution.values[k].tolist(), strict=True))
-            refits[index] = Refit(bool(converged[k]), estimates, history)
+            refits[index] = Refit(str(failures[k]), estimates, history)
     return [refits[index] for index in range(len(models))]

@@ -7,7 +7,7 @@ from scipy.stats import binom
 
 from bifrost_fit.errors import Notice
 from bifrost_fit.estimation.objective import Task
-from bifrost_fit.estimation.refits import failed_refits, refit_simulated
+from bifrost_fit.estimation.refits import failed_refits, failure, refit_simulated
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.study import record
 
@@ -54,7 +54,7 @@ def self_test(fit: Fit, refits: int, seed: int) -> xr.Dataset:
         }
     ).reset_index(names="parameter")
     used = int(converged.sum())
-    notices = failed_refits(converged, "self-test refits") + (_findings(summary, used) if used else [])
+    notices = failed_refits(failure(errors.flags), "self-test refits") + (_findings(summary, used) if used else [])
     details = pd.DataFrame(values[:, task.free], columns=names).assign(converged=converged)
     about = (
         f"{refits} data sets were simulated from the estimates and refitted; {used} converged. Coverage is the share "

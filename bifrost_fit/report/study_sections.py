@@ -31,6 +31,9 @@ def _blocks(study: Study) -> list[str | Table | Picture]:
     blocks: list[str | Table | Picture] = [study.dataset.attrs["about"]]
     if study.warnings:
         blocks.append(table(pd.DataFrame(study.warnings, columns=["warning", "message"])))
+    if kind == "posterior":
+        blocks.append(table(summary[["parameter", "prior"]]))
+        summary = summary.drop(columns="prior")
     if len(summary):
         blocks += [table(summary, 6 if kind == "comparison" else 4), picture(study.plot(), _CAPTIONS[kind])]
     if "draws" in study.dataset and len(study.details()):
