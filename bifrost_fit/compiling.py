@@ -14,7 +14,7 @@ from bifrost_fit.runtime import require_float64
 @cache
 def _cpu_options() -> dict[str, Any]:
     """Those of our settings that this version of XLA knows."""
-    wanted = {
+    wanted: dict[str, Any] = {
         "xla_backend_optimization_level": 2,
         "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
         "xla_cpu_experimental_ynn_fusion_type": "",  # a library call would keep its loop from becoming one kernel
@@ -46,7 +46,7 @@ class Program:
         """How many times it has been traced."""
         return len(self._compiled)
 
-    def prepare(self, static: Hashable, *arguments: Any) -> "Future[Any]":
+    def prepare(self, static: Any, *arguments: Any) -> "Future[Any]":
         """Trace now, if these shapes are new, and compile in the background."""
         require_float64()
         leaves, structure = jax.tree.flatten(arguments)
@@ -66,11 +66,11 @@ class Program:
         except Exception as error:
             future.set_exception(error)
 
-    def __call__(self, static: Hashable, *arguments: Any) -> Any:
+    def __call__(self, static: Any, *arguments: Any) -> Any:
         return self.prepare(static, *arguments).result()(*arguments)
 
 
-def _kind(leaf: Any) -> Hashable:
+def _kind(leaf: Any) -> object:
     if not hasattr(leaf, "shape"):
         return type(leaf)
     sharding = getattr(leaf, "sharding", None)

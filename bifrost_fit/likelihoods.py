@@ -96,7 +96,7 @@ class NoisyExponential(NamedTuple):
     def log_density(self, observed: Array) -> Array:
         ratio = self.sigma / self.mean
         tail = special.log_ndtr(observed / self.sigma - ratio)
-        return 0.5 * ratio**2 - observed / self.mean - jnp.log(self.mean) + tail
+        return jnp.square(ratio) * 0.5 - observed / self.mean - jnp.log(self.mean) + tail
 
     def cdf(self, observed: Array) -> tuple[Array, Array]:
         below = special.ndtr(observed / self.sigma) - self.mean * jnp.exp(self.log_density(observed))

@@ -29,7 +29,7 @@ def parse_options(kind: type[Parsed], given: Mapping[str, Any], noun: str) -> Pa
         reason = first["msg"].removeprefix("Value error, ")
         if not first["loc"]:
             raise InputError(f"{reason}.") from None
-        name = first["loc"][0]
+        name = str(first["loc"][0])
         if name not in given:
             raise InputError(f"The {noun} '{name}' is missing. Add it.") from None
-        raise InputError(f"{name} = {given[str(name)]!r} cannot be used ({noun}). {reason}.") from None
+        raise InputError(f"{name} = {given[name]!r} cannot be used ({noun}). {reason}.") from None

@@ -5,7 +5,7 @@ A model has two halves. Its `Kernel` is pure, hashable and compiled: it holds ch
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from jax import Array
@@ -81,7 +81,7 @@ class Series(NamedTuple):
 class Model(Protocol):
     """A kernel bound to data."""
 
-    name: str
+    name: ClassVar[str]
     data: Data
     years: tuple[int, int]
     replicate: int

@@ -55,6 +55,6 @@ os.environ["XLA_FLAGS"] = with_cpu_options(os.environ.get("XLA_FLAGS", ""))
 require_float64()
 # A program then runs on the thread that calls it, so that threads use several cores.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-if not jax.config.jax_compilation_cache_dir and (_folder := private_cache()):
+if not jax.config.values["jax_compilation_cache_dir"] and (_folder := private_cache()):
     jax.config.update("jax_compilation_cache_dir", str(_folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)

@@ -37,7 +37,7 @@ def spectrum(hessian: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.nd
     """Eigenvalues, ascending, and eigenvectors of the active block. Other parameters have unit curvature."""
     identity = np.eye(active.shape[-1])
     block = np.where(active[..., :, None] & active[..., None, :], hessian, identity)
-    finite = np.isfinite(block).all(axis=(-1, -2))
+    finite = np.asarray(np.isfinite(block).all(axis=(-1, -2)))
     values, vectors = np.linalg.eigh(np.where(finite[..., None, None], block, identity))
     return np.where(finite[..., None], values, np.nan), vectors
 
@@ -69,7 +69,7 @@ def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None
     require_float64()
     strategy = strategy or OneByOne()
     descent = strategy.descend(form, tasks, arrays)
-    points = descent.point.copy()
+    points = np.array(descent.point)
     at = jax.tree.map(np.array, strategy.curvature(form, tasks, arrays, points, descent.solution))
     step, gradient = _newton_step(tasks, points, at)
 

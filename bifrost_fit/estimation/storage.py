@@ -135,7 +135,7 @@ def _read_groups(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     damaged = InputError(f"{path}: this is not a whole bifrost-fit file. Restore it from a copy, or run the fit again.")
     try:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
-            attributes = dict(tree.attrs)
+            attributes = {str(name): value for name, value in tree.attrs.items()}
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
         version = int(attributes["format_version"])
         newer = attributes["format"] == FORMAT and version > FORMAT_VERSION

@@ -95,20 +95,22 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
             notices.append(Notice("flat_direction", message))
         else:
             notices.append(Notice("not_a_minimum", f"The likelihood curves the wrong way along: {words}."))
-    for index in np.flatnonzero(runaway(Task.of(table, 0), solution)):
+    for index in np.flatnonzero(runaway(Task.of(table, 0), solution)).tolist():
         message = f"{table[index].name} grows until its bound stops it, at almost no gain. Fix it, or give it a prior."
         notices.append(Notice("flat_direction", message))
     if flags.finite and not flags.hessian_positive and not notices:
         notices.append(Notice("flat_direction", "The Hessian is singular to rounding. Check the parameters' scales."))
 
-    for index in np.flatnonzero(solution.bound):
+    for index in np.flatnonzero(solution.bound).tolist():
         name, side = table[index].name, "lower" if solution.bound[index] < 0 else "upper"
         message = (
             f"{name} is at its {side} bound, {solution.values[index]:g}. It has no standard error, and the other "
             f"errors treat it as known. For an interval, use its profile: fit.profile('{name}')."
         )
         notices.append(Notice("at_bound", message))
-    if weak := [table[index].name for index in np.flatnonzero(np.diag(errors.covariance) > WEAK**2)]:
+    if weak := [
+        row.name for row, variance in zip(table, np.diag(errors.covariance), strict=True) if variance > WEAK**2
+    ]:
         message = f"The data say little on {', '.join(weak)}. Trust a profile rather than the standard error."
         notices.append(Notice("weakly_determined", message))
     return notices

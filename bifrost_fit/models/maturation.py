@@ -115,7 +115,7 @@ class Maturation(TableModel):
         catch = capelin.cohort_catch(self.data["capelin_catch"], years)[:, age - 1]
         biomass = survey.biomass.sum(axis=(0, 1))[:, :-1]
         yearly = (start, biomass, catch, np.where(mask, observed, 1.0), mask)
-        self.arrays = Arrays(survey.length, *self._padded(yearly))
+        self.arrays = Arrays._make([survey.length, *self._padded(yearly)])
         self.parameters, self.kernel = PARAMETERS, MaturationKernel()
         year, held = self._padded((years, survey.held[:-1]))
         self.cells = {"survey": Cells(f"Capelin aged {next_age} in the survey", "billions", {"year": year + 1})}

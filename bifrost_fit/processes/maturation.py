@@ -10,4 +10,4 @@ def maturing_share(length: ArrayLike, slope: ArrayLike, length_at_maturity: Arra
 
     Half mature at P2, `length_at_maturity`, where the curve rises by P1, `slope`, per cm.
     """
-    return jax.nn.sigmoid(4 * slope * (length - length_at_maturity))
+    return jax.nn.sigmoid(4 * slope * jnp.subtract(length, length_at_maturity))

@@ -13,7 +13,7 @@ CAP_AT = 0.95
 
 def deaths(number: ArrayLike, rate: ArrayLike) -> Array:
     """N (1 − exp(−z)), for a rate z over the whole step. A negative rate adds fish."""
-    return (1 - jnp.exp(-rate)) * number
+    return (1 - jnp.exp(jnp.negative(rate))) * number
 
 
 def capped_catch(wanted: ArrayLike, stock: ArrayLike) -> Array:
@@ -21,6 +21,6 @@ def capped_catch(wanted: ArrayLike, stock: ArrayLike) -> Array:
 
     The bend is x / √(1 + x²), so two derivatives are continuous. No catch or no stock gives exactly 0.
     """
-    excess, room = wanted - CAP_FROM * stock, (CAP_AT - CAP_FROM) * stock
+    excess, room = jnp.subtract(wanted, CAP_FROM * stock), (CAP_AT - CAP_FROM) * stock
     bend = excess * room * jax.lax.rsqrt(excess**2 + room**2 + 1e-60)
     return jnp.where(excess <= 0, wanted, CAP_FROM * stock + bend)

@@ -22,7 +22,7 @@ from tests.fits import example_data
 
 SPEC = 'model = "maturation"\ndata = "example"\nyears = [1972, 2010]\n'
 SLOPES = np.linspace(0.2, 1.5, 70)
-VARIANTS = {"fixed": {"maturation_slope": SLOPES}, "start": {"shape": np.geomspace(0.1, 100, 70)}}
+VARIANTS = {"fixed": {"maturation_slope": SLOPES.tolist()}, "start": {"shape": np.geomspace(0.1, 100, 70).tolist()}}
 
 
 @pytest.fixture(scope="module")
@@ -58,11 +58,11 @@ def test_the_compiled_loop_gives_the_same_estimates(model, expected):
 
 def test_lanes_on_four_devices_give_the_same_estimates_within_a_memory_budget(expected, tmp_path):
     program = f"""
-import jax, numpy as np, bifrost_fit as bf
+import jax, bifrost_fit as bf
 from bifrost_fit.estimation import lanes
 assert jax.device_count() == 4
 model = bf.Maturation(bf.datasets.example(), years=(1972, 2010))
-variants = {{"fixed": {{"maturation_slope": np.linspace(0.2, 1.5, 70)}}, "start": {{"shape": np.geomspace(0.1, 100, 70)}}}}
+variants = {VARIANTS}
 bf.fit_many(model, strategy="vector", **variants).to_netcdf({str(tmp_path / "out.nc")!r})
 print([key[0].lanes for key in lanes._descend._compiled])
 """

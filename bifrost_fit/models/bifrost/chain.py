@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 TOLERANCE = 1e-12
@@ -23,8 +24,8 @@ Unknowns = Float[Array, "unknown year"]
 Blocks = Float[Array, "unknown unknown year"]
 
 
-def _times(blocks: Array, vector: Array) -> Array:
-    return (blocks * vector).sum(axis=1)
+def _times(blocks: ArrayLike, vector: Array) -> Array:
+    return jnp.multiply(blocks, vector).sum(axis=1)
 
 
 def _inverse(blocks: Blocks) -> Blocks:
@@ -96,7 +97,7 @@ def solve_chain(
     root, _, error, factors, _ = jax.lax.while_loop(
         lambda state: (state[2] > TOLERANCE) & (state[4] < MAX_STEPS),
         newton,
-        (guess, jnp.zeros_like(guess), jnp.inf, _Factors(empty, empty), 0),
+        (guess, jnp.zeros_like(guess), jnp.array(jnp.inf), _Factors(empty, empty), jnp.array(0)),
     )
 
     def tangent_solve(matvec: Callable[[Unknowns], Unknowns], right: Unknowns) -> Unknowns:

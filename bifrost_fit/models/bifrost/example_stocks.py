@@ -15,7 +15,6 @@ from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR, Cod, Stock
 from bifrost_fit.models.bifrost.history import split_survey
 from bifrost_fit.models.bifrost.inputs import MID_MONTH
 from bifrost_fit.models.capelin import MONTHS
-from bifrost_fit.protocol import Values
 
 YEARS = np.arange(1960, 2018)
 """The first years only let the stocks settle."""
@@ -43,7 +42,7 @@ class CodYear(NamedTuple):
         """As predators."""
         number = self.number_billions * np.exp(-(self.f + self.m) * MID_MONTH[months, None])
         fields: list[Any] = [number, self.weight_kg, (1 - self.maturity) * (1 - SVALBARD[1:]), YOUNG_COD_WEIGHT]
-        return Cod(*fields, np.asarray(1 - SVALBARD[0]))  # type: ignore[call-arg]
+        return Cod._make([*fields, np.asarray(1 - SVALBARD[0])])
 
 
 def _logistic(x: np.ndarray) -> np.ndarray:
@@ -98,7 +97,9 @@ def _length_shares(growth: np.ndarray) -> np.ndarray:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _months(first: int, last: int, truth: Values, stock: Stock, cod: Cod, fish: Any, mortality: Any, born: Any) -> Any:
+def _months(
+    first: int, last: int, truth: dict[str, Any], stock: Stock, cod: Cod, fish: Any, mortality: Any, born: Any
+) -> Any:
     months = slice(first, last)
     capelin = jax.tree.map(lambda monthly: monthly[months], dynamics.capelin_months(*fish))
     return dynamics.run_months(truth, stock, dynamics.predators(truth, cod, months), capelin, mortality, born, months)
@@ -113,23 +114,24 @@ def _next_survey(survivors: np.ndarray, recruits: float, sigma: float, random: n
             return number + shift[:, None] * [0, 0, -1, 1, 0]
 
 
-def stocks(truth: Values, random: np.random.Generator) -> dict[str, pd.DataFrame]:
+def stocks(truth: dict[str, Any], random: np.random.Generator) -> dict[str, pd.DataFrame]:
     """The tables that drive a fit, for all of `YEARS`. What the survey sees is what the next year starts from."""
     temperature, herring = temperatures(random), herring_stock(random)
     young_herring = herring.query("1 <= age <= 2").eval("number_billions * weight_kg").groupby(herring["year"]).sum()
     cod = _cod_year(YEARS[0], 0.7 * np.exp(-0.55 * (COD_AGES - 3)), 0.5, 1.5, random)
     young_cod, at_age = np.array([4.0, 1.5, 0.9]), np.array([[250.0, 130, 45, 8, 0.5]] * 2)
     error = np.sqrt(2 * np.log1p(truth["survey_cv"] ** 2)) / 4
-    surveys, catches, landings, cod_rows, eaten = [], [], [], [], 1.5
+    surveys, catches, cod_rows, eaten = [], [], [], 1.5
+    landings: list[tuple[int, float, float]] = []
     shares = _length_shares(np.zeros(5))
-    for index, year in enumerate(YEARS):
+    for index, year in enumerate(YEARS.tolist()):
         number = at_age[:, :, None] * shares
         surveys.append(number)
         cod_rows.append(pd.DataFrame({"year": year, "age": COD_AGES, **cod._asdict(), "svalbard_share": SVALBARD[1:]}))
         if year == YEARS[-1]:
             break
-        by_length = (number[..., None], (number * GRAMS / 1000)[..., None])
-        split = jax.tree.map(lambda x: np.asarray(x)[..., 0], split_survey(truth, LENGTHS, *by_length))
+        by_length: list[Any] = [LENGTHS, number[..., None], (number * GRAMS / 1000)[..., None]]
+        split = jax.tree.map(lambda x: np.asarray(x)[..., 0], split_survey(truth, *by_length))
         immature, maturing = split.immature.sum(axis=0), split.maturing_biomass.sum()
         shares = _length_shares(
             0.7 * np.exp(-at_age.sum() / 300) - 0.2 + random.normal(0, 0.2) + random.normal(0, 0.1, 5)
@@ -141,7 +143,7 @@ def stocks(truth: Values, random: np.random.Generator) -> dict[str, pd.DataFrame
         fish = (split.immature_weight(), end_weight, maturing / split.maturing.sum(), catch, np.asarray(winter_catch))
         mortality = random.exponential(truth["mean_residual_mortality"]) + random.normal(0, error)
 
-        stock = Stock(immature, split.maturing.sum(), young_cod)
+        stock = Stock._make([immature, split.maturing.sum(), young_cod])
         stock, autumn = _months(0, 3, truth, stock, cod.in_months(AUTUMN), fish, mortality, np.asarray(0.0))
         number = _aged(cod.number_billions, cod.f + cod.m, float(autumn.age3[-1]))
         cod = _cod_year(year + 1, number, cod.spawners(), eaten, random)

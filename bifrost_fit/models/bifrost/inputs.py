@@ -32,7 +32,7 @@ class Assessment(NamedTuple):
         """The predators in these months of these calendar years."""
         number = self.number * np.exp(-self.mortality * MID_MONTH[months, None, None])
         share = (1 - self.maturity) * (1 - self.svalbard)
-        fields = (number, self.weight, share, self.young_weight, 1 - self.young_svalbard)
+        fields: list[Any] = [number, self.weight, share, self.young_weight, 1 - self.young_svalbard]
         return Cod(*(field[..., years] for field in fields))
 
 

@@ -31,7 +31,6 @@ class Bifrost(TableModel):
     needs = ("capelin_survey", "capelin_catch", "capelin_landings", "cod")
     Options = BifrostOptions
     options: BifrostOptions
-    arrays: Arrays
 
     def _year_range(self) -> tuple[int, int]:
         cod = self.data["cod"]
@@ -87,7 +86,7 @@ class Bifrost(TableModel):
         t_terms = [name for name, cells in self._observed.items() if isinstance(cells, Means)]
         self.parameters = parameter_table(self.cells, sexed=len(survey.sexes) == 2, t_terms=t_terms)
         history, known = self._padded((history, surveyed))
-        self.arrays = Arrays(survey.length, history, known, self._observed, sampled, ration_years)
+        self.arrays = Arrays._make([survey.length, history, known, self._observed, sampled, ration_years])
         self.series = _series_labels(self._year, known, *self._padded((whole_year, assessed[3:], cohorts.all(axis=0))))
 
     def _add(self, name: str, values: np.ndarray, cells: Cells, remedy: str, spread: Any = 1.0) -> bool:
