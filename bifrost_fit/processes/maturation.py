@@ -1,6 +1,7 @@
 """Maturation by length."""
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
