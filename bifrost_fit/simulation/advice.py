@@ -20,7 +20,7 @@ from bifrost_fit.data import Data
 from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.options import Options, parse_options
-from bifrost_fit.simulation.chunks import on_threads
+from bifrost_fit.parallel import as_finished
 from bifrost_fit.simulation.draws import Draws, parameter_draws
 from bifrost_fit.simulation.manager import largest_catch
 from bifrost_fit.simulation.protocol import Adviser, Forecast, Season
@@ -104,8 +104,9 @@ class Advice:
 
 
 def _critical(forecast: Forecast, arrays: Any, draws: Any, limit: Array) -> Array:
+    """For each draw: the catch that leaves the limit, and the spawning stock with no catch."""
     spawning_stock, most = forecast(arrays, draws)
-    return largest_catch(spawning_stock, limit, most)
+    return jnp.stack([largest_catch(spawning_stock, limit, most), spawning_stock(jnp.zeros_like(most))])
 
 
 def _left(forecast: Forecast, arrays: Any, draws: Any, catch: Array) -> Array:
@@ -119,11 +120,13 @@ _critical_catches, _spawning_stocks = Program(_critical), Program(_left)
 def _for_all_draws(program: Program, season: Season, count: int, amount_kt: float) -> np.ndarray:
     arrays, amount = jax.device_put((season.arrays, np.asarray(amount_kt / 1000)))
 
-    def batch(first: int) -> np.ndarray:
+    def batch(first: int) -> tuple[int, np.ndarray]:
         rows = np.arange(first, first + _BATCH) % count
-        return np.asarray(program(season.forecast, arrays, jax.tree.map(lambda x: x[..., rows], season.draws), amount))
+        draws = jax.tree.map(lambda leaf: leaf[..., rows], season.draws)
+        return first, np.asarray(program(season.forecast, arrays, draws, amount))
 
-    found = 1000 * np.concatenate(list(on_threads(batch, range(0, count, _BATCH))))[:count]
+    parts = dict(as_finished(batch, range(0, count, _BATCH)))
+    found = 1000 * np.concatenate([parts[first] for first in sorted(parts)], axis=-1)[..., :count]
     if not np.isfinite(found).all():
         raise InputError("The forecast is not finite for some draws. Check the survey, the cod table and the draws.")
     return found
@@ -132,10 +135,9 @@ def _for_all_draws(program: Program, season: Season, count: int, amount_kt: floa
 def _study(season: Season, settings: _Settings) -> xr.Dataset:
     """Each draw has a critical catch, beyond which it misses the limit. The risk curve is their distribution."""
     count, allowed = settings.replicates, 1 - settings.probability
-    critical = np.sort(_for_all_draws(_critical_catches, season, count, settings.limit_kt))
+    critical, unfished = np.sort(_for_all_draws(_critical_catches, season, count, settings.limit_kt))
     rank, reach = allowed * count, math.sqrt(count * allowed * (1 - allowed))
     below, catch, above = critical[np.clip(np.array([rank - reach, rank + 1e-6, rank + reach], int), 0, count - 1)]
-    unfished = _for_all_draws(_spawning_stocks, season, count, 0.0)
     left = _for_all_draws(_spawning_stocks, season, count, catch) if catch else unfished
 
     def risk_at(catches: Any) -> Any:

@@ -1,8 +1,6 @@
 """A projection as independent pieces of work. Each can be pickled, and gives the same numbers wherever it runs."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -130,10 +128,3 @@ def run_chunk(chunk: Chunk) -> Outcome:
         if replicate < settings.keep:
             paths.append(path)
     return Outcome(chunk.replicates, np.array(found), np.array(paths).reshape(-1, *shape))
-
-
-def on_threads(work: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
-    """The default `Mapper`: one thread for each core. Compiled programs run outside Python's lock."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(cores) as pool:
-        yield from pool.map(work, chunks)

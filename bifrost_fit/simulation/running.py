@@ -13,6 +13,7 @@ from bifrost_fit.errors import InputError, Notice, unknown_name
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.study import refutation
 from bifrost_fit.options import parse_options
+from bifrost_fit.parallel import as_finished
 from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.assembly import assemble
 from bifrost_fit.simulation.draws import Draws, parameter_draws
@@ -146,7 +147,7 @@ def simulate(
     replay = isinstance(plan.rules[0], Recorded)
     table, source = parameter_draws(fit, None if replay else draws, plan.settings.replicates, random)
     work = chunks.split(plan, None if table is None else table.to_dict("records"))
-    outcomes = (mapper or chunks.on_threads)(chunks.run_chunk, work)
+    outcomes = (mapper or as_finished)(chunks.run_chunk, work)
     result = assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=inherited_notices(fit))
     fit.studies[STUDY] = result.dataset
     return result
