@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: setup demo test lint validate benchmark
+.PHONY: setup demo test lint notebooks validate benchmark
 
 setup: $(READY)
 
@@ -24,6 +24,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Execute the notebooks, and open the report in Chromium.
+notebooks: $(READY)
+	$(BIN)/pytest -m notebooks --numprocesses 2
 
 # Slow studies: coverage of intervals, sampling, recovery of known truth.
 validate: $(READY)
