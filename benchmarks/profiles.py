@@ -21,9 +21,8 @@ def main() -> int:
         seconds, points = time.perf_counter() - began, int(profile.details()["converged"].sum())
         met = seconds <= SECONDS and points >= POINTS and profile.ends == ("closed", "closed")
         missed |= not met
-        print(
-            f"{name:<20}{points:>3} points {seconds:6.2f} s   target: {POINTS} in {SECONDS:g} s   {'met' if met else 'MISSED'}"
-        )
+        verdict = "met" if met else "MISSED"
+        print(f"{name:<20}{points:>3} points {seconds:6.2f} s   target: {POINTS} in {SECONDS:g} s   {verdict}")
     return int(missed)
 
 

@@ -49,7 +49,7 @@ def _column(along: Walk, other: Quantity, at: float, span: tuple[float, float], 
                 break
             reach *= 1.5
         edges.append(np.clip(middle + side * reach, *span))
-    return solved(np.linspace(*edges, count))
+    return solved(np.linspace(edges[0], edges[1], count))
 
 
 def contour(fit: Fit, first: str, second: str, level: float, points: int) -> Study:

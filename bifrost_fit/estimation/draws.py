@@ -12,7 +12,7 @@ import xarray as xr
 from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.pointwise import pointwise
-from bifrost_fit.estimation.refits import failed_refits, failure, known_series, refit_models, refit_simulated
+from bifrost_fit.estimation.refits import Refit, failed_refits, failure, known_series, refit_models, refit_simulated
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.study import Study, keep, record, require_converged, require_count
 from bifrost_fit.protocol import Model
@@ -97,7 +97,8 @@ def refit_replicates(fit: Fit) -> Study:
     """Refit each replicate of the input tables. Replicate k of one table goes with replicate k of the others."""
     require_converged(fit, "Refitting replicates")
     tables, original = _replicates(fit.model), fit.model.derive()
-    numbers, refits = sorted(set().union(*tables.values())), {}
+    numbers = sorted(set().union(*tables.values()))
+    refits: dict[int, Refit] = {}
     for first in range(0, len(numbers), _CHUNK):
         log.info("Refitting replicates: %d of %d done", first, len(numbers))
         models = {k: fit.model.derive(replicate=k) for k in numbers[first : first + _CHUNK]}

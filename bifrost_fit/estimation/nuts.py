@@ -64,7 +64,8 @@ def run_chains(
 
     def run(chain: int) -> dict[str, np.ndarray]:
         state, tuning, variance = starts[chain], begin(_FIRST_STEP), np.ones(len(starts[chain].position))
-        positions, kept = [], []
+        positions: list[np.ndarray] = []
+        kept = []
         for iteration in range(warmup + draws):
             if stop.is_set():
                 break

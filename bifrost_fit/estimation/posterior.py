@@ -101,4 +101,5 @@ class Target(NamedTuple):
         point, log_jacobian = self.chart.point(position)
         value, score = objective(form, point, self.task, self.arrays, self.guess)
         density = log_jacobian + log_volume(self.task, point) - value
-        return jnp.where(jnp.isfinite(density) & (score.evaluation.residual <= INNER_TOLERANCE), density, -jnp.inf)
+        solved = jnp.asarray(score.evaluation.residual) <= INNER_TOLERANCE
+        return jnp.where(jnp.isfinite(density) & solved, density, -jnp.inf)

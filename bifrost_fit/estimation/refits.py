@@ -133,7 +133,7 @@ def known_series(model: Model, flat: np.ndarray) -> Iterator[tuple[tuple[str, in
 
 def refit_models(fit: Fit, models: Sequence[Model]) -> list[Refit]:
     """Fit each model as the user would, from the starts of the specification. Like models are solved together."""
-    alike = defaultdict(list)
+    alike: dict[Any, list[int]] = defaultdict(list)
     for index, model in enumerate(models):
         leaves, structure = jax.tree.flatten(model.arrays)
         alike[Form.of(model), structure, *map(np.shape, leaves)].append(index)

@@ -21,7 +21,7 @@ def draws(study: Study) -> Figure:
         values = study.dataset["draws"].sel(parameter=row.parameter).to_numpy()
         span = np.quantile(values, [0.002, 0.998]) if len(values) > 500 else (values.min(), values.max())
         span = span if span[1] - span[0] > 1e-9 * abs(span[1]) else (span[0] - 0.5, span[1] + 0.5)
-        edges = np.linspace(*span, int(np.clip(np.sqrt(len(values)), 6, 30)))
+        edges = np.linspace(span[0], span[1], int(np.clip(np.sqrt(len(values)), 6, 30)))
         for chain in np.split(values, chains):
             panel.stairs(np.histogram(chain, edges)[0], edges, fill=chains == 1, color=INK, alpha=0.55)
         panel.axvline(row.estimate, color=ACCENT, linewidth=1)

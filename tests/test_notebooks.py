@@ -1,0 +1,43 @@
+"""The notebooks: how they are stored, and that they run. ``pytest -m notebooks`` executes them."""
+
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+EXAMPLE, REAL = "data = bf.datasets.example()", "data = bf.datasets.barents()"
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+@each_notebook
+def test_it_is_stored_without_outputs_and_one_line_chooses_its_data(path):
+    cells = code_cells(nbformat.read(path, 4))
+    assert all(cell.outputs == [] and cell.execution_count is None for cell in cells)
+    (line,) = (line for cell in cells for line in cell.source.splitlines() if "bf.datasets" in line)
+    assert line.startswith(EXAMPLE)
+
+
+@pytest.mark.notebooks
+@pytest.mark.parametrize("data", ["example", "barents"])
+@each_notebook
+def test_it_runs_and_shows_its_plots(path, data, tmp_path, request, monkeypatch):
+    notebook = nbformat.read(path, 4)
+    if data == "barents":
+        monkeypatch.setenv("BIFROST_SOURCES", str(request.getfixturevalue("sources")))
+        for cell in code_cells(notebook):
+            cell.source = cell.source.replace(EXAMPLE, REAL)
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": tmp_path}}).execute()
+    nbformat.write(notebook, tmp_path / path.name)
+    for cell in code_cells(notebook):
+        pictures = [output for output in cell.outputs if "image/png" in output.get("data", {})]
+        assert len(pictures) == any(call in cell.source for call in (".plot(", ".plot_", "plt.figure")), cell.source
+    shown = str([cell.outputs for cell in code_cells(notebook)])
+    assert "NOT CONVERGED" not in shown
+    assert data == "example" or "on simulated data" not in shown
