@@ -198,6 +198,8 @@ class StomachMean(NamedTuple):
         return jnp.where(observed == 0, 0.0, below), jnp.where(observed == 0, jnp.exp(-self.meals), below)
 
     def sample(self, key: Array) -> Array:
+        """The draws that are not 0 are centred higher, so that all draws together have the modelled mean."""
         zero_key, key = jax.random.split(key)
-        zero = jax.random.uniform(zero_key, self.positive.mean.shape) < jnp.exp(-self.meals)
-        return jnp.where(zero, 0.0, self.positive.sample(key))
+        fed, mean = -jnp.expm1(-self.meals), self.positive.mean
+        draw = self.positive._replace(mean=mean / (fed + _TINY)).sample(key)
+        return jnp.where(jax.random.uniform(zero_key, mean.shape) < fed, draw, 0.0)

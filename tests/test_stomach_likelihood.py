@@ -34,7 +34,8 @@ def test_a_zero_has_scipys_poisson_probability_and_any_other_mean_its_t_density(
 def test_draws_have_the_stated_zeros_and_spread():
     draws = np.asarray(jax.jit(StomachMean.sample)(StomachMean(StudentT(np.full(20_000, 3.0), 0.5, 4.0), 1.2), KEY))
     assert stats.binomtest(int((draws == 0).sum()), len(draws), np.exp(-1.2)).pvalue > 0.001
-    assert stats.kstest(draws[draws != 0], stats.t(4, 3, 0.5).cdf).pvalue > 0.001
+    assert stats.kstest(draws[draws != 0], stats.t(4, 3 / (1 - np.exp(-1.2)), 0.5).cdf).pvalue > 0.001
+    assert draws.mean() == pytest.approx(3, abs=3 * stats.sem(draws))
 
 
 def test_the_censored_normal_agrees_with_scipy():

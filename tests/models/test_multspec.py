@@ -217,6 +217,16 @@ def test_no_stock_is_outfished_or_outpredated(world, truth):
     assert np.isfinite(list(series.values())).all()
 
 
+def test_simulated_means_scatter_about_the_model_by_their_errors(world, truth):
+    model = bf.Multspec(sampled(world, truth[0], 1), **OPTIONS)
+    values = {row.name: row.start for row in model.parameters} | TRUTH
+    keys, cells = jax.random.split(jax.random.key(0), 50), model.arrays.stomachs
+    draws = jax.jit(jax.vmap(lambda key: model.kernel.simulate(values, model.arrays, key).stomachs.value))(keys)
+    fitted, fed = evaluated(model, TRUTH).terms["stomachs"].distribution.centre(), cells.mask & (cells.value > 0)
+    assert stats.kstest(np.asarray((draws - fitted) / cells.error)[:, fed].ravel(), stats.t(299).cdf).pvalue > 0.001
+    assert (np.asarray(draws)[:, cells.mask & ~fed] == 0).all()
+
+
 def test_gaps_are_masked_and_what_nothing_informs_is_fixed(world, truth):
     data = sampled(world, truth[0], 1, each=5)
     data = data.replace(

@@ -1,5 +1,6 @@
 """From the example's simulated stomachs to a Bifrost fit with the t/Poisson likelihood."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ from scipy import stats
 
 import bifrost_fit as bf
 from bifrost_fit.cli import main
+from bifrost_fit.estimation.cells import residual_table
 from bifrost_fit.models.bifrost.example import TRUTH, generate
 from bifrost_fit.models.bifrost.example_stomachs import TRIAL_EXPONENTS
 from bifrost_fit.specification import read_specification
@@ -14,19 +16,15 @@ from bifrost_fit.specification import read_specification
 T_POISSON = {"consumption_likelihood": "t_poisson"}
 
 
-@pytest.fixture(scope="module")
-def fit(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stomachs")
-    assert main(["run", "example-stomachs", "--out", str(folder)]) == 0
-    return bf.load(folder)
-
-
 def scores(fit):
     rows = fit.summary().query("status != 'fixed'").drop(fit.summary().filter(like="error_scale", axis=0).index)
     return rows.assign(truth=pd.Series(TRUTH), z=(rows["estimate"] - pd.Series(TRUTH)) / rows["se"])
 
 
-def test_recovery_from_the_examples_stomachs(fit):
+@pytest.mark.slow
+def test_recovery_from_the_examples_stomachs(tmp_path):
+    assert main(["run", "example-stomachs", "--out", str(tmp_path)]) == 0
+    fit = bf.load(tmp_path)
     rows = scores(fit)
     print(rows[["truth", "estimate", "se", "z"]])
     assert len(rows) == 16
@@ -47,13 +45,18 @@ def test_recovery_over_many_simulated_systems():
     assert covered > 0.9
 
 
-def test_a_quarter_is_scored_as_scipy_scores_it(fit):
-    data = fit.model.data
+def test_a_quarter_is_scored_as_scipy_scores_it_and_the_truth_fits_the_stomachs(example):
+    data = read_specification("example-stomachs").build(example)[0].data
     table = data["consumption"].query("replicate == 0")
     empty = table.eval("year == 1990 and quarter == 3 and prey == 'capelin'")
     table.loc[empty, ["kg_per_cod", "sd_kg"]] = 0.0
-    values = fit.estimates | {"error_scale_consumption_capelin": 2.0}
-    cells = bf.fit(bf.Bifrost(data.replace(consumption=table), **T_POISSON), fixed=values).residuals()
+    model = bf.Bifrost(data.replace(consumption=table), **T_POISSON)
+    values = {row.name: row.start for row in model.parameters} | TRUTH | {"error_scale_consumption_capelin": 2.0}
+    cells = residual_table(model, jax.device_get(jax.jit(model.kernel.evaluate)(values, model.arrays).terms))
+    for name in ("consumption_capelin", "consumption_cod", "consumption_other"):
+        means, term = model.arrays.observed[name], cells.query("term == @name and observed > 0")
+        error = np.linalg.norm(means.error[means.mask & (means.value > 0)])
+        assert abs((term["observed"] - term["fitted"]).sum()) < 3 * error, name
     cells = cells.query("term == 'consumption_capelin' and group == 'quarter 3'").set_index("year")
 
     rows = table.query("quarter == 3 and prey == 'capelin'").merge(data["cod"].rename(columns={"age": "cod_age"}))
