@@ -76,6 +76,16 @@ def capelin_forms(fit: bf.Fit) -> None:
     show("Capelin: capped years, exponent. The nll lacks its constant", pd.DataFrame(rows).T.astype(float))
 
 
+def known_exponent() -> None:
+    """The capelin exponent on the simulated example, whose true value is 1."""
+    fit, rows = bf.fit(bf.Bifrost(bf.datasets.example())), {}
+    for form, without in (("estimated", []), ("1", PAPER_FORM)):
+        table = bf.submodels(fit, options={"without": without}).query("submodel == 'capelin_recruitment'")
+        values = table.set_index("parameter")["estimate"]
+        rows[form] = {"k": values.get("ssb_exponent", 1.0), "nll": table["years"].iloc[0] * np.log(values["sigma"])}
+    show("Capelin exponent on simulated data", pd.DataFrame(rows).T)
+
+
 def plausibility(fit: bf.Fit) -> None:
     """The stocks with no fishing and at the recent F; and the cod under its historic F and pools."""
     runs = bf.simulate(fit, [bf.HarvestRule(), RECENT], seed=1)
@@ -148,3 +158,4 @@ if __name__ == "__main__":
     fitted = bf.load(sys.argv[1]) if sys.argv[1:] else bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, 2014)))
     for part in (replay, submodels, capelin_forms, plausibility, grid, advice):
         part(fitted)
+    known_exponent()

@@ -17,26 +17,28 @@ _SHOWN = ("yield", "yield_cv", "ssb", "risk", "collapse_length")
 
 
 def _with_errors(rows: pd.DataFrame, result: Projection) -> Table:
-    shown = rows[["rule", *result.rules().columns, "stock"]].copy()
+    settings = result.rules()
+    shown = rows[["rule", *settings.columns[settings.nunique(dropna=False) > 1], "stock"]].copy()
     for name in _SHOWN:
-        errors = [f"\u00a0±\u00a0{cell_text(error, 2)}" if error > 0 else "" for error in rows[f"{name}_se"]]
+        errors = [f"\u00a0±\u00a0{cell_text(error, 1)}" if error > 0 else "" for error in rows[f"{name}_se"]]
         shown[name] = [cell_text(value, 3) + error for value, error in zip(rows[name], errors, strict=True)]
     return table(shown, 3)
 
 
 def _best_rules(result: Projection, risks: pd.Series) -> list[Any]:
     """For each stock, the rule with the highest yield, without and with a limit on its risk. `risks` settle ties."""
-    rows, why, unmet = [], [], []
+    rows, why = [], []
+    notes = [f"Best is the highest yield of that stock; safe is a risk to it of at most {RISK_LIMIT:g}."]
     for stock in result.dataset["stock"].to_numpy():
-        for limit, words in ((1.0, "highest yield"), (RISK_LIMIT, f"highest with risk ≤ {RISK_LIMIT:g}")):
+        for limit, words in ((1.0, "best"), (RISK_LIMIT, "best\u00a0safe")):
             if len(best := result.best(stock, max_risk=limit)):
                 rows.append(best.iloc[risks[best["rule"]].to_numpy().argsort()].nlargest(1, "yield"))
                 why.append(words)
             else:
-                unmet.append(f"No rule keeps the risk for {stock} at or below {RISK_LIMIT:g}.")
+                notes.append(f"No rule is safe for {stock}.")
     shown = _with_errors(pd.concat(rows), result)
     lines = [[words, *row] for words, row in zip(why, shown.rows, strict=True)]
-    return [Table(["chosen as", *shown.header], lines, [False, *shown.numeric]), *unmet]
+    return [Table(["chosen as", *shown.header], lines, [False, *shown.numeric]), " ".join(notes)]
 
 
 def projection(fit: Fit) -> list[Section]:
@@ -54,6 +56,9 @@ def projection(fit: Fit) -> list[Section]:
         + f" The recent F is: {recent}."
         * bool(recent),
     ]
+    rules = result.rules()
+    if common := [f"{name} = {cell_text(x.iloc[0])}" for name, x in rules.items() if x.nunique(dropna=False) == 1]:
+        blocks.append(f"Every rule has {', '.join(common)}.")
     if result.warnings:
         blocks.append(table(pd.DataFrame(result.warnings, columns=["warning", "message"])))
     risks = summary.groupby("rule")["risk"].sum()
@@ -79,7 +84,10 @@ def projection(fit: Fit) -> list[Section]:
 def _submodels(rows: pd.DataFrame) -> list[Any]:
     """Single sub-models in full; those that are fitted for each age, with one line for an age."""
     kinds, by_age = rows["submodel"].str.replace(r"_\d+$", "", regex=True), rows["submodel"].str.contains(r"_\d+$")
-    blocks = ["Errors take the historic run as exact. r2_log is the R² of the logarithms.", table(rows[~by_age], 3)]
+    blocks = [
+        "Errors take the historic run and any pinned coefficient as exact. r2_log is the R² of the logarithms.",
+        table(rows[~by_age], 3),
+    ]
     for _, part in rows[by_age].groupby(kinds, sort=False):
         text = [f"{cell_text(x, 3)} ± {cell_text(se, 2)}" for x, se in zip(part["estimate"], part["se"], strict=True)]
         wide = part.assign(text=text).pivot(index=["submodel", "r2"], columns="parameter", values="text")
