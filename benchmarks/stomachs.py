@@ -97,11 +97,11 @@ def main() -> int:
     checks = [
         ("seconds", small["seconds"], SECONDS),
         ("peak MB", small["megabytes"], MEGABYTES),
-        ("times as long for ten times as many", large["seconds"] / small["seconds"], GROWTH),
+        ("times as long for ten times as many, imports not counted", large["work"] / small["work"], GROWTH),
     ]
     for name, value, target in checks:
         print(f"{'ok  ' if value <= target else 'MISS'} {value:.1f} {name} (target: at most {target:g})")
-    print(f"     {large['work'] / small['work']:.1f} times as long if the imports are not counted")
+    print(f"     {large['seconds'] / small['seconds']:.1f} times as long with the imports")
     return int(any(value > target for _, value, target in checks))
 
 

@@ -1,6 +1,7 @@
 """Printing. Results go to standard output; progress and errors go to standard error. No text is read as markup."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -17,7 +18,10 @@ def say(text: object = "", stream: TextIO | None = None) -> None:
     """Print, also to a console whose code page lacks some of the characters."""
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(str(text).encode(encoding, "replace").decode(encoding), file=stream)
+    try:
+        print(str(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough; the work goes on
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def complain(message: str) -> None:

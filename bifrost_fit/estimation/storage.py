@@ -66,6 +66,8 @@ def _digest(attributes: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> 
         for name in sorted(groups[group].variables, key=str):
             values = groups[group][name].to_numpy()
             digest.update(f"{group}/{name}".encode())
+            if not values.size:  # an empty variable does not keep its type
+                continue
             if values.dtype.kind in "OUT":
                 digest.update(json.dumps(values.tolist()).encode())
             else:
