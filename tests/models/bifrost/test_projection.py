@@ -77,7 +77,7 @@ def test_no_fishing_and_dead_stocks_give_exact_zeros(fit):
     pools[pools.columns[pools.columns.str.endswith("recruitment_residual")]] = -800.0
     rules = [Rule(capelin_target=0, cod_f=1, herring_f=1, cod_cv=0.3, cod_trigger=0.4), RECENT]
     dead = bf.simulate(fit, rules, pools=pools, replicates=2, discard=120)
-    assert (dead.trajectories.isel(year=slice(120, None)).to_array() == 0).all()
+    assert (dead.trajectories.isel(year=slice(120, None)).to_dataarray() == 0).all()
     assert (dead.summary()["risk"] == 1).all()
     for result in (closed, dead):
         assert np.isfinite(result.summary().loc[:, "yield":]).all(axis=None)
