@@ -20,6 +20,8 @@ def peeled(fit: Fit, years: int) -> Model:
     """
     model = fit.model
     first, last = model.years
+    if last - years < first:
+        raise InputError(f"The fit has no years before {first}.")
     observed_until = max(last, int(fit.residuals()["year"].max()))
     data = model.data.until(observed_until - years)
     return model.derive(data=data, years=(first, last - years), replicate=model.replicate)

@@ -13,7 +13,8 @@ from bifrost_fit.errors import InputError
 from bifrost_fit.estimation.quantities import Point, Quantity, Surface
 from bifrost_fit.estimation.refits import BETTER, tamed_covariance
 
-OVERSHOOT = 1.25  # the walk goes on to this multiple of the critical z, in case the profile falls again
+OVERSHOOT = 1.25  # fine steps go on to this multiple of the critical z
+RIDGE = 4.0  # and coarse ones to this z, a rise of 8, in case the profile falls again
 _Z_TOLERANCE = 1e-5
 _LOG_REACH, _LINEAR_REACH = 15.0, 1e3  # how far from the optimum an end is sought, on the working scale
 _MOST_FAILURES = 3  # in a row
@@ -42,7 +43,7 @@ class Walk:
                 f"{quantity.name} does not move with any free parameter, so it has no profile. Choose another quantity."
             )
         self._tangent = moves / self.spread**2
-        self._stride = 2 * OVERSHOOT * critical / max(count - 5, 4)
+        self._stride = 2 * OVERSHOOT * critical / max(count - 9, 4)
         self.points = [self.centre]
 
     def z(self, point: Point) -> float:
@@ -75,9 +76,10 @@ class Walk:
         reach = self.centre.position + side * (_LINEAR_REACH if quantity.scale else _LOG_REACH)
         limit = side * min(side * bound, side * reach)
         path, step, at = [start], self._stride * self.spread, start.position
+        fine = OVERSHOOT * self.critical
         failed: list[float] = []
-        for _ in range(40 + 2 * self.count):
-            if at == limit or self.z(path[-1]) >= OVERSHOOT * self.critical or len(failed) == _MOST_FAILURES:
+        for _ in range(60 + 3 * self.count):
+            if at == limit or self.z(path[-1]) >= max(fine, RIDGE) or len(failed) == _MOST_FAILURES:
                 break
             last, at = path[-1], side * min(side * at + step, side * limit)
             point = self.visit(at, last, path[-2] if len(path) > 1 else None)
@@ -89,7 +91,8 @@ class Walk:
             moved = abs(quantity.position(quantity.value(point)) - quantity.position(quantity.value(last)))
             if quantity.derived and gained < 1e-5 and moved < 1e-4 * step:
                 return path, "open"
-            step *= np.clip(self._stride / max(gained, 1e-12), 0.3, 2.5)
+            stride = self._stride if self.z(point) < fine else max(self._stride, 0.6)
+            step *= np.clip(stride / max(gained, 1e-12), 0.3, 2.5)
         if failed:
             self._approach(path, failed[0])
             return path, "unknown"
@@ -175,6 +178,7 @@ class Walk:
         while len(self.points) < self.count:
             ordered = sorted(self.points, key=lambda point: point.position)
             gaps = [(a, b) for a, b in pairwise(ordered) if a.sound and b.sound and a.position < b.position]
+            gaps = [gap for gap in gaps if min(map(self.z, gap)) < self.critical]
             if not gaps:
                 return
             a, b = max(gaps, key=lambda gap: gap[1].position - gap[0].position)

@@ -130,6 +130,9 @@ def profile(fit: Fit, name: str, level: float, points: int) -> Profile:
     row = (quantity.name, quantity.value(walk.centre), *limits, quantity.unit, *kinds)
     summary = pd.DataFrame([row], columns=["quantity", "estimate", "lower", "upper", "unit", "lower_end", "upper_end"])
     details = _point_table(walk)
+    if (details["rise"][details["value"].between(*limits, inclusive="neither")] > critical**2 / 2 + BETTER).any():
+        message = f"The profile of {quantity.name} has a second optimum. The interval spans both, and the gap between."
+        notices.append(Notice("second_optimum", message))
     about = (
         f"The {100 * level:g}% interval holds the values at which the negative log-likelihood"
         f"{', with its priors,' if 'rise_prior' in details else ''} rises by less than {critical**2 / 2:.3g}, "

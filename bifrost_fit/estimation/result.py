@@ -187,9 +187,13 @@ class Fit:
         return find(self, name)
 
     def _headline(self) -> str:
+        from bifrost_fit.estimation.study import refutation
+
         first, last = self.model.years
         data = ", on simulated data" if self.model.data.simulated else ""
         state = "converged" if self.converged else "NOT CONVERGED, do not use"
+        if refutation(self):
+            state = "A STUDY FOUND A BETTER OPTIMUM, do not use"
         return f"{self.model.name} fit, {first}–{last}{data}: {state}. nll {self.nll:.4f}, AIC {self.aic:.2f}"
 
     def _free_rows(self) -> pd.DataFrame:

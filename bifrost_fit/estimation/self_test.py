@@ -41,12 +41,13 @@ def self_test(fit: Fit, refits: int, seed: int) -> xr.Dataset:
 
     estimates = kept(values)
     spread, bias = estimates.std(), estimates.mean() - truth[task.free]
+    rounding = 1e-6 * np.where(task.scale == 0, truth, task.scale)[task.free]
     summary = pd.DataFrame(
         {
             "truth": pd.Series(truth[task.free], names),
             "mean": estimates.mean(),
             "bias": bias,
-            "bias_in_sd": bias / spread.where(spread > 0),
+            "bias_in_sd": bias / spread.where(spread > rounding),
             "sd": spread,
             "mean_se": kept(errors.se).mean(),
             "coverage": kept(covered).astype(float).mean(),

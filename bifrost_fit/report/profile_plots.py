@@ -26,6 +26,8 @@ def _scale(panel: Axes, axis: str, values: np.ndarray, logarithmic: bool) -> Non
 def profile(study: Study) -> Figure:
     """The rise of the negative log-likelihood with its interval, and beside it the share of each term."""
     row, points, attributes = study.summary().iloc[0], study.details(), study.dataset.attrs
+    low = np.flatnonzero(points["rise"] < 1.5 * attributes["cutoff"])
+    points = points.iloc[max(low[0] - 1, 0) : low[-1] + 2]
     sound = points[points["converged"]].sort_values("value")
     terms = [name for name in points if name.startswith("rise_")]
     figure, axes = panels(2 if len(terms) > 1 else 1, height=3.4)

@@ -133,10 +133,19 @@ def test_a_better_optimum_is_announced_with_starts_that_reach_it():
     profile = fit.profile("slope")
     assert (codes(profile)[0], profile.trusted) == ("better_optimum", False)
     assert np.isnan(profile.interval).all()
+    assert "BETTER OPTIMUM" in repr(fit)
     starts = {name: float(value) for name, value in re.findall(r"(\w+) = (-?[\d.]*\d)", profile.warnings[0].message)}
     better = bf.fit(fit.model, fixed={"spread": 0.13}, start=starts)
     assert better.nll < fit.nll - 0.1
     assert better.estimates["slope"] == pytest.approx(starts["slope"], abs=1e-4)
+
+
+def test_an_optimum_behind_a_high_ridge_widens_the_interval():
+    model = Known(x=0.05 * X, looks=[0.09] * 4, polynomial=(1, 0, 0))
+    profile = bf.fit(model, fixed={"spread": 0.06}, start={"slope": 0.3}).profile("slope")
+    assert profile.details().query("abs(value) < 0.2")["rise"].max() > 2 * CUTOFF
+    assert profile.interval[0] < -0.3 < 0.3 < profile.interval[1]
+    assert codes(profile) == ["second_optimum"]
 
 
 def test_the_walk_leaves_a_valley_that_is_no_longer_the_deepest():

@@ -12,7 +12,7 @@ import bifrost_fit as bf
 from bifrost_fit.estimation.export import arviz
 from tests.estimation.known import ESTIMATE, RSS, UNSCALED, Known, N, codes
 from tests.estimation.regression import X, Y
-from tests.fits import example_data, example_fit
+from tests.fits import barents_fit, example_data
 
 # ArviZ 0.23 calls a function that Matplotlib has deprecated.
 pytestmark = pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")
@@ -160,8 +160,8 @@ def test_bad_requests_are_refused(options, words):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")  # ArviZ's advice on single observations
-def test_the_chains_of_the_bifrost_example_agree():
-    fit = replace(example_fit(), studies={})
+def test_the_chains_of_bifrost_on_the_public_data_agree(sources):
+    fit = replace(barents_fit(sources), studies={})
     study = fit.sample()
     with az.rc_context({"plot.max_subplots": 100}):
         r_hat, loo = summarise_and_plot(fit.to_arviz())
