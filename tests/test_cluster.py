@@ -1,5 +1,6 @@
 """Batches and projections on a real Dask cluster: two processes on loopback."""
 
+import dataclasses
 import os
 import signal
 
@@ -10,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import bifrost_fit as bf
 from bifrost_fit.estimation.checkpoint import Checkpoint
-from tests.fits import example_data
+from tests.fits import example_data, example_fit
 
 VARIANTS = {"fixed": {"maturation_slope": np.linspace(0.2, 1.5, 120)}}
 
@@ -39,6 +40,13 @@ def test_workers_give_the_estimates_of_this_process_in_float64(client, model):
     expected = bf.fit_many(model, **VARIANTS)
     assert_same(bf.fit_many(model, client=client.scheduler.address, **VARIANTS), expected)
     assert set(client.run(lambda: str(__import__("jax").numpy.ones(1).dtype)).values()) == {"float64"}
+
+
+def test_a_grid_of_rules_gives_the_numbers_of_this_process(client):
+    rules, settings = bf.HarvestRule.grid(cod_f=[0.2, 0.6]), {"replicates": 4, "years": 20, "discard": 5, "chunk": 1}
+    fit = dataclasses.replace(example_fit(), studies={})
+    here = bf.simulate(fit, rules, **settings).dataset
+    xr.testing.assert_identical(bf.simulate(fit, rules, client=client, **settings).dataset, here)
 
 
 def test_killing_a_worker_midway_changes_nothing(client, model, tmp_path, monkeypatch):

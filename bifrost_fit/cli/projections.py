@@ -35,6 +35,7 @@ def simulate(
     seed: int | None = None,
     draws: str | None = None,
     csv: Path | None = None,
+    scheduler: str | None = None,
 ) -> int:
     """Project a saved fit under harvest rules, and add the results to it and to its report.
 
@@ -58,6 +59,8 @@ def simulate(
         The parameters: normal (the default), none, or the name of a study of the fit that holds draws.
     csv
         A file for the statistics of every rule and stock.
+    scheduler
+        The address of a Dask scheduler.
     """
     from bifrost_fit.simulation.settings import read_table
     from bifrost_fit.specification import read_specification
@@ -82,7 +85,7 @@ def simulate(
 
     loaded = load(fit)
     with progress():
-        result = simulate_table(loaded, settings, folder)
+        result = simulate_table(loaded, settings, folder, scheduler)
         page = update_outputs(loaded, fit)
     if csv is not None:
         with replacing(csv) as (scratch,):

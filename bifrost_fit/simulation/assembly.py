@@ -30,7 +30,7 @@ def _gather(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[np.ndarray, np.nda
         if 4 * done // settings.replicates > 4 * before // settings.replicates:
             log.info("Projected %d of %d replicates", done, settings.replicates)
     if np.isnan(found).any():
-        raise RuntimeError("The mapper did not return an outcome for every chunk.")
+        raise RuntimeError("An outcome did not come back for every chunk.")
     return found, paths
 
 

@@ -1,6 +1,5 @@
 """A projection as independent pieces of work. Each can be pickled, and gives the same numbers wherever it runs."""
 
-from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -44,10 +43,6 @@ class Outcome(NamedTuple):
     statistics: np.ndarray  # replicate, stock, statistic, rule
     paths: np.ndarray
     """With the axes (replicate, quantity, rule, year), for those of its replicates that are kept."""
-
-
-Mapper = Callable[[Callable[[Chunk], Outcome], list[Chunk]], Iterable[Outcome]]
-"""Like the built-in `map`. The outcomes may come in any order."""
 
 
 def split(plan: Plan, draws: list[dict[str, float]] | None) -> list[Chunk]:

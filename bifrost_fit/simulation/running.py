@@ -106,7 +106,7 @@ def simulate(
     options: Mapping[str, Any] | None = None,
     keep: int = 100,
     chunk: int = 5,
-    mapper: chunks.Mapper | None = None,
+    client: Any = None,
 ) -> Projection:
     """Project a fit under one or more harvest rules. All rules meet the same random numbers.
 
@@ -134,9 +134,9 @@ def simulate(
         The model's own options for its projection.
     keep
         How many replicates keep their trajectories. Fans are drawn from these.
-    chunk, mapper
-        The work is cut into chunks of this many replicates, and run by ``mapper(function, chunks)``: by default on
-        threads. Neither changes the numbers.
+    chunk, client
+        The work is cut into chunks of this many replicates. They run on this machine's cores, or through `client`: a
+        Dask Client, or the address of a scheduler. Neither changes the numbers.
     """
     given: dict[str, Any] = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "order": order}
     given |= {"block": block, "start": start, "limits": limits or {}, "keep": keep, "chunk": chunk}
@@ -147,13 +147,13 @@ def simulate(
     replay = isinstance(plan.rules[0], Recorded)
     table, source = parameter_draws(fit, None if replay else draws, plan.settings.replicates, random)
     work = chunks.split(plan, None if table is None else table.to_dict("records"))
-    outcomes = (mapper or as_finished)(chunks.run_chunk, work)
+    outcomes = as_finished(chunks.run_chunk, work, client)
     result = assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=inherited_notices(fit))
     fit.studies[STUDY] = result.dataset
     return result
 
 
-def simulate_table(fit: Fit, table: SimulationTable, folder: Path) -> Projection:
+def simulate_table(fit: Fit, table: SimulationTable, folder: Path, client: Any = None) -> Projection:
     """Run the table [simulation] of a specification that lies in `folder`."""
     chosen = None if table.pools is None else by_year(read_pools(folder / Path(table.pools).expanduser()))
     if table.pool_years:
@@ -163,4 +163,5 @@ def simulate_table(fit: Fit, table: SimulationTable, folder: Path) -> Projection
             span = f"{chosen.index.min()} to {chosen.index.max()}"
             raise InputError(f"pool_years = {list(table.pool_years)} holds no year of the pools. Choose from {span}.")
         chosen = chosen[inside]
-    return simulate(fit, table.grid(), pools=chosen, **table.model_dump(exclude={"rules", "pools", "pool_years"}))
+    settings = table.model_dump(exclude={"rules", "pools", "pool_years"})
+    return simulate(fit, table.grid(), pools=chosen, client=client, **settings)

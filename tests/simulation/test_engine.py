@@ -53,21 +53,23 @@ def test_pools_can_be_restricted_and_replaced(fit):
     assert [notice.code for notice in result.warnings][-3:] == ["own_pools", "own_pools", "extrapolation"]
 
 
-def test_numbers_depend_on_the_seed_alone(fit):
+def test_numbers_depend_on_the_seed_alone(fit, monkeypatch):
     rules = Rule.grid(ling_f=[0.1, 0.2, 0.3, 0.4], ling_cv=0.3)
 
-    def elsewhere(work, chunks):
+    def elsewhere(work, chunks, _):
         return [work(pickle.loads(pickle.dumps(chunk))) for chunk in reversed(chunks)]
 
     first = paths(fit, rules, replicates=7, chunk=7, seed=3)
-    xr.testing.assert_identical(first, paths(fit, rules, replicates=7, chunk=2, seed=3, mapper=elsewhere))
+    monkeypatch.setattr("bifrost_fit.simulation.running.as_finished", elsewhere)
+    xr.testing.assert_identical(first, paths(fit, rules, replicates=7, chunk=2, seed=3))
     alone = paths(fit, rules[3], replicates=3, years=8, seed=3)
     np.testing.assert_array_equal(alone["ling_yield"][:, 0], first["ling_yield"][:3, 3, :8])
     for name in ("gain", "error", "shape"):
         assert (first[name] == first[name][:, 0]).all()
         assert (first[name] != paths(fit, rules, replicates=7, seed=4)[name]).any()
+    monkeypatch.setattr("bifrost_fit.simulation.running.as_finished", lambda work, chunks, _: map(work, chunks[1:]))
     with pytest.raises(RuntimeError, match="every chunk"):
-        paths(fit, chunk=1, mapper=lambda work, chunks: map(work, chunks[1:]))
+        paths(fit, chunk=1)
 
 
 def test_a_quota_set_on_a_wrong_assessment_is_taken_from_the_true_stock(fit):

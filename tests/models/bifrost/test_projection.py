@@ -1,4 +1,3 @@
-import pickle
 from dataclasses import replace
 
 import jax
@@ -84,14 +83,9 @@ def test_no_fishing_and_dead_stocks_give_exact_zeros(fit):
 
 
 def test_a_seed_gives_the_same_numbers_at_any_chunk_size(fit):
-    def pickled(work, pieces):
-        return [work(pickle.loads(pickle.dumps(piece))) for piece in pieces]
-
     rules = Rule.grid(capelin_target=0.3, capelin_cv=0.2, cod_f=np.linspace(0.1, 1, 13), cod_cv=0.2)
     whole = bf.simulate(fit, rules, replicates=5, chunk=5, seed=7)
-    xr.testing.assert_identical(
-        whole.dataset, bf.simulate(fit, rules, replicates=5, chunk=2, seed=7, mapper=pickled).dataset
-    )
+    xr.testing.assert_identical(whole.dataset, bf.simulate(fit, rules, replicates=5, chunk=2, seed=7).dataset)
     alone = bf.simulate(fit, rules[5], replicates=2, seed=7).trajectories
     np.testing.assert_allclose(alone["capelin_yield"][:, 0], whole.trajectories["capelin_yield"][:2, 5], atol=1e-9)
 
