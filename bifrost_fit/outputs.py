@@ -8,6 +8,7 @@ from bifrost_fit.data.writing import csv_text
 from bifrost_fit.errors import InputError
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.storage import fit_bytes, json_text
+from bifrost_fit.estimation.study import refutation
 from bifrost_fit.files import replacing
 from bifrost_fit.report import report_html
 
@@ -32,7 +33,7 @@ def summary_json(fit: Fit) -> str:
         "inner_residual": fit.inner_residual,
         "flags": fit.flags._asdict(),
         "terms": fit.terms,
-        "warnings": [notice._asdict() for notice in fit.warnings],
+        "warnings": [notice._asdict() for notice in (refutation(fit), *fit.warnings) if notice],
     }
     return json_text(summary, indent=2) + "\n"
 
@@ -55,9 +56,12 @@ def report_path(saved: Path) -> Path:
 
 def update_outputs(fit: Fit, saved: Path) -> Path:
     """Store a fit with new studies where it was loaded from, and renew its report. Returns the report's path."""
-    page, contents = report_path(saved), (fit_bytes(fit), report_html(fit).encode(errors="replace"))
-    with replacing(saved / "fit.nc" if saved.is_dir() else saved, page) as paths:
-        for path, content in zip(paths, contents, strict=True):
+    page, file = report_path(saved), saved / "fit.nc" if saved.is_dir() else saved
+    contents = {file: fit_bytes(fit), page: report_html(fit).encode(errors="replace")}
+    if file.name == "fit.nc" and (summary := file.with_name("summary.json")).exists():
+        contents[summary] = summary_json(fit).encode()  # a study may have found a better optimum
+    with replacing(*contents) as paths:
+        for path, content in zip(paths, contents.values(), strict=True):
             path.write_bytes(content)
     return page
 

@@ -1,5 +1,6 @@
 """The commands that study a saved fit, as a user runs them."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -65,9 +66,12 @@ def test_chains_too_short_to_agree_exit_with_3_and_keep_their_priors():
 
 
 def test_a_better_optimum_exits_with_3_and_heads_the_report(capsys):
-    assert main(["profile", "stuck.nc", "length_at_maturity"]) == 3
+    Path("stuck.nc").replace("run/fit.nc")
+    Path("run/summary.json").write_text("{}")
+    assert main(["profile", "run", "length_at_maturity"]) == 3
+    assert json.loads(Path("run/summary.json").read_text())["warnings"][0]["code"] == "better_optimum"
     assert "[better_optimum]" in capsys.readouterr().out
-    assert "A better optimum exists" in Path("stuck.html").read_text(encoding="utf-8")
+    assert "A better optimum exists" in Path("run/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
