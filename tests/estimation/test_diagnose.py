@@ -84,7 +84,7 @@ def test_a_peel_equals_a_fresh_fit_with_every_option_and_setting():
     settings = {
         "fixed": {"maturation_slope": 0.5},
         "bounds": {"shape": (None, 3.0)},
-        "priors": {"monthly_mortality": "lognormal(-3, 0.2)"},
+        "priors": {"length_at_maturity": "normal(14, 0.5)"},
     }
     fit = bf.fit(bf.Maturation(data, (1973, 2011), ages=(3, 4)), **settings)
     study, errors = check(fit, "peels", peels=3), []

@@ -12,7 +12,7 @@ from tests.estimation.known import DESIGN, ESTIMATE, RSS, UNSCALED, Known, N, co
 from tests.estimation.regression import X
 from tests.fits import example_data, example_fit
 
-SETTINGS = {"fixed": {"maturation_slope": 0.5}, "priors": {"monthly_mortality": "lognormal(-3, 0.2)"}}
+SETTINGS = {"fixed": {"maturation_slope": 0.5}, "priors": {"length_at_maturity": "normal(14, 0.5)"}}
 
 
 def test_bootstrap_draws_have_the_known_spread():
