@@ -122,7 +122,9 @@ void solve_years(const std::vector<Year<double> >& years, const vector<double>& 
   for (int n = years.size(), y = n - 1; y >= 0; y--) {
     Eigen::Matrix<double, 6, 6> jacobian, inverted;
     Eigen::Matrix<double, 6, 1> miss;
-    for (int step = 0; step < 60; step++) {
+    Eigen::Matrix<double, 6, 1> last = Eigen::Matrix<double, 6, 1>::Zero();
+    double reach = 1.5;
+    for (int step = 0; step < 100; step++) {
       Dual x[6];
       for (int i = 0; i < 6; i++) x[i] = Dual(root(i, y), i);
       Run<Dual> r = run_year(x, years[y], p, false);
@@ -134,7 +136,10 @@ void solve_years(const std::vector<Year<double> >& years, const vector<double>& 
       inverted = jacobian.inverse();
       if (!(miss.cwiseAbs().maxCoeff() > 1e-12)) break;
       Eigen::Matrix<double, 6, 1> change = inverted * miss;
-      root.col(y) -= change / std::max(1.0, change.cwiseAbs().maxCoeff() / 1.5);
+      reach = change.dot(last) < -0.5 * last.squaredNorm() ? last.cwiseAbs().maxCoeff() / 2 : 1.2 * reach;
+      reach = std::min(std::max(reach, 0.02), 1.5);  // a capped catch can make plain Newton steps cycle
+      last = change / std::max(1.0, change.cwiseAbs().maxCoeff() / reach);
+      root.col(y) -= last;
     }
     inverse.middleCols(6 * y, 6) = inverted;
   }

@@ -9,6 +9,9 @@ from jax import Array
 from bifrost_fit.estimation.objective import Form, Task, flat_series, objective
 from bifrost_fit.protocol import Term
 
+WIDTH = 4
+"""Rows of the Hessian that one evaluation gives."""
+
 
 class Curvature(NamedTuple):
     """Derivatives are on the working scale, and are 0 for fixed parameters."""
@@ -27,7 +30,7 @@ class Curvature(NamedTuple):
 
 
 def curvature(form: Form, task: Task, arrays: Any, point: Array, guess: Any) -> Curvature:
-    """Differentiate the gradient along each free parameter in turn, so that fixed ones cost nothing.
+    """Differentiate the gradient along the free parameters, a few in each turn, so that fixed ones cost nothing.
 
     Each turn repeats the evaluation. Keeping its intermediates instead would double the time to compile.
     """
@@ -38,28 +41,26 @@ def curvature(form: Form, task: Task, arrays: Any, point: Array, guess: Any) -> 
         )
         return (gradient, flat_series(score.evaluation)), (value, score)
 
-    @jax.jit  # traced once, for its shapes and for the loop
     def along(direction: Array) -> Curvature:
         (gradient, series), (row, moves), (value, score) = jax.jvp(first_order, (point,), (direction,), has_aux=True)
-        residual = jnp.asarray(score.evaluation.residual, float)
-        return Curvature(
-            value, score.terms, score.prior, residual, gradient, row, series, moves, score.evaluation.terms
+        residual, cells = jnp.asarray(score.evaluation.residual, float), score.evaluation.terms
+        return Curvature(value, score.terms, score.prior, residual, gradient, row, series, moves, cells)
+
+    by_direction = Curvature._make([None] * len(Curvature._fields))._replace(hessian=0, series_gradient=0)
+    along_some = jax.jit(jax.vmap(along, out_axes=by_direction))  # traced once, for its shapes and for the loop
+    size = len(point)
+    rank = ((jnp.arange(size)[:, None] > jnp.arange(size)) & task.free).sum(axis=1)
+
+    def turn(k: Array, so_far: Curvature) -> Curvature:
+        chosen = task.free & (rank == WIDTH * k + jnp.arange(WIDTH)[:, None])
+        new = along_some(chosen.astype(float))
+        hessian, series_gradient = (
+            rows + jnp.where(chosen[:, :, None], more[:, None], 0.0).sum(axis=0)
+            for rows, more in ((so_far.hessian, new.hessian), (so_far.series_gradient, new.series_gradient))
         )
+        return new._replace(hessian=hessian, series_gradient=series_gradient)
 
-    index = jnp.arange(len(point))
-    rank = ((index[:, None] > index) & task.free).sum(axis=1)
-
-    def add_row(k: Array, so_far: Curvature) -> Curvature:
-        chosen = task.free & (rank == k)
-        new, row = along(chosen.astype(float)), (chosen * index).sum()
-        return new._replace(
-            hessian=jax.lax.dynamic_update_index_in_dim(so_far.hessian, new.hessian, row, 0),
-            series_gradient=jax.lax.dynamic_update_index_in_dim(so_far.series_gradient, new.series_gradient, row, 0),
-        )
-
-    empty = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), along.eval_shape(point))
-    empty = empty._replace(
-        hessian=jnp.zeros((len(point),) * 2), series_gradient=jnp.zeros((len(point), empty.series.size))
-    )
-    result = jax.lax.fori_loop(0, jnp.maximum(task.free.sum(), 1), add_row, empty)
+    empty = jax.tree.map(jnp.zeros_like, along_some.eval_shape(jnp.zeros((WIDTH, size))))
+    empty = empty._replace(hessian=jnp.zeros((size, size)), series_gradient=jnp.zeros((size, empty.series.size)))
+    result = jax.lax.fori_loop(0, jnp.maximum(-(-task.free.sum() // WIDTH), 1), turn, empty)
     return result._replace(hessian=(result.hessian + result.hessian.T) / 2)

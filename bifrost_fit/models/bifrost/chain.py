@@ -17,8 +17,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 TOLERANCE = 1e-12
-MAX_STEPS = 60
-MAX_CHANGE = 1.5  # of an unknown in one step; the unknowns are logarithms
+MAX_STEPS = 100
+LEAST_REACH, MOST_REACH = 0.02, 1.5  # limits on the change of an unknown in one step; the unknowns are logarithms
 
 Unknowns = Float[Array, "unknown year"]
 Blocks = Float[Array, "unknown unknown year"]
@@ -66,6 +66,15 @@ class _Factors(NamedTuple):
         return _times(self.inverse.swapaxes(0, 1), carried)
 
 
+class _Newton(NamedTuple):
+    x: Unknowns
+    change: Unknowns
+    reach: Float[Array, " year"]
+    error: Array
+    factors: _Factors
+    count: Array
+
+
 def solve_chain(
     equations: Callable[[Unknowns], Unknowns], link: np.ndarray, last: Bool[Array, " year"], guess: Unknowns
 ) -> tuple[Unknowns, Array]:
@@ -79,9 +88,8 @@ def solve_chain(
     def linked(x: Unknowns) -> Unknowns:
         return _times(links, jnp.where(last, x, jnp.roll(x, -1, axis=1)))
 
-    def newton(state: tuple[Unknowns, Unknowns, Array, _Factors, Array]) -> tuple:
-        x, change, _, _, count = state
-        x = x - change
+    def newton(state: _Newton) -> _Newton:
+        x = state.x - state.change
         value, blocks = jax.vmap(
             lambda direction: jax.jvp(lambda x: equations(x, *constants), (x,), (direction,)), out_axes=(None, 1)
         )(jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, *x.shape)))
@@ -89,15 +97,21 @@ def solve_chain(
         factors = _Factors(inverse, ~last * (inverse[:, :, None] * links).sum(axis=1))
         error = value - linked(x)
         change = factors.solve(error)
-        change = change / jnp.maximum(1.0, jnp.abs(change).max(axis=0) / MAX_CHANGE)
-        return x, change, jnp.abs(error).max(), factors, count + 1
+        # A capped catch makes an equation S-shaped, and Newton steps then cycle. So a year whose step undoes much of
+        # its last one gets half the reach, as in a bisection, and regains it slowly.
+        turned = (change * state.change).sum(axis=0) < -0.5 * (state.change**2).sum(axis=0)
+        reach = jnp.where(turned, jnp.abs(state.change).max(axis=0) / 2, 1.2 * state.reach)
+        reach = jnp.clip(reach, LEAST_REACH, MOST_REACH)
+        change = change / jnp.maximum(1.0, jnp.abs(change).max(axis=0) / reach)
+        return _Newton(x, change, reach, jnp.abs(error).max(), factors, state.count + 1)
 
     guess = jax.lax.stop_gradient(guess)
     empty = jnp.zeros((size, *guess.shape))
-    root, _, error, factors, _ = jax.lax.while_loop(
-        lambda state: (state[2] > TOLERANCE) & (state[4] < MAX_STEPS),
+    reach = jnp.full(len(last), MOST_REACH)
+    root, _, _, error, factors, _ = jax.lax.while_loop(
+        lambda state: (state.error > TOLERANCE) & (state.count < MAX_STEPS),
         newton,
-        (guess, jnp.zeros_like(guess), jnp.array(jnp.inf), _Factors(empty, empty), jnp.array(0)),
+        _Newton(guess, jnp.zeros_like(guess), reach, jnp.array(jnp.inf), _Factors(empty, empty), jnp.array(0)),
     )
 
     def tangent_solve(matvec: Callable[[Unknowns], Unknowns], right: Unknowns) -> Unknowns:

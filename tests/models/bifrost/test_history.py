@@ -1,6 +1,7 @@
 """The historic run against an independent version, finite differences and conservation of numbers."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -126,3 +127,13 @@ def test_a_chain_of_blocks_is_solved_and_differentiated_like_the_dense_system():
     np.testing.assert_allclose(found, inverse @ right.T.ravel(), atol=1e-12)
     for jacobian in (forward, backward):
         np.testing.assert_allclose(jacobian.swapaxes(1, 2).reshape(15, 15), inverse, atol=1e-12)
+
+
+def test_an_s_shaped_equation_does_not_make_the_steps_cycle():
+    def equations(x):
+        return 0.05 * x + jnp.tanh(8 * x)
+
+    guess = np.linspace(-3, 3, 8)[None]
+    root, error = jax.jit(lambda: solve_chain(equations, np.zeros((1, 1)), np.ones(8, bool), guess))()
+    assert error < 1e-12
+    np.testing.assert_allclose(root, 0, atol=1e-12)
