@@ -34,7 +34,7 @@ def searched_rise(fit: bf.Fit, name: str, value: float) -> float:
     """The rise with one parameter held, by a global search over the logarithms of the others."""
     nll = likelihood(fit.model)
     held = {row.name: row.start for row in fit.parameters if row.fixed} | {name: value}
-    box = [[held[row.name]] * 2 if row.name in held else [row.lower, row.upper] for row in fit.parameters]
+    box = [[held[row.name]] * 2 if row.name in held else [max(row.lower, 1e-9), row.upper] for row in fit.parameters]
     return optimize.differential_evolution(lambda x: nll(np.exp(x)), np.log(box), seed=1, tol=1e-6).fun - fit.nll
 
 

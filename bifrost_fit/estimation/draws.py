@@ -127,7 +127,7 @@ def refit_replicates(fit: Fit) -> Study:
     keys = fit.history()[["quantity", "year"]].itertuples(index=False, name=None)
     history = history_summary(fit, {key: [r.history.get(key, np.nan) for r in used.values()] for key in keys})
     about = (
-        f"{len(refits)} replicates of {', '.join(tables)} were refitted; {len(used)} converged. Lower and upper hold "
+        f"{len(refits)} replicates of the input tables were refitted; {len(used)} converged. Lower and upper hold "
         "95% of the draws. They hold the sampling error of those tables, not the data's scatter about the model."
     )
     arrays = draws_dataset(fit, draws).assign_coords(refit=("draw", list(used)))
