@@ -16,19 +16,25 @@ if TYPE_CHECKING:
     from bifrost_fit.estimation.fitting import fit as fit
     from bifrost_fit.estimation.result import Fit as Fit
     from bifrost_fit.loading import load as load
+    from bifrost_fit.models.aggmult import Aggmult as Aggmult
     from bifrost_fit.models.bifrost import Bifrost as Bifrost
+    from bifrost_fit.models.cod import Cod as Cod
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
     from bifrost_fit.models.maturation import Maturation as Maturation
     from bifrost_fit.models.multspec import Multspec as Multspec
     from bifrost_fit.simulation.advice import advise as advise
+    from bifrost_fit.simulation.quota_risks import quota_risks as quota_risks
     from bifrost_fit.simulation.rules import HarvestRule as HarvestRule
     from bifrost_fit.simulation.running import pools as pools
     from bifrost_fit.simulation.running import simulate as simulate
     from bifrost_fit.simulation.running import submodels as submodels
+    from bifrost_fit.simulation.yield_curves import yield_curves as yield_curves
     from bifrost_fit.stomachs import consumption_from_stomachs as consumption_from_stomachs
 
 _HOMES = {
+    "Aggmult": "models.aggmult",
     "Bifrost": "models.bifrost",
+    "Cod": "models.cod",
     "Data": "data",
     "Evacuation": "models.evacuation",
     "Fit": "estimation.result",
@@ -44,9 +50,11 @@ _HOMES = {
     "fit_many": "batches",
     "load": "loading",
     "pools": "simulation.running",
+    "quota_risks": "simulation.quota_risks",
     "read_data": "data",
     "simulate": "simulation.running",
     "submodels": "simulation.running",
+    "yield_curves": "simulation.yield_curves",
 }
 __all__ = list(_HOMES)
 

@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from bifrost_fit.models.base import TableModel
 
 _MODELS = {
+    "aggmult": "bifrost_fit.models.aggmult:Aggmult",
     "bifrost": "bifrost_fit.models.bifrost:Bifrost",
+    "cod": "bifrost_fit.models.cod:Cod",
     "evacuation": "bifrost_fit.models.evacuation:Evacuation",
     "maturation": "bifrost_fit.models.maturation:Maturation",
     "multspec": "bifrost_fit.models.multspec:Multspec",

@@ -1,5 +1,7 @@
 """Predation by a generalist with a saturating appetite."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -9,6 +11,8 @@ _TINY = 1e-20  # keeps the logarithms finite where an amount or a half value is 
 
 def saturation(amount: ArrayLike, half: ArrayLike, exponent: ArrayLike) -> Array:
     """x^k / (half^k + x^k): the form of the feeding level and of both overlaps. A half value of 0 gives 1."""
+    if isinstance(exponent, int) and exponent == 1:  # the same, without logarithms
+        return jnp.divide(amount + _TINY, half + amount + _TINY)
     return 1 / (1 + jnp.exp(exponent * (jnp.log(half + _TINY) - jnp.log(amount + _TINY))))
 
 
@@ -24,3 +28,8 @@ def clearance(food: ArrayLike, max_consumption: ArrayLike, half: ArrayLike, expo
     result is a rate per step. Prey are eaten in proportion to their part of the food.
     """
     return max_consumption * saturation(food, half, exponent) / food
+
+
+def size_suitability(predator: Any, prey: Any, ratio: float) -> Any:
+    """By lengths: 1 where the predator is `ratio` times its prey or more, falling evenly to 0 at `ratio` − 1 times."""
+    return (predator / prey - ratio + 1).clip(0, 1)

@@ -9,7 +9,7 @@ axis, *lane*, so they meet the same parameters, scenario years and errors.
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,8 @@ class Fishery(NamedTuple):
     largest_ssb: float = math.inf
     largest_yield: float = math.inf
     """The largest spawning stock and yearly catch that the model has seen. Means above them are flagged."""
+    f_ages: str = ""
+    """What a rule's F refers to, such as "ages 5–10". It is shown where models are compared."""
 
 
 class Quantity(NamedTuple):
@@ -124,7 +126,10 @@ class Season(NamedTuple):
 
 
 class Projector(Protocol):
-    """A model at its estimates, ready to project. It can be pickled."""
+    """A model at its estimates, ready to project. It can be pickled.
+
+    One that cannot replay history sets ``replays = False``.
+    """
 
     @property
     def dynamics(self) -> Dynamics: ...
@@ -157,6 +162,20 @@ class Projector(Protocol):
 
     def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
         """The world at the estimates; or at drawn parameters, with a generator for any draws of its own."""
+
+
+class Outlook(Protocol):
+    """A projector that can also look one year ahead from its last assessed stock."""
+
+    def outlook(self, stock: str, f: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+        """The year, and for each F its catch and the next spawning stock (Mt). Both are proportional to the stock."""
+
+
+@runtime_checkable
+class Stated(Protocol):
+    """Estimates that are stated rather than fitted, such as a paper's. They take the place of a fit in a projection."""
+
+    def stated_projector(self, options: Mapping[str, Any]) -> Projector: ...
 
 
 class Adviser(Protocol):

@@ -18,7 +18,7 @@ from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.assembly import assemble
 from bifrost_fit.simulation.draws import Draws, parameter_draws
 from bifrost_fit.simulation.pools import by_year, pool_table, read_pools, scenarios
-from bifrost_fit.simulation.protocol import Projector
+from bifrost_fit.simulation.protocol import Projector, Stated
 from bifrost_fit.simulation.result import STUDY, Projection
 from bifrost_fit.simulation.rules import HarvestRule, Recorded, check_rule, recent_rule
 from bifrost_fit.simulation.settings import Order, Settings, SimulationTable
@@ -28,8 +28,12 @@ log = logging.getLogger("bifrost_fit")
 _projectors: "WeakKeyDictionary[Fit, dict[str, Projector]]" = WeakKeyDictionary()
 
 
-def projector_of(fit: Fit, options: Mapping[str, Any] | None = None) -> Projector:
+def projector_of(fit: Fit | Stated, options: Mapping[str, Any] | None = None) -> Projector:
     """The projector of a fit that can be trusted. It is made once for each set of options."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options = {options!r} cannot be used. Give a dict of the model's projection options.")
+    if isinstance(fit, Stated):
+        return fit.stated_projector(options or {})
     if not isinstance(fit, Fit):
         raise InputError(f"This needs a fit, not a {type(fit).__name__}. Make one with fit(model), or load(path).")
     if not hasattr(fit.model, "projector"):
@@ -40,8 +44,6 @@ def projector_of(fit: Fit, options: Mapping[str, Any] | None = None) -> Projecto
         )
     if better := refutation(fit):
         raise InputError(f"The fit is not at its optimum, so it gives no projection and no advice. {better.message}")
-    if not isinstance(options, Mapping | None):
-        raise InputError(f"options = {options!r} cannot be used. Give a dict of the model's projection options.")
     made, key = _projectors.setdefault(fit, {}), repr(options or {})
     if key not in made:
         made[key] = fit.model.projector(fit.estimates, options or {})
@@ -53,7 +55,7 @@ def inherited_notices(fit: Fit) -> list[Notice]:
     return [notice for notice in fit.warnings if notice.code in ("simulated_data", "at_bound", "weakly_determined")]
 
 
-def pools(fit: Fit, *, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
+def pools(fit: Fit | Stated, *, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """All that a projection takes from history, with one row for each scenario year.
 
     Restrict it, as ``pools(fit).loc[1990:]``, or change its columns, and pass it to `simulate`.
@@ -71,6 +73,8 @@ def make_plan(projector: Projector, rules: Rules, table: pd.DataFrame | None, se
     """Check a projection against its model."""
     fisheries, years, replay = projector.fisheries, projector.years, isinstance(rules, str) and rules == "history"
     if replay:
+        if not getattr(projector, "replays", True):
+            raise InputError("This model cannot replay history. Give a HarvestRule; its historic run is fit.history().")
         rules = Recorded()
         fixed = {"replicates": 1, "years": len(years), "discard": 0, "order": "cyclic", "start": int(years[0])}
         settings = settings.model_copy(update=fixed)
@@ -90,7 +94,7 @@ def make_plan(projector: Projector, rules: Rules, table: pd.DataFrame | None, se
 
 
 def simulate(
-    fit: Fit,
+    fit: Fit | Stated,
     rules: Rules = None,
     *,
     replicates: int = 100,
@@ -143,6 +147,11 @@ def simulate(
     settings = parse_options(Settings, given, "setting of a projection")
     log.info("Preparing the projection (the first one compiles it)")
     plan = make_plan(projector_of(fit, options), rules, pools, settings)
+    if isinstance(fit, Stated):
+        if not (draws is None or (isinstance(draws, str) and draws in ("normal", "none"))):
+            raise InputError("Stated estimates have no parameters to draw. Leave draws out.")
+        outcomes = as_finished(chunks.run_chunk, chunks.split(plan, None), client)
+        return assemble(plan, outcomes, draws="stated estimates, with no parameter uncertainty", simulated=False)
     random = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(0,)))
     replay = isinstance(plan.rules[0], Recorded)
     table, source = parameter_draws(fit, None if replay else draws, plan.settings.replicates, random)
