@@ -3,10 +3,11 @@
 import os
 
 from bifrost_fit.data import Data, read_data
+from bifrost_fit.data.public import cod
 from bifrost_fit.data.public.barents import build
 from bifrost_fit.resources import shipped
 
-__all__ = ["barents", "example", "multspec"]
+__all__ = ["barents", "barents_cod", "example", "multspec"]
 
 
 def barents(sources: str | os.PathLike[str] | None = None) -> Data:
@@ -16,6 +17,11 @@ def barents(sources: str | os.PathLike[str] | None = None) -> Data:
     With neither, they are downloaded once and cached. Each file's SHA-256 is checked.
     """
     return build(sources)
+
+
+def barents_cod(sources: str | os.PathLike[str] | None = None) -> Data:
+    """The public catches, surveys and biology of Northeast Arctic cod, 1946–2024. They are found as for `barents`."""
+    return cod.build(sources)
 
 
 def example() -> Data:

@@ -171,6 +171,8 @@ def _open_text(path: Path, table: Table, report: Report) -> sheets.Sheet:
         report.warn(f"The file is not UTF-8, and is read as {page}.", remedy)
     if lowestoft.is_lowestoft(text):
         return lowestoft.as_sheet(text, report.file)
+    if lowestoft.is_survey(text):
+        return lowestoft.survey_sheet(text, report.file)
     return sheets.from_text(text, table, report)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from bifrost_fit.data.numerals import BadCell, Marks, is_blank, read_number
 from bifrost_fit.data.problems import Unreadable
 from bifrost_fit.data.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE, Column
-from bifrost_fit.data.sheets import Block, Sheet
+from bifrost_fit.data.sheets import Block, Sheet, from_frame
 from bifrost_fit.data.text import lines_of, read_text
 
 _ANY = Column("value", low=-np.inf, high=np.inf)
@@ -122,15 +122,37 @@ def read_lowestoft(path: str | os.PathLike[str]) -> pd.DataFrame:
     """
     lines = _lines(read_text(path), str(path))
     if lines.lines and re.fullmatch(r"1\d\d", _fields(lines.lines[-1][1])[0]):
-        (code,) = lines.leading(1, "100 plus the number of fleets")
-        fleets = [_fleet(lines) for _ in range(max(1, int(code) - 100))]
-        lines.end()
-        return pd.concat(fleets, ignore_index=True)
+        return _fleets(lines)
     years, ages, rows = _matrix(lines)
     values = []
     for lines.row, cells in rows:
         values.append(lines.numbers(cells))
     return _long(years, ages, np.array(values))
+
+
+def is_survey(text: str) -> bool:
+    """Whether the lines after the title are 100 plus the number of fleets, a name, and two years."""
+    head = [" ".join(_fields(line)) for _, line in islice(_body(text), 3)]
+    return len(head) == 3 and bool(re.fullmatch(r"1\d\d( \D.*)?", head[0]) and re.match(r"\d{4} \d{4}\b", head[2]))
+
+
+def survey_table(survey: pd.DataFrame) -> pd.DataFrame:
+    """A survey file as the table cod_survey: each index over its effort, at the middle of the survey."""
+    seen = survey[survey["value"].notna() & (survey["effort"] > 0)].reset_index(drop=True)
+    columns = {"abundance": seen["value"] / seen["effort"], "time_of_year": (seen["start"] + seen["end"]) / 2}
+    return seen[["year", "fleet", "age"]].assign(**columns)
+
+
+def survey_sheet(text: str, file: str) -> Sheet:
+    """A survey file as a long sheet."""
+    return from_frame(survey_table(_fleets(_lines(text, file))), file)
+
+
+def _fleets(lines: _Lines) -> pd.DataFrame:
+    (code,) = lines.leading(1, "100 plus the number of fleets")
+    fleets = [_fleet(lines) for _ in range(max(1, int(code) - 100))]
+    lines.end()
+    return pd.concat(fleets, ignore_index=True)
 
 
 def _fleet(lines: _Lines) -> pd.DataFrame:

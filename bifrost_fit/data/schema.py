@@ -332,6 +332,33 @@ _TABLES = (
         ),
     ),
     Table("area_temperature", ("year", "month", "area"), (YEAR, _MONTH, _MULTSPEC_AREA, _TEMPERATURE)),
+    Table(
+        "cod_catch",
+        ("year", "age"),
+        (
+            YEAR,
+            _age("age"),
+            _billions(5, (1e-4, 0.2)),
+            replace(_COD_WEIGHT, name="catch_weight_kg", steady=True, units={"catch_weight_g": 1e3}),
+        ),
+    ),
+    Table(
+        "cod_biology",
+        ("year", "age"),
+        (
+            YEAR,
+            _age("age"),
+            replace(_COD_WEIGHT, steady=True),
+            Column("maturity", high=1),
+            Column("m", high=5, usual=(0.05, 2), optional=True),
+        ),
+    ),
+    Table(
+        "cod_survey",
+        ("year", "fleet", "age"),
+        (YEAR, Column("fleet", "label"), _age("age"), Column("abundance", high=1e15), Column("time_of_year", high=1)),
+        yearly=False,
+    ),
 )
 
 TABLES = {table.name: table for table in _TABLES}

@@ -51,6 +51,9 @@ def small():
         "maturing_capelin": fill(_grid(year=years, area=[5, 6], maturation=sets), number_billions=(0, 40)),
         "catch_by_area": fill(months, number_billions=(0, 2), maturing_share=(0, 1)),
         "area_temperature": fill(months, temperature_c=(1, 6)),
+        "cod_catch": fill(_grid(year=years, age=[3, 4]), number_billions=(0.01, 0.1), catch_weight_kg=(0.5, 3)),
+        "cod_biology": fill(_grid(year=years, age=[3, 4]), weight_kg=(0.5, 3), maturity=(0, 1)),
+        "cod_survey": fill(_grid(year=years, fleet=["a", "b"], age=[3, 4]), abundance=(1, 90), time_of_year=(0, 1)),
     }
     return Data(tables, source="made up", notes=["a note"], simulated=True)
 

@@ -27,9 +27,9 @@ _COD = {
 _HERRING = ("herring/canum.txt", "herring/west.txt", "herring/matprop.txt", "herring/weca.txt")
 _SURVEY, _CATCH, _STOMACHS = "capelin/cap.dat", "capelin/catch.dat", "capelin/consumptionData.rda"
 _CANNIBALISM = "cod/Biological_cannibalism.xlsx"
-_KOLA = "temperature/data_Kola_temp_months.xlsx"
+KOLA = "temperature/data_Kola_temp_months.xlsx"
 _ICES = "ices/sag_summary_raw.rda"
-FILES = (_SURVEY, _CATCH, _STOMACHS, *_COD.values(), _CANNIBALISM, _KOLA, _ICES, *_HERRING)
+FILES = (_SURVEY, _CATCH, _STOMACHS, *_COD.values(), _CANNIBALISM, KOLA, _ICES, *_HERRING)
 
 _SOURCE = "public Barents Sea data (Institute of Marine Research, ICES, PINRO)"
 _LAST_STOMACH_YEAR = 2010
@@ -58,7 +58,7 @@ def build(sources: str | os.PathLike[str] | None) -> Data:
         "capelin_landings": _landings(_assessment(ices, "cap.27.1-2", 2017), notes),
         "cod": _cod(paths, svalbard, grams / 1000, notes),
         "herring": _herring(paths, _assessment(ices, "her-noss", 2014), notes),
-        "temperature": _temperature(paths[_KOLA], notes),
+        "temperature": kola_temperature(paths[KOLA], notes),
         "consumption": _consumption(eaten, notes),
         "cannibalism": _cannibalism(paths[_CANNIBALISM]),
     }
@@ -153,7 +153,7 @@ def _herring(paths: dict[str, Path], summary: pd.DataFrame, notes: list[str]) ->
     return _long(wide)
 
 
-def _temperature(path: Path, notes: list[str]) -> pd.DataFrame:
+def kola_temperature(path: Path, notes: list[str]) -> pd.DataFrame:
     """A missing month is its long-term mean plus an anomaly, interpolated between the months around the gap."""
     wide = pd.read_excel(path, engine="calamine", index_col=0).set_axis(range(1, 13), axis=1)
     long = _long({"temperature_c": wide}, "month")["temperature_c"]
