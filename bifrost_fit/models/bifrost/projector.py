@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 COD_F_AGES, HERRING_F_AGES = slice(5 - FIRST_COD_AGE, 11 - FIRST_COD_AGE), slice(5, 15)
 """A rule's F is the mean over ages 5–10 for cod, and over ages 5–14, weighted by numbers, for herring."""
+F_AGES = {"cod": "ages 5–10", "herring": "ages 5–14, weighted by numbers"}
 HERRING_YEARS = 10
 """Herring keep the mean weights, maturity, M and selection of this many last years."""
 LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
@@ -137,7 +138,8 @@ class BifrostProjector:
         }
         for name, (stock, weight) in stocks.items():
             catch = float((baranov_catch(stock.number, stock.f, stock.m) * weight).sum(axis=0).max())
-            found[name] = Fishery("f", LIMITS[name], self._mean_f(name, self._recent), 0.0, stock.ssb().max(), catch)
+            recent = self._mean_f(name, self._recent)
+            found[name] = Fishery("f", LIMITS[name], recent, 0.0, stock.ssb().max(), catch, F_AGES[name])
         return found
 
     @property

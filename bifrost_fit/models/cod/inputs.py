@@ -1,0 +1,93 @@
+"""From the tables of the cod assessment to arrays by age and year."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.models.base import year_list
+from bifrost_fit.models.cod.kernel import FIRST_AGE, Fleet
+from bifrost_fit.models.grids import grid, ratio
+from bifrost_fit.models.observations import observe
+from bifrost_fit.resources import shipped
+
+WINTER = 0.25
+"""The last year has no catch yet, so only surveys up to this share of it are used."""
+MEAN_PERIOD = "1984-1997"
+
+
+def complete(table: pd.DataFrame, column: str, ages: np.ndarray, years: np.ndarray, place: str) -> np.ndarray:
+    """A column by age and year, with no cell missing."""
+    values = grid(table, column, {"age": ages, "year": years})
+    if (blank := np.argwhere(np.isnan(values))).size:
+        raise InputError(
+            f"{place}: no {column} for age {ages[blank[0, 0]]} in {years[blank[0, 1]]}. "
+            f"Give ages {ages[0]} to {ages[-1]} for every year from {years[0]} to {years[-1]}; no catch is written 0."
+        )
+    return values
+
+
+def pooled(values: np.ndarray, catch: np.ndarray, plus_group: int) -> np.ndarray:
+    """`values`, with the ages of the plus group averaged by their catch in numbers."""
+    at = plus_group - FIRST_AGE
+    return np.vstack([values[:at], ratio((values * catch)[at:].sum(axis=0), catch[at:].sum(axis=0), values[at])])
+
+
+def pooled_catch(catch: np.ndarray, plus_group: int, years: np.ndarray, place: str) -> np.ndarray:
+    """The catch with its plus group. The two oldest ages need one in every year, since it divides their survivors."""
+    at = plus_group - FIRST_AGE
+    catch = np.vstack([catch[:at], catch[at:].sum(axis=0)])
+    if (none := (catch[-2:] == 0).any(axis=0)).any():
+        raise InputError(
+            f"{place}: there is no catch at age {plus_group - 1}, or at {plus_group} and over, in "
+            f"{year_list(years[none])}. The cohort analysis needs both. Lower the option plus_group."
+        )
+    return catch
+
+
+def published_mortality(ages: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """M by age and year, from table 1 of the paper.
+
+    Each three-year period stands for its middle year, with straight lines between them. Earlier years take the first
+    period. Years after the last one's middle, 1996, take the mean of 1984–1997.
+    """
+    table = pd.read_csv(shipped("data", "cod", "natural_mortality.csv"), index_col="age")
+    table = table.loc[np.minimum(ages, table.index.max())]
+    spans = {name: [int(year) for year in name.split("-")] for name in table if name[0].isdigit()}
+    middles = {name: first + 1 for name, (first, last) in spans.items() if last == first + 2}
+    rows = zip(table[list(middles)].to_numpy(), table[MEAN_PERIOD], strict=True)
+    return np.array([np.interp(years, list(middles.values()), row, right=later) for row, later in rows])
+
+
+def fleets(
+    table: pd.DataFrame, oldest: int, years: np.ndarray, place: str
+) -> tuple[dict[str, Fleet], dict[str, str], list[Notice]]:
+    """The surveys that have data in these years, by a name fit for parameters; their labels; and what is left out."""
+    table, notices = table[table["year"].isin(years) & (table["age"] >= FIRST_AGE)], []
+    if (table["age"] > oldest).any():
+        raise InputError(
+            f"{place}: it has age {table['age'].max()}, but age {oldest} is taken to include all older fish. "
+            f"Add the older ages to age {oldest}, or raise the option survey_plus_group."
+        )
+    if (late := (table["year"] == years[-1]) & (table["time_of_year"] > WINTER)).any():
+        names = ", ".join(table["fleet"][late].unique())
+        message = f"The surveys of {years[-1]} after March ({names}) are left out: that year's catch is not in the fit."
+        notices.append(Notice("survey_left_out", message))
+    found, labels = {}, {}
+    for label, rows in table[~late].groupby("fleet"):
+        name = re.sub(r"\W+", "_", str(label)).strip("_").lower()
+        if name in found or name in ("", "prior"):
+            raise InputError(f"{place}: the fleet '{label}' has no name of its own in letters and digits. Rename it.")
+        times = rows.groupby("year")["time_of_year"]
+        if (mixed := times.nunique() > 1).any():
+            raise InputError(
+                f"{place}: the fleet '{label}' has several time_of_year in {year_list(mixed.index[mixed])}. Give one."
+            )
+        values = grid(rows, "abundance", {"age": np.arange(FIRST_AGE, oldest + 1), "year": years})
+        index, zeros = observe(name, values, "drop")
+        found[name], labels[name] = Fleet(index, times.first().reindex(years, fill_value=0.0).to_numpy()), str(label)
+        notices += zeros
+    if not found:
+        raise InputError(f"{place}: no survey of ages {FIRST_AGE} and over in {year_list(years)}. Choose other years.")
+    return found, labels, notices

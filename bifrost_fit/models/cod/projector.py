@@ -1,0 +1,155 @@
+"""The cod assessment, ready to project: what the simulation engine asks of a model."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.compiling import Program
+from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.models.base import year_list
+from bifrost_fit.models.bifrost.record import Assessed
+from bifrost_fit.models.cod.kernel import F_AGES, FIRST_AGE, CodKernel
+from bifrost_fit.models.cod.projection import QUANTITIES, CodDynamics, Constants, State, catch_in_weight, survivors
+from bifrost_fit.models.cod.submodels import RECRUITMENT, Covariate, Past, as_curves, fit_submodels
+from bifrost_fit.models.grids import fill_with_mean, grid
+from bifrost_fit.models.regression import SLOTS, estimates_table
+from bifrost_fit.options import Options, parse_options
+from bifrost_fit.processes.cohorts import aged
+from bifrost_fit.simulation.protocol import Fishery, Pool, World
+
+if TYPE_CHECKING:
+    from bifrost_fit.models.cod.model import Cod
+
+FEWEST_YEAR_CLASSES = 10
+_stock = Program(CodKernel.stock)
+
+
+class ProjectionOptions(Options):
+    """Options of the cod projection."""
+
+    without: tuple[Covariate, ...] = ()
+    """Covariates to switch off."""
+    recent_years: tuple[int, int] | None = None
+    """The first and last year behind the recent F, the selection and M. By default the last year with a catch."""
+
+
+class CodProjector:
+    """The `Projector` and `Outlook` of the cod study. Pool year y holds the calendar year y + 1."""
+
+    dynamics = CodDynamics()
+    quantities = QUANTITIES
+
+    def __init__(self, model: "Cod", estimates: Mapping[str, float], options: Mapping[str, Any]) -> None:
+        self._model, self._options = model, parse_options(ProjectionOptions, options, "option of the cod projection")
+        self._calendar = np.arange(model.years[0], model.years[1] + 1)
+        self.years = self._calendar[:-1]
+        first, last = self._options.recent_years or (self.years[-1], self.years[-1])
+        if not self.years[0] <= first <= last <= self.years[-1]:
+            span = year_list(self.years)
+            raise InputError(f"recent_years = {[first, last]} cannot be used. Give a first and a last year in {span}.")
+        self._recent = (first <= self._calendar) & (self._calendar <= last)
+        self._climate = self._year_classes()
+        self._past = self._assess(estimates)
+        self.drawable = self._past.usable[1:]
+        self._regressions = fit_submodels(self._past, self._options.without)
+        self._curves = as_curves({name: regression.curve for name, regression in self._regressions.items()})
+
+        stock, ages = self._past.stock, tuple(model.kernel.ages.tolist())
+        b50, recent_f = self._curves.recruitment.values[SLOTS.index("half")], stock.f[F_AGES, self._recent].mean()
+        most = np.asarray(catch_in_weight(stock, self._past.catch_weight))[:-1].max()
+        self.fisheries = {"cod": Fishery("f", float(b50), float(recent_f), 0.0, stock.ssb().max(), most, "ages 5–10")}
+        self.pools = {"temperature": Pool(lower=-3, upper=25), "cod_recruitment_residual": Pool(lower=-20, upper=20)}
+        self.pools |= {f"recorded_cod_{name}": Pool(ages, 0, recorded=True) for name in self._recorded(self._past)}
+
+    def _year_classes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By year: the mean temperature; whether its year class is known; and whether it has a temperature too."""
+        model, years = self._model, self._calendar
+        place, known = model.data.source or "The data", years + FIRST_AGE < years[-1] + model.kernel.recruits_seen
+        if f"{RECRUITMENT}.temperature" in self._options.without:
+            temperature = np.zeros(len(years))
+        elif "temperature" in model.data:
+            temperature = grid(model.data["temperature"], "temperature_c", {"month": range(1, 13), "year": years})
+            temperature = temperature.mean(axis=0)
+        else:
+            raise InputError(
+                f"{place}: a projection needs the table temperature. Add it and fit again, or give the option "
+                f"without = ['{RECRUITMENT}.temperature']."
+            )
+        if (usable := known & ~np.isnan(temperature)).sum() < FEWEST_YEAR_CLASSES:
+            raise InputError(
+                f"{place}: only {usable.sum()} year classes are assessed and have twelve months of temperature. "
+                f"Recruitment needs {FEWEST_YEAR_CLASSES}. Fit more years, or add temperatures."
+            )
+        return fill_with_mean(temperature, 0.0), known, usable
+
+    def _assess(self, parameters: Mapping[str, float]) -> Past:
+        model, count = self._model, len(self._calendar)
+        stock = _stock(model.kernel, {name: np.asarray(float(x)) for name, x in parameters.items()}, model.arrays)
+        stock, catch_weight = jax.tree.map(lambda leaf: np.asarray(leaf)[:, :count], (stock, model.catch_weight))
+        return Past(stock, catch_weight, *self._climate)
+
+    @staticmethod
+    def _recorded(past: Past) -> dict[str, np.ndarray]:
+        return {name: getattr(past.stock, name) for name in Assessed._fields[1:]} | {"catch_weight": past.catch_weight}
+
+    def _recent_mortalities(self, stock: Assessed) -> tuple[np.ndarray, np.ndarray]:
+        """The selection, which has a mean of 1 at ages 5–10, and M."""
+        f, m = (x[:, self._recent].mean(axis=1, keepdims=True) for x in (stock.f, stock.m))
+        if not f[F_AGES].mean() > 0:
+            span = year_list(self._calendar[self._recent])
+            raise InputError(f"No cod aged 5–10 were caught in {span}: there is no selection. Set recent_years.")
+        return f / f[F_AGES].mean(), m
+
+    def settings(self) -> dict[str, Any]:
+        return self._options.model_dump(mode="json") | {"recent_years": self._calendar[self._recent][[0, -1]].tolist()}
+
+    def submodels(self) -> pd.DataFrame:
+        return estimates_table(list(self._regressions.values()))
+
+    @property
+    def notices(self) -> list[Notice]:
+        notices = [notice for regression in self._regressions.values() for notice in regression.notices]
+        if (lacking := self._past.known & ~self._past.usable).any():
+            message = f"The year classes of {year_list(self._calendar[lacking])} have no temperature, and are left out"
+            notices.append(Notice("years_left_out", f"{message} of the recruitment model and of the scenario years."))
+        half = next(row for row in self._regressions[RECRUITMENT].rows if row["parameter"] == "half_ssb")
+        if not half["se"] < half["estimate"] / 2:
+            message = f"The default limit is B50, {half['estimate']:.3g} Mt, which the data hardly determine."
+            notices.append(Notice("weakly_determined", f"{message} Risks and the best F rest on it."))
+        if half["estimate"] < (least := self._past.stock.ssb().min()):
+            message = f"B50 is below every spawning stock in the fit; the least is {least:.3g} Mt. A small risk of"
+            notices.append(
+                Notice("low_limit", f"{message} falling below B50 does not show safety. Set your own limit.")
+            )
+        return notices
+
+    def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
+        past, curves = self._past, self._curves
+        if draw is not None:  # the sub-models are refitted with random weights on the years: a Bayesian bootstrap
+            past, weights = self._assess(draw[0]), draw[1].exponential(size=len(self._calendar))
+            curves = as_curves({name: self._regressions[name].refitted(x, weights) for name, x in past.cases().items()})
+        stock, at, residuals = past.stock, start + 1 - self._calendar[0], past.residuals(curves.recruitment)
+        entering = np.append(stock.number[0, :FIRST_AGE], past.expected(curves.recruitment) * np.exp(residuals))
+        if draw is not None:  # their mean would undo the draw of the curve's level
+            residuals -= (residuals - self._past.residuals(self._curves.recruitment))[past.usable].mean()
+        pools = {"temperature": past.temperature, "cod_recruitment_residual": residuals}
+        pools |= {f"recorded_cod_{name}": values for name, values in self._recorded(past).items()}
+        lightest = np.minimum(stock.weight, past.catch_weight).min(axis=1, keepdims=True)
+        return World(
+            Constants(curves, *self._recent_mortalities(stock), lightest),
+            State(stock.number[:, at], np.append(stock.number[0], entering[len(self._calendar) :])[at + 1 : at + 3]),
+            {name: values[..., 1:] for name, values in pools.items()},
+        )
+
+    def outlook(self, stock: str, f: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+        """The last year's weights and maturity hold for the next, and the catch has the weights of the last catch."""
+        past, last = self._past, jax.tree.map(lambda leaf: leaf[:, -1:], self._past.stock)
+        selection, m = self._recent_mortalities(past.stock)
+        fished = last._replace(f=selection * f, m=m)
+        recruits = self.world(int(self.years[-1])).state.coming[0] + np.zeros_like(f)
+        later = last._replace(number=aged(survivors(fished), recruits))
+        catch = catch_in_weight(fished, past.catch_weight[:, -1:])
+        return int(self._calendar[-1]), np.asarray(catch), np.asarray(later.ssb())
