@@ -42,7 +42,7 @@ def main() -> None:
         "unconstrained, zeros dropped": bf.fit(bf.Bifrost(data, residual_mortality="unconstrained", zeros="drop")),
     }
     print(pd.DataFrame({name: figures(fit) for name, fit in fits.items()}).fillna("").to_string())
-    for free in (["capelin_overlap_half", "cod_overlap_half"], ["feeding_half"], ["weight_exponent"]):
+    for free in (["capelin_overlap_half", "cod_overlap_half"], ["feeding_half"], ["weight_exponent"], ["survey_scale"]):
         fit = bf.fit(model, free=free)
         print(
             f"\nconverged {fit.converged}, nll lower by {fits['default'].nll - fit.nll:.2f}\n{fit.summary().loc[free]}"

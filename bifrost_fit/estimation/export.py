@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bifrost_fit.errors import InputError, unknown_name
-from bifrost_fit.estimation.objective import Task
+from bifrost_fit.estimation.normal import normal_draws
 from bifrost_fit.estimation.pointwise import pointwise
 from bifrost_fit.estimation.result import Fit
 from bifrost_fit.estimation.study import Study, require_converged
@@ -34,19 +34,10 @@ def arviz() -> ModuleType:
     return arviz
 
 
-def _normal_draws(fit: Fit) -> xr.Dataset:
-    """Normal on the working scale. Draws outside the bounds are dropped, and a parameter on a bound stays there."""
+def _normal_study(fit: Fit) -> xr.Dataset:
     require_converged(fit, "The normal approximation")
-    task = Task.of(fit.parameters, 1)._replace(values=np.array(list(fit.estimates.values())), free=fit._active)
-    root = np.linalg.cholesky(fit._covariance + np.diag(~task.free * 1.0))
-    random, draws = np.random.default_rng(_SEED), np.empty((0, len(root)))
-    for _ in range(200):
-        values = task.to_values(task.start() + random.normal(size=(_NORMAL_DRAWS, len(root))) @ root.T)
-        draws = np.concatenate([draws, values[((task.lower <= values) & (values <= task.upper)).all(axis=1)]])
-        if len(draws) >= _NORMAL_DRAWS:
-            attributes = {"seed": _SEED, "warnings": "[]"}
-            return xr.Dataset({"draws": (("draw", "parameter"), draws[:_NORMAL_DRAWS])}, attrs=attributes)
-    raise InputError("The normal approximation lies almost wholly outside the bounds. Use sample or bootstrap.")
+    draws = normal_draws(fit, _NORMAL_DRAWS, np.random.default_rng(_SEED))
+    return xr.Dataset({"draws": (("draw", "parameter"), draws)}, attrs={"seed": _SEED, "warnings": "[]"})
 
 
 def _groups(fit: Fit, kind: str, study: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -91,7 +82,7 @@ def to_arviz(fit: Fit, kind: str | None) -> Any:
         raise InputError(unknown_name("kind of draws", kind, KINDS))
     if kind != "normal" and kind not in fit.studies:
         raise InputError(f"This fit holds no {kind} draws. Run fit.{_MAKERS[kind]}() first.")
-    study = _normal_draws(fit) if kind == "normal" else fit.studies[kind]
+    study = _normal_study(fit) if kind == "normal" else fit.studies[kind]
     if "log_likelihood" not in study:
         cells = pointwise(fit, study["draws"].to_numpy(), int(study.attrs.get("seed", _SEED)))
         study = study.assign({name: (("draw", "observation"), getattr(cells, name)) for name in _CELLS.values()})

@@ -6,30 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.errors import InputError, unknown_name
-from bifrost_fit.estimation.objective import Task
+from bifrost_fit.estimation.normal import normal_draws
 from bifrost_fit.estimation.result import Fit
 
 Draws: TypeAlias = str | pd.DataFrame | None
-_MOST_ROUNDS = 200
-
-
-def _normal(fit: Fit, count: int, random: np.random.Generator) -> np.ndarray:
-    """Normal on the working scale. A draw outside the bounds is rejected, so none piles up on a bound."""
-    task, active = Task.of(fit.parameters, 0), fit._active
-    estimates = np.array(list(fit.estimates.values()))
-    centre, lower, upper = (task.to_point(values)[active] for values in (estimates, task.lower, task.upper))
-    root = np.linalg.cholesky(fit._covariance[np.ix_(active, active)])
-    points = np.empty((0, len(centre)))
-    for _ in range(_MOST_ROUNDS):
-        trials = centre + np.einsum(
-            "nj,ij->ni", random.standard_normal((4096 * (1 + count // 40_000), len(root))), root
-        )
-        points = np.concatenate([points, trials[((lower <= trials) & (trials <= upper)).all(axis=1)]])
-        if len(points) >= count:
-            values, scale = np.tile(estimates, (count, 1)), task.scale[active]
-            values[:, active] = np.where(scale == 0, np.exp(points[:count] * (scale == 0)), points[:count] * scale)
-            return values
-    raise InputError("Too few draws from the fit's normal approximation are inside the bounds. Give other draws.")
 
 
 def _of_study(fit: Fit, name: str) -> pd.DataFrame:
@@ -69,7 +49,7 @@ def parameter_draws(fit: Fit, draws: Draws, count: int, random: np.random.Genera
     elif draws is None or draws == "none":
         return None, "the estimates, with no parameter uncertainty"
     elif draws == "normal":
-        return pd.DataFrame(_normal(fit, count, random), columns=list(fit.estimates)), "the normal approximation"
+        return pd.DataFrame(normal_draws(fit, count, random), columns=list(fit.estimates)), "the normal approximation"
     else:
         table, source = _of_study(fit, draws), f"the study '{draws}'"
     values = _checked(fit, table, f"draws, {source}")

@@ -86,6 +86,12 @@ def test_a_flat_direction_fails_the_fit_and_is_named():
     assert "NOT CONVERGED" in repr(fit)
 
 
+def test_a_parameter_that_drifts_to_its_upper_bound_at_no_gain_fails_the_fit():
+    fit = bf.fit(Line(), fixed={"slope": 1e-5}, free=["gain"], bounds={"gain": (None, 10)})
+    assert not fit.converged
+    assert "gain grows until its bound stops it" in warnings(fit)["flat_direction"]
+
+
 def test_a_nan_gradient_keeps_the_best_point_and_names_the_term_and_year():
     fit = bf.fit(Line(cliff=np.where(YEARS == 1997, 0.5, 1e6)))
     assert not fit.converged

@@ -31,7 +31,6 @@ TRUTH = {row.name: row.start for row in parameter_table((), sexed=True)} | {
     "male_length_offset": 0.7,
     "max_consumption": 1.3,
     "weight_exponent": 0.78,
-    "feeding_half": 0.8,
     "other_food": 1.5,
     "capelin_overlap_half": 0.15,
     "cod_overlap_half": 0.4,

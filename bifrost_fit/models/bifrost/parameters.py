@@ -72,7 +72,8 @@ def parameter_table(terms: Collection[str], *, sexed: bool, t_terms: Collection[
         free.add("immature_availability")
         starts["immature_availability"] = 0.1
     if on_capelin and {"consumption_cod", "consumption_other"} <= set(terms):
-        free |= {"feeding_half", "capelin_overlap_half", "cod_overlap_half"}
+        # Not feeding_half as well: it can nearly swap roles with the capelin overlap, which gives two optima.
+        free |= {"capelin_overlap_half", "cod_overlap_half"}
         starts |= {"capelin_overlap_half": 0.2, "cod_overlap_half": 0.2}
         if "ration" in terms:
             free.add("weight_exponent")

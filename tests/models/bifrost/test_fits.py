@@ -12,7 +12,8 @@ from bifrost_fit.cli import main
 from bifrost_fit.models.bifrost.example import TRUTH, generate
 from tests.fits import barents_data, barents_fit, example_data, example_fit
 
-DETERMINED = ["cod_overlap_exponent", "autumn_exposure"]  # besides those that are free by default
+# Besides the parameters that are free by default.
+DETERMINED = ["feeding_exponent", "capelin_overlap_exponent", "cod_overlap_exponent", "autumn_exposure"]
 
 
 def messages(fit, code):
@@ -28,17 +29,17 @@ def test_the_example_recovers_its_truth(free):
     fit = bf.fit(bf.Bifrost(example_data()), free=free)
     assert fit.converged
     rows = fit.summary().query("status == 'estimated'")
-    assert len(rows) >= 19 + len(free) - 1  # the true autumn exposure is 0, which is its bound
+    assert len(rows) == 18 + len(free)
     score = (rows["estimate"] - pd.Series(TRUTH)[rows.index]) / rows["se"]
     assert score.abs().max() < stats.norm.isf(0.025 / len(rows)), score  # 95% for all together
     at_truth = bf.fit(fit.model, fixed=TRUTH)
-    assert 0 < 2 * (at_truth.nll - fit.nll) < stats.chi2.ppf(0.95, 19 + len(free))
+    assert 0 < 2 * (at_truth.nll - fit.nll) < stats.chi2.ppf(0.95, 18 + len(free))
 
 
-def test_what_the_example_does_not_determine_is_not_passed_off_as_estimated():
-    fit = bf.fit(bf.Bifrost(example_data()), free=[*DETERMINED, "feeding_exponent", "capelin_overlap_exponent"])
-    assert not fit.converged
-    assert "feeding_half" in messages(fit, "flat_direction")
+def test_the_default_has_one_optimum_where_a_free_feeding_half_has_two():
+    model = bf.Bifrost(example_data())
+    assert not bf.fit(model).profile("other_food").warnings
+    assert bf.fit(model, free=["feeding_half"]).profile("other_food").warnings[0].code == "better_optimum"
 
 
 def test_the_generator_makes_the_shipped_example():

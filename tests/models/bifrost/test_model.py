@@ -16,7 +16,7 @@ def test_a_term_without_its_table_is_left_out_with_its_parameters():
     model = bf.Bifrost(example_data().replace(cannibalism=None, consumption=None))
     assert list(model.cells) == ["survey", "ration", "residual_mortality"]
     assert [code for code, _ in model.notices].count("term_left_out") == 2
-    assert not free(model) & {"cod1_suitability", "other_food", "feeding_half"}
+    assert not free(model) & {"cod1_suitability", "other_food", "cod_overlap_half"}
 
 
 def test_the_papers_form_fixes_availability_at_one():

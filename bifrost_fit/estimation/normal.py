@@ -1,0 +1,33 @@
+"""Draws from a fit's normal approximation, on the working scale."""
+
+import numpy as np
+
+from bifrost_fit.errors import InputError
+from bifrost_fit.estimation.objective import Task
+from bifrost_fit.estimation.result import Fit
+
+_MOST_ROUNDS = 200
+
+
+def normal_draws(fit: Fit, count: int, random: np.random.Generator) -> np.ndarray:
+    """Values by draw and parameter. A parameter that a bound holds stays there.
+
+    Other draws outside the bounds are rejected, so none piles up on a bound.
+    """
+    task, active = Task.of(fit.parameters, 0), fit._active
+    estimates = np.array(list(fit.estimates.values()))
+    centre, lower, upper = (task.to_point(values)[active] for values in (estimates, task.lower, task.upper))
+    root = np.linalg.cholesky(fit._covariance[np.ix_(active, active)])
+    points = np.empty((0, len(centre)))
+    for _ in range(_MOST_ROUNDS):
+        trials = centre + np.einsum(
+            "nj,ij->ni", random.standard_normal((4096 * (1 + count // 40_000), len(root))), root
+        )
+        points = np.concatenate([points, trials[((lower <= trials) & (trials <= upper)).all(axis=1)]])
+        if len(points) >= count:
+            values, scale = np.tile(estimates, (count, 1)), task.scale[active]
+            values[:, active] = np.where(scale == 0, np.exp(points[:count] * (scale == 0)), points[:count] * scale)
+            return values
+    raise InputError(
+        "Too few draws from the fit's normal approximation are inside the bounds. Use sample or bootstrap."
+    )
