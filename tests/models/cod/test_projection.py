@@ -133,3 +133,14 @@ def test_the_shipped_specification_runs_on_the_public_data(sources, tmp_path, mo
     ours = bf.load(tmp_path).history().query("quantity == 'cod_ssb'").set_index("year")["value"]
     official = pd.read_csv(sources / "cod" / "SSB.csv", index_col=0)["SSB"] / 1e6
     assert np.log(ours).corr(np.log(official)) > 0.9
+    assert {"flat_yield", "low_limit"} <= dict(bf.quota_risks(bf.load(tmp_path)).warnings).keys()
+
+
+@pytest.mark.slow
+def test_one_call_runs_three_models(sources, barents):
+    years = (1972, 2014)
+    models = [bf.Bifrost(barents, years), bf.Aggmult(barents, years), bf.Cod(bf.datasets.barents_cod(sources))]
+    curves = bf.yield_curves([bf.fit(model) for model in models], [0, 0.4, 3], replicates=5, draws=None)
+    assert curves.best()["f"].to_dict() == {"bifrost": 0.4, "aggmult": 0.4, "cod": 0.4}
+    assert not curves.summary().query("f == 0")["yield"].any()
+    assert len(curves.plot().legends[0].texts) == 3
