@@ -128,7 +128,7 @@ class AppendixProjector(AggmultProjector):
                 if (printed := self._by_year(f"{MEASURES[measure]}_growth")[stock]).any():
                     growth[measure, stock] = _nearest(printed)
         rate = self._rates(growth)
-        return Conditions(rate, self._grown(size, rate, 5), mortality)
+        return Conditions(rate, self._grown(size, rate, 5), mortality, mortality)
 
     def _assembled(self) -> World:
         half, recruits = self._by_year("half_value"), self._by_year("recruits")

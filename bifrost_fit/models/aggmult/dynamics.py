@@ -100,6 +100,7 @@ class Conditions(NamedTuple):
     growth: Any  # measure, stock
     yearling: Any  # measure, stock; the size at the end of the year at age 1
     mortality: Any  # stock; per quarter
+    young_mortality: Any  # stock; of the fish that start the year under the recruiting age
 
 
 class Fishing(NamedTuple):
@@ -165,7 +166,7 @@ def run_year(
     b: Biology, sea: Sea, year: Conditions, fishing: Fishing, recruits: Callable[[Array], Array], quarters: int = 4
 ) -> tuple[Sea, Flows]:
     """The sea after these first quarters of a year. `recruits` gives each stock's 0-group from the spawning stocks."""
-    growth, mortality = by_group(year.growth), by_group(year.mortality)
+    growth, of_older, of_young = by_group(year.growth), by_group(year.mortality), by_group(year.young_mortality)
     first_year = (b.even(by_group(year.yearling)) - b.recruit_size) / 4
 
     def step(carried: tuple[Sea, Array, Array], quarter: Array) -> tuple[tuple[Sea, Array, Array], Flows]:
@@ -176,8 +177,9 @@ def run_year(
         level, rates = feeding(b, quarter, sea._replace(number=number), weight, mature * IS_COD)
         grazing, predation = rates[: len(sea.plankton)], rates[len(sea.plankton) :]
 
-        yearlings = (quarter > AUTUMN).astype(int)
-        gain = jnp.where(yearlings < AGE, growth * (level - MAINTENANCE), first_year * (yearlings == AGE))
+        turned = (quarter > AUTUMN).astype(int)  # since 1 October
+        mortality = jnp.where(AGE - turned < groups.RECRUITING_AGE[groups.STOCK], of_young, of_older)
+        gain = jnp.where(turned < AGE, growth * (level - MAINTENANCE), first_year * (turned == AGE))
         size = jnp.maximum(sea.size + gain, b.recruit_size / 2)
         end_weight = b.plain(size, 1)
         mid_weight = (weight + end_weight) / 2

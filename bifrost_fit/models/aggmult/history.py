@@ -40,6 +40,8 @@ class History(NamedTuple):
     followed: Any
     """Whether the next year is modelled too. If not, it is assumed to start with as many young fish as this one."""
     classes_known: Any  # stock; whether the year's recruits have reached the tables
+    young_follow: Any
+    """Whether fish under the recruiting age have the year's residual mortality, and not the mean of all years."""
 
 
 class Totals(NamedTuple):
@@ -74,7 +76,9 @@ def _named(b: Biology, history: History, unknowns: Array) -> Solved:
     start = Sea(history.number * jnp.exp(young * YOUNG), b.even(history.size), b.plankton * jnp.exp(plankton))
     born = first_ages(history.next_number, 0) * jnp.exp(recruits)
     growth = growth.reshape(2, 3, -1) * groups.REFERENCE[..., None]
-    year = Conditions(growth, first_ages(history.next_size, 1), mortality)
+    mean = mortality.mean(axis=-1, keepdims=True, where=history.classes_known)
+    young_mortality = jnp.where(history.young_follow, mortality, mean)
+    year = Conditions(growth, first_ages(history.next_size, 1), mortality, young_mortality)
     return Solved(start, year, born, Totals(*totals))
 
 

@@ -1,7 +1,7 @@
 """The Aggmult model on the host: tables to arrays, and labels for what the kernel returns."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -29,6 +29,8 @@ class AggmultOptions(Options):
     """The assumed ratio of lengths from which a fish is fully suitable as prey. At one less it is not eaten."""
     winter_share: float = Field(0.5, ge=0, le=1)
     """The assumed share of landings marked "annual" that was spawners caught in January to March."""
+    young_mortality: Literal["mean", "yearly"] = "mean"
+    """The residual mortality under the recruiting age: the mean over years or, as in the paper, each year's own."""
     zeros: Zeros = "censor"
 
 
@@ -84,7 +86,8 @@ class Aggmult(TableModel):
         if not classes.all(axis=0).any():
             raise InputError(f"{place}, table capelin_survey: no four surveys in a row. Add some, or use other years.")
         pairs = [x[..., part] for x in (fish.number, fish.size) for part in (slice(None, -1), slice(1, None))]
-        history = self._padded(History._make([*pairs, fishing, index < len(years) - 1, classes]))
+        follow = np.full(len(years), self.options.young_mortality == "yearly")
+        history = self._padded(History._make([*pairs, fishing, index < len(years) - 1, classes, follow]))
         year, known, modelled = self._padded((years, surveyed, np.ones_like(surveyed)))
 
         self.cells = {}

@@ -32,7 +32,7 @@ QUANTITIES = {
 POOLS = {
     **{f"{size_name(*pair)}_rate": Pool() for pair in GROWING},
     **{f"{size_name(*pair)}_at_one": Pool(lower=float(groups.RECRUIT_SIZE[pair])) for pair in GROWING},
-    **{f"{stock}_residual_mortality": Pool(lower=-5, upper=5) for stock in STOCKS},
+    **{f"{stock}_{kind}_mortality": Pool(lower=-5, upper=5) for kind in ("residual", "young") for stock in STOCKS},
     "cod_half_value": Pool(lower=1e-12),
     "capelin_half_value": Pool(lower=1e-12),
     "herring_recruits": Pool(lower=0),
@@ -44,18 +44,23 @@ def as_pools(year: Conditions, half: np.ndarray, recruits: np.ndarray) -> dict[s
     pools = {"cod_half_value": half[0], "capelin_half_value": half[2], "herring_recruits": recruits[1]}
     for pair in GROWING:
         pools |= {f"{size_name(*pair)}_rate": year.growth[pair], f"{size_name(*pair)}_at_one": year.yearling[pair]}
-    return pools | {f"{stock}_residual_mortality": year.mortality[at] for at, stock in enumerate(STOCKS)}
+    for at, stock in enumerate(STOCKS):
+        pools |= {
+            f"{stock}_residual_mortality": year.mortality[at],
+            f"{stock}_young_mortality": year.young_mortality[at],
+        }
+    return pools
 
 
 def as_conditions(pools: Mapping[str, Array]) -> Conditions:
     """The inverse of `as_pools`. The length of herring stands still."""
-    mortality = jnp.stack([pools[f"{stock}_residual_mortality"] for stock in STOCKS])
+    mortality, young = (jnp.stack([pools[f"{s}_{kind}_mortality"] for s in STOCKS]) for kind in ("residual", "young"))
 
     def sizes(kind: str, otherwise: float) -> Any:
         blank = jnp.full_like(mortality[0], otherwise)
         return jnp.array([[pools.get(f"{size_name(m, s)}_{kind}", blank) for s in range(3)] for m in range(2)])
 
-    return Conditions(sizes("rate", 0.0), sizes("at_one", groups.RECRUIT_SIZE[0, 1]), mortality)
+    return Conditions(sizes("rate", 0.0), sizes("at_one", groups.RECRUIT_SIZE[0, 1]), mortality, young)
 
 
 class Constants(NamedTuple):
