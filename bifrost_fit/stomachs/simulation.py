@@ -9,6 +9,7 @@ from bifrost_fit.stomachs.rates import PREY, Rates
 _PORTIONS = np.array([4.0, 4.0, 1.0])[:, None]
 """Grams a day that one prey in the stomach of a 1 kg cod stands for, on average."""
 _SHAPE = 4.0  # of the gamma distribution of one portion
+_FULLEST = 0.5  # of body weight; about one stomach in a thousand is cut to it
 
 
 def simulate_stomachs(cod: pd.DataFrame, rates: Rates, random: np.random.Generator) -> pd.DataFrame:
@@ -26,5 +27,6 @@ def simulate_stomachs(cod: pd.DataFrame, rates: Rates, random: np.random.Generat
     one_gram = 24 * evacuation_rate(1.0, 1000 * weight, temperature, constants, exponents, rates.meal_factor)
     contents = (daily / one_gram) ** (1 / exponents.content)
     contents *= contents.sum(axis=0) ** (exponents.meal / (1 - exponents.meal))
+    contents /= np.maximum(1.0, contents.sum(axis=0) / (1000 * _FULLEST * weight))
     grams = {f"{name}_g": content.round(2) for name, content in zip(PREY, contents, strict=True)}
     return cod.drop(columns=list(PREY)).assign(**grams)

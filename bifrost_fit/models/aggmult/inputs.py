@@ -10,8 +10,8 @@ from bifrost_fit.models import capelin
 from bifrost_fit.models.aggmult import groups
 from bifrost_fit.models.aggmult.dynamics import Fishing
 from bifrost_fit.models.aggmult.groups import CAPELIN, COD, HERRING, RECRUIT_SIZE, RECRUITING_AGE, STOCKS
+from bifrost_fit.models.assessed import assessed
 from bifrost_fit.models.base import year_list
-from bifrost_fit.models.bifrost import record
 from bifrost_fit.models.grids import fill_with_mean, grid, ratio
 
 YOUNG_COD_WEIGHTS = np.array([0.013, 0.06])[:, None]
@@ -42,7 +42,7 @@ def assessed_stock(table: pd.DataFrame, stock: int, years: np.ndarray, place: st
     """Cod or herring. Weights are interpolated along the cohort; in the last year, towards the next age."""
     name, first, ages = STOCKS[stock], RECRUITING_AGE[stock], (COD, HERRING)[stock].stop - (COD, HERRING)[stock].start
     where, needed = f"{place}, table {name}", ages + stock
-    fish = record.assessed(table, first, years, where)[0]
+    fish = assessed(table, first, years, where)[0]
     if first + len(fish.number) < needed:
         raise InputError(f"{where}: it ends at age {first + len(fish.number) - 1}. Give ages up to {needed - 1}.")
     number = fish.number * np.exp(-_OCTOBER * (fish.f + fish.m))

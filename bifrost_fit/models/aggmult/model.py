@@ -14,7 +14,6 @@ from bifrost_fit.models.aggmult.history import History
 from bifrost_fit.models.aggmult.kernel import GROWN, AggmultKernel, Arrays
 from bifrost_fit.models.aggmult.parameters import PARAMETERS
 from bifrost_fit.models.base import TableModel, year_list
-from bifrost_fit.models.bifrost.inputs import bridged, winter_catch
 from bifrost_fit.models.observations import Observed, Zeros, observe
 from bifrost_fit.options import Options
 from bifrost_fit.protocol import Cells, Series
@@ -67,12 +66,12 @@ class Aggmult(TableModel):
             raise InputError(
                 f"{place}: {year_list(surveys)} is too short for year classes. Use {FEWEST_SURVEYS} years or more."
             )
-        survey = bridged(capelin.survey_arrays(self._table("capelin_survey"), surveys), surveys, place, notices)
+        survey = capelin.bridged(capelin.survey_arrays(self._table("capelin_survey"), surveys), surveys, place, notices)
         stocks = [inputs.assessed_stock(self.data[STOCKS[stock]], stock, surveys, place) for stock in range(2)]
         fish = inputs.joined([*stocks, inputs.capelin_stock(survey, place)])
         notices += capelin.missing_catches(self.data, "capelin_catch", surveys)
         notices += capelin.missing_catches(self.data, "capelin_landings", surveys[1:])
-        landings = winter_catch(self.data["capelin_landings"], years + 1, self.options.winter_share, notices)
+        landings = capelin.winter_catch(self.data["capelin_landings"], years + 1, self.options.winter_share, notices)
         fishing = inputs.fishing(fish.f, capelin.cohort_catch(self.data["capelin_catch"], years), landings)
         self._notice(
             "assumption",

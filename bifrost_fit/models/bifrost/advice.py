@@ -13,8 +13,9 @@ from jax import Array
 from bifrost_fit.data import Data
 from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.models import capelin
+from bifrost_fit.models.assessed import assessed
 from bifrost_fit.models.base import one_replicate, year_list
-from bifrost_fit.models.bifrost import dynamics, inputs, record
+from bifrost_fit.models.bifrost import dynamics, inputs
 from bifrost_fit.models.bifrost.dynamics import Stock
 from bifrost_fit.models.bifrost.history import mean_weight, split_survey
 from bifrost_fit.models.bifrost.pools import CAPPED
@@ -83,7 +84,7 @@ def cod_years(
     """The cod in these calendar years, and the weights in their catch."""
     place = data.source or "The data"
     cod = inputs.cod_assessment(data["cod"], years, young_weights, place, notices)
-    stock, catch_weight = record.assessed(data["cod"], FIRST_COD_AGE, years, f"{place}, table cod")
+    stock, catch_weight = assessed(data["cod"], FIRST_COD_AGE, years, f"{place}, table cod")
     return CodYear(stock, np.vstack([cod.young_svalbard, cod.svalbard]), cod.young_weight), catch_weight
 
 

@@ -72,7 +72,7 @@ class _Newton(NamedTuple):
     reach: Float[Array, " year"]
     error: Array
     factors: _Factors
-    count: Array
+    steps: Array
 
 
 def solve_chain(
@@ -103,13 +103,13 @@ def solve_chain(
         reach = jnp.where(turned, jnp.abs(state.change).max(axis=0) / 2, 1.2 * state.reach)
         reach = jnp.clip(reach, LEAST_REACH, MOST_REACH)
         change = change / jnp.maximum(1.0, jnp.abs(change).max(axis=0) / reach)
-        return _Newton(x, change, reach, jnp.abs(error).max(), factors, state.count + 1)
+        return _Newton(x, change, reach, jnp.abs(error).max(), factors, state.steps + 1)
 
     guess = jax.lax.stop_gradient(guess)
     empty = jnp.zeros((size, *guess.shape))
     reach = jnp.full(len(last), MOST_REACH)
     root, _, _, error, factors, _ = jax.lax.while_loop(
-        lambda state: (state.error > TOLERANCE) & (state.count < MAX_STEPS),
+        lambda state: (state.error > TOLERANCE) & (state.steps < MAX_STEPS),
         newton,
         _Newton(guess, jnp.zeros_like(guess), reach, jnp.array(jnp.inf), _Factors(empty, empty), jnp.array(0)),
     )

@@ -87,44 +87,6 @@ def year_classes(table: pd.DataFrame, born: np.ndarray, place: str) -> tuple[np.
     return np.where(known, number, np.exp(np.log(number[known]).mean())), known
 
 
-def bridged(survey: capelin.Survey, years: np.ndarray, place: str, notices: list[Notice]) -> capelin.Survey:
-    """The surveys, with one that is missing, or that has no fish of age 2 or of ages 3+, marked as not held.
-
-    Young cod live through such a year, and need some capelin beside them as food. So it is interpolated between
-    its neighbours; the caller keeps the years on both sides of it out of the likelihood and the results.
-    """
-    at_age = survey.number.sum(axis=(0, 2))
-    held = (at_age[1] > 0) & (at_age[2:].sum(axis=0) > 0)
-    for end in (0, -1):
-        if not held[end]:
-            raise InputError(
-                f"{place}, table capelin_survey: {years[end]} has no fish of age 2, or none of ages 3+. "
-                "Choose years that start and end with a complete survey."
-            )
-    if held.all():
-        return survey
-    notices.append(
-        Notice(
-            "missing_survey",
-            f"No survey with both age 2 and ages 3+ in {year_list(years[~held])}. The model years on both sides are "
-            "left out of the likelihood and of the capelin series; young cod see an interpolated capelin stock there.",
-        )
-    )
-    weights = np.array([np.interp(years, years[held], unit) for unit in np.eye(held.sum())])
-    return survey._replace(
-        number=survey.number[..., held] @ weights, biomass=survey.biomass[..., held] @ weights, held=held
-    )
-
-
-def winter_catch(table: pd.DataFrame, years: np.ndarray, share: float, notices: list[Notice]) -> np.ndarray:
-    """Mt of spawners caught in January to March of these years."""
-    winter, annual = grid(table, "catch_kt", {"season": ["winter", "annual"], "year": years}) / 1000
-    if (assumed := np.isnan(winter) & (annual > 0)).any():
-        message = f"{share:.0%} of the landings in {year_list(years[assumed])} are assumed to be winter catch"
-        notices.append(Notice("assumption", f"{message} (option winter_share)."))
-    return np.where(np.isnan(winter), share * np.nan_to_num(annual), winter)
-
-
 def history_arrays(
     survey: capelin.Survey, catch: np.ndarray, landings: np.ndarray, cod: Assessment, age3: np.ndarray
 ) -> History:

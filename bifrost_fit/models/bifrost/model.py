@@ -50,7 +50,7 @@ class Bifrost(TableModel):
         options, place, notices = self.options, self._place, self.notices
         surveys = np.arange(self.years[0], self.years[1] + 1)
         years = surveys[:-1]
-        survey = inputs.bridged(capelin.survey_arrays(self._table("capelin_survey"), surveys), surveys, place, notices)
+        survey = capelin.bridged(capelin.survey_arrays(self._table("capelin_survey"), surveys), surveys, place, notices)
         cod = inputs.cod_assessment(self.data["cod"], surveys, options.young_cod_weights, place, notices)
         born = np.arange(surveys[0] - 2, surveys[-1] + 1)
         age3, assessed = inputs.year_classes(self.data["cod"], born, place)
@@ -63,7 +63,7 @@ class Bifrost(TableModel):
         notices += capelin.missing_catches(self.data, "capelin_catch", surveys)
         notices += capelin.missing_catches(self.data, "capelin_landings", surveys[1:])
         catch = capelin.cohort_catch(self.data["capelin_catch"], years)
-        landings = inputs.winter_catch(self.data["capelin_landings"], years + 1, options.winter_share, notices)
+        landings = capelin.winter_catch(self.data["capelin_landings"], years + 1, options.winter_share, notices)
         history = inputs.history_arrays(survey, catch, landings, cod, age3)
 
         surveyed = survey.held[:-1] & survey.held[1:]

@@ -7,8 +7,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from bifrost_fit.models.assessed import Assessed
 from bifrost_fit.models.bifrost.projection import CodYear
-from bifrost_fit.models.bifrost.record import Assessed, Solved
+from bifrost_fit.models.bifrost.record import Solved
 from bifrost_fit.models.bifrost.submodels import FIRST_COD_AGE, YOUNG_HERRING, Curves, crowding
 from bifrost_fit.models.capelin import AGES, MONTHS
 from bifrost_fit.models.grids import fill_with_mean, ratio

@@ -15,11 +15,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bifrost_fit.models.assessed import Assessed
 from bifrost_fit.models.bifrost import dynamics
 from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR, WINTER, Capelin, Cod, Flows, Stock
 from bifrost_fit.models.bifrost.history import mean_weight
 from bifrost_fit.models.bifrost.inputs import MID_MONTH
-from bifrost_fit.models.bifrost.record import Assessed
 from bifrost_fit.models.bifrost.submodels import FIRST_COD_AGE, YOUNG_HERRING, Curves, crowding
 from bifrost_fit.processes.cohorts import aged, baranov_catch, whole_fish
 from bifrost_fit.protocol import Values

@@ -10,11 +10,12 @@ import pandas as pd
 
 from bifrost_fit.data import Data
 from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.models.assessed import Assessed, assessed
 from bifrost_fit.models.base import year_list
 from bifrost_fit.models.bifrost import advice, record
 from bifrost_fit.models.bifrost.pools import CappedYears, Past, Tables, pool_labels
 from bifrost_fit.models.bifrost.projection import QUANTITIES, BifrostDynamics, Constants, State
-from bifrost_fit.models.bifrost.record import Assessed, Solved
+from bifrost_fit.models.bifrost.record import Solved
 from bifrost_fit.models.bifrost.submodels import FIRST_COD_AGE, Covariate, Curves, as_curves, fit_submodels
 from bifrost_fit.models.grids import ratio
 from bifrost_fit.models.regression import SLOTS, Regression, estimates_table
@@ -94,8 +95,8 @@ class BifrostProjector:
             self.drawable,
             *advice.cod_years(data, surveys, model.options.young_cod_weights, []),
             model.series["cod_recruits"].known[:count],
-            *record.assessed(herring, 0, surveys, where),
-            record.assessed(herring, 0, held, where)[0],
+            *assessed(herring, 0, surveys, where),
+            assessed(herring, 0, held, where)[0],
             record.temperatures(data["temperature"], surveys[1:], f"{place}, table temperature"),
         )  # type: ignore[call-arg]
 

@@ -1,4 +1,4 @@
-"""History as the projection needs it: the assessed stocks, the temperatures, and the solved capelin and young cod."""
+"""History as the projection needs it: the temperatures, and the solved capelin and young cod."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,54 +14,8 @@ from bifrost_fit.estimation.objective import INNER_TOLERANCE
 from bifrost_fit.models.base import year_list
 from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR
 from bifrost_fit.models.bifrost.history import History, Years, mean_weight
-from bifrost_fit.models.grids import grid, ratio
+from bifrost_fit.models.grids import grid
 from bifrost_fit.protocol import Values
-
-
-class Assessed(NamedTuple):
-    """A stock on 1 January. Ages are the first axis. The methods take NumPy and JAX arrays alike."""
-
-    number: Any
-    weight: Any
-    maturity: Any
-    f: Any
-    m: Any
-
-    def biomass(self, ages: slice = slice(None)) -> Any:
-        """Mt."""
-        return (self.number * self.weight)[ages].sum(axis=0)
-
-    def ssb(self) -> Any:
-        """Mt."""
-        return (self.number * self.weight * self.maturity).sum(axis=0)
-
-    def spawner_means(self, first_age: int) -> tuple[Any, Any]:
-        """The mean weight and the mean age of the mature fish; 0 if there are none."""
-        mature = self.number * self.maturity
-        count, ages = mature.sum(axis=0) + 1e-300, first_age + np.arange(len(mature))[:, None]
-        return self.ssb() / count, (mature * ages).sum(axis=0) / count
-
-    def process_error(self) -> np.ndarray:
-        """From the second year on: the assessed number over the survivors of the year before; 1 for the recruits."""
-        left = (self.number * np.exp(-self.f - self.m))[:, :-1]
-        expected = np.vstack([self.number[0, 1:], left[:-2], left[-2:].sum(axis=0)])
-        return ratio(self.number[:, 1:], expected, 1.0)
-
-
-def assessed(table: pd.DataFrame, first_age: int, years: np.ndarray, place: str) -> tuple[Assessed, np.ndarray]:
-    """A stock table in these years, and the weights in its catch. Those default to the weights in the stock."""
-    oldest = int(table["age"][table["year"].isin(years)].to_numpy().max(initial=first_age + 2))
-    axes = {"age": np.arange(first_age, oldest + 1), "year": years}
-    columns = {name: grid(table, name, axes) for name in ("number_billions", "weight_kg", "maturity", "f", "m")}
-    for name, values in columns.items():
-        if (blank := np.argwhere(np.isnan(values))).size:
-            raise InputError(
-                f"{place}: no {name} for age {axes['age'][blank[0, 0]]} in {years[blank[0, 1]]}. "
-                f"Give ages {first_age} to {oldest} for every year from {years[0]} to {years[-1]}."
-            )
-    stock = Assessed(*columns.values())
-    caught = grid(table, "catch_weight_kg", axes) if "catch_weight_kg" in table else stock.weight
-    return stock, np.where(np.isnan(caught), stock.weight, caught)
 
 
 def temperatures(table: pd.DataFrame, years: np.ndarray, place: str) -> dict[str, np.ndarray]:

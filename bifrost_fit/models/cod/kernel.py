@@ -10,7 +10,7 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from bifrost_fit.likelihoods import Gamma, LogNormal
-from bifrost_fit.models.bifrost.record import Assessed
+from bifrost_fit.models.assessed import Assessed
 from bifrost_fit.models.observations import Observed, redraw
 from bifrost_fit.processes.ageing import catchability_at_age, u_shaped_mortality
 from bifrost_fit.processes.cohort_analysis import f_behind, number_before, survivors_behind

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from bifrost_fit.models.bifrost.record import Assessed
+from bifrost_fit.models.assessed import Assessed
 from bifrost_fit.models.cod.kernel import FIRST_AGE
 from bifrost_fit.models.regression import Curve
 from bifrost_fit.processes.cohort_analysis import midyear_catch

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bifrost_fit.compiling import Program
 from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.models.assessed import Assessed
 from bifrost_fit.models.base import year_list
-from bifrost_fit.models.bifrost.record import Assessed
 from bifrost_fit.models.cod.kernel import F_AGES, FIRST_AGE, CodKernel
 from bifrost_fit.models.cod.projection import QUANTITIES, CodDynamics, Constants, State, catch_in_weight, survivors
 from bifrost_fit.models.cod.submodels import RECRUITMENT, Covariate, Past, as_curves, fit_submodels

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from bifrost_fit.models.bifrost.record import Assessed
+from bifrost_fit.models.assessed import Assessed
 from bifrost_fit.models.cod.kernel import FIRST_AGE
 from bifrost_fit.models.cod.projection import Curves, abundance, covariates
 from bifrost_fit.models.regression import Cases, Curve, Regression, cases, constant, regress
