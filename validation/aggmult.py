@@ -65,6 +65,11 @@ def beside_the_appendix(fits: dict[int, bf.Fit]) -> None:
                 }
         mortality[scaling] = pd.Series(rows["capelin", "residual_mortality", scaling])[:2]
     show("Means of 1973–1990", pd.DataFrame(rows).T.sort_index())
+    for stock in ("cod", "capelin"):
+        theirs = paper[paper["stock"] == stock].pivot(index="year", columns="plankton_scaling", values="length_growth")
+        ours = {scaling: yearly(fit).loc[1973:1990, f"{stock}_length_rate"] for scaling, fit in fits.items()}
+        ratios = [(rates[2] / rates[5]).mean() for rates in (theirs, ours)]
+        print(f"P4 of {stock} at scaling 2 over that at 5: paper {ratios[0]:.3f}, here {ratios[1]:.3f}")
     show("Capelin mortality that scaling 5 moves from predation to the residual", mortality[5] - mortality[2])
 
 

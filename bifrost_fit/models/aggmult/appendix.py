@@ -141,7 +141,7 @@ class AppendixProjector(AggmultProjector):
         ages = [RECRUIT_SIZE[..., None], *(self._grown(usual.yearling, usual.growth, 4 * n) for n in range(AGE.max()))]
         size = np.concatenate(ages, axis=-1)[:, STOCK, AGE]
         size[0, groups.HERRING] = groups.length_at(size[1, groups.HERRING], 1)
-        table = groups.size_table(size[0, :, 0], AggmultOptions().predator_prey_ratio)
+        table = groups.size_table(size[0, :, 0], AggmultOptions.model_fields["predator_prey_ratio"].default)
         b = jax.device_get(jax.jit(biology)(self._values, table, usual.yearling[1, :, 0]))
         selection = groups.IS_COD * (AGE >= 3) / (1 + np.exp(1.5 * (self._options.selection_age - AGE)))
         constants = Constants(b, self._standard[["max_recruits"]].to_numpy(), selection / selection[F_GROUPS].mean())

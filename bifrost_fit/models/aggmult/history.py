@@ -93,6 +93,8 @@ def _change(b: Biology, history: History, unknowns: Array) -> Array:
     wanted, reached = (jnp.where(RECRUITED, 1.0, number) for number in (target, end.number))
     shortfall = jnp.log(wanted / reached) / (1 + catch / wanted)
     young = jnp.where(YOUNG, jnp.roll(shortfall, -1, axis=0), -unknowns[: len(AGE)])
+    # More larvae sate the herring, and so survive better: shorter steps again, the more of them die.
+    recruits = first_ages(shortfall, 0) / (1 + jnp.log(born / first_ages(end.number, 0)).clip(0) / 2)
     older = by_stock(RECRUITED * target)
     mortality = jnp.log(by_stock(RECRUITED * end.number) / older) / (4 + by_stock(RECRUITED * catch) / older)
 
@@ -100,9 +102,10 @@ def _change(b: Biology, history: History, unknowns: Array) -> Array:
     grown = (AGE >= 2) & (MEASURED_AGES[STOCK] + 1 >= AGE)
     missing = by_stock(grown * (b.even(history.next_size) - end.size))
     growth = missing / by_stock(grown * 4 * (flows.feeding_level[-1] - MAINTENANCE)) / groups.REFERENCE[..., None]
-    parts = [young, first_ages(shortfall, 0), mortality, jnp.log(before / start.plankton), growth.reshape(6, -1)]
+    parts = [young, recruits, mortality, jnp.log(before / start.plankton), growth.reshape(6, -1)]
     totals = Totals(
-        *flows.ssb[WINTER, ::2],
+        flows.ssb[WINTER, 0],
+        flows.ssb[WINTER, 2],
         flows.biomass(flows.caught, groups.COD),
         flows.biomass(flows.eaten, groups.CAPELIN),
         history.fishing.winter_catch - flows.winter_catch[WINTER],

@@ -39,7 +39,7 @@ POOLS = {
 }
 
 
-def as_pools(year: Conditions, half: np.ndarray, recruits: np.ndarray) -> dict[str, np.ndarray]:
+def as_pools(year: Conditions, half: Any, recruits: Any) -> dict[str, np.ndarray]:
     """The pools, from yearly values by stock."""
     pools = {"cod_half_value": half[0], "capelin_half_value": half[2], "herring_recruits": recruits[1]}
     for pair in GROWING:

@@ -58,7 +58,7 @@ class AggmultProjector:
     capelin_notice = Notice(
         "extrapolation",
         "Little but recruitment limits capelin in Aggmult, and random years pair large year classes with low "
-        "mortality. Rare peaks far beyond any survey drive their mean yield: do not take it as a forecast of tonnage.",
+        "mortality. Rare peaks far beyond any survey raise their mean yield: do not take it as a forecast of tonnage.",
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import bifrost_fit as bf
+from bifrost_fit.compiling import Program
 from bifrost_fit.estimation.fitting import fit_table
 from bifrost_fit.models.aggmult.groups import CAPELIN, HERRING
 from bifrost_fit.report import report_html
@@ -56,6 +57,12 @@ def test_a_missing_survey_is_masked(example):
     assert "missing_survey" in dict(model.notices)
 
 
+def test_the_sweeps_settle_where_herring_eat_nearly_all_larvae(example):
+    model = bf.Aggmult(example)
+    starts = {row.name: np.asarray(row.start) for row in model.parameters}
+    assert Program(lambda kernel, *given: kernel.evaluate(*given).residual)(model.kernel, starts, model.arrays) < 1e-12
+
+
 def test_bad_input(example):
     herring = example["herring"]
     gone = herring.assign(number_billions=herring["number_billions"].mask(herring.eval("year == 1990 & age == 1"), 0))
@@ -85,16 +92,20 @@ def test_the_derivatives_through_the_sweeps_equal_differences(sources):
     def recruits(scaling):
         return model.kernel.evaluate(values | {"plankton_scaling": scaling}, model.arrays).series["cod_recruits"].sum()
 
-    assert jax.jit(jax.grad(recruits))(2.0) == pytest.approx((recruits(2.0001) - recruits(1.9999)) / 2e-4, rel=1e-6)
+    difference = (recruits(2.0001) - recruits(1.9999)) / 2e-4
+    np.testing.assert_allclose(jax.jit(jax.grad(recruits))(2.0), difference, rtol=1e-6)
 
 
 @pytest.mark.slow
-def test_the_shipped_analysis_runs_is_profiled_and_is_reported(sources, tmp_path):
+def test_the_shipped_analysis_runs_is_profiled_batched_and_is_reported(sources, tmp_path):
     fit = real_fit(sources)
     assert fit.converged
     lower, upper = fit.profile("cod_weight_exponent", points=7).interval
     row = fit.summary().loc["cod_weight_exponent"]
     assert (lower, upper) == pytest.approx((row["lower"], row["upper"]), abs=0.1 * row["se"])
+    batch = bf.fit_many(fit, fixed={"plankton_scaling": [2, 5]})
+    assert (batch["status"] == "converged").all()
+    assert batch["nll"].to_numpy().flat[0] == pytest.approx(fit.nll)
     runs = bf.simulate(fit, bf.HarvestRule.grid(cod_f=[0.2, 0.4]), replicates=3, years=30, discard=5)
     assert (runs.summary().query("stock == 'cod'")["ssb"].diff().dropna() < 0).all()
     fit.save(tmp_path / "fit.nc")
