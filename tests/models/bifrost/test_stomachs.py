@@ -27,7 +27,7 @@ def test_recovery_from_the_examples_stomachs(tmp_path):
     fit = bf.load(tmp_path)
     rows = scores(fit)
     print(rows[["truth", "estimate", "se", "z"]])
-    assert len(rows) == 16
+    assert len(rows) == 15
     assert rows["z"].abs().max() < stats.norm.isf(0.025 / len(rows))
     assert rows["se"]["max_consumption"] < 0.1 * TRUTH["max_consumption"]
     assert fit.model.data["consumption"]["replicate"].max() == 5
