@@ -11,7 +11,7 @@ from _measuring import Targets, in_process
 
 SEQUENCES, SECONDS, GIGABYTES = 1000, 120.0, 2.0
 COD_F = [0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7]
-TARGETS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5]
+TARGETS = [0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0]
 
 
 def search(scaling: int) -> None:
