@@ -8,6 +8,9 @@ import pandas as pd
 from bifrost_fit.errors import InputError
 from bifrost_fit.models.grids import grid, ratio
 
+LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
+"""Assumed spawning stocks, in Mt, below which a projection counts a stock as collapsed."""
+
 
 class Assessed(NamedTuple):
     """A stock on 1 January. Ages are the first axis. The methods take NumPy and JAX arrays alike."""

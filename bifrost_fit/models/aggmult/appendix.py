@@ -16,7 +16,7 @@ from bifrost_fit.models.aggmult.model import AggmultOptions
 from bifrost_fit.models.aggmult.parameters import PARAMETERS
 from bifrost_fit.models.aggmult.projection import Constants, State, as_pools
 from bifrost_fit.models.aggmult.projector import F_AGES, F_GROUPS, SURVEY_CV, AggmultProjector, StandardOption
-from bifrost_fit.models.bifrost.projector import LIMITS
+from bifrost_fit.models.assessed import LIMITS
 from bifrost_fit.options import parse_options
 from bifrost_fit.processes.growth import even_scale, plain_size
 from bifrost_fit.resources import shipped

@@ -15,8 +15,8 @@ from bifrost_fit.models.aggmult.groups import IS_COD
 from bifrost_fit.models.aggmult.history import Solved, half_values, solve_history
 from bifrost_fit.models.aggmult.kernel import Arrays
 from bifrost_fit.models.aggmult.projection import POOLS, QUANTITIES, AggmultDynamics, Constants, State, as_pools
+from bifrost_fit.models.assessed import LIMITS
 from bifrost_fit.models.base import year_list
-from bifrost_fit.models.bifrost.projector import LIMITS
 from bifrost_fit.models.grids import grid
 from bifrost_fit.models.regression import cases, estimates_table, regress
 from bifrost_fit.options import Options, parse_options

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bifrost_fit.data import Data
 from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models.assessed import Assessed, assessed
+from bifrost_fit.models.assessed import LIMITS, Assessed, assessed
 from bifrost_fit.models.base import year_list
 from bifrost_fit.models.bifrost import advice, record
 from bifrost_fit.models.bifrost.pools import CappedYears, Past, Tables, pool_labels
@@ -31,7 +31,6 @@ COD_F_AGES, HERRING_F_AGES = slice(5 - FIRST_COD_AGE, 11 - FIRST_COD_AGE), slice
 F_AGES = {"cod": "ages 5–10", "herring": "ages 5–14, weighted by numbers"}
 HERRING_YEARS = 10
 """Herring keep the mean weights, maturity, M and selection of this many last years."""
-LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
 
 
 class ProjectionOptions(Options):
