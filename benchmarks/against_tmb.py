@@ -82,20 +82,28 @@ def bifrost_inputs(fit: bf.Fit, draws: list[Any]) -> dict[str, Any]:
     }
 
 
-@Program
-def value_and_gradient(form: Form, point: Any, guess: Any, task: Task, arrays: Any) -> Any:
+def value_and_gradient(form: Form, point: Any, guess: Any, task: Task, arrays: Any, _: Any) -> Any:
     (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(form, point, task, arrays, guess)
     return value, gradient, score.evaluation.solution
 
 
-def gradient_seconds(fit: bf.Fit, task: Task, points: np.ndarray) -> float:
+def in_a_loop(form: Form, point: Any, guess: Any, task: Task, arrays: Any, turns: Any) -> Any:
+    """The same, as the body of a loop of one turn. That is how a fit has it, and makes XLA compile it as one kernel."""
+
+    def turn(k: Any, last: Any) -> Any:
+        return value_and_gradient(form, point + k, last[2], task, arrays, turns)
+
+    return jax.lax.fori_loop(0, turns, turn, (np.zeros(()), point, guess))
+
+
+def gradient_seconds(function: Any, fit: bf.Fit, task: Task, points: np.ndarray) -> float:
     """One call from Python for each point, with the inner solve started from the last, as on the TMB side."""
-    form, fixed = Form.of(fit.model), jax.device_put((task, fit.model.arrays))
+    program, form, fixed = Program(function), Form.of(fit.model), jax.device_put((task, fit.model.arrays, 1))
 
     def sweep() -> None:
         guess = fit.model.kernel.no_guess(fit.model.arrays)
         for point in points:
-            value, _, guess = value_and_gradient(form, point, guess, *fixed)
+            value, _, guess = program(form, point, guess, *fixed)
             float(value)
 
     return best_of(3, sweep) / len(points)
@@ -146,7 +154,8 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
     assert np.median(abs(gap[converged])) < 1e-6
     return {
         "first": (first, np.nan),
-        "gradient": (tmb("gradient_seconds")[0], gradient_seconds(fit, task, points)),
+        "gradient": (tmb("gradient_seconds")[0], gradient_seconds(in_a_loop, fit, task, points)),
+        "bare gradient": (tmb("gradient_seconds")[0], gradient_seconds(value_and_gradient, fit, task, points)),
         "fit": (tmb("fit_seconds")[0], best_of(3, lambda: bf.fit(model))),
         "refits": (tmb("refit_seconds")[0], best_of(1, refit)),
     }
@@ -166,7 +175,8 @@ def main() -> None:
         cold, _, _ = in_process(command, JAX_COMPILATION_CACHE_DIR=str(Path(two) / "cache"))
     for name, (theirs, ours), least in (
         ("1000 maturation refits with errors", maturation["refits"], 10),
-        ("Bifrost value and gradient", bifrost["gradient"], 2),
+        ("Bifrost value and gradient, compiled as in a fit", bifrost["gradient"], 2),
+        ("Bifrost value and gradient, compiled on its own", bifrost["bare gradient"], 2),
         ("Bifrost fit with errors", bifrost["fit"], 3),
         ("200 Bifrost refits with errors", bifrost["refits"], 5),
         ("From nothing to a first Bifrost fit", (bifrost["first"][0], cold), 1),
