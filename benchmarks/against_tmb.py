@@ -15,14 +15,14 @@ import numpy as np
 from _measuring import Targets, best_of, in_process
 
 import bifrost_fit as bf
-from bifrost_fit.compiling import Program
+from bifrost_fit.batches.parallel import cores
+from bifrost_fit.batches.solving import solve_many
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.batch import solve_many
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.objective import Form, Task, objective
-from bifrost_fit.estimation.refits import simulated_arrays
 from bifrost_fit.estimation.validity import uncertainty
-from bifrost_fit.parallel import cores
+from bifrost_fit.studies.refits import simulated_arrays
 
 TEMPLATES = Path(__file__).parent / "tmb"
 TERMS = ("survey", "consumption_capelin", "cannibalism", "ration")

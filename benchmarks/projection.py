@@ -29,8 +29,8 @@ def timed(work: Callable[[], object]) -> None:
 def work(task: str, path: str, count: int) -> None:
     """What a child process does."""
     import bifrost_fit as bf
+    from bifrost_fit.analysis.specification import read_specification
     from bifrost_fit.simulation.settings import read_table
-    from bifrost_fit.specification import read_specification
 
     if task == "fit":
         timed(lambda: bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, 2014))).save(path))

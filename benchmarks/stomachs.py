@@ -21,8 +21,8 @@ def write_tables(folder: Path, count: int) -> None:
     import numpy as np
     import pandas as pd
 
-    from bifrost_fit.stomachs.rates import Rates
-    from bifrost_fit.stomachs.simulation import simulate_stomachs
+    from bifrost_fit.models.stomachs.rates import Rates
+    from bifrost_fit.models.stomachs.simulation import simulate_stomachs
 
     random, hauls = np.random.default_rng(1), count // 20
     stations = pd.DataFrame(

@@ -7,70 +7,64 @@ imported on first use, so that reading tables does not load JAX.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bifrost_fit.core.exports import on_first_use
+
 if TYPE_CHECKING:
     from bifrost_fit import datasets as datasets
-    from bifrost_fit.batches import fit_many as fit_many
-    from bifrost_fit.data import Data as Data
-    from bifrost_fit.data import read_data as read_data
-    from bifrost_fit.errors import InputError as InputError
-    from bifrost_fit.estimation.comparison import compare as compare
-    from bifrost_fit.estimation.fitting import fit as fit
-    from bifrost_fit.estimation.result import Fit as Fit
-    from bifrost_fit.loading import load as load
-    from bifrost_fit.models.aggmult import Aggmult as Aggmult
-    from bifrost_fit.models.bifrost import Bifrost as Bifrost
-    from bifrost_fit.models.cod import Cod as Cod
+    from bifrost_fit.analysis.fit import Fit as Fit
+    from bifrost_fit.analysis.fit import load as load
+    from bifrost_fit.analysis.fitting import compare as compare
+    from bifrost_fit.analysis.fitting import fit as fit
+    from bifrost_fit.analysis.many import fit_many as fit_many
+    from bifrost_fit.analysis.projections.advising import advise as advise
+    from bifrost_fit.analysis.projections.quota_risks import quota_risks as quota_risks
+    from bifrost_fit.analysis.projections.simulating import pools as pools
+    from bifrost_fit.analysis.projections.simulating import simulate as simulate
+    from bifrost_fit.analysis.projections.simulating import submodels as submodels
+    from bifrost_fit.analysis.projections.yield_curves import yield_curves as yield_curves
+    from bifrost_fit.core.errors import InputError as InputError
+    from bifrost_fit.data.dataset import Data as Data
+    from bifrost_fit.data.dataset import read_data as read_data
+    from bifrost_fit.models.aggmult.model import Aggmult as Aggmult
+    from bifrost_fit.models.bifrost.model import Bifrost as Bifrost
+    from bifrost_fit.models.cod.model import Cod as Cod
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
     from bifrost_fit.models.harp_seal import HarpSeal as HarpSeal
     from bifrost_fit.models.maturation import Maturation as Maturation
-    from bifrost_fit.models.multspec import Multspec as Multspec
-    from bifrost_fit.models.scenario_c import ScenarioC as ScenarioC
-    from bifrost_fit.simulation.advice import advise as advise
-    from bifrost_fit.simulation.quota_risks import quota_risks as quota_risks
+    from bifrost_fit.models.multspec.model import Multspec as Multspec
+    from bifrost_fit.models.scenario_c.model import ScenarioC as ScenarioC
+    from bifrost_fit.models.stomachs.consumption import consumption_from_stomachs as consumption_from_stomachs
     from bifrost_fit.simulation.rules import HarvestRule as HarvestRule
-    from bifrost_fit.simulation.running import pools as pools
-    from bifrost_fit.simulation.running import simulate as simulate
-    from bifrost_fit.simulation.running import submodels as submodels
-    from bifrost_fit.simulation.yield_curves import yield_curves as yield_curves
-    from bifrost_fit.stomachs import consumption_from_stomachs as consumption_from_stomachs
 
-_HOMES = {
-    "Aggmult": "models.aggmult",
-    "Bifrost": "models.bifrost",
-    "Cod": "models.cod",
-    "Data": "data",
-    "Evacuation": "models.evacuation",
-    "Fit": "estimation.result",
-    "HarpSeal": "models.harp_seal",
-    "HarvestRule": "simulation.rules",
-    "InputError": "errors",
-    "Maturation": "models.maturation",
-    "Multspec": "models.multspec",
-    "ScenarioC": "models.scenario_c",
-    "compare": "estimation.comparison",
-    "advise": "simulation.advice",
-    "consumption_from_stomachs": "stomachs",
-    "datasets": "datasets",
-    "fit": "estimation.fitting",
-    "fit_many": "batches",
-    "load": "loading",
-    "pools": "simulation.running",
-    "quota_risks": "simulation.quota_risks",
-    "read_data": "data",
-    "simulate": "simulation.running",
-    "submodels": "simulation.running",
-    "yield_curves": "simulation.yield_curves",
-}
-__all__ = list(_HOMES)
+__all__, _find = on_first_use(
+    __name__,
+    {
+        "analysis.fit": "Fit load",
+        "analysis.fitting": "compare fit",
+        "analysis.many": "fit_many",
+        "analysis.projections.advising": "advise",
+        "analysis.projections.quota_risks": "quota_risks",
+        "analysis.projections.simulating": "pools simulate submodels",
+        "analysis.projections.yield_curves": "yield_curves",
+        "core.errors": "InputError",
+        "data.dataset": "Data read_data",
+        "datasets": "datasets",
+        "models.aggmult.model": "Aggmult",
+        "models.bifrost.model": "Bifrost",
+        "models.cod.model": "Cod",
+        "models.evacuation": "Evacuation",
+        "models.harp_seal": "HarpSeal",
+        "models.maturation": "Maturation",
+        "models.multspec.model": "Multspec",
+        "models.scenario_c.model": "ScenarioC",
+        "models.stomachs.consumption": "consumption_from_stomachs",
+        "simulation.rules": "HarvestRule",
+    },
+)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("bifrost-fit")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bifrost_fit' has no attribute '{name}'")
-    home = import_module(f"bifrost_fit.{_HOMES[name]}")
-    return home if name == _HOMES[name] else getattr(home, name)
+    return import_module("importlib.metadata").version("bifrost-fit") if name == "__version__" else _find(name)
 
 
 def __dir__() -> list[str]:

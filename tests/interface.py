@@ -1,28 +1,27 @@
 """Lists the public interface, one promise to a line. ``python -m tests.interface`` adds what is new to the listing."""
 
 import inspect
-from importlib import import_module
 from pathlib import Path
 
 import bifrost_fit as bf
+from bifrost_fit.analysis.projections.quota_risks import QuotaRisks
+from bifrost_fit.analysis.projections.yield_curves import YieldCurves
+from bifrost_fit.analysis.specification import _Content, _Row, shipped_specifications
 from bifrost_fit.cli import app
-from bifrost_fit.data.schema import TABLES
-from bifrost_fit.errors import Notice
-from bifrost_fit.estimation.study import Diagnosis, Profile, Study
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.data.tables.schema import TABLES
 from bifrost_fit.estimation.validity import Flags
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.models.aggmult.appendix import AppendixOptions
 from bifrost_fit.models.aggmult.parameters import PARAMETERS as AGGMULT_PARAMETERS
-from bifrost_fit.models.base import TableModel
 from bifrost_fit.models.harp_seal import PARAMETERS as SEAL_PARAMETERS
 from bifrost_fit.models.scenario_c import values as scenario
-from bifrost_fit.parameters import Parameter
+from bifrost_fit.models.stomachs.options import StomachOptions
 from bifrost_fit.simulation.advice import Advice
-from bifrost_fit.simulation.quota_risks import QuotaRisks
 from bifrost_fit.simulation.result import Projection
 from bifrost_fit.simulation.settings import SimulationTable
-from bifrost_fit.simulation.yield_curves import YieldCurves
-from bifrost_fit.specification import _Content, _Row, shipped_specifications
-from bifrost_fit.stomachs.options import StomachOptions
+from bifrost_fit.studies.result import Diagnosis, Profile, Study
 from tests.fits import example_data
 
 LISTING = Path(__file__).with_name("interface.txt")
@@ -71,7 +70,7 @@ def python():
                 yield from options(name, value.Options)
                 yield f"specification model = {value.name}"
                 if hasattr(value, "projector"):
-                    projector = import_module(value.__module__.removesuffix(".model") + ".projector")
+                    projector = inspect.getmodule(inspect.signature(value.projector).return_annotation)
                     yield from options(f"{name} projection", projector.ProjectionOptions)
     for kind in RESULTS:
         yield from members(kind)

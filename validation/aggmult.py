@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import bifrost_fit as bf
+from bifrost_fit.core.resources import shipped
 from bifrost_fit.models.aggmult.groups import GROWING, REFERENCE, STOCKS, size_name
-from bifrost_fit.resources import shipped
 
 SEARCH = {"replicates": 100, "years": 80, "discard": 20, "seed": 1, "draws": None}
 COD_F = np.arange(2, 15) / 20

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import bifrost_fit as bf
+from bifrost_fit.analysis.projections.quota_risks import SEARCH, SEARCH_F
+from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.public.sources import fetch
-from bifrost_fit.resources import shipped
-from bifrost_fit.simulation.quota_risks import SEARCH, SEARCH_F
 
 PUBLISHED = pd.read_csv(shipped("data", "cod", "published_recruitment.csv"))
 FIXED_BIOLOGY = ["cod_weight.abundance", "cod_catch_weight.abundance", "cod_maturity.abundance"]

@@ -11,7 +11,7 @@ import bifrost_fit as bf
 from bifrost_fit.models.scenario_c.sea import FISH, LENGTHS
 from bifrost_fit.models.scenario_c.values import table
 from bifrost_fit.models.scenario_c.year import new_year, twelve_months
-from bifrost_fit.processes.cohorts import baranov_catch
+from bifrost_fit.processes.life.cohorts import baranov_catch
 from bifrost_fit.simulation.result import Projection
 
 DEFAULT = {"cod_f": 0.45, "herring_f": 0.2, "capelin_target": 0.2, "capelin_probability": 0.95}

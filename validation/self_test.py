@@ -4,7 +4,7 @@ Run: python validation/self_test.py
 """
 
 import bifrost_fit as bf
-from bifrost_fit.estimation.study import Study
+from bifrost_fit.studies.result import Study
 
 SHORT = {"male_length_offset", "sigma_survey"}
 """The parameters whose coverage the docs name as outside 90–99%."""

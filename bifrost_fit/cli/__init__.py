@@ -9,7 +9,7 @@ from cyclopts import App, CycloptsError, Group, Parameter
 
 from bifrost_fit.cli import batch, fits, projections, studies, tables
 from bifrost_fit.cli.console import BAD_INPUT, complain
-from bifrost_fit.errors import InputError
+from bifrost_fit.core.errors import InputError
 
 app = App(
     name="bifrost-fit",

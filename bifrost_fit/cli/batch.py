@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
-from bifrost_fit.errors import InputError
+from bifrost_fit.core.errors import InputError
 
 MOST_VARIANTS = 10_000_000
 _Repeated = Annotated[list[str] | None, Parameter(consume_multiple=False)]
@@ -47,7 +47,7 @@ def batch(
     """
     import numpy as np
 
-    from bifrost_fit.data import read_data
+    from bifrost_fit.data.dataset import read_data
 
     if not spec:
         raise InputError("batch needs a specification. Write: bifrost-fit batch SPEC...")
@@ -59,8 +59,8 @@ def batch(
     for given in (starts, held):
         given.update({name: np.take(values, columns.pop(0)) for name, values in given.items()})
 
-    from bifrost_fit.batches import fit_many
-    from bifrost_fit.outputs import check_folder, write_batch
+    from bifrost_fit.analysis.many import fit_many
+    from bifrost_fit.analysis.outputs import check_folder, write_batch
 
     check_folder(out, overwrite=True)
     if (out / "batch.nc").exists() and not (out / "checkpoint").is_dir():

@@ -4,6 +4,8 @@ import logging
 from pathlib import Path
 
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
+from bifrost_fit.cli.saved import Saved
+from bifrost_fit.core.files import write_all
 
 
 def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overwrite: bool = False) -> int:
@@ -20,11 +22,11 @@ def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overw
     overwrite
         Replace a result that is in that folder.
     """
-    from bifrost_fit.specification import read_specification
+    from bifrost_fit.analysis.specification import read_specification
 
     specification = read_specification(spec)
-    from bifrost_fit.estimation.fitting import fit_table
-    from bifrost_fit.outputs import check_folder, write_outputs
+    from bifrost_fit.analysis.fitting import fit_table
+    from bifrost_fit.analysis.outputs import check_folder, write_outputs
 
     path = specification.path.absolute()
     folder = out or Path("results") / (path.parent.resolve().name if path.name == "fit.toml" else path.stem)
@@ -43,21 +45,18 @@ def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overw
     return DONE if fit.converged else NOT_TRUSTED
 
 
-def report(fit: Path, /, *, out: Path | None = None) -> int:
+def report(fit: Saved, /, *, out: Path | None = None) -> int:
     """Write the report of a saved fit, with every study that it holds.
 
     Parameters
     ----------
-    fit
-        A saved fit, or the folder of a run.
     out
         The page to write. By default report.html beside fit.nc, and NAME.html beside any other NAME.nc.
     """
-    from bifrost_fit.loading import load
-    from bifrost_fit.outputs import report_path
-    from bifrost_fit.report import write_report
+    from bifrost_fit.analysis.fit import load
+    from bifrost_fit.analysis.outputs import report_of, report_path
 
     loaded, page = load(fit), out or report_path(fit)
-    write_report(loaded, page)
+    write_all({page.expanduser(): report_of(loaded)})
     say(f"Report: {page}")
     return DONE if loaded.converged else NOT_TRUSTED

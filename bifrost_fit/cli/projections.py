@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from bifrost_fit.cli.console import DONE, progress, say
-from bifrost_fit.errors import InputError
+from bifrost_fit.cli.console import DONE, say
+from bifrost_fit.cli.saved import Saved, add_to
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.files import write_all
 
 
 def _rule_settings(texts: list[str]) -> dict[str, list[float]]:
@@ -24,7 +26,7 @@ def _rule_settings(texts: list[str]) -> dict[str, list[float]]:
 
 
 def simulate(
-    fit: Path,
+    fit: Saved,
     /,
     *,
     rule: list[str] | None = None,
@@ -41,8 +43,6 @@ def simulate(
 
     Parameters
     ----------
-    fit
-        A saved fit, or the folder of a run.
     rule
         A setting and its values, as cod_f=0.2,0.4. Repeat it for a grid. By default the recent fishery.
     spec
@@ -62,8 +62,8 @@ def simulate(
     scheduler
         The address of a Dask scheduler.
     """
+    from bifrost_fit.analysis.specification import read_specification
     from bifrost_fit.simulation.settings import read_table
-    from bifrost_fit.specification import read_specification
 
     given: dict[str, Any] = {}
     folder = Path()
@@ -77,26 +77,19 @@ def simulate(
     given |= {"rules": _rule_settings(rule)} if rule else {}
     settings = read_table(given)
 
-    from bifrost_fit.data.writing import csv_text
-    from bifrost_fit.files import replacing
-    from bifrost_fit.loading import load
-    from bifrost_fit.outputs import update_outputs
-    from bifrost_fit.simulation.running import simulate_table
+    from bifrost_fit.analysis.projections.simulating import simulate_table
+    from bifrost_fit.data.formats.writing import csv_text
 
-    loaded = load(fit)
-    with progress():
-        result = simulate_table(loaded, settings, folder, scheduler)
-        page = update_outputs(loaded, fit)
+    _, result, page = add_to(fit, lambda loaded: simulate_table(loaded, settings, folder, scheduler))
     if csv is not None:
-        with replacing(csv) as (scratch,):
-            scratch.write_bytes(csv_text(result.summary()).encode())
+        write_all({csv: csv_text(result.summary())})
     say(result)
     say(f"\nReport: {page}")
     return DONE
 
 
 def advise(
-    fit: Path,
+    fit: Saved,
     /,
     *,
     year: int,
@@ -114,8 +107,6 @@ def advise(
 
     Parameters
     ----------
-    fit
-        A saved fit, or the folder of a run.
     year
         The year of the autumn survey. It may be later than the fit's last.
     data
@@ -137,19 +128,14 @@ def advise(
     json
         Print the figures and the risk curve as JSON.
     """
-    from bifrost_fit.data import read_data
-    from bifrost_fit.estimation.storage import json_text
-    from bifrost_fit.loading import load
-    from bifrost_fit.outputs import update_outputs
-    from bifrost_fit.simulation import advice
+    from bifrost_fit.analysis.projections import advising
+    from bifrost_fit.data.dataset import read_data
+    from bifrost_fit.storage.frames import json_text
 
-    loaded, tables = load(fit), None if data is None else read_data(data)
     settings: dict[str, Any] = {"limit_kt": limit_kt, "probability": probability, "replicates": replicates}
-    with progress():
-        result = advice.advise(
-            loaded, year, data=tables, survey_cv=survey_cv, cod_cv=cod_cv, draws=draws, seed=seed, **settings
-        )
-        page = update_outputs(loaded, fit)
+    settings |= {"survey_cv": survey_cv, "cod_cv": cod_cv, "draws": draws, "seed": seed}
+    tables = None if data is None else read_data(data)
+    _, result, page = add_to(fit, lambda loaded: advising.advise(loaded, year, data=tables, **settings))
     if json:
         say(json_text(result.summary() | {"risk_curve": result.risk_curve().to_dict("list")}))
     else:

@@ -1,43 +1,36 @@
 """The commands that study a saved fit. Each stores its result in the fit's file, and renews the report."""
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
-from bifrost_fit.errors import InputError
+from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
+from bifrost_fit.cli.saved import Saved, add_to
+from bifrost_fit.core.display import tagged
+from bifrost_fit.core.errors import InputError
 
 if TYPE_CHECKING:
-    from bifrost_fit.estimation.result import Fit
+    from bifrost_fit.analysis.fit import Fit
 
 
 def _study(saved: Path, run: "Callable[[Fit], Any]") -> int:
-    from bifrost_fit.estimation.study import refutation
-    from bifrost_fit.loading import load
-    from bifrost_fit.outputs import update_outputs
+    from bifrost_fit.studies.result import refutation
 
-    fit = load(saved)
-    with progress():
-        result = run(fit)
-        logging.getLogger("bifrost_fit").info("Writing the results and the report")
-        page = update_outputs(fit, saved)
+    fit, result, page = add_to(saved, run)
     say(result)
-    if (refuted := refutation(fit)) and refuted not in result.warnings:
-        say(f"[{refuted.code}] {refuted.message}")
+    if (refuted := refutation(fit.studies)) and refuted not in result.warnings:
+        say(tagged(refuted))
     say(f"\nReport: {page}")
     return DONE if fit.converged and result.trusted and not refuted else NOT_TRUSTED
 
 
 def profile(
-    fit: Path, name: str, other: str | None = None, /, *, level: float = 0.95, points: int | None = None
+    fit: Saved, name: str, other: str | None = None, /, *, level: float = 0.95, points: int | None = None
 ) -> int:
     """Profile the likelihood of a parameter or a derived value, or of two parameters together.
 
     Parameters
     ----------
-    fit
-        A saved fit, or the folder of a run.
     name
         A parameter, or a derived quantity and its year, written as in capelin_ssb:1990.
     other
@@ -51,14 +44,12 @@ def profile(
 
 
 def diagnose(
-    fit: Path, /, *, check: list[str] | None = None, starts: int = 20, peels: int = 5, refits: int = 100, seed: int = 0
+    fit: Saved, /, *, check: list[str] | None = None, starts: int = 20, peels: int = 5, refits: int = 100, seed: int = 0
 ) -> int:
     """Check a fit: flat directions, residuals, jittered starts, peels, each term left out, and a self-test.
 
     Parameters
     ----------
-    fit
-        A saved fit, or the folder of a run.
     check
         Run only this check: identifiability, residuals, jitter, peels, leave_out or self_test. It may be repeated.
     starts
@@ -73,13 +64,11 @@ def diagnose(
     return _study(fit, lambda loaded: loaded.diagnose(check, starts=starts, peels=peels, refits=refits, seed=seed))
 
 
-def bootstrap(fit: Path, /, *, refits: int = 200, seed: int = 0) -> int:
+def bootstrap(fit: Saved, /, *, refits: int = 200, seed: int = 0) -> int:
     """Draw parameters by refitting data simulated from the fit.
 
     Parameters
     ----------
-    fit
-        A saved fit, or the folder of a run.
     refits
         The number of simulated data sets.
     seed
@@ -88,14 +77,8 @@ def bootstrap(fit: Path, /, *, refits: int = 200, seed: int = 0) -> int:
     return _study(fit, lambda loaded: loaded.bootstrap(refits=refits, seed=seed))
 
 
-def replicates(fit: Path, /) -> int:
-    """Draw parameters by refitting each replicate of the survey and consumption tables.
-
-    Parameters
-    ----------
-    fit
-        A saved fit, or the folder of a run.
-    """
+def replicates(fit: Saved, /) -> int:
+    """Draw parameters by refitting each replicate of the survey and consumption tables."""
     return _study(fit, lambda loaded: loaded.refit_replicates())
 
 
@@ -110,7 +93,7 @@ def _priors(texts: list[str]) -> dict[str, str]:
 
 
 def sample(
-    fit: Path,
+    fit: Saved,
     /,
     *,
     prior: list[str] | None = None,
@@ -124,8 +107,6 @@ def sample(
 
     Parameters
     ----------
-    fit
-        A saved fit, or the folder of a run.
     prior
         A prior, as "length_at_maturity=normal(13.8, 0.5)". It may be repeated. Other parameters keep the prior of
         the fit, or are given a wide one.
@@ -161,7 +142,7 @@ def compare(fit: Path, /, *others: Path) -> int:
     """
     if not others or len({fit, *others}) <= len(others):
         raise InputError("compare needs two or more different fits. Write: bifrost-fit compare FIT OTHER")
-    from bifrost_fit.estimation import comparison
-    from bifrost_fit.loading import load
+    from bifrost_fit.analysis import fitting
+    from bifrost_fit.analysis.fit import load
 
-    return _study(fit, lambda first: comparison.compare({str(fit): first} | {str(path): load(path) for path in others}))
+    return _study(fit, lambda first: fitting.compare({str(fit): first} | {str(path): load(path) for path in others}))

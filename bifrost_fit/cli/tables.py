@@ -6,9 +6,9 @@ from typing import Annotated
 from cyclopts import App, Parameter
 
 from bifrost_fit.cli.console import BAD_INPUT, DONE, progress, say
-from bifrost_fit.errors import InputError
-from bifrost_fit.files import replacing
-from bifrost_fit.resources import shipped
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.files import write_all
+from bifrost_fit.core.resources import shipped
 
 data = App(name="data", help="Write ready-made tables, or check your own.")
 _Folder = Annotated[Path, Parameter(help="Where to write them.")]
@@ -27,15 +27,14 @@ def init(folder: Path, /) -> int:
     folder
         Gets fit.toml, and the tables in data/.
     """
-    from bifrost_fit import datasets
+    from bifrost_fit.data.ready_made import example
 
     specification = folder / "fit.toml"
     if specification.exists():
         raise InputError(f"{specification} already exists. Choose another folder.")
-    datasets.example().write(folder / "data")
+    example().write(folder / "data")
     text = shipped("fits", "example.toml").read_text(encoding="utf-8").replace('data = "example"', 'data = "data"   ')
-    with replacing(specification) as (scratch,):
-        scratch.write_text(text, encoding="utf-8")
+    write_all({specification: text})
     say(f"Wrote {specification}, and simulated tables in {folder / 'data'}.")
     say("When you replace the tables, delete about.toml there: it marks them as simulated.")
     say(f"Next: bifrost-fit run {specification}")
@@ -43,10 +42,10 @@ def init(folder: Path, /) -> int:
 
 
 def _write(name: str, folder: Path, overwrite: bool, **options: Path | None) -> int:
-    from bifrost_fit import datasets
+    from bifrost_fit.data.ready_made import READY_MADE
 
     with progress():
-        tables = getattr(datasets, name)(**options)
+        tables = READY_MADE[name](**options)
     tables.write(folder, overwrite=overwrite)
     say("\n".join([str(tables), *(f"  - {note}" for note in tables.notes), f"Wrote {folder}"]))
     return DONE
@@ -82,7 +81,7 @@ def check(path: Path, /) -> int:
     path
         A folder, a workbook, an R file, or one table's file.
     """
-    from bifrost_fit.data import check, read_data
+    from bifrost_fit.data.dataset import check, read_data
 
     problems = check(path)
     errors = sum(problem.severity == "error" for problem in problems)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data import names
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.files import write_all
+from bifrost_fit.data.formats.writing import csv_text
 from bifrost_fit.data.gathering import ABOUT, READABLE, Gathering, table_files
-from bifrost_fit.data.plausibility import review
 from bifrost_fit.data.problems import Problem, Report
-from bifrost_fit.data.schema import TABLES
-from bifrost_fit.data.tables import years_of
-from bifrost_fit.data.writing import csv_text
-from bifrost_fit.errors import InputError, unknown_name
-from bifrost_fit.files import replacing
+from bifrost_fit.data.tables import names
+from bifrost_fit.data.tables.assembly import years_of
+from bifrost_fit.data.tables.plausibility import review
+from bifrost_fit.data.tables.schema import TABLES
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -90,6 +90,15 @@ class Data(Mapping[str, pd.DataFrame]):
         return self._source
 
     @property
+    def _place(self) -> str:
+        """Where a message says that a fault is."""
+        return self._source or "The data"
+
+    def _require(self, tables: Iterable[str], needed_by: str, remedy: str = "Add it.") -> None:
+        if missing := [name for name in tables if name not in self]:
+            raise InputError(f"{self._place}: {needed_by} needs the table {', '.join(missing)}. {remedy}")
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return self._notes + self._warnings
 
@@ -153,10 +162,7 @@ class Data(Mapping[str, pd.DataFrame]):
             raise InputError(f"{folder} already holds {listed}. Choose another folder, or ask to overwrite them.")
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Choose a folder.")
-        with replacing(*targets) as scratch:
-            for path, frame in zip(scratch, self._tables.values(), strict=False):
-                path.write_text(csv_text(frame), encoding="utf-8", newline="")
-            scratch[-1].write_text(self._about(), encoding="utf-8", errors="replace", newline="")
+        write_all(dict(zip(targets, [*map(csv_text, self._tables.values()), self._about()], strict=True)))
         for path in set(present) - set(targets):
             path.unlink()
 

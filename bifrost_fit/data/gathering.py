@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from bifrost_fit.data import containers, lowestoft, names, sheets
-from bifrost_fit.data.parsing import parse
+from bifrost_fit.core.errors import unknown_name
+from bifrost_fit.data.formats import containers, lowestoft, sheets
+from bifrost_fit.data.formats.parsing import parse
+from bifrost_fit.data.formats.text import decode_file, read_text
 from bifrost_fit.data.problems import Report, Unreadable, quoted
-from bifrost_fit.data.schema import TABLES, Table, fold
-from bifrost_fit.data.tables import Part, assemble
-from bifrost_fit.data.text import decode_file, read_text
-from bifrost_fit.errors import unknown_name
+from bifrost_fit.data.tables import names
+from bifrost_fit.data.tables.assembly import Part, assemble
+from bifrost_fit.data.tables.schema import TABLES, Table, fold
 
 ABOUT = "about.toml"
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".prn")

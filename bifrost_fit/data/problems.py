@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.errors import InputError
+from bifrost_fit.core.errors import InputError
 
 MAX_ALIKE = 100  # problems of one kind in one column that are listed singly; the rest are counted
 _MAX_RAISED = 20

@@ -1,1 +1,1 @@
-"""The estimation engine. It knows a model only through `bifrost_fit.protocol`."""
+"""The estimation engine. It knows a model only through `modelling.protocol`."""

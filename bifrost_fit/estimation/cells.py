@@ -9,7 +9,7 @@ from jax import Array
 from scipy.special import ndtri
 
 from bifrost_fit.estimation.objective import cell_log_density
-from bifrost_fit.protocol import Model, Term
+from bifrost_fit.modelling.protocol import Model, Term
 
 RESIDUAL_SEED = 0
 """Seeds the residuals of censored and discrete observations, which are drawn within their probability."""

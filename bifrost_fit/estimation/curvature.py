@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bifrost_fit.estimation.objective import Form, Task, flat_series, objective
-from bifrost_fit.protocol import Term
+from bifrost_fit.modelling.protocol import Term
 
 WIDTH = 4
 """Rows of the Hessian that one evaluation gives."""

@@ -1,7 +1,7 @@
 """Fit one model."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
@@ -9,42 +9,21 @@ from platform import python_version
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import history_table, residual_table, split_series
 from bifrost_fit.estimation.objective import Form, Task
-from bifrost_fit.estimation.result import Fit
+from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.solve import Solution, solve
 from bifrost_fit.estimation.validity import Flags, uncertainty
 from bifrost_fit.estimation.verdict import fit_notices, statuses
-from bifrost_fit.parameters import Parameter, configure
-from bifrost_fit.protocol import Model
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Model
 
 log = logging.getLogger("bifrost_fit")
 
 
-def fit(
-    model: Model,
-    *,
-    fixed: Mapping[str, float] | None = None,
-    free: Collection[str] = (),
-    start: Mapping[str, float] | None = None,
-    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
-    priors: Mapping[str, str] | None = None,
-) -> Fit:
-    """Estimate a model's parameters by maximum likelihood.
-
-    The arguments change the model's own parameter table, by name. `fixed` holds parameters at values, and `free`
-    releases those that are fixed by default. A prior is ``"normal(mean, sd)"`` or ``"lognormal(mean of log, sd of
-    log)"``. A fit that fails is returned, not raised: see `Fit.converged` and `Fit.warnings`.
-    """
-    if not hasattr(model, "kernel"):
-        raise InputError(f"fit needs a model, not a {type(model).__name__}. Write fit(Bifrost(data)).")
-    table = configure(model.parameters, fixed=fixed, free=free, start=start, bounds=bounds, priors=priors)
-    return fit_table(model, table)
-
-
-def fit_table(model: Model, table: Sequence[Parameter]) -> Fit:
+def estimate(model: Model, table: Sequence[Parameter]) -> Estimate:
     """Fit a model with a complete parameter table."""
     log.info("Fitting the %s model (the first fit compiles it)", model.name)
     task = Task.of(table, len(model.cells))
@@ -52,10 +31,10 @@ def fit_table(model: Model, table: Sequence[Parameter]) -> Fit:
     return assemble(model, table, stacks.member(solution, 0))
 
 
-def refit_task(fit: Fit) -> Task:
+def refit_task(fit: Estimate) -> Task:
     """The task of a fit, started from its estimates and scaled by its covariance: the base for any refit."""
     task = Task.of(fit.parameters, len(fit.model.cells))
-    task = task._replace(values=np.array(list(fit.estimates.values())))
+    task = task._replace(values=fit._values)
     if not fit.converged:
         return task
     return task._replace(metric=np.linalg.cholesky(fit._covariance + np.diag(~fit._active * 0.01)))
@@ -68,7 +47,7 @@ def package_versions() -> dict[str, str]:
     return {"python": python_version(), **{name: version(name) for name in packages}}
 
 
-def assemble(model: Model, table: Sequence[Parameter], solution: Solution) -> Fit:
+def assemble(model: Model, table: Sequence[Parameter], solution: Solution) -> Estimate:
     """The fit that one solution stands for."""
     task, at = Task.of(table, len(model.cells)), solution.at
     errors = uncertainty(task, solution)
@@ -91,7 +70,7 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution) -> Fi
     notices = [*fit_notices(model, table, solution, errors), *model.review(series), *model.notices]
     if model.data.simulated:
         notices.append(Notice("simulated_data", "The data are simulated. The results say nothing of the real stocks."))
-    return Fit(
+    return Estimate(
         model,
         tuple(table),
         Flags(*map(bool, errors.flags)),

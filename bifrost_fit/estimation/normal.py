@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from bifrost_fit.errors import InputError
+from bifrost_fit.core.errors import InputError
 from bifrost_fit.estimation.objective import Task
-from bifrost_fit.estimation.result import Fit
+from bifrost_fit.estimation.record import Estimate
 
 _MOST_ROUNDS = 200
 
 
-def normal_draws(fit: Fit, count: int, random: np.random.Generator) -> np.ndarray:
+def normal_draws(fit: Estimate, count: int, random: np.random.Generator) -> np.ndarray:
     """Values by draw and parameter. A parameter that a bound holds stays there.
 
     Other draws outside the bounds are rejected, so none piles up on a bound.
     """
     task, active = Task.of(fit.parameters, 0), fit._active
-    estimates = np.array(list(fit.estimates.values()))
+    estimates = fit._values
     centre, lower, upper = (task.to_point(values)[active] for values in (estimates, task.lower, task.upper))
     root = np.linalg.cholesky(fit._covariance[np.ix_(active, active)])
     points = np.empty((0, len(centre)))

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit import runtime  # noqa: F401
-from bifrost_fit.likelihoods import Normal
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.protocol import Evaluation, Kernel, Model, Term
+from bifrost_fit.core import runtime  # noqa: F401
+from bifrost_fit.modelling.distributions import Normal
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Evaluation, Kernel, Model, Term
 
 INNER_TOLERANCE = 1e-9
 """The largest error that a model's inner solve may leave."""

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.curvature import Curvature
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
 from bifrost_fit.estimation.strategies import OneByOne, Strategy
-from bifrost_fit.runtime import require_float64
 
 MAX_NEWTON_STEPS = 12
 STEP_GOAL = 2e-7

@@ -6,9 +6,9 @@ import numpy as np
 
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Task
 from bifrost_fit.estimation.solve import FLAT, Solution, largest_gradient, spectrum
+from bifrost_fit.modelling.distributions import Z95
 
 GRADIENT_TOLERANCE = 1e-5
-Z95 = 1.959963984540054
 FEEBLE = 0.05
 """A slope at which the likelihood changes by less than 0.5 over ten units of the working scale."""
 

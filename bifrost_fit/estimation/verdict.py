@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.errors import Notice
+from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.cells import cell_labels
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, cell_log_density
 from bifrost_fit.estimation.solve import FLAT, Solution
 from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, runaway, weak_directions
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.protocol import Model
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Model
 
 WEAK = 1.0
 """A standard error above this, on the working scale, is reported as weakly determined."""

@@ -3,20 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bifrost_fit.errors import InputError, unknown_name
+from bifrost_fit.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
-    from bifrost_fit.models.base import TableModel
+    from bifrost_fit.modelling.base import TableModel
 
 _MODELS = {
-    "aggmult": "bifrost_fit.models.aggmult:Aggmult",
-    "bifrost": "bifrost_fit.models.bifrost:Bifrost",
-    "cod": "bifrost_fit.models.cod:Cod",
-    "evacuation": "bifrost_fit.models.evacuation:Evacuation",
-    "harp_seal": "bifrost_fit.models.harp_seal:HarpSeal",
-    "maturation": "bifrost_fit.models.maturation:Maturation",
-    "multspec": "bifrost_fit.models.multspec:Multspec",
-    "scenario_c": "bifrost_fit.models.scenario_c:ScenarioC",
+    "aggmult": "aggmult.model:Aggmult",
+    "bifrost": "bifrost.model:Bifrost",
+    "cod": "cod.model:Cod",
+    "evacuation": "evacuation:Evacuation",
+    "harp_seal": "harp_seal:HarpSeal",
+    "maturation": "maturation:Maturation",
+    "multspec": "multspec.model:Multspec",
+    "scenario_c": "scenario_c.model:ScenarioC",
 }
 
 
@@ -25,4 +25,4 @@ def model_class(name: str) -> type["TableModel"]:
     if name not in _MODELS:
         raise InputError(unknown_name("model", name, _MODELS))
     module, attribute = _MODELS[name].split(":")
-    return getattr(import_module(module), attribute)
+    return getattr(import_module(f"{__name__}.{module}"), attribute)

@@ -9,18 +9,18 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from bifrost_fit.errors import InputError
-from bifrost_fit.likelihoods import CensoredNormal
-from bifrost_fit.models.base import TableModel
-from bifrost_fit.parameters import Parameter, sigma
-from bifrost_fit.processes.digestion import share_left
-from bifrost_fit.processes.evacuation import DOS_SANTOS, HALF_LIVES, Exponents, evacuation_rate
-from bifrost_fit.protocol import Cells, Evaluation, Explicit, Series, Term, Values
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.distributions import CensoredNormal
+from bifrost_fit.modelling.parameters import Parameter, estimated, sigma
+from bifrost_fit.modelling.protocol import Cells, Evaluation, OneTerm, Series, Term, Values
+from bifrost_fit.processes.feeding.digestion import share_left
+from bifrost_fit.processes.feeding.evacuation import DOS_SANTOS, HALF_LIVES, Exponents, evacuation_rate
 
 _EXPONENTS = (
-    Parameter("content_exponent", "", 0.5, 0.05, 2, scale=0.5, description="ξ: power of stomach content"),
-    Parameter("weight_exponent", "", 0.3, -1, 2, scale=0.5, description="δ: power of cod weight"),
-    Parameter("temperature_coefficient", "1/°C", 0.11, -0.5, 1, scale=0.1, description="γ: effect of temperature"),
+    estimated("content_exponent", "", 0.5, 0.05, 2, "ξ: power of stomach content", scale=0.5),
+    estimated("weight_exponent", "", 0.3, -1, 2, "δ: power of cod weight", scale=0.5),
+    estimated("temperature_coefficient", "1/°C", 0.11, -0.5, 1, "γ: effect of temperature", scale=0.1),
 )
 
 
@@ -33,13 +33,13 @@ class Arrays(NamedTuple):
     temperature: Float[Array, " trial"]
     meal: Float[Array, " trial"]
     hours: Float[Array, " trial"]
-    left: Float[Array, " trial"]
-    """As a share of the meal."""
+    observed: Float[Array, " trial"]
+    """What was left, as a share of the meal."""
     mask: Bool[Array, " trial"]
 
 
 @dataclass(frozen=True)
-class EvacuationKernel(Explicit):
+class EvacuationKernel(OneTerm):
     """The share left is normal about the evacuation curve. An empty stomach counts as 0 or less."""
 
     prey: tuple[str, ...]
@@ -49,12 +49,9 @@ class EvacuationKernel(Explicit):
         constant = (constants[:, None] * arrays.prey).sum(axis=0)
         exponents = Exponents(*(parameters[row.name] for row in _EXPONENTS))
         left = share_left(arrays.hours, arrays.meal, arrays.weight, arrays.temperature, constant, exponents)
-        term = Term(CensoredNormal(left, parameters["sigma"]), arrays.left, arrays.mask)
+        term = Term(CensoredNormal(left, parameters["sigma"]), arrays.observed, arrays.mask)
         daily = 24 * evacuation_rate(20.0, 1000.0, 5.0, constants[:, None], exponents)
         return Evaluation({"trials": term}, {f"{prey}_rate": daily[row] for row, prey in enumerate(self.prey)})
-
-    def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
-        return arrays._replace(left=self.evaluate(parameters, arrays).terms["trials"].distribution.sample(key))
 
 
 class Evacuation(TableModel):
@@ -65,10 +62,6 @@ class Evacuation(TableModel):
 
     name = "evacuation"
     needs = ("evacuation_trials",)
-
-    def _year_range(self) -> tuple[int, int]:
-        years = self.data["evacuation_trials"]["year"]
-        return int(years.min()), int(years.max())
 
     def _checked_years(self, years: Sequence[int] | None) -> tuple[int, int]:
         first, last = self._year_range()
@@ -105,7 +98,9 @@ class Evacuation(TableModel):
                     f"All trials have the same {column}, so {exponents[index].name} is held at dos Santos's value.",
                 )
         constants = (
-            Parameter(f"{name}_constant", "", float(start), 0.0, description=f"α for {name}, in grams and hours")
+            Parameter(
+                f"{name}_constant", start=float(start), lower=0.0, description=f"α for {name}, in grams and hours"
+            )
             for name in prey
         )
         self.parameters = (*constants, *exponents, sigma("sigma", 0.2, "the share of a meal that is left"))

@@ -10,24 +10,24 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.options import Options
 from bifrost_fit.data.problems import spans
-from bifrost_fit.data.rules import SEAL_AGES
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.likelihoods import LogNormal, Normal
-from bifrost_fit.models import capelin
-from bifrost_fit.models.base import TableModel
-from bifrost_fit.models.grids import grid
-from bifrost_fit.models.survey_misfit import survey_misfit
-from bifrost_fit.options import Options
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.processes.mortality import capped_catch
-from bifrost_fit.processes.seals import next_adults, pups_born, steady_adults
-from bifrost_fit.protocol import Cells, Evaluation, Explicit, Series, Term, Values
+from bifrost_fit.data.tables.rules import SEAL_AGES
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.distributions import LogNormal, Normal, log_sd
+from bifrost_fit.modelling.parameters import Parameter, estimated
+from bifrost_fit.modelling.protocol import Cells, Evaluation, Fitted, OneTerm, Series, Term, Values
+from bifrost_fit.models.common import capelin
+from bifrost_fit.models.common.grids import grid
+from bifrost_fit.models.common.survey_misfit import survey_misfit
+from bifrost_fit.processes.life.mortality import capped_catch
+from bifrost_fit.processes.life.seals import next_adults, pups_born, steady_adults
 
 PARAMETERS = (
-    Parameter("initial_adults", "animals", 1e6, 1.0, 1e9, description="Seals aged 1+ in the year of the first catch"),
-    Parameter("mortality", "1/year", 0.1, 1e-3, 2.0, description="Natural mortality at ages 1+"),
-    Parameter("pup_mortality", "1/year", 0.3, 1e-3, 2.0, description="Natural mortality in the first year"),
+    estimated("initial_adults", "animals", 1e6, 1.0, 1e9, "Seals aged 1+ in the year of the first catch"),
+    estimated("mortality", "1/year", 0.1, 1e-3, 2.0, "Natural mortality at ages 1+"),
+    estimated("pup_mortality", "1/year", 0.3, 1e-3, 2.0, "Natural mortality in the first year"),
 )
 
 
@@ -67,7 +67,7 @@ def _history(parameters: Values, arrays: Arrays) -> tuple[Array, Array, Array]:
 
 
 @dataclass(frozen=True)
-class HarpSealKernel(Explicit):
+class HarpSealKernel(OneTerm):
     """The stock runs forward from a steady age structure; each survey counts the pups born in its year."""
 
     errors: str
@@ -87,11 +87,6 @@ class HarpSealKernel(Explicit):
         counts = family(jnp.where(arrays.mask, pups, 1.0), arrays.sigma)
         return Evaluation({"pup_survey": Term(counts, arrays.observed, arrays.mask)}, series)
 
-    def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
-        """Each survey keeps its standard deviation."""
-        draw = self.evaluate(parameters, arrays).terms["pup_survey"].distribution.sample(key)
-        return arrays._replace(observed=jnp.where(arrays.mask, draw, 1.0))
-
 
 class HarpSeal(TableModel):
     """Harp seals aged 1–20+, from their catches, maturity and fecundity, fitted to surveys of the pups.
@@ -110,14 +105,9 @@ class HarpSeal(TableModel):
     )
     Options = HarpSealOptions
 
-    def _year_range(self) -> tuple[int, int]:
-        years = self.data["seal_catch"]["year"]
-        return int(years.min()), int(years.max())
-
     def _build(self) -> None:
         years = np.arange(self._year_range()[0], self.years[1] + 1)
         fecundity = self.data["seal_fecundity"]
-        self._mean_fecundity = float(fecundity["fecundity"].mean())
         yearly = np.interp(years, fecundity["year"], fecundity["fecundity"])
         self.arrays = self._padded(
             Arrays._make([*self._catches(years), self._ogives(years), yearly, *self._surveys(years)])
@@ -166,7 +156,7 @@ class HarpSeal(TableModel):
         table = table[used].assign(slot=lambda rows: rows.groupby("year").cumcount())
         axes = {"slot": np.arange(table["slot"].max() + 1), "year": years}
         count, cv = grid(table, "pups", axes, 1.0), grid(table, "cv", axes, 1.0)
-        sigma = cv * count if self.options.errors == "normal" else np.sqrt(np.log1p(cv**2))
+        sigma = cv * count if self.options.errors == "normal" else log_sd(cv)
         return [count, sigma, ~np.isnan(grid(table, "pups", axes))]
 
     def _with_priors(self, first: int) -> tuple[Parameter, ...]:
@@ -182,14 +172,6 @@ class HarpSeal(TableModel):
             for row in PARAMETERS
         )
 
-    def _stock(self, values: Mapping[str, float], year: int) -> tuple[np.ndarray, np.ndarray, float]:
-        """Where a projection starts: the adults at the pupping after `year`, its ogive, and the mean fecundity."""
-        if not self.years[0] <= year <= self.years[1]:
-            raise InputError(f"The fit has no seals in {year}. Choose a year from {self.years[0]} to {self.years[1]}.")
-        index = year - self.series["seal_adults"].year[0]
-        following = _history({row.name: np.float64(values[row.name]) for row in PARAMETERS}, self.arrays)[2]
-        return np.array(following)[index], self.arrays.maturity[:, index].copy(), self._mean_fecundity
-
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         mask = self.arrays.mask
         year, fitted = (
@@ -201,3 +183,13 @@ class HarpSeal(TableModel):
             *capelin.capped_catches(series["catch_not_taken"], self.series["catch_not_taken"], "seals"),
             *survey_misfit("pup surveys", year, observed, fitted, error / self.arrays.sigma[mask]),
         ]
+
+
+def seals_after(fitted: Fitted, values: Mapping[str, float], year: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Where a projection starts: the adults at the pupping after `year`, its ogive, and the mean fecundity."""
+    data, (first, last) = fitted.data, fitted.years
+    if not first <= year <= last:
+        raise InputError(f"The fit has no seals in {year}. Choose a year from {first} to {last}.")
+    at, fecundity = year - data["seal_catch"]["year"].min(), float(data["seal_fecundity"]["fecundity"].mean())
+    following = _history({row.name: np.float64(values[row.name]) for row in PARAMETERS}, fitted.arrays)[2]
+    return np.array(following)[at], fitted.arrays.maturity[:, at].copy(), fecundity

@@ -10,22 +10,22 @@ from jax import Array
 from jaxtyping import Bool, Float
 from pydantic import field_validator
 
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.options import Options
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.likelihoods import Gamma
-from bifrost_fit.models import capelin
-from bifrost_fit.models.base import TableModel
-from bifrost_fit.options import Options
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.processes.maturation import maturing_share
-from bifrost_fit.processes.mortality import capped_catch
-from bifrost_fit.protocol import Cells, Evaluation, Explicit, Series, Term, Values
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.distributions import Gamma
+from bifrost_fit.modelling.parameters import estimated
+from bifrost_fit.modelling.protocol import Cells, Evaluation, OneTerm, Series, Term, Values
+from bifrost_fit.models.common import capelin
+from bifrost_fit.processes.life.maturation import maturing_share
+from bifrost_fit.processes.life.mortality import capped_catch
 
 PARAMETERS = (
-    Parameter("maturation_slope", "1/cm", 0.3, 1e-3, 20.0, description="Steepest slope of the maturation curve"),
-    Parameter("length_at_maturity", "cm", 14.0, 5.0, 30.0, description="Length at which half mature"),
-    Parameter("monthly_mortality", "1/month", 0.02, 0.0, 1.0, scale=0.1, description="Mortality of immature fish"),
-    Parameter("shape", "", 10.0, 1e-2, 1e4, description="Gamma shape: 1 / CV² of the survey about the model"),
+    estimated("maturation_slope", "1/cm", 0.3, 1e-3, 20.0, "Steepest slope of the maturation curve"),
+    estimated("length_at_maturity", "cm", 14.0, 5.0, 30.0, "Length at which half mature"),
+    estimated("monthly_mortality", "1/month", 0.02, 0.0, 1.0, "Mortality of immature fish", scale=0.1),
+    estimated("shape", "", 10.0, 1e-2, 1e4, "Gamma shape: 1 / CV² of the survey about the model"),
 )
 
 
@@ -55,7 +55,7 @@ class Arrays(NamedTuple):
 
 
 @dataclass(frozen=True)
-class MaturationKernel(Explicit):
+class MaturationKernel(OneTerm):
     """Twelve months of N ← (N e^(−M/2) − catch) e^(−M/2), summed in closed form."""
 
     def evaluate(self, parameters: Values, arrays: Arrays, guess: Any = None) -> Evaluation:
@@ -74,10 +74,6 @@ class MaturationKernel(Explicit):
         }
         return Evaluation({"survey": Term(Gamma(expected, parameters["shape"]), arrays.observed, arrays.mask)}, series)
 
-    def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
-        draw = self.evaluate(parameters, arrays).terms["survey"].distribution.sample(key)
-        return arrays._replace(observed=jnp.where(arrays.mask, draw, 1.0))
-
 
 class Maturation(TableModel):
     """Immature capelin of one age, less catch and mortality, predict the next age in the next autumn's survey.
@@ -88,10 +84,6 @@ class Maturation(TableModel):
     name = "maturation"
     needs = ("capelin_survey", "capelin_catch")
     Options = MaturationOptions
-
-    def _year_range(self) -> tuple[int, int]:
-        years = self.data["capelin_survey"]["year"]
-        return int(years.min()), int(years.max())
 
     def _build(self) -> None:
         surveys = np.arange(self.years[0], self.years[1] + 1)

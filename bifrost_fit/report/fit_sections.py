@@ -2,12 +2,14 @@
 
 import pandas as pd
 
-from bifrost_fit.estimation.result import Fit
-from bifrost_fit.report import fit_plots, study_sections
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.plots import fits as fit_plots
+from bifrost_fit.report import study_sections
 from bifrost_fit.report.blocks import Section, picture, table
+from bifrost_fit.studies.result import Studies
 
 
-def results(fit: Fit) -> list[Section]:
+def results(fit: Estimate, studies: Studies) -> list[Section]:
     """The checks, estimates, fit to the data and stock histories."""
     flags = fit.flags
     checks = [
@@ -37,20 +39,25 @@ def results(fit: Fit) -> list[Section]:
     terms["mean residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
     observed = "Observed (dots) and fitted (lines). A triangle is an observed 0. Dotted lines hold 95% of residuals."
     sections = [
-        Section("Verdict", [*verdict, *study_sections.findings(fit)]),
+        Section("Verdict", [*verdict, *study_sections.findings(studies)]),
         Section("Estimates", estimates),  # type: ignore[arg-type]
-        Section("Fit to the data", [table(terms, 6), picture(fit_plots.observations(fit), observed)]),
+        Section(
+            "Fit to the data",
+            [table(terms, 6), picture(fit_plots.observations(fit.residuals(), fit.model.cells), observed)],
+        ),
     ]
     if len(fit.history()):
         caption = (
             "95% intervals from the errors of the free parameters. They take the input tables as exact. "
             "A very wide one may run beyond the frame."
         )
-        sections.append(Section("Stock histories", [picture(fit_plots.histories(fit), caption)]))
+        sections.append(
+            Section("Stock histories", [picture(fit_plots.histories(fit.history(), fit.model.series), caption)])
+        )
     return sections
 
 
-def provenance(fit: Fit) -> list[Section]:
+def provenance(fit: Estimate) -> list[Section]:
     """What the fit was made from."""
     data = fit.model.data
     facts = {

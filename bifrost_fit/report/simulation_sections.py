@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from bifrost_fit.estimation.result import Fit
-from bifrost_fit.estimation.storage import dataset_to_frame
-from bifrost_fit.report import simulation_plots
+from bifrost_fit.plots import projections as simulation_plots
 from bifrost_fit.report.blocks import Section, Table, cell_text, picture, table
 from bifrost_fit.simulation.advice import STUDY_PREFIX, Advice
 from bifrost_fit.simulation.result import STUDY, Projection
+from bifrost_fit.storage.frames import dataset_to_frame
+from bifrost_fit.studies.result import Studies
 
 RISK_LIMIT = 0.05
 _MOST_ROWS = 36
@@ -41,11 +41,11 @@ def _best_rules(result: Projection, risks: pd.Series) -> list[Any]:
     return [Table(["chosen as", *shown.header], lines, [False, *shown.numeric]), " ".join(notes)]
 
 
-def projection(fit: Fit) -> list[Section]:
+def projection(studies: Studies) -> list[Section]:
     """The latest projection, and its sub-models."""
-    if STUDY not in fit.studies:
+    if STUDY not in studies:
         return []
-    result = Projection(data := fit.studies[STUDY])
+    result = Projection(data := studies[STUDY])
     about, summary, several = data.attrs, result.summary(), data.sizes["rule"] > 1
     limits = ", ".join(f"{stock} {limit:g}" for stock, limit in data["limit"].to_series().items())
     recent = ", ".join(f"{stock} {f:.3g}" for stock, f in data["recent_f"].to_series().dropna().items())
@@ -65,7 +65,11 @@ def projection(fit: Fit) -> list[Section]:
     risks = summary.groupby("rule")["risk"].sum()
     rule = int(risks.idxmin())
     if several:
-        blocks.append(picture(simulation_plots.yields(result), "Mean long-term yield under each rule."))
+        blocks.append(
+            picture(
+                simulation_plots.yields(summary, rules, about["simulated"]), "Mean long-term yield under each rule."
+            )
+        )
         blocks += _best_rules(result, risks)
     if len(summary) <= _MOST_ROWS:
         blocks.append(_with_errors(summary, result))
@@ -76,7 +80,7 @@ def projection(fit: Fit) -> list[Section]:
         f"median, with 50% and 90% of {about['kept']} replicates; the first replicate is in red. Dashed: the limit. "
         "Dotted: the first year that counts."
     )
-    sections = [Section("Harvest rules", [*blocks, picture(simulation_plots.fans(result, rule), caption)])]
+    sections = [Section("Harvest rules", [*blocks, picture(simulation_plots.fans(data, rule), caption)])]
     if len(fitted := dataset_to_frame(data, "submodel_row")):
         sections.append(Section("Sub-models", _submodels(fitted.rename(columns=lambda x: x.removeprefix("submodel_")))))
     return sections
@@ -97,9 +101,9 @@ def _submodels(rows: pd.DataFrame) -> list[Any]:
     return blocks
 
 
-def advice(fit: Fit) -> list[Section]:
+def advice(studies: Studies) -> list[Section]:
     """The advice from each survey that it has been asked for."""
-    advices = [Advice(fit.studies[name]) for name in sorted(fit.studies) if name.startswith(STUDY_PREFIX)]
+    advices = [Advice(studies[name]) for name in sorted(studies) if name.startswith(STUDY_PREFIX)]
     if not advices:
         return []
     rows = pd.DataFrame([one.summary() for one in advices])
@@ -110,7 +114,8 @@ def advice(fit: Fit) -> list[Section]:
         "Lower and upper are the 5% and 95% points of the spawning stock after that catch. The CVs are assumptions.",
         table(rows[figures], 3),
         picture(
-            simulation_plots.risk_curves(advices), "Risk against catch. Dashed: the risk allowed. Dot: the advice."
+            simulation_plots.risk_curves([one.dataset for one in advices]),
+            "Risk against catch. Dashed: the risk allowed. Dot: the advice.",
         ),
         table(basis.rename(columns=lambda name: name.replace("_", " ")), 3),
     ]

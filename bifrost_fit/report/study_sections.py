@@ -1,14 +1,12 @@
 """The sections of the studies that a fit holds."""
 
-from collections.abc import Collection
-
 import pandas as pd
 
-from bifrost_fit.estimation.identifiability import identifiability
-from bifrost_fit.estimation.result import Fit
-from bifrost_fit.estimation.study import Study, held
-from bifrost_fit.report import study_plots
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.plots import studies as study_plots
 from bifrost_fit.report.blocks import Picture, Section, Table, picture, table
+from bifrost_fit.studies.checks.identifiability import identifiability
+from bifrost_fit.studies.result import Studies, Study, held
 
 _CAPTIONS = {
     "identifiability": "Parameters with large weights in one direction trade off against each other.",
@@ -37,31 +35,25 @@ def _blocks(study: Study) -> list[str | Table | Picture]:
     if len(summary):
         blocks += [table(summary, 6 if kind == "comparison" else 4), picture(study.plot(), _CAPTIONS[kind])]
     if "draws" in study.dataset and len(study.details()):
-        blocks.append(picture(study_plots.drawn_histories(study), "The fit's series, and 95% of the draws."))
+        blocks.append(picture(study_plots.drawn_histories(study.dataset), "The fit's series, and 95% of the draws."))
     return blocks
 
 
-def _sections(fit: Fit, kinds: Collection[str]) -> list[Section]:
-    studies = held(fit).values()
-    ordered = [study for kind in kinds for study in studies if study.dataset.attrs["study"] == kind]
-    return [Section(study.dataset.attrs["title"], _blocks(study)) for study in ordered]
-
-
-def findings(fit: Fit) -> list[str | Table]:
+def findings(studies: Studies) -> list[str | Table]:
     """For the verdict: what each study found, the gravest first."""
-    studies = sorted(held(fit).values(), key=lambda study: study.trusted)
-    if not studies:
+    if not (run := sorted(held(studies).values(), key=lambda study: study.trusted)):
         return ["No profile, diagnosis or draws have been run on this fit."]
     rows = [
         (study.dataset.attrs["title"], study.trusted, ", ".join(dict.fromkeys(code for code, _ in study.warnings)))
-        for study in studies
+        for study in run
     ]
     frame = pd.DataFrame(rows, columns=["study", "usable", "warnings"]).replace({"warnings": {"": "none"}})
     return ["These studies were run. Each has its own section, with its warnings in full.", table(frame)]
 
 
-def studies(fit: Fit) -> list[Section]:
+def sections(fit: Estimate, studies: Studies) -> list[Section]:
     """What the data determine, which every fit can tell, and then each study that was run."""
-    directions = identifiability(fit)
-    first = [Section(directions.dataset.attrs["title"], _blocks(directions))] if len(directions.summary()) else []
-    return first + _sections(fit, [kind for kind in _CAPTIONS if kind != "identifiability"])
+    directions, run = Study(identifiability(fit)), held(studies).values()
+    shown = [directions] if len(directions.summary()) else []
+    shown += [study for kind in list(_CAPTIONS)[1:] for study in run if study.dataset.attrs["study"] == kind]
+    return [Section(study.dataset.attrs["title"], _blocks(study)) for study in shown]

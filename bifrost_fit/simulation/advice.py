@@ -1,11 +1,9 @@
 """Quota advice: the largest catch that leaves a spawning stock with a stated probability."""
 
 import json
-import logging
 import math
-from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -15,18 +13,14 @@ import xarray as xr
 from jax import Array
 from pydantic import Field
 
-from bifrost_fit.compiling import Program
-from bifrost_fit.data import Data
-from bifrost_fit.display import as_text
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.estimation.result import Fit
-from bifrost_fit.estimation.study import stored_notices
-from bifrost_fit.options import Options, parse_options
-from bifrost_fit.parallel import as_finished
-from bifrost_fit.simulation.draws import Draws, parameter_draws
+from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.display import tagged
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.options import Options
 from bifrost_fit.simulation.manager import largest_catch
-from bifrost_fit.simulation.protocol import Adviser, Forecast, Season, Stated
-from bifrost_fit.simulation.running import inherited_notices, projector_of
+from bifrost_fit.simulation.protocol import Forecast, Season
+from bifrost_fit.storage.frames import Stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +34,9 @@ _FIGURES = (
 )
 
 
-class _Settings(Options):
+class AdviceSettings(Options):
+    """What `advise` takes besides the fit, the data and the draws."""
+
     year: int
     limit_kt: float = Field(gt=0)
     probability: float = Field(gt=0, lt=1)
@@ -50,12 +46,8 @@ class _Settings(Options):
     cod_cv: float | None = Field(ge=0, le=2)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Advice:
+class Advice(Stored):
     """The catch for the winter after one survey. Amounts are in thousand tonnes."""
-
-    dataset: xr.Dataset
-    """What is saved with the fit."""
 
     @property
     def catch_kt(self) -> float:
@@ -66,11 +58,6 @@ class Advice:
     def median_ssb_kt(self) -> float:
         """The median spawning stock after that catch."""
         return float(self.dataset.attrs["median_ssb_kt"])
-
-    @property
-    def warnings(self) -> tuple[Notice, ...]:
-        """What to know before using the advice."""
-        return stored_notices(self.dataset)
 
     def summary(self) -> dict[str, Any]:
         """Every figure, and what it rests on, in JSON's types. Lower and upper are the 5% and 95% points."""
@@ -84,9 +71,9 @@ class Advice:
 
     def plot(self) -> "Figure":
         """The risk against the catch."""
-        from bifrost_fit.report import simulation_plots
+        from bifrost_fit.plots import projections
 
-        return simulation_plots.risk_curves([self])
+        return projections.risk_curves([self.dataset])
 
     def __repr__(self) -> str:
         x = self.summary()
@@ -98,7 +85,7 @@ class Advice:
             f"(allowed: {1 - x['probability']:.3g}).",
             f"With no catch it is {x['unfished_median_ssb_kt']:.0f} kt, and the risk {x['unfished_risk']:.3f}.",
         ]
-        return as_text(lines, self.warnings)
+        return "\n".join([*lines, *map(tagged, self.warnings)])
 
     def _repr_html_(self) -> str:
         return "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
@@ -133,7 +120,7 @@ def _for_all_draws(program: Program, season: Season, count: int, amount_kt: floa
     return found
 
 
-def _study(season: Season, settings: _Settings) -> xr.Dataset:
+def advice_dataset(season: Season, settings: AdviceSettings) -> xr.Dataset:
     """Each draw has a critical catch, beyond which it misses the limit. The risk curve is their distribution."""
     count, allowed = settings.replicates, 1 - settings.probability
     critical, unfished = np.sort(_for_all_draws(_critical_catches, season, count, settings.limit_kt))
@@ -158,61 +145,3 @@ def _study(season: Season, settings: _Settings) -> xr.Dataset:
     }
     curve = {"risk": ("catch_kt", risk), "risk_se": ("catch_kt", np.sqrt(risk * (1 - risk) / count))}
     return xr.Dataset(curve, {"catch_kt": catches}, figures)
-
-
-def advise(
-    fit: Fit,
-    year: int,
-    *,
-    data: Data | None = None,
-    limit_kt: float = 200.0,
-    probability: float = 0.95,
-    survey_cv: float | None = None,
-    cod_cv: float | None = None,
-    draws: Draws = "normal",
-    replicates: int = 50_000,
-    seed: int = 0,
-) -> Advice:
-    """The largest winter catch that leaves `limit_kt` to spawn with `probability`, from the autumn survey of `year`.
-
-    The result is also put in ``fit.studies["advice_YEAR"]``, so that it is saved and reported with the fit.
-
-    Parameters
-    ----------
-    data
-        Tables with that survey and the cod assessment. By default those of the fit, which may go beyond its years.
-    survey_cv, cod_cv
-        The errors of the survey and of the cod stock. By default the fit's parameter survey_cv, and 0.3.
-    draws
-        The parameters: "normal" for the fit's normal approximation, the name of a study that holds draws, a
-        DataFrame with a column for each parameter that varies, or None for the estimates.
-    """
-    cvs = {"survey_cv": survey_cv, "cod_cv": cod_cv}
-    given = {"year": year, "limit_kt": limit_kt, "probability": probability, "replicates": replicates, "seed": seed}
-    settings = parse_options(_Settings, given | cvs, "setting of the advice")
-    if isinstance(fit, Stated):
-        raise InputError("Stated estimates give no quota advice. Use a fit of a model that does, such as bifrost.")
-    if not hasattr(projector := projector_of(fit), "season"):
-        raise InputError(f"The {fit.model.name} model gives no quota advice. Fit one that does, such as bifrost.")
-    if not isinstance(data := fit.model.data if data is None else data, Data):
-        raise InputError(f"data is a {type(data).__name__}, not checked tables. Pass it through read_data.")
-    logging.getLogger("bifrost_fit").info("Projecting the survey of %d (the first time compiles it)", settings.year)
-    for_parameters, for_errors = map(np.random.default_rng, np.random.SeedSequence(settings.seed).spawn(2))
-    table, source = parameter_draws(fit, draws, settings.replicates, for_parameters)
-    table = pd.DataFrame(fit.estimates, range(settings.replicates)) if table is None else table
-    chosen = settings.model_dump(include=set(cvs), exclude_none=True)
-    season = cast(Adviser, projector).season(settings.year, data, table, chosen, for_errors)
-
-    notices = [*inherited_notices(fit), *season.notices]
-    if settings.limit_kt < 10:
-        notices.append(Notice("units", f"The limit is {settings.limit_kt:g} thousand tonnes. 200 000 t is 200."))
-    study = _study(season, settings).assign_attrs(
-        settings.model_dump(exclude=set(cvs)),
-        stock=season.stock,
-        draws=source,
-        simulated=int(data.simulated or fit.model.data.simulated),
-        facts=json.dumps(season.facts | {"data_hash": data.hash}),
-        warnings=json.dumps(notices),
-    )
-    fit.studies[f"{STUDY_PREFIX}{settings.year}"] = study
-    return Advice(study)

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from bifrost_fit.errors import Notice
-from bifrost_fit.estimation.storage import frame_to_dataset
+from bifrost_fit.core.errors import Notice
 from bifrost_fit.simulation.chunks import Outcome, Plan
 from bifrost_fit.simulation.pools import columns
 from bifrost_fit.simulation.result import Projection
 from bifrost_fit.simulation.statistics import STATISTICS
+from bifrost_fit.storage.frames import frame_to_dataset
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 log = logging.getLogger("bifrost_fit")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bifrost_fit.errors import InputError
-from bifrost_fit.runtime import require_float64
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.simulation import statistics
 from bifrost_fit.simulation.manager import Controls, controls
 from bifrost_fit.simulation.pools import Scenarios, as_matrix, draw_rows

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.errors import InputError
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.modelling.distributions import log_sd
 from bifrost_fit.simulation.protocol import Fishery
 from bifrost_fit.simulation.rules import MAX_F, HarvestRule, Recorded
 
@@ -32,11 +33,6 @@ class Controls(NamedTuple):
     recorded: Any
     hunts: dict[str, Any]
     """For each mammal, its rate and its level."""
-
-
-def log_sd(cv: float) -> float:
-    """The standard deviation of the logarithm of a lognormal variable with this coefficient of variation."""
-    return math.sqrt(math.log1p(cv**2))
 
 
 def controls(rules: Sequence[HarvestRule], fisheries: Mapping[str, Fishery], hunts: Sequence[str] = ()) -> Controls:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.errors import InputError, Notice, unknown_name
+from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.simulation.protocol import Pool, Projector, World
 from bifrost_fit.simulation.settings import Settings
 

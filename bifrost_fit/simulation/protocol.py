@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from bifrost_fit.data import Data
-from bifrost_fit.errors import Notice
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.data.dataset import Data
 
 
 class Fishery(NamedTuple):

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.display import as_html, as_text
-from bifrost_fit.errors import InputError, Notice, unknown_name
-from bifrost_fit.estimation.study import stored_notices
+from bifrost_fit.core.display import Display, Shown
+from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.simulation import statistics
 from bifrost_fit.simulation.rules import split_name
+from bifrost_fit.storage.frames import Stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,18 +22,11 @@ STUDY = "simulation"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection:
+class Projection(Stored, Shown):
     """Rules compared over replicates. Each statistic is taken over one replicate's years, then averaged."""
 
-    dataset: xr.Dataset
-    """What is saved with the fit: the statistics of every replicate, and yearly quantiles."""
     trajectories: xr.Dataset | None = None
     """Each quantity by replicate, rule and year, for the replicates that were kept. It is not saved."""
-
-    @property
-    def warnings(self) -> tuple[Notice, ...]:
-        """What to know before using the results."""
-        return stored_notices(self.dataset)
 
     def rules(self) -> pd.DataFrame:
         """The settings of each rule. A blank is a setting that it lacks; a user's function is shown by its name."""
@@ -87,13 +80,13 @@ class Projection:
 
     def plot(self, rule: int | None = None) -> "Figure":
         """The yield of each stock over the rules; or, given the number of a rule, its stocks and catches over time."""
-        from bifrost_fit.report import simulation_plots
+        from bifrost_fit.plots import projections
 
         if rule is None:
-            return simulation_plots.yields(self)
+            return projections.yields(self.summary(), self.rules(), self.dataset.attrs["simulated"])
         if rule not in self.dataset.indexes["rule"]:
             raise InputError(f"There is no rule {rule!r}. Give a number from 0 to {self.dataset.sizes['rule'] - 1}.")
-        return simulation_plots.fans(self, rule)
+        return projections.fans(self.dataset, rule)
 
     def _headline(self) -> str:
         about, sizes = self.dataset.attrs, self.dataset.sizes
@@ -103,18 +96,10 @@ class Projection:
             f"Parameters are from {about['draws']}."
         )
 
-    def _overview(self) -> pd.DataFrame:
+    def _display(self) -> Display:
         """One row for each rule: its settings, and each stock's yield and risk."""
         rows = self.rules()
         for index, stock in enumerate(self.dataset["stock"].to_numpy()):
             for name in ("yield", "risk"):
                 rows[f"{stock}_{name}"] = self._values(name)[..., index].mean(axis=0)
-        return rows
-
-    def __repr__(self) -> str:
-        table = self._overview().to_string(float_format="{:.3f}".format, na_rep="", max_rows=30)
-        return as_text([self._headline(), table], self.warnings)
-
-    def _repr_html_(self) -> str:
-        table = self._overview().to_html(float_format="{:.3f}".format, na_rep="", max_rows=30)
-        return as_html(self._headline(), table, self.warnings)
+        return Display(self._headline(), rows, {"float_format": "{:.3f}".format, "max_rows": 30}, self.warnings)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from bifrost_fit.errors import InputError, unknown_name
+from bifrost_fit.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from bifrost_fit.simulation.protocol import Fishery

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from bifrost_fit.options import Options, parse_options
+from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.simulation.rules import HarvestRule
 
 Order = Literal["random", "cyclic", "blocks"]

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bifrost_fit.compiling import Program
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.simulation.manager import Controls, RuleManager
 from bifrost_fit.simulation.protocol import Dynamics
 

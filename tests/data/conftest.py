@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bifrost_fit.data import Data, check
+from bifrost_fit.data.dataset import Data, check
 
 
 def _grid(**axes):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bifrost_fit.data import Data, read_data
-from bifrost_fit.data.schema import TABLES
-from bifrost_fit.errors import InputError
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.tables.schema import TABLES
 
 
 def test_tables_have_schema_order_sorted_keys_and_fixed_types(small):

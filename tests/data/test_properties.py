@@ -7,9 +7,9 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bifrost_fit.data import Data, check, read_data
-from bifrost_fit.data.schema import TABLES
-from bifrost_fit.data.writing import csv_text, unguard
+from bifrost_fit.data.dataset import Data, check, read_data
+from bifrost_fit.data.formats.writing import csv_text, unguard
+from bifrost_fit.data.tables.schema import TABLES
 
 labels = st.text("=+-@'\" ,;#øЖa07", min_size=1, max_size=6).filter(lambda text: set(text) - set("- "))
 grams = st.floats(0, 3e4)

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import stats
 
 import bifrost_fit as bf
-from bifrost_fit.likelihoods import Normal
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.protocol import Cells, Evaluation, Explicit, Series, Term
+from bifrost_fit.modelling.distributions import Normal
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Cells, Evaluation, Explicit, Series, Term
 from tests.estimation.regression import YEARS, Line, X, Y
 
 N = len(X)
@@ -62,10 +62,10 @@ class Known(Line):
     def _build(self):
         self.kernel = Kernel()
         self.parameters = (
-            Parameter("intercept", "", 0.0, scale=1),
-            Parameter("slope", "", 0.1, scale=0.5),
-            Parameter("sigma", "", 1.0, 0.0),
-            Parameter("spread", "", 1.0, 0.0, fixed=True),
+            Parameter("intercept", start=0.0, scale=1),
+            Parameter("slope", start=0.1, scale=0.5),
+            Parameter("sigma", start=1.0, lower=0.0),
+            Parameter("spread", start=1.0, lower=0.0, fixed=True),
         )
         self.cells = {"looks": Cells("Looks", "", {"year": YEARS[:4]}), "line": Cells("Points", "", {"year": YEARS})}
         self.series = {

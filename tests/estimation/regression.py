@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import bifrost_fit as bf
-from bifrost_fit.likelihoods import Normal
-from bifrost_fit.models.base import TableModel
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.protocol import Cells, Evaluation, Explicit, Series, Term
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.distributions import Normal
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Cells, Evaluation, Explicit, Series, Term
 from tests.fits import example_data
 
 YEARS = np.arange(1990, 2006)
@@ -44,10 +44,10 @@ class Line(TableModel):
     def _build(self):
         self.kernel = LineKernel()
         self.parameters = (
-            Parameter("intercept", "", 0.0, scale=1),
-            Parameter("slope", "", 0.1, scale=0.5),
-            Parameter("gain", "", 1.0, 0.0, fixed=True),
-            Parameter("sigma", "", 1.0, 0.0),
+            Parameter("intercept", start=0.0, scale=1),
+            Parameter("slope", start=0.1, scale=0.5),
+            Parameter("gain", start=1.0, lower=0.0, fixed=True),
+            Parameter("sigma", start=1.0, lower=0.0),
         )
         self.cells = {"line": Cells("Points", "", {"year": YEARS})}
         self.series = {"line": Series("Line", "", YEARS, YEARS > 1990, positive=False)}

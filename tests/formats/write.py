@@ -6,7 +6,7 @@ Run it once for each new format version. A file of a released format is never wr
 from pathlib import Path
 
 import bifrost_fit as bf
-from bifrost_fit.estimation.storage import FORMAT_VERSION
+from bifrost_fit.storage.netcdf import FORMAT_VERSION
 from tests.fits import add_studies
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import bifrost_fit as bf
-from bifrost_fit.stomachs.rates import Rates
+from bifrost_fit.models.stomachs.rates import Rates
 
 TRUTH = {
     "capelin_constant": 90.0,
@@ -103,7 +103,7 @@ def test_trials_that_cannot_determine_the_model_are_refused(trials):
 
 
 def test_a_fit_is_saved_and_reported(fit, tmp_path):
-    from bifrost_fit.outputs import write_outputs
+    from bifrost_fit.analysis.outputs import write_outputs
 
     write_outputs(fit, tmp_path)
     assert bf.load(tmp_path).estimates == fit.estimates

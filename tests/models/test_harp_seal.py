@@ -7,9 +7,10 @@ import pytest
 from scipy import optimize, stats
 
 import bifrost_fit as bf
-from bifrost_fit.estimation.fitting import fit_table
-from bifrost_fit.estimation.peels import peeled
-from bifrost_fit.specification import read_specification
+from bifrost_fit.analysis.fitting import fit_table
+from bifrost_fit.analysis.specification import read_specification
+from bifrost_fit.models.harp_seal import seals_after
+from bifrost_fit.studies.checks.peels import peeled
 
 TRUTH = {"initial_adults": 9e5, "mortality": 0.11, "pup_mortality": 0.3}
 AGES = np.arange(1, 21)
@@ -101,7 +102,7 @@ def test_the_likelihood_and_the_series_equal_the_numpy_version(made_up, errors):
 
 @pytest.mark.parametrize(("year", "mature_at_6"), [(1950, 0.75), (1970, 0.75), (1975, 0.625), (2018, 0.25)])
 def test_a_projection_starts_from_the_next_pupping_whatever_the_first_year(made_up, year, mature_at_6):
-    adults, maturity, fecundity = bf.HarpSeal(made_up, years=(1950, 2019))._stock(TRUTH, year)
+    adults, maturity, fecundity = seals_after(bf.HarpSeal(made_up, years=(1950, 2019))._fitted(TRUTH), TRUTH, year)
     np.testing.assert_allclose(adults, reference(made_up, **TRUTH)[year + 1][0], rtol=1e-10)
     assert (maturity[5], fecundity) == pytest.approx((mature_at_6, 0.8))
 
@@ -145,7 +146,7 @@ def test_tables_that_do_not_meet_are_refused(made_up, table, rows, years, messag
 
 def test_there_is_no_stock_outside_the_years(made_up):
     with pytest.raises(bf.InputError, match="no seals in 2020"):
-        bf.HarpSeal(made_up)._stock(TRUTH, 2020)
+        seals_after(bf.HarpSeal(made_up)._fitted(TRUTH), TRUTH, 2020)
 
 
 def test_the_public_fit_is_the_optimum_of_the_numpy_version(public):

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bifrost_fit import runtime  # noqa: F401
-from bifrost_fit.processes.maturation import maturing_share
-from bifrost_fit.processes.mortality import capped_catch, deaths
-from bifrost_fit.processes.predation import ability, clearance, saturation
+from bifrost_fit.core import runtime  # noqa: F401
+from bifrost_fit.processes.feeding.predation import ability, clearance, saturation
+from bifrost_fit.processes.life.maturation import maturing_share
+from bifrost_fit.processes.life.mortality import capped_catch, deaths
 
 amounts = st.just(0.0) | st.floats(1e-9, 1e4)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from bifrost_fit import runtime  # noqa: F401
-from bifrost_fit.processes.growth import even_scale, plain_size
-from bifrost_fit.processes.plankton import regrown
-from bifrost_fit.processes.predation import saturation, size_suitability
+from bifrost_fit.core import runtime  # noqa: F401
+from bifrost_fit.processes.feeding.plankton import regrown
+from bifrost_fit.processes.feeding.predation import saturation, size_suitability
+from bifrost_fit.processes.life.growth import even_scale, plain_size
 
 
 def integrated(slope, start):

@@ -6,12 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bifrost_fit import runtime  # noqa: F401
-from bifrost_fit.processes import diet, length_groups, quotas, year_classes
-from bifrost_fit.processes.fleets import Fleets, shares_caught
-from bifrost_fit.processes.maturation import maturing_share
-from bifrost_fit.processes.recruitment import beverton_holt
-from bifrost_fit.processes.surplus import pella_tomlinson
+from bifrost_fit.core import runtime  # noqa: F401
+from bifrost_fit.processes.feeding import diet
+from bifrost_fit.processes.fishing import quotas
+from bifrost_fit.processes.fishing.fleets import Fleets, shares_caught
+from bifrost_fit.processes.life import length_groups, year_classes
+from bifrost_fit.processes.life.maturation import maturing_share
+from bifrost_fit.processes.life.recruitment import beverton_holt
+from bifrost_fit.processes.life.surplus import pella_tomlinson
 
 
 def close(found, expected, rtol=1e-5):

@@ -13,7 +13,7 @@ from IPython.core.formatters import DisplayFormatter
 from matplotlib.image import imread
 
 import bifrost_fit as bf
-from bifrost_fit.report import report_html
+from bifrost_fit.analysis.outputs import report_of
 from tests.estimation.known import ESTIMATE, Known, N, two_wells
 from tests.fits import add_studies, example_data
 
@@ -30,7 +30,7 @@ def studied():
 
 @pytest.fixture(scope="module")
 def page(studied):
-    return report_html(studied)
+    return report_of(studied)
 
 
 def test_the_verdict_comes_first_and_every_study_follows_with_its_warnings(studied, page):
@@ -71,10 +71,10 @@ def test_a_profile_plot_draws_its_interval_and_shows_itself_in_a_notebook(studie
 
 def test_a_better_optimum_replaces_the_good_banner():
     fit = two_wells()
-    assert "The fit converged" in report_html(fit)
+    assert "The fit converged" in report_of(fit)
     figure = fit.profile("slope").plot()
     assert "NOT TO BE TRUSTED" in figure.get_suptitle()
-    page = report_html(fit)
+    page = report_of(fit)
     assert "A better optimum exists" in page
     assert "The fit converged" not in page
 
@@ -87,7 +87,7 @@ def test_studies_with_failed_points_and_open_ends_are_drawn(model, words):
     fit.profile("slope")
     fit.profile("intercept", "slope", points=5)
     fit.diagnose(["jitter", "leave_out"] if fit.converged else None, starts=5)
-    assert words in report_html(fit)
+    assert words in report_of(fit)
 
 
 @pytest.mark.notebooks

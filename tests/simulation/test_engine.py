@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import bifrost_fit as bf
-from bifrost_fit.report import report_html
-from bifrost_fit.simulation.draws import parameter_draws
+from bifrost_fit.analysis.outputs import report_of
+from bifrost_fit.analysis.projections.draws import parameter_draws
 from tests.fits import maturation_fit
 from tests.simulation.toy import GAINS, toy_fit
 
@@ -60,14 +60,16 @@ def test_numbers_depend_on_the_seed_alone(fit, monkeypatch):
         return [work(pickle.loads(pickle.dumps(chunk))) for chunk in reversed(chunks)]
 
     first = paths(fit, rules, replicates=7, chunk=7, seed=3)
-    monkeypatch.setattr("bifrost_fit.simulation.running.as_finished", elsewhere)
+    monkeypatch.setattr("bifrost_fit.analysis.projections.simulating.as_finished", elsewhere)
     xr.testing.assert_identical(first, paths(fit, rules, replicates=7, chunk=2, seed=3))
     alone = paths(fit, rules[3], replicates=3, years=8, seed=3)
     np.testing.assert_array_equal(alone["ling_yield"][:, 0], first["ling_yield"][:3, 3, :8])
     for name in ("gain", "error", "shape"):
         assert (first[name] == first[name][:, 0]).all()
         assert (first[name] != paths(fit, rules, replicates=7, seed=4)[name]).any()
-    monkeypatch.setattr("bifrost_fit.simulation.running.as_finished", lambda work, chunks, _: map(work, chunks[1:]))
+    monkeypatch.setattr(
+        "bifrost_fit.analysis.projections.simulating.as_finished", lambda work, chunks, _: map(work, chunks[1:])
+    )
     with pytest.raises(RuntimeError, match="every chunk"):
         paths(fit, chunk=1)
 
@@ -180,6 +182,6 @@ def test_another_model_is_saved_and_reported_with_its_text_as_text(fit, tmp_path
     fit.save(tmp_path / "fit.nc")
     loaded = bf.load(tmp_path / "fit.nc")
     np.testing.assert_array_equal(loaded.studies["simulation"]["statistics"], fit.studies["simulation"]["statistics"])
-    page = report_html(loaded)
+    page = report_of(loaded)
     assert "&lt;script&gt;$x^$" in page
     assert "<script>" not in page

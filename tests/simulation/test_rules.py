@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import bifrost_fit as bf
-from bifrost_fit.compiling import Program
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.simulation import statistics
 from bifrost_fit.simulation.manager import controls, largest_catch
 from bifrost_fit.simulation.protocol import Fishery

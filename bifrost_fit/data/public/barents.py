@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data.containers import read_r
+from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
-from bifrost_fit.data.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.containers import read_r
+from bifrost_fit.data.formats.lowestoft import read_lowestoft
 from bifrost_fit.data.problems import spans
 from bifrost_fit.data.public import herring
 from bifrost_fit.data.public.sources import excerpt, fetch
-from bifrost_fit.resources import shipped
 
 _COD = {
     "number_billions": "cod/natage.csv",

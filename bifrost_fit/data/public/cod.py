@@ -3,7 +3,7 @@
 import os
 
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.data.lowestoft import read_lowestoft, survey_table
+from bifrost_fit.data.formats.lowestoft import read_lowestoft, survey_table
 from bifrost_fit.data.public.barents import KOLA, kola_temperature
 from bifrost_fit.data.public.sources import fetch
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bifrost_fit.errors import InputError, unknown_name
-from bifrost_fit.files import cache_folder, replacing
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.files import cache_folder, write_all
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30
@@ -56,11 +56,8 @@ def excerpt(sha256: str, extract: Callable[[], bytes]) -> bytes:
         if hashlib.sha256(content := path.read_bytes()).hexdigest() == sha256:
             return content
     if hashlib.sha256(content := extract()).hexdigest() == sha256:
-        with (
-            suppress(InputError, OSError),
-            replacing(path) as (scratch,),
-        ):  # a cache that is not writable only costs time
-            scratch.write_bytes(content)
+        with suppress(InputError, OSError):  # a cache that is not writable only costs time
+            write_all({path: content})
     return content
 
 

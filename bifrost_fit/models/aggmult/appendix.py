@@ -8,18 +8,17 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.options import parse_options
+from bifrost_fit.core.resources import shipped
 from bifrost_fit.models.aggmult import groups
 from bifrost_fit.models.aggmult.dynamics import MAINTENANCE, Conditions, Sea, biology
 from bifrost_fit.models.aggmult.groups import AGE, GROWING, MEASURES, RECRUIT_SIZE, REFERENCE, STOCK, STOCKS, size_name
-from bifrost_fit.models.aggmult.model import AggmultOptions
 from bifrost_fit.models.aggmult.parameters import PARAMETERS
 from bifrost_fit.models.aggmult.projection import Constants, State, as_pools
-from bifrost_fit.models.aggmult.projector import F_GROUPS, SURVEY_CV, AggmultProjector, StandardOption
-from bifrost_fit.models.assessed import F_AGES, LIMITS
-from bifrost_fit.options import parse_options
-from bifrost_fit.processes.growth import even_scale, plain_size
-from bifrost_fit.resources import shipped
+from bifrost_fit.models.aggmult.projector import F_GROUPS, SURVEY_CV, AggmultBase, StandardOption
+from bifrost_fit.models.common.assessed import F_AGES, LIMITS
+from bifrost_fit.processes.life.growth import even_scale, plain_size
 from bifrost_fit.simulation.protocol import Fishery, World
 
 YEARS = np.arange(1973, 1991)
@@ -64,7 +63,7 @@ def _nearest(values: np.ndarray) -> np.ndarray:
     return values[held[np.abs(np.arange(len(values))[:, None] - held).argmin(axis=1)]]
 
 
-class AppendixProjector(AggmultProjector):
+class AppendixProjector(AggmultBase):
     """The `Projector` of the appendix. A scenario year is one printed row."""
 
     years = YEARS
@@ -141,7 +140,7 @@ class AppendixProjector(AggmultProjector):
         ages = [RECRUIT_SIZE[..., None], *(self._grown(usual.yearling, usual.growth, 4 * n) for n in range(AGE.max()))]
         size = np.concatenate(ages, axis=-1)[:, STOCK, AGE]
         size[0, groups.HERRING] = groups.length_at(size[1, groups.HERRING], 1)
-        table = groups.size_table(size[0, :, 0], AggmultOptions.model_fields["predator_prey_ratio"].default)
+        table = groups.size_table(size[0, :, 0], groups.PREDATOR_PREY_RATIO)
         b = jax.device_get(jax.jit(biology)(self._values, table, usual.yearling[1, :, 0]))
         selection = groups.IS_COD * (AGE >= 3) / (1 + np.exp(1.5 * (self._options.selection_age - AGE)))
         constants = Constants(b, self._standard[["max_recruits"]].to_numpy(), selection / selection[F_GROUPS].mean())

@@ -15,15 +15,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.aggmult import groups
 from bifrost_fit.models.aggmult.groups import AGE, CAPELIN, COD, HERRING, IS_CAPELIN, IS_COD, by_group, by_stock
-from bifrost_fit.processes.cohorts import aged
-from bifrost_fit.processes.growth import even_scale, plain_size
-from bifrost_fit.processes.maturation import maturing_share
-from bifrost_fit.processes.mortality import capped_catch
-from bifrost_fit.processes.plankton import regrown
-from bifrost_fit.processes.predation import ability, clearance, saturation
-from bifrost_fit.protocol import Values
+from bifrost_fit.processes.feeding.plankton import regrown
+from bifrost_fit.processes.feeding.predation import ability, clearance, saturation
+from bifrost_fit.processes.life.cohorts import aged
+from bifrost_fit.processes.life.growth import even_scale, plain_size
+from bifrost_fit.processes.life.maturation import maturing_share
+from bifrost_fit.processes.life.mortality import capped_catch
 
 AUTUMN, WINTER, SPRING, SUMMER = range(4)
 MAINTENANCE = np.array([0.0, 0.15])[:, None, None]

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.processes.appetite import mean_length
-from bifrost_fit.processes.predation import size_suitability
+from bifrost_fit.processes.feeding.appetite import mean_length
+from bifrost_fit.processes.feeding.predation import size_suitability
 
 STOCKS = ("cod", "herring", "capelin")
 MEASURES = ("length", "weight")
@@ -24,6 +24,8 @@ COUNTED = np.array([3, 1, 1])[STOCK] <= AGE
 GROWING = ((0, 0), (1, 0), (1, 1), (0, 2), (1, 2))
 """The (measure, stock) pairs that are modelled. Nothing depends on how herring grow in length."""
 UNITS = ("cm", "kg")
+PREDATOR_PREY_RATIO = 3.0
+"""Assumed: the default ratio of lengths from which a fish is fully suitable as prey."""
 REFERENCE = np.array([[50.0, 15.0, 12.0], [1.0, 0.03, 0.01]])
 """By measure and stock, the size at which a growth rate is stated."""
 RECRUIT_SIZE = np.array([[7.0, 6.0, 4.0], [0.003, 0.0015, 0.0002]])

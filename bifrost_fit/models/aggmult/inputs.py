@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError
-from bifrost_fit.models import capelin
 from bifrost_fit.models.aggmult import groups
 from bifrost_fit.models.aggmult.dynamics import Fishing
 from bifrost_fit.models.aggmult.groups import CAPELIN, COD, HERRING, RECRUIT_SIZE, RECRUITING_AGE, STOCKS
-from bifrost_fit.models.assessed import assessed
-from bifrost_fit.models.grids import fill_with_mean, grid, ratio
+from bifrost_fit.models.common import capelin
+from bifrost_fit.models.common.assessed import assessed
+from bifrost_fit.models.common.grids import fill_with_mean, grid, ratio
 
 YOUNG_COD_WEIGHTS = np.array([0.013, 0.06])[:, None]
 """Assumed kg on 1 January at ages 1 and 2, where the cod table has none."""
@@ -45,7 +45,7 @@ def assessed_stock(table: pd.DataFrame, stock: int, years: np.ndarray, place: st
     fish = assessed(table, first, years, where)[0]
     if first + len(fish.number) < needed:
         raise InputError(f"{where}: it ends at age {first + len(fish.number) - 1}. Give ages up to {needed - 1}.")
-    number = fish.number * np.exp(-_OCTOBER * (fish.f + fish.m))
+    number = fish.survivors(_OCTOBER)
     if (empty := (number[:2] <= 0).any(axis=0)).any():
         raise InputError(
             f"{where}: no fish of age {first} or {first + 1} in {spans(years[empty])}. Recruits and mortality "

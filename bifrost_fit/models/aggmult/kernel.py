@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from bifrost_fit.modelling.protocol import Evaluation, Values
 from bifrost_fit.models.aggmult import groups
 from bifrost_fit.models.aggmult.dynamics import MAINTENANCE, biology, size_parameters
 from bifrost_fit.models.aggmult.groups import COUNTED, PARTS, STOCKS, by_group, by_stock, size_name
 from bifrost_fit.models.aggmult.history import MEASURED_AGES, UNKNOWNS, History, Solved, half_values, solve_history
-from bifrost_fit.models.observations import Observed, redraw
-from bifrost_fit.protocol import Evaluation, Values
+from bifrost_fit.models.common.observations import Observed, redraw
 
 GROWN = tuple(slice(part.start + 1, part.start + 1 + ages) for part, ages in zip(PARTS, MEASURED_AGES, strict=True))
 """By stock, the groups whose sizes a year later are observations."""

@@ -6,18 +6,20 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.options import Options
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models import capelin
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.aggmult import groups, inputs
+from bifrost_fit.models.aggmult.appendix import Appendix
 from bifrost_fit.models.aggmult.groups import AGE, MEASURES, STOCKS, UNITS, size_name
 from bifrost_fit.models.aggmult.history import History
 from bifrost_fit.models.aggmult.kernel import GROWN, AggmultKernel, Arrays
 from bifrost_fit.models.aggmult.parameters import PARAMETERS
-from bifrost_fit.models.base import TableModel
-from bifrost_fit.models.observations import Observed, Zeros, observe
-from bifrost_fit.options import Options
-from bifrost_fit.protocol import Cells, Series
+from bifrost_fit.models.aggmult.projector import AggmultProjector
+from bifrost_fit.models.common import capelin
+from bifrost_fit.models.common.observations import Observed, Zeros, observe
 
 FEWEST_SURVEYS = 8
 
@@ -25,7 +27,7 @@ FEWEST_SURVEYS = 8
 class AggmultOptions(Options):
     """Options of the Aggmult model."""
 
-    predator_prey_ratio: float = Field(3.0, ge=2, le=10)
+    predator_prey_ratio: float = Field(groups.PREDATOR_PREY_RATIO, ge=2, le=10)
     """The assumed ratio of lengths from which a fish is fully suitable as prey. At one less it is not eaten."""
     winter_share: float = Field(0.5, ge=0, le=1)
     """The assumed share of landings marked "annual" that was spawners caught in January to March."""
@@ -48,16 +50,10 @@ class Aggmult(TableModel):
     @staticmethod
     def appendix(*, plankton_scaling: float = 2) -> Any:
         """The paper's own estimates, at its scaling 2 or 5, for `simulate` and `pools` in place of a fit."""
-        from bifrost_fit.models.aggmult.appendix import Appendix
-
         return Appendix(plankton_scaling)
 
     def _year_range(self) -> tuple[int, int]:
-        years = [self.data[name]["year"][self.data[name]["f"].notna()] for name in ("cod", "herring")]
-        if any(held.empty for held in years):
-            raise InputError(f"{self._place}: the table cod or herring has no f. Add the assessment.")
-        years.append(self.data["capelin_survey"]["year"])
-        return int(max(held.min() for held in years)), int(min(held.max() for held in years))
+        return self._shared_years("cod", "herring", "capelin_survey")
 
     def _build(self) -> None:
         place, notices = self._place, self.notices
@@ -70,10 +66,7 @@ class Aggmult(TableModel):
         survey = capelin.bridged(capelin.survey_arrays(self._table("capelin_survey"), surveys), surveys, place, notices)
         stocks = [inputs.assessed_stock(self.data[STOCKS[stock]], stock, surveys, place) for stock in range(2)]
         fish = inputs.joined([*stocks, inputs.capelin_stock(survey, place)])
-        notices += capelin.missing_catches(self.data, "capelin_catch", surveys)
-        notices += capelin.missing_catches(self.data, "capelin_landings", surveys[1:])
-        landings = capelin.winter_catch(self.data["capelin_landings"], years + 1, self.options.winter_share, notices)
-        fishing = inputs.fishing(fish.f, capelin.cohort_catch(self.data["capelin_catch"], years), landings)
+        fishing = inputs.fishing(fish.f, *capelin.catches(self.data, surveys, self.options.winter_share, notices))
         self._notice(
             "assumption",
             "The plankton, the suitabilities, the sizes at age 0 and the lengths of cod and herring are assumptions, "
@@ -115,11 +108,9 @@ class Aggmult(TableModel):
             self.notices += notices
         return self._padded(observed)
 
-    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> Any:
+    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> AggmultProjector:
         """This model at these estimates, for the simulation engine."""
-        from bifrost_fit.models.aggmult.projector import FittedProjector
-
-        return FittedProjector(self, estimates, options)
+        return AggmultProjector(self._fitted(estimates), options)
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         notices = []
@@ -131,9 +122,7 @@ class Aggmult(TableModel):
                     f"{spans(labels.year[negative])}. The model removes more fish there than the tables allow."
                 )
                 notices.append(Notice("negative_residual_mortality", message))
-        for name, fish in (("winter_catch_not_taken", "spawners"), ("immature_catch_not_taken", "immature fish")):
-            notices += capelin.capped_catches(series[name], self.series[name], fish)
-        return notices
+        return notices + capelin.both_caps(series, self.series)
 
 
 def _series_labels(year: np.ndarray, known: np.ndarray, classes: np.ndarray) -> dict[str, Series]:

@@ -1,13 +1,9 @@
 """Aggmult's parameter table. Fixed values are the paper's, but for those marked as assumed."""
 
+from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
 from bifrost_fit.models.aggmult.groups import GROWING, MEASURES, REFERENCE, STOCKS, UNITS, size_name
-from bifrost_fit.parameters import Parameter, sigma
 
 _GROWTH = ((2.2, -0.13), (0.15, 0.64), (0.02, 0.52), (0.75, -2.59), (0.0017, -0.15))
-
-
-def _fixed(name: str, unit: str, value: float, lower: float, upper: float, description: str) -> Parameter:
-    return Parameter(name, unit, value, lower, upper, fixed=True, description=description)
 
 
 def _growth(measure: int, stock: int, rate: float, exponent: float) -> tuple[Parameter, ...]:
@@ -16,28 +12,30 @@ def _growth(measure: int, stock: int, rate: float, exponent: float) -> tuple[Par
     power = f"Power of size in the growth in {words}"
     one_age = STOCKS[stock] == "herring"  # a single step, from age 1 to 2, says little about an exponent
     return (
-        Parameter(f"{name}_growth", f"{unit}/quarter", rate, rate / 100, rate * 100, description=at),
-        Parameter(f"{name}_exponent", "", exponent, -8, 0.95, fixed=one_age, scale=1, description=power),
+        estimated(f"{name}_growth", f"{unit}/quarter", rate, rate / 100, rate * 100, at),
+        estimated(f"{name}_exponent", "", exponent, -8, 0.95, power, fixed=one_age, scale=1),
         sigma(f"sigma_{name}", 0.15, f"the log {words}, a year ahead"),
     )
 
 
 PARAMETERS = (
     *(row for pair, starts in zip(GROWING, _GROWTH, strict=True) for row in _growth(*pair, *starts)),
-    Parameter("capelin_maturation_slope", "1/cm", 0.3, 0.02, 1, description="Steepest slope of maturation"),
+    estimated("capelin_maturation_slope", "1/cm", 0.3, 0.02, 1, "Steepest slope of maturation"),
     # The paper's 13.8 cm comes from lengths in the autumn survey. Fish of that length grow 0.6 cm before 1 January.
-    _fixed("capelin_length_at_maturity", "cm", 14.4, 11, 20, "Mean length on 1 January at which half mature; assumed"),
+    assumed("capelin_length_at_maturity", "cm", 14.4, 11, 20, "Mean length on 1 January at which half mature; assumed"),
     sigma("sigma_survey", 1.0, "the log number of capelin aged 4"),
-    _fixed("cod_maturation_slope", "1/cm", 0.6, 0.001, 5, "Steepest slope of the maturation curve of cod"),
-    _fixed("cod_length_at_maturity", "cm", 60.0, 30, 120, "Mean length on 1 January at which half are mature"),
-    _fixed("plankton_scaling", "", 2.0, 0.5, 1000, "Factor on the largest plankton biomass"),
-    _fixed("max_consumption", "kg/quarter", 1.63, 0.01, 10, "The most that a cod of 1 kg eats"),
-    _fixed("weight_exponent", "", 0.8, 0.1, 1.5, "Power of weight in the consumption; assumed for the plankton eaters"),
-    _fixed("food_per_growth", "", 5.0, 0.1, 100, "Consumption over growth of herring and capelin at age 4"),
-    _fixed("cod_feeding_half", "Mt", 0.009, 1e-6, 1, "Suitable food at which cod have feeding level ½"),
-    _fixed("pelagic_feeding_half", "Mt", 0.018, 1e-6, 1, "The same for herring and capelin"),
-    _fixed("other_food", "Mt", 0.002, 1e-6, 10, "Suitable food that is not modelled"),
-    _fixed("fish_suitability", "", 0.005, 1e-5, 1, "Of fish of the right size, for cod; assumed"),
-    _fixed("plankton_suitability", "", 0.5, 0.01, 10, "Relative to that of fish"),
-    _fixed("herring_suitability", "", 30.0, 0.01, 1000, "Of capelin for herring, relative to that for cod"),
+    assumed("cod_maturation_slope", "1/cm", 0.6, 0.001, 5, "Steepest slope of the maturation curve of cod"),
+    assumed("cod_length_at_maturity", "cm", 60.0, 30, 120, "Mean length on 1 January at which half are mature"),
+    assumed("plankton_scaling", "", 2.0, 0.5, 1000, "Factor on the largest plankton biomass"),
+    assumed("max_consumption", "kg/quarter", 1.63, 0.01, 10, "The most that a cod of 1 kg eats"),
+    assumed(
+        "weight_exponent", "", 0.8, 0.1, 1.5, "Power of weight in the consumption; assumed for the plankton eaters"
+    ),
+    assumed("food_per_growth", "", 5.0, 0.1, 100, "Consumption over growth of herring and capelin at age 4"),
+    assumed("cod_feeding_half", "Mt", 0.009, 1e-6, 1, "Suitable food at which cod have feeding level ½"),
+    assumed("pelagic_feeding_half", "Mt", 0.018, 1e-6, 1, "The same for herring and capelin"),
+    assumed("other_food", "Mt", 0.002, 1e-6, 10, "Suitable food that is not modelled"),
+    assumed("fish_suitability", "", 0.005, 1e-5, 1, "Of fish of the right size, for cod; assumed"),
+    assumed("plankton_suitability", "", 0.5, 0.01, 10, "Relative to that of fish"),
+    assumed("herring_suitability", "", 30.0, 0.01, 1000, "Of capelin for herring, relative to that for cod"),
 )

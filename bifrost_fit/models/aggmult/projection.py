@@ -11,9 +11,9 @@ from jax import Array
 from bifrost_fit.models.aggmult import groups
 from bifrost_fit.models.aggmult.dynamics import WINTER, Biology, Conditions, Fishing, Sea, run_year
 from bifrost_fit.models.aggmult.groups import CAPELIN, COD, COUNTED, GROWING, STOCKS, by_group, by_stock, size_name
-from bifrost_fit.processes.cohorts import baranov_catch, whole_fish
-from bifrost_fit.processes.mortality import capped_catch
-from bifrost_fit.processes.recruitment import beverton_holt
+from bifrost_fit.processes.life.cohorts import baranov_catch, whole_fish
+from bifrost_fit.processes.life.mortality import capped_catch
+from bifrost_fit.processes.life.recruitment import beverton_holt
 from bifrost_fit.simulation.protocol import Manager, Pool, Quantity
 
 QUANTITIES = {

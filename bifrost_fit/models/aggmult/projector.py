@@ -2,30 +2,26 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
-from bifrost_fit.compiling import Program
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.options import Options
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
+from bifrost_fit.modelling.protocol import Fitted, Values
 from bifrost_fit.models.aggmult.dynamics import WINTER, Biology, biology
 from bifrost_fit.models.aggmult.groups import IS_COD
 from bifrost_fit.models.aggmult.history import Solved, half_values, solve_history
 from bifrost_fit.models.aggmult.kernel import Arrays
 from bifrost_fit.models.aggmult.projection import POOLS, QUANTITIES, AggmultDynamics, Constants, State, as_pools
-from bifrost_fit.models.assessed import F_AGES, LIMITS, recent_span
-from bifrost_fit.models.grids import grid
-from bifrost_fit.models.regression import cases, estimates_table, regress
-from bifrost_fit.options import Options, parse_options
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.protocol import Values
+from bifrost_fit.models.common.assessed import F_AGES, LIMITS
+from bifrost_fit.models.common.grids import grid
+from bifrost_fit.models.common.projector import FittedProjector, RecentOptions, rerun
+from bifrost_fit.models.common.regression import Regression, cases, slope, submodel
 from bifrost_fit.simulation.protocol import Fishery, World
-
-if TYPE_CHECKING:
-    from bifrost_fit.models.aggmult.model import Aggmult
 
 F_GROUPS = slice(5, 11)
 SURVEY_CV = 0.2
@@ -40,14 +36,11 @@ class StandardOption(Options):
     """Whether every scenario year is the standard year, which makes the run deterministic."""
 
 
-class ProjectionOptions(StandardOption):
+class ProjectionOptions(RecentOptions, StandardOption):
     """Options of the projection of a fit."""
 
-    recent_years: tuple[int, int] | None = None
-    """The first and last year behind the recent F and the selection of cod. By default the last three of the fit."""
 
-
-class AggmultProjector:
+class AggmultBase:
     """What a fit's projector shares with that of the paper's appendix."""
 
     dynamics = AggmultDynamics()
@@ -64,47 +57,37 @@ class AggmultProjector:
 def _solve(_: None, parameters: Values, arrays: Arrays, guess: Any) -> tuple[Any, ...]:
     b = biology(parameters, arrays.size_table, arrays.yearling_weight)
     solved, unknowns, error = solve_history(b, arrays.history, guess)
-    return b, solved, *half_values(solved, arrays.history.classes_known), unknowns, error
+    return (b, solved, *half_values(solved, arrays.history.classes_known), unknowns), error
 
 
 _solved = Program(_solve, whole_loops=False)
 
 
-class FittedProjector(AggmultProjector):
+class AggmultProjector(AggmultBase, FittedProjector):
     """The `Projector` of a fit. Each parameter draw solves the historic run again."""
 
-    def __init__(self, model: "Aggmult", estimates: Mapping[str, float], options: Mapping[str, Any]) -> None:
-        self._model, self._estimates = model, dict(estimates)
-        self._options = parse_options(ProjectionOptions, options, "option of the aggmult projection")
-        self.years = np.arange(*model.years)
-        history = model.arrays.history
+    def __init__(self, fitted: Fitted, options: Mapping[str, Any]) -> None:
+        super().__init__(fitted, ProjectionOptions, options, slice(1, None), 3)
+        history = fitted.arrays.history
         self.drawable = history.classes_known.all(axis=0)[: len(self.years)]
-        first, last = self._recent = recent_span(self._options.recent_years, self.years + 1, 3)
-        rows = slice(first - 1 - model.years[0], last - model.years[0])
-        f = 4 * IS_COD * history.fishing.f[WINTER, :, rows].mean(axis=1, keepdims=True)
+        f = 4 * IS_COD * history.fishing.f[WINTER][:, np.flatnonzero(self._recent[1:])].mean(axis=1, keepdims=True)
         self._recent_f = float(f[F_GROUPS].mean())
         if not self._recent_f > 0:
-            raise InputError(f"No cod of {F_AGES['cod']} were fished in {first}–{last}. Choose other recent_years.")
+            span = spans(self._calendar[self._recent])
+            raise InputError(f"No cod of {F_AGES['cod']} were fished in {span}. Choose other recent_years.")
         self._selection = f / self._recent_f
 
-    def settings(self) -> dict[str, Any]:
-        return self._options.model_dump(mode="json") | {"recent_years": list(self._recent)}
-
     def _run(self, parameters: Mapping[str, float], guess: Any) -> tuple[Biology, Solved, Any, Any, Any]:
-        values = {name: np.asarray(float(value)) for name, value in parameters.items()}
-        *found, error = jax.device_get(_solved(None, values, self._model.arrays, guess))
-        if not error <= 1e-9:
-            raise InputError(f"The historic run has no solution at the draw {dict(parameters)}. Use other draws.")
-        return tuple(found)
+        return rerun(_solved, None, parameters, self._fitted.arrays, guess)
 
     @cached_property
     def _best(self) -> tuple[Biology, Solved, Any, Any, Any]:
-        return self._run(self._estimates, np.asarray(self._model.kernel.no_guess(self._model.arrays)))
+        return self._run(self._fitted.estimates, np.asarray(self._fitted.kernel.no_guess(self._fitted.arrays)))
 
     @cached_property
     def fisheries(self) -> dict[str, Fishery]:
         most = jax.tree.map(np.max, self._best[1].totals)
-        landed = self._model.arrays.history.fishing.winter_catch.max()
+        landed = self._fitted.arrays.history.fishing.winter_catch.max()
         return {
             "capelin": Fishery("catch", LIMITS["capelin"], np.nan, SURVEY_CV, most.capelin_ssb, landed),
             "cod": Fishery("f", LIMITS["cod"], self._recent_f, 0.0, most.cod_ssb, most.cod_catch, F_AGES["cod"]),
@@ -113,8 +96,9 @@ class FittedProjector(AggmultProjector):
     @property
     def notices(self) -> list[Notice]:
         message = (
-            f"The plankton is an assumption (plankton_scaling = {self._estimates['plankton_scaling']:g}), and yields "
-            "depend on it. Cod mature at the paper's length, so their spawning stock is not that of the assessment."
+            f"The plankton is an assumption (plankton_scaling = {self._fitted.estimates['plankton_scaling']:g}), "
+            "and yields depend on it. Cod mature at the paper's length, so their spawning stock is not that of the "
+            "assessment."
         )
         notices, count = [Notice("assumption", message), self.capelin_notice], len(self.years)
         if (capped := self.drawable & (self._best[1].totals.winter_catch_not_taken[:count] > 1e-6)).any():
@@ -125,28 +109,19 @@ class FittedProjector(AggmultProjector):
             notices.append(Notice("catch_capped", message))
         return notices
 
-    def submodels(self) -> pd.DataFrame:
-        """Half values on the September temperature. As in the paper, the projection does not use them."""
-        return self._regressions
-
     @cached_property
-    def _regressions(self) -> pd.DataFrame:
-        data, count, regressions = self._model.data, len(self.years), []
+    def _regressions(self) -> dict[str, Regression]:  # type: ignore[override]
+        """Half values on the September temperature. As in the paper, the projection does not use them."""
+        data, count, found = self._fitted.data, len(self.years), {}
         if "temperature" not in data:
-            return pd.DataFrame()
+            return {}
         september = grid(data["temperature"], "temperature_c", {"month": [9], "year": self.years + 1})[0]
-        for stock, at in (("cod", 0), ("capelin", 2)):
-            half = self._best[3][at, :count]
-            used = self._model.arrays.history.classes_known[at, :count] & ~np.isnan(september)
+        for name, at in (("cod_half_value", 0), ("capelin_half_value", 2)):
+            used = self._fitted.arrays.history.classes_known[at, :count] & ~np.isnan(september)
             if used.sum() >= _FEWEST_REGRESSED and september[used].std() > 0:
-                spread = half[used].std()
-                rows = {
-                    "level": Parameter("mean", "Mt", half[used].mean(), scale=spread),
-                    "b0": Parameter("temperature", "Mt/°C", 0.0, scale=spread / september[used].std()),
-                    "sigma": Parameter("sigma", "Mt", spread, spread / 1000, spread * 1000),
-                }
-                regressions.append(regress(f"{stock}_half_value", rows, cases(half, used, [np.nan_to_num(september)])))
-        return estimates_table(regressions)
+                halves = cases(self._best[3][at, :count], used, [np.nan_to_num(september)])
+                found[name] = submodel(name, {"b0": slope("temperature", "Mt/°C")}, halves, "Mt")
+        return found
 
     def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
         b, solved, largest, half, _ = self._best if draw is None else self._run(draw[0], self._best[-1])

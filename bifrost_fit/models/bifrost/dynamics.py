@@ -19,10 +19,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from bifrost_fit.models.capelin import MONTHS
-from bifrost_fit.processes.mortality import capped_catch, deaths
-from bifrost_fit.processes.predation import ability, clearance, saturation
-from bifrost_fit.protocol import Values
+from bifrost_fit.modelling.protocol import Values
+from bifrost_fit.models.common.capelin import MONTHS
+from bifrost_fit.processes.feeding.predation import ability, clearance, saturation
+from bifrost_fit.processes.life.mortality import capped_catch, deaths
 
 AUTUMN = slice(0, 3)
 """October to December, among the months of a model year."""

@@ -13,11 +13,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
+from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost import dynamics
 from bifrost_fit.models.bifrost.chain import Unknowns, solve_chain
 from bifrost_fit.models.bifrost.dynamics import Capelin, Cod, Flows, Predators, Stock
-from bifrost_fit.processes.maturation import maturing_share
-from bifrost_fit.protocol import Values
+from bifrost_fit.processes.life.maturation import maturing_share
 
 # Equation 0 follows age 0 into next year's age 1; equation 1, age 1 into age 2; equation 3, the recruits into age 0.
 _LINK = np.zeros((6, 6))

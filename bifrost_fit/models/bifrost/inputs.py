@@ -2,77 +2,64 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models import capelin
 from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR, Cod
 from bifrost_fit.models.bifrost.history import History
-from bifrost_fit.models.grids import fill_with_mean, grid, ratio
+from bifrost_fit.models.common import capelin
+from bifrost_fit.models.common.assessed import Assessed, assessed
+from bifrost_fit.models.common.grids import fill_with_mean, grid, ratio
 
 MID_MONTH = (capelin.MONTHS - 0.5) / 12
 """The middle of each month of a model year, as a fraction of its calendar year."""
 
 
-class Assessment(NamedTuple):
-    """Cod aged 3+ by age and calendar year, with the weights of younger cod."""
+class CodYear(NamedTuple):
+    """Cod in calendar years: those aged 3+, and the weights of the younger. It takes NumPy and JAX arrays alike."""
 
-    ages: np.ndarray
-    number: np.ndarray
-    mortality: np.ndarray
-    weight: np.ndarray
-    maturity: np.ndarray
-    svalbard: np.ndarray
-    young_weight: np.ndarray
-    young_svalbard: np.ndarray
+    stock: Assessed
+    svalbard: Any
+    """The share that winters there, from age 2."""
+    young_weight: Any
 
-    def in_months(self, months: slice, years: slice) -> Cod:
-        """The predators in these months of these calendar years."""
-        number = self.number * np.exp(-self.mortality * MID_MONTH[months, None, None])
-        share = (1 - self.maturity) * (1 - self.svalbard)
-        fields: list[Any] = [number, self.weight, share, self.young_weight, 1 - self.young_svalbard]
-        return Cod(*(field[..., years] for field in fields))
+    @property
+    def ages(self) -> np.ndarray:
+        """Those of the stock."""
+        return np.arange(3, 3 + len(self.stock.number))
+
+    def in_months(self, months: slice) -> Cod:
+        """As predators."""
+        stock, elapsed = self.stock, MID_MONTH[months].reshape(-1, *[1] * self.stock.number.ndim)
+        share = (1 - stock.maturity) * (1 - self.svalbard[1:])
+        return Cod(stock.survivors(elapsed), stock.weight, share, self.young_weight, 1 - self.svalbard[0])
+
+    def times(self, factor: Any) -> "CodYear":
+        """With more or fewer cod of every age."""
+        return self._replace(stock=self.stock._replace(number=factor * self.stock.number))
 
 
 def cod_assessment(
     table: pd.DataFrame, years: np.ndarray, young_weights: tuple[float, ...], place: str, notices: list[Notice]
-) -> Assessment:
+) -> CodYear:
     """The cod table in these calendar years. Every age from 3 up must be there."""
-    ages = np.arange(3, max(int(table["age"][table["year"].isin(years)].to_numpy().max(initial=3)), 3) + 1)
-    columns = {}
-    for name in ("number_billions", "f", "m", "weight_kg", "maturity"):
-        columns[name] = grid(table, name, {"age": ages, "year": years})
-        if (blank := np.argwhere(np.isnan(columns[name]))).size:
-            raise InputError(
-                f"{place}, table cod: no {name} for age {ages[blank[0, 0]]} in {years[blank[0, 1]]}. "
-                f"Give ages 3 to {ages[-1]} for every year from {years[0]} to {years[-1]}, or use fewer years."
-            )
+    stock = assessed(table, 3, years, f"{place}, table cod", ", or use fewer years", fewest_ages=1)[0]
+    ages = range(2, 3 + len(stock.number))
 
     young_weight = grid(table, "weight_kg", {"age": range(3), "year": years})
     if (assumed := np.flatnonzero(np.isnan(young_weight).all(axis=1))).size:
         weights = ", ".join(f"{young_weights[age]:g} kg at age {age}" for age in assumed)
         notices.append(Notice("assumption", f"Young cod are assumed to weigh {weights} (option young_cod_weights)."))
-    svalbard = np.full((len(ages) + 1, len(years)), np.nan)
-    if "svalbard_share" in table:
-        svalbard = grid(table, "svalbard_share", {"age": [2, *ages], "year": years})
+    svalbard = grid(table, table.get("svalbard_share", np.nan), {"age": ages, "year": years})
     if np.isnan(svalbard).all():
         notices.append(Notice("assumption", "The cod table has no svalbard_share: no cod is assumed to winter there."))
     for name, array in (("weight_kg of young cod", young_weight), ("svalbard_share", svalbard)):
         if (gaps := (np.isnan(array) & ~np.isnan(array).all(axis=1, keepdims=True)).any(axis=0)).any():
             notices.append(Notice("gap_filled", f"{name} in {spans(years[gaps])} is the mean at age of the rest."))
-    svalbard = fill_with_mean(svalbard, 0.0)
-    return Assessment(
-        ages,
-        columns["number_billions"],
-        columns["f"] + columns["m"],
-        columns["weight_kg"],
-        columns["maturity"],
-        svalbard[1:],
-        fill_with_mean(young_weight, np.array(young_weights)[:, None]),
-        svalbard[0],
-    )
+    return CodYear(stock, fill_with_mean(svalbard, 0.0), fill_with_mean(young_weight, np.array(young_weights)[:, None]))
 
 
 def year_classes(table: pd.DataFrame, born: np.ndarray, place: str) -> tuple[np.ndarray, np.ndarray]:
@@ -88,7 +75,7 @@ def year_classes(table: pd.DataFrame, born: np.ndarray, place: str) -> tuple[np.
 
 
 def history_arrays(
-    survey: capelin.Survey, catch: np.ndarray, landings: np.ndarray, cod: Assessment, age3: np.ndarray
+    survey: capelin.Survey, catch: np.ndarray, landings: np.ndarray, cod: CodYear, age3: np.ndarray
 ) -> History:
     """Assemble the model years: one fewer than the surveys. `age3` starts with the cod born two years before them."""
     at_age, biomass_at_age = survey.number.sum(axis=(0, 2)), survey.biomass.sum(axis=(0, 2))
@@ -109,8 +96,8 @@ def history_arrays(
         at_age[2:, 1:].sum(axis=0),
         catch,
         landings,
-        cod.in_months(AUTUMN, slice(None, -1)),
-        cod.in_months(NEW_YEAR, slice(1, None)),
+        jax.tree.map(lambda x: x[..., :-1], cod.in_months(AUTUMN)),
+        jax.tree.map(lambda x: x[..., 1:], cod.in_months(NEW_YEAR)),
         np.stack([age3[first : first + count] for first in (2, 1, 0, 3)]),
         np.arange(count) < count - 1,
     ]

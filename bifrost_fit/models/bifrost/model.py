@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models import capelin
-from bifrost_fit.models.base import TableModel
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.bifrost import inputs, targets
 from bifrost_fit.models.bifrost.kernel import PREY, Arrays, BifrostKernel, Sampled
 from bifrost_fit.models.bifrost.options import BifrostOptions
 from bifrost_fit.models.bifrost.parameters import parameter_table
-from bifrost_fit.models.grids import grid
-from bifrost_fit.models.observations import Observed, observe
-from bifrost_fit.models.stomach_means import Means
-from bifrost_fit.protocol import Cells, Series
+from bifrost_fit.models.bifrost.projection.projector import BifrostProjector
+from bifrost_fit.models.common import capelin
+from bifrost_fit.models.common.grids import grid
+from bifrost_fit.models.common.observations import Observed, observe
+from bifrost_fit.models.common.stomach_means import Means
 
 _PREY_TITLES = {"capelin": "Capelin", "cod": "Young cod", "other": "Other food"}
 
@@ -34,11 +35,7 @@ class Bifrost(TableModel):
     options: BifrostOptions
 
     def _year_range(self) -> tuple[int, int]:
-        cod = self.data["cod"]
-        assessed, surveyed = cod["year"][cod["f"].notna()], self.data["capelin_survey"]["year"]
-        if assessed.empty:
-            raise InputError(f"{self._place}, table cod: it has no cod aged 3+. Add the assessment.")
-        return int(max(assessed.min(), surveyed.min())), int(min(assessed.max(), surveyed.max()))
+        return self._shared_years("cod", "capelin_survey")
 
     def _default_years(self) -> tuple[int, int]:
         first, last = self._year_range()
@@ -61,10 +58,7 @@ class Bifrost(TableModel):
                 f"The cod born in {spans(born[~assessed])} have not reached the assessment. They are assumed to be "
                 "average year classes, and are left out of the recruits and of the cannibalism term.",
             )
-        notices += capelin.missing_catches(self.data, "capelin_catch", surveys)
-        notices += capelin.missing_catches(self.data, "capelin_landings", surveys[1:])
-        catch = capelin.cohort_catch(self.data["capelin_catch"], years)
-        landings = capelin.winter_catch(self.data["capelin_landings"], years + 1, options.winter_share, notices)
+        catch, landings = capelin.catches(self.data, surveys, options.winter_share, notices)
         history = inputs.history_arrays(survey, catch, landings, cod, age3)
 
         surveyed = survey.held[:-1] & survey.held[1:]
@@ -121,7 +115,7 @@ class Bifrost(TableModel):
         )
 
     def _add_consumption(
-        self, cod: inputs.Assessment, years: np.ndarray, surveyed: np.ndarray, young_known: np.ndarray
+        self, cod: inputs.CodYear, years: np.ndarray, surveyed: np.ndarray, young_known: np.ndarray
     ) -> dict[str, Sampled]:
         if "consumption" not in self.data:
             self._notice("term_left_out", "The consumption terms are left out: there is no consumption table.")
@@ -160,11 +154,10 @@ class Bifrost(TableModel):
         self._add("ration", values, cells, "no ration table covers these years")
         return np.pad(weights, [(0, 0), (0, 0), (0, len(self._year) - len(years))])
 
-    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> Any:
+    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> BifrostProjector:
         """This model at these estimates, for the simulation engine."""
-        from bifrost_fit.models.bifrost.projector import BifrostProjector
-
-        return BifrostProjector(self, estimates, options)
+        assessed = self.series["cod_recruits"].known
+        return BifrostProjector(self._fitted(estimates), options, self.options.young_cod_weights, assessed)
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         labels = self.series["capelin_residual_mortality"]
@@ -173,10 +166,7 @@ class Bifrost(TableModel):
         message += f": {spans(labels.year[negative])}." if negative.any() else "."
         if negative.sum() > labels.known.sum() / 4:
             message += " That is too many for survey error: the modelled predation exceeds what the surveys allow."
-        notices = [Notice("negative_residual_mortality", message)]
-        for name, fish in (("winter_catch_not_taken", "spawners"), ("immature_catch_not_taken", "immature fish")):
-            notices += capelin.capped_catches(series[name], self.series[name], fish)
-        return notices
+        return [Notice("negative_residual_mortality", message), *capelin.both_caps(series, self.series)]
 
 
 def _series_labels(

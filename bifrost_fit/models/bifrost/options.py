@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from bifrost_fit.models.observations import Zeros
-from bifrost_fit.models.stomach_means import StomachLikelihoodOptions
+from bifrost_fit.models.common.observations import Zeros
+from bifrost_fit.models.common.stomach_means import StomachLikelihoodOptions
 
 LognormalTerm = Literal[
     "survey", "consumption_capelin", "consumption_cod", "consumption_other", "cannibalism", "ration"

@@ -3,40 +3,37 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from bifrost_fit.models.stomach_means import error_scale
-from bifrost_fit.parameters import Parameter, sigma
-
-
-def _row(
-    name: str, unit: str, start: float, lower: float, upper: float, text: str, scale: float | None = None
-) -> Parameter:
-    return Parameter(name, unit, start, lower, upper, fixed=True, scale=scale, description=text)
-
+from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
+from bifrost_fit.models.common.stomach_means import error_scale
 
 _ROWS = (
-    _row("length_at_maturity", "cm", 13.8, 10, 18, "Length at which half mature (females, if sexed)", scale=1),
-    _row("maturation_slope", "1/cm", 0.6, 0.02, 20, "Steepest slope of the maturation curve"),
-    _row("male_length_offset", "cm", 0, -4, 4, "Length at maturity of males, less that of females", scale=1),
-    _row("male_slope_ratio", "", 1, 0.05, 20, "Maturation slope of males, over that of females"),
-    _row("max_consumption", "kg/quarter", 1.2, 0.01, 20, "Consumption of a 1 kg cod with unlimited food"),
-    _row("weight_exponent", "", 0.801, 0.2, 1.5, "Consumption grows as cod weight to this power", scale=0.2),
-    _row("feeding_half", "Mt", 1, 0.01, 100, "Food at which the feeding level is one half"),
-    _row("feeding_exponent", "", 1, 0.2, 5, "Steepness of the feeding level"),
-    _row("other_food", "Mt", 2, 0.01, 100, "Food other than capelin and young cod"),
-    _row("capelin_overlap_half", "Mt", 0, 0, 50, "Capelin biomass at which cod overlap half of it", scale=1),
-    _row("capelin_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
-    _row("cod_overlap_half", "Mt", 0, 0, 50, "Cod biomass at which half of it overlaps capelin", scale=1),
-    _row("cod_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
-    _row("immature_availability", "", 1, 0, 1, "Availability of immature capelin, relative to spawners", scale=0.2),
-    _row("autumn_exposure", "", 0, 0, 1, "Maturing capelin in autumn: 0 as available as immature, 1 fully", scale=0.5),
-    _row("age2_appetite", "", 0.5, 0, 1, "Suitability of capelin for cod aged 2; it is 1 from age 3", scale=0.5),
-    _row("cod0_suitability", "", 0.3, 0, 100, "Suitability of cod aged 0 as food, relative to capelin"),
-    _row("cod1_suitability", "", 0.3, 0, 100, "Suitability of cod aged 1 as food"),
-    _row("cod2_suitability", "", 0.1, 0, 100, "Suitability of cod aged 2 as food"),
-    _row("young_cod_mortality", "1/year", 0.2, 0, 3, "Mortality of cod aged 0–2 besides cannibalism", scale=0.2),
-    _row("winter_residual_share", "", 0, 0, 1, "Share of the residual mortality that spawners meet in winter", scale=1),
-    _row("survey_cv", "", 0.2, 0.01, 2, "Coefficient of variation of the capelin survey"),
-    _row("survey_scale", "", 1, 0.2, 5, "Capelin in the sea for each one in the survey"),
+    assumed("length_at_maturity", "cm", 13.8, 10, 18, "Length at which half mature (females, if sexed)", scale=1),
+    assumed("maturation_slope", "1/cm", 0.6, 0.02, 20, "Steepest slope of the maturation curve"),
+    assumed("male_length_offset", "cm", 0, -4, 4, "Length at maturity of males, less that of females", scale=1),
+    assumed("male_slope_ratio", "", 1, 0.05, 20, "Maturation slope of males, over that of females"),
+    assumed("max_consumption", "kg/quarter", 1.2, 0.01, 20, "Consumption of a 1 kg cod with unlimited food"),
+    assumed("weight_exponent", "", 0.801, 0.2, 1.5, "Consumption grows as cod weight to this power", scale=0.2),
+    assumed("feeding_half", "Mt", 1, 0.01, 100, "Food at which the feeding level is one half"),
+    assumed("feeding_exponent", "", 1, 0.2, 5, "Steepness of the feeding level"),
+    assumed("other_food", "Mt", 2, 0.01, 100, "Food other than capelin and young cod"),
+    assumed("capelin_overlap_half", "Mt", 0, 0, 50, "Capelin biomass at which cod overlap half of it", scale=1),
+    assumed("capelin_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
+    assumed("cod_overlap_half", "Mt", 0, 0, 50, "Cod biomass at which half of it overlaps capelin", scale=1),
+    assumed("cod_overlap_exponent", "", 1, 0.2, 5, "Steepness of that overlap"),
+    assumed("immature_availability", "", 1, 0, 1, "Availability of immature capelin, relative to spawners", scale=0.2),
+    assumed(
+        "autumn_exposure", "", 0, 0, 1, "Maturing capelin in autumn: 0 as available as immature, 1 fully", scale=0.5
+    ),
+    assumed("age2_appetite", "", 0.5, 0, 1, "Suitability of capelin for cod aged 2; it is 1 from age 3", scale=0.5),
+    assumed("cod0_suitability", "", 0.3, 0, 100, "Suitability of cod aged 0 as food, relative to capelin"),
+    assumed("cod1_suitability", "", 0.3, 0, 100, "Suitability of cod aged 1 as food"),
+    assumed("cod2_suitability", "", 0.1, 0, 100, "Suitability of cod aged 2 as food"),
+    assumed("young_cod_mortality", "1/year", 0.2, 0, 3, "Mortality of cod aged 0–2 besides cannibalism", scale=0.2),
+    assumed(
+        "winter_residual_share", "", 0, 0, 1, "Share of the residual mortality that spawners meet in winter", scale=1
+    ),
+    assumed("survey_cv", "", 0.2, 0.01, 2, "Coefficient of variation of the capelin survey"),
+    assumed("survey_scale", "", 1, 0.2, 5, "Capelin in the sea for each one in the survey"),
 )
 _SIGMAS = {
     "survey": (0.3, "log capelin aged 4"),
@@ -46,8 +43,8 @@ _SIGMAS = {
     "cannibalism": (1.0, "log number of young cod eaten in a year"),
     "ration": (0.2, "log mean yearly ration at age"),
 }
-_MEAN_MORTALITY = Parameter(
-    "mean_residual_mortality", "1/quarter", 0.15, 0.005, 2, description="Mean residual mortality of capelin"
+_MEAN_MORTALITY = estimated(
+    "mean_residual_mortality", "1/quarter", 0.15, 0.005, 2, "Mean residual mortality of capelin"
 )
 
 

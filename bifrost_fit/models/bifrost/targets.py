@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models.bifrost.inputs import Assessment
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.models.bifrost.inputs import CodYear
 from bifrost_fit.models.bifrost.kernel import Sampled
-from bifrost_fit.models.grids import grid, ratio
-from bifrost_fit.models.stomach_means import Means, StomachLikelihoodOptions, filled_sd, observe_means
-from bifrost_fit.stomachs.consumption import KG_A_QUARTER
+from bifrost_fit.models.common.assessed import Assessed
+from bifrost_fit.models.common.grids import grid, ratio
+from bifrost_fit.models.common.stomach_means import Means, StomachLikelihoodOptions, filled_sd, observe_means
+from bifrost_fit.models.stomachs.consumption import KG_A_QUARTER
 
 QUARTERS = np.array([4, 1, 2, 3])
 """The calendar quarters of a model year."""
@@ -24,7 +25,7 @@ class Totals(NamedTuple):
     cod: Sampled
 
 
-def with_cod(table: pd.DataFrame, years: np.ndarray, cod: Assessment, place: str) -> pd.DataFrame:
+def with_cod(table: pd.DataFrame, years: np.ndarray, cod: CodYear, place: str) -> pd.DataFrame:
     """The consumption rows that the model can speak of, each with the cod it stands for in mid-quarter.
 
     `year` becomes the model year. `hunting` and `others` are the billions that can and cannot meet capelin. A row for
@@ -41,12 +42,13 @@ def with_cod(table: pd.DataFrame, years: np.ndarray, cod: Assessment, place: str
     at = (table["cod_age"].to_numpy() - 3, table["calendar_year"].to_numpy() - years[0])
     quarter = table["quarter"].to_numpy()
     mature = table["mature"].to_numpy() if "mature" in table else np.full(len(table), np.nan)
-    number = cod.number[at] * np.exp(-cod.mortality[at] * (quarter - 0.5) / 4)
-    immature_cod = np.where(mature == 1, 0.0, number * (1 - cod.maturity[at]))
-    mature_cod = np.where(mature == 0, 0.0, number * cod.maturity[at])
+    stock = Assessed(*(field[at] for field in cod.stock))
+    number = stock.survivors((quarter - 0.5) / 4)
+    immature_cod = np.where(mature == 1, 0.0, number * (1 - stock.maturity))
+    mature_cod = np.where(mature == 0, 0.0, number * stock.maturity)
     winter = quarter == 1
     return table.assign(
-        hunting=np.where(winter, immature_cod * (1 - cod.svalbard[at]), immature_cod + mature_cod),
+        hunting=np.where(winter, immature_cod * (1 - cod.svalbard[1:][at]), immature_cod + mature_cod),
         others=np.where(winter, mature_cod, 0.0),
     )
 
@@ -64,9 +66,8 @@ def consumption_totals(rows: pd.DataFrame, prey: str, years: np.ndarray, ages: n
     quarters = {"quarter": QUARTERS, "year": years}
     cells = {"quarter": QUARTERS, "cod_age": ages, "year": years}
     cod: list[Any] = [grid(rows, kind, cells, empty=0.0) for kind in Sampled._fields]
-    stomachs = rows["stomachs"] if "stomachs" in rows else np.full(len(rows), np.nan)
     eaten = grid(rows, rows["kg_per_cod"] * (rows["hunting"] + rows["others"]), quarters)
-    return Totals(eaten, grid(rows, stomachs, quarters), Sampled(*cod))
+    return Totals(eaten, grid(rows, rows.get("stomachs", np.nan), quarters), Sampled(*cod))
 
 
 def stomach_spread(totals: Totals, place: str) -> np.ndarray:

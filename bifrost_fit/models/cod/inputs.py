@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
 from bifrost_fit.models.cod.kernel import FIRST_AGE, Fleet
-from bifrost_fit.models.grids import grid, ratio
-from bifrost_fit.models.observations import observe
-from bifrost_fit.resources import shipped
+from bifrost_fit.models.common.grids import grid, ratio
+from bifrost_fit.models.common.observations import observe
 
 WINTER = 0.25
 """The last year has no catch yet, so only surveys up to this share of it are used."""

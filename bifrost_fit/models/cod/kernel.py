@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from bifrost_fit.likelihoods import Gamma, LogNormal
-from bifrost_fit.models.assessed import Assessed
-from bifrost_fit.models.observations import Observed, redraw
-from bifrost_fit.processes.ageing import catchability_at_age, u_shaped_mortality
-from bifrost_fit.processes.cohort_analysis import f_behind, number_before, survivors_behind
-from bifrost_fit.protocol import Evaluation, Explicit, Term, Values
+from bifrost_fit.modelling.distributions import Gamma, LogNormal
+from bifrost_fit.modelling.protocol import Evaluation, Explicit, Term, Values
+from bifrost_fit.models.common.assessed import Assessed
+from bifrost_fit.models.common.observations import Observed, redraw
+from bifrost_fit.processes.fishing.cohort_analysis import f_behind, number_before, survivors_behind
+from bifrost_fit.processes.life.ageing import catchability_at_age, u_shaped_mortality
 
 FIRST_AGE = 3
 F_AGES = slice(5 - FIRST_AGE, 11 - FIRST_AGE)

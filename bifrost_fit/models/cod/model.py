@@ -1,22 +1,20 @@
 """The cod assessment on the host: its options, parameters and labels."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from bifrost_fit.errors import InputError
-from bifrost_fit.models.base import TableModel
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.options import Options
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
+from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.cod import inputs
 from bifrost_fit.models.cod.kernel import FIRST_AGE, REFERENCE_AGE, Arrays, CodKernel, Errors, Fleet, Mortality
-from bifrost_fit.models.grids import complete
-from bifrost_fit.options import Options
-from bifrost_fit.parameters import Parameter, sigma
-from bifrost_fit.protocol import Cells, Series
-
-if TYPE_CHECKING:
-    from bifrost_fit.models.cod.projector import CodProjector
+from bifrost_fit.models.cod.projector import CodProjector
+from bifrost_fit.models.common.grids import complete
 
 USUAL_YEARS = 10
 """Recruits that no survey has seen are the geometric mean of this many years."""
@@ -24,18 +22,14 @@ _ZEROS = "; no catch is written 0"
 _START_SHARE = 0.25  # of a year class that the last catch is guessed to have taken
 
 
-def _assumed(name: str, unit: str, value: float, lower: float, upper: float, description: str) -> Parameter:
-    return Parameter(name, unit, value, lower, upper, fixed=True, scale=upper / 10, description=description)
-
-
 MORTALITY = {
-    "constant": (_assumed("natural_mortality", "1/year", 0.2, 0, 1, "M at every age"),),
+    "constant": (assumed("natural_mortality", "1/year", 0.2, 0, 1, "M at every age", scale=0.1),),
     # The curve through the column for 1984–1997 in the paper's table 1.
     "curve": (
-        _assumed("natural_mortality", "1/year", 0.0406, 0, 1, "The least M at any age"),
-        _assumed("mortality_rise", "1/year²", 0.1066, 0, 2, "How fast M rises on either side: the paper's a"),
-        _assumed("age_of_least_mortality", "years", 6.695, 0, 15, "The mean age of spawners"),
-        _assumed("oldest_age", "years", 24.33, 20.5, 100, "The oldest attainable age"),
+        assumed("natural_mortality", "1/year", 0.0406, 0, 1, "The least M at any age", scale=0.1),
+        assumed("mortality_rise", "1/year²", 0.1066, 0, 2, "How fast M rises on either side: the paper's a", scale=0.2),
+        assumed("age_of_least_mortality", "years", 6.695, 0, 15, "The mean age of spawners", scale=1.5),
+        assumed("oldest_age", "years", 24.33, 20.5, 100, "The oldest attainable age", scale=10),
     ),
 }
 
@@ -131,19 +125,13 @@ class Cod(TableModel):
 
     def _numbers(self, catch: np.ndarray) -> list[Parameter]:
         """The numbers on 1 January of the last year. Each starts from the last catch of its year class, or of age 6."""
-        last = catch[:, -1]
+        last, oldest = catch[:, -1], self.options.plus_group
         guess = np.append(last[0], last[:-1]) * (1 - _START_SHARE) / _START_SHARE
         guess[:4] = guess[:5].max()
+        title = "Cod aged {}{} in " + str(self.years[1])
         return [
-            Parameter(
-                f"number_{age}",
-                "billions",
-                float(np.clip(start, 1e-6, 10)),
-                1e-9,
-                100,
-                description=f"Cod aged {age}{'+' * int(age == self.options.plus_group)} in {self.years[1]}",
-            )
-            for age, start in zip(self.kernel.ages, guess, strict=True)
+            estimated(f"number_{age}", "billions", start, 1e-9, 100, title.format(age, "+" * int(age == oldest)))
+            for age, start in zip(self.kernel.ages, guess.clip(1e-6, 10), strict=True)
             if age > FIRST_AGE or self.kernel.recruits_seen
         ]
 
@@ -154,8 +142,8 @@ class Cod(TableModel):
             start = float(index.value[index.mask].sum() / max(caught, 1e-9) * _START_SHARE)
             level, curve = f"Index per billion cod aged {REFERENCE_AGE:g}", "Catchability is 1 − exp(−age / this)"
             rows += [
-                Parameter(f"catchability_{name}", "1/billion", start, start / 1e6, start * 1e6, description=level),
-                Parameter(f"age_scale_{name}", "years", 3.0, 1.0, 30.0, scale=5.0, description=curve),
+                estimated(f"catchability_{name}", "1/billion", start, start / 1e6, start * 1e6, level),
+                estimated(f"age_scale_{name}", "years", 3.0, 1.0, 30.0, curve, scale=5.0),
                 sigma(f"sigma_{name}", 0.5, spread),
             ]
         return rows
@@ -176,8 +164,6 @@ class Cod(TableModel):
                 f"{USUAL_YEARS} years before.",
             )
 
-    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> "CodProjector":
+    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> CodProjector:
         """This model at these estimates, ready for the simulation engine."""
-        from bifrost_fit.models.cod.projector import CodProjector
-
-        return CodProjector(self, estimates, options)
+        return CodProjector(self._fitted(estimates), options, self._catch_weight)

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from bifrost_fit.models.assessed import Assessed
 from bifrost_fit.models.cod.kernel import FIRST_AGE
-from bifrost_fit.models.regression import Curve
-from bifrost_fit.processes.cohort_analysis import midyear_catch
-from bifrost_fit.processes.cohorts import aged, whole_fish
+from bifrost_fit.models.common.assessed import Assessed, fished
+from bifrost_fit.models.common.regression import Curve
+from bifrost_fit.processes.fishing.cohort_analysis import midyear_catch
+from bifrost_fit.processes.life.cohorts import aged, whole_fish
 from bifrost_fit.simulation.protocol import Manager, Quantity
 
 OLD = slice(8 - FIRST_AGE, None)
@@ -72,11 +72,6 @@ def catch_in_weight(stock: Assessed, catch_weight: Any) -> Array:
     return (midyear_catch(stock.number, stock.f, stock.m) * catch_weight).sum(axis=0)
 
 
-def survivors(stock: Assessed) -> Array:
-    """At the end of the year."""
-    return stock.number * jnp.exp(-stock.f - stock.m)
-
-
 @dataclass(frozen=True)
 class CodDynamics:
     """The `Dynamics` of the cod study."""
@@ -96,16 +91,9 @@ class CodDynamics:
         stock = Assessed(state.number, weight, maturity, arrays.selection, recorded("m", arrays.m))
         born = curves.recruitment.recruits(stock.ssb(), covariates(stock, scenario["temperature"]))
         born *= jnp.exp(scenario["cod_recruitment_residual"])
-
-        def catch_at(level: Array) -> Array:
-            return catch_in_weight(stock._replace(f=level * arrays.selection), catch_weight)
-
-        found = {"cod_ssb": stock.ssb(), "cod_biomass": stock.biomass()}
-        level = manager.fishing_mortality("cod", {k: manager.error("cod") * x for k, x in found.items()}, catch_at)
-        fished = stock._replace(f=recorded("f", level * arrays.selection))
-        left = survivors(fished)
+        stock, found = fished("cod", stock, midyear_catch, catch_weight, scenario["recorded_cod_f"], manager, {})
+        left = stock.survivors()
         found |= {
-            "cod_yield": catch_in_weight(fished, catch_weight),
             "cod_age_3": state.number[0],
             "cod_number": state.number.sum(axis=0),
             "cod_deaths": (state.number - left).sum(axis=0),

@@ -1,61 +1,53 @@
 """The cod assessment, ready to project: what the simulation engine asks of a model."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
-from bifrost_fit.compiling import Program
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models.assessed import Assessed, recent_span
+from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.cod.kernel import F_AGES, FIRST_AGE, CodKernel
-from bifrost_fit.models.cod.projection import QUANTITIES, CodDynamics, Constants, State, catch_in_weight, survivors
-from bifrost_fit.models.cod.submodels import RECRUITMENT, Covariate, Past, as_curves, fit_submodels
-from bifrost_fit.models.grids import fill_with_mean, grid
-from bifrost_fit.models.regression import SLOTS, estimates_table
-from bifrost_fit.options import Options, parse_options
-from bifrost_fit.processes.cohorts import aged
+from bifrost_fit.models.cod.projection import QUANTITIES, CodDynamics, Constants, State, catch_in_weight
+from bifrost_fit.models.cod.submodels import RECRUITMENT, SUBMODELS, Covariate, Past, as_curves
+from bifrost_fit.models.common.assessed import Assessed
+from bifrost_fit.models.common.grids import fill_with_mean, grid
+from bifrost_fit.models.common.projector import FittedProjector, RecentOptions
+from bifrost_fit.models.common.regression import SLOTS, fit_submodels
+from bifrost_fit.processes.life.cohorts import aged
 from bifrost_fit.simulation.protocol import Fishery, Pool, World
-
-if TYPE_CHECKING:
-    from bifrost_fit.models.cod.model import Cod
 
 FEWEST_YEAR_CLASSES = 10
 _stock = Program(CodKernel.stock)
 
 
-class ProjectionOptions(Options):
+class ProjectionOptions(RecentOptions):
     """Options of the cod projection."""
 
     without: tuple[Covariate, ...] = ()
     """Covariates to switch off."""
-    recent_years: tuple[int, int] | None = None
-    """The first and last year behind the recent F, the selection and M. By default the last year with a catch."""
 
 
-class CodProjector:
+class CodProjector(FittedProjector):
     """The `Projector` and `Outlook` of the cod study. Pool year y holds the calendar year y + 1."""
 
     dynamics = CodDynamics()
     quantities = QUANTITIES
 
-    def __init__(self, model: "Cod", estimates: Mapping[str, float], options: Mapping[str, Any]) -> None:
-        self._model, self._options = model, parse_options(ProjectionOptions, options, "option of the cod projection")
-        self._calendar = np.arange(model.years[0], model.years[1] + 1)
-        self.years = self._calendar[:-1]
-        first, last = recent_span(self._options.recent_years, self.years, 1)
-        self._recent = (first <= self._calendar) & (self._calendar <= last)
+    def __init__(self, fitted: Fitted, options: Mapping[str, Any], catch_weight: np.ndarray) -> None:
+        super().__init__(fitted, ProjectionOptions, options, slice(-1), 1)
+        self._catch_weight = catch_weight
         self._climate = self._year_classes()
-        self._past = self._assess(estimates)
+        self._past = self._assess(fitted.estimates)
         self.drawable = self._past.usable[1:]
-        self._regressions = fit_submodels(self._past, self._options.without)
-        self._curves = as_curves({name: regression.curve for name, regression in self._regressions.items()})
+        self._regressions = fit_submodels(self._past.cases(), SUBMODELS, self._options.without)
+        self._best = as_curves(self._curves())
 
-        stock, ages = self._past.stock, tuple(model.kernel.ages.tolist())
-        b50, recent_f = self._curves.recruitment.values[SLOTS.index("half")], stock.f[F_AGES, self._recent].mean()
+        stock, ages = self._past.stock, tuple(fitted.kernel.ages.tolist())
+        b50, recent_f = self._best.recruitment.values[SLOTS.index("half")], stock.f[F_AGES, self._recent].mean()
         most = np.asarray(catch_in_weight(stock, self._past.catch_weight))[:-1].max()
         self.fisheries = {"cod": Fishery("f", float(b50), float(recent_f), 0.0, stock.ssb().max(), most, "ages 5–10")}
         self.pools = {"temperature": Pool(lower=-3, upper=25), "cod_recruitment_residual": Pool(lower=-20, upper=20)}
@@ -63,12 +55,12 @@ class CodProjector:
 
     def _year_classes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By year: the mean temperature; whether its year class is known; and whether it has a temperature too."""
-        model, years = self._model, self._calendar
-        place, known = model.data.source or "The data", years + FIRST_AGE < years[-1] + model.kernel.recruits_seen
+        fitted, years = self._fitted, self._calendar
+        place, known = fitted.data._place, years + FIRST_AGE < years[-1] + fitted.kernel.recruits_seen
         if f"{RECRUITMENT}.temperature" in self._options.without:
             temperature = np.zeros(len(years))
-        elif "temperature" in model.data:
-            temperature = grid(model.data["temperature"], "temperature_c", {"month": range(1, 13), "year": years})
+        elif "temperature" in fitted.data:
+            temperature = grid(fitted.data["temperature"], "temperature_c", {"month": range(1, 13), "year": years})
             temperature = temperature.mean(axis=0)
         else:
             raise InputError(
@@ -83,9 +75,9 @@ class CodProjector:
         return fill_with_mean(temperature, 0.0), known, usable
 
     def _assess(self, parameters: Mapping[str, float]) -> Past:
-        model, count = self._model, len(self._calendar)
-        stock = _stock(model.kernel, {name: np.asarray(float(x)) for name, x in parameters.items()}, model.arrays)
-        stock, catch_weight = jax.tree.map(lambda leaf: np.asarray(leaf)[:, :count], (stock, model._catch_weight))
+        fitted, count = self._fitted, len(self._calendar)
+        stock = _stock(fitted.kernel, {name: np.asarray(float(x)) for name, x in parameters.items()}, fitted.arrays)
+        stock, catch_weight = jax.tree.map(lambda leaf: np.asarray(leaf)[:, :count], (stock, self._catch_weight))
         return Past(stock, catch_weight, *self._climate)
 
     @staticmethod
@@ -100,15 +92,9 @@ class CodProjector:
             raise InputError(f"No cod aged 5–10 were caught in {span}: there is no selection. Set recent_years.")
         return f / f[F_AGES].mean(), m
 
-    def settings(self) -> dict[str, Any]:
-        return self._options.model_dump(mode="json") | {"recent_years": self._calendar[self._recent][[0, -1]].tolist()}
-
-    def submodels(self) -> pd.DataFrame:
-        return estimates_table(list(self._regressions.values()))
-
     @property
     def notices(self) -> list[Notice]:
-        notices = [notice for regression in self._regressions.values() for notice in regression.notices]
+        notices = self._pinned()
         if (lacking := self._past.known & ~self._past.usable).any():
             message = f"The year classes of {spans(self._calendar[lacking])} have no temperature, and are left out"
             notices.append(Notice("years_left_out", f"{message} of the recruitment model and of the scenario years."))
@@ -124,14 +110,14 @@ class CodProjector:
         return notices
 
     def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
-        past, curves = self._past, self._curves
-        if draw is not None:  # the sub-models are refitted with random weights on the years: a Bayesian bootstrap
-            past, weights = self._assess(draw[0]), draw[1].exponential(size=len(self._calendar))
-            curves = as_curves({name: self._regressions[name].refitted(x, weights) for name, x in past.cases().items()})
+        past, curves = self._past, self._best
+        if draw is not None:
+            past = self._assess(draw[0])
+            curves = as_curves(self._redrawn(past.cases(), draw[1]))
         stock, at, residuals = past.stock, start + 1 - self._calendar[0], past.residuals(curves.recruitment)
         entering = np.append(stock.number[0, :FIRST_AGE], past.expected(curves.recruitment) * np.exp(residuals))
         if draw is not None:  # their mean would undo the draw of the curve's level
-            residuals -= (residuals - self._past.residuals(self._curves.recruitment))[past.usable].mean()
+            residuals -= (residuals - self._past.residuals(self._best.recruitment))[past.usable].mean()
         pools = {"temperature": past.temperature, "cod_recruitment_residual": residuals}
         pools |= {f"recorded_cod_{name}": values for name, values in self._recorded(past).items()}
         lightest = np.minimum(stock.weight, past.catch_weight).min(axis=1, keepdims=True)
@@ -147,6 +133,6 @@ class CodProjector:
         selection, m = self._recent_mortalities(past.stock)
         fished = last._replace(f=selection * f, m=m)
         recruits = self.world(int(self.years[-1])).state.coming[0] + np.zeros_like(f)
-        later = last._replace(number=aged(survivors(fished), recruits))
+        later = last._replace(number=aged(fished.survivors(), recruits))
         catch = catch_in_weight(fished, past.catch_weight[:, -1:])
         return int(self._calendar[-1]), np.asarray(catch), np.asarray(later.ssb())

@@ -1,15 +1,15 @@
 """What the cod projection fits to the assessed history: recruitment, and the weights and maturity at each age."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from bifrost_fit.models.assessed import Assessed
+from bifrost_fit.modelling.parameters import Parameter, estimated
 from bifrost_fit.models.cod.kernel import FIRST_AGE
 from bifrost_fit.models.cod.projection import Curves, abundance, covariates
-from bifrost_fit.models.regression import Cases, Curve, Regression, by_age, cases, constant, regress
-from bifrost_fit.parameters import Parameter
+from bifrost_fit.models.common.assessed import Assessed
+from bifrost_fit.models.common.regression import Cases, Curve, by_age, cases, slope
 
 RECRUITMENT = "cod_recruitment"
 Covariate = Literal[
@@ -20,11 +20,16 @@ Covariate = Literal[
     "cod_catch_weight.abundance",
     "cod_maturity.abundance",
 ]
-_SLOPES = {
-    RECRUITMENT: {"cannibalism": "1/Mt", "temperature": "1/°C", "mean_age": "1/year"},
-    "cod_weight": {"abundance": "kg/billion"},
-    "cod_catch_weight": {"abundance": "kg/billion"},
-    "cod_maturity": {"abundance": "1/billion"},
+SUBMODELS = {
+    RECRUITMENT: {
+        "b0": Parameter("cannibalism", start=-0.1, unit="1/Mt", upper=0, scale=1),  # cannibals add no recruits
+        "b1": slope("temperature", "1/°C"),
+        "b2": slope("mean_age", "1/year"),
+        "half": estimated("half_ssb", "Mt", 0.25, 0.01, 10),
+    },
+    "cod_weight": {"b0": slope("abundance", "kg/billion")},
+    "cod_catch_weight": {"b0": slope("abundance", "kg/billion")},
+    "cod_maturity": {"b0": slope("abundance", "1/billion")},
 }
 
 
@@ -61,32 +66,6 @@ class Past(NamedTuple):
         expected = self.expected(curve)
         known = self.known & (expected > 0)
         return np.log(np.where(known, self.year_classes(), 1.0) / np.where(known, expected, 1.0))
-
-
-def _fit(name: str, data: Cases, without: Collection[str]) -> Regression:
-    kind, used = name.rstrip("0123456789").removesuffix("_"), data.weight > 0
-    spread, middle = float(data.observed[used].std()), float(data.observed[used].mean())
-    if kind == RECRUITMENT:
-        rows = {
-            "level": Parameter("max_recruits", "billions", 2 * np.exp(middle), 1e-6, 1e8),
-            "half": Parameter("half_ssb", "Mt", 0.25, 0.01, 10),
-        }
-    elif spread < 1e-9:
-        return constant(middle, data)
-    else:
-        rows = {"level": Parameter("mean", "kg" * kind.endswith("weight"), middle, scale=spread)}
-    for at, (slope, unit) in enumerate(_SLOPES[kind].items()):
-        if f"{kind}.{slope}" not in without and (varies := data.covariates[at, used].std()) > 1e-9:
-            scale = max(spread, 1e-3) / varies
-            start, upper = (-scale / 10, 0.0) if slope == "cannibalism" else (0.0, np.inf)  # cannibals add no recruits
-            rows[f"b{at}"] = Parameter(slope, unit, start, upper=upper, scale=scale)
-    rows["sigma"] = Parameter("sigma", "", max(spread, 1e-3), max(spread, 1e-3) / 1000, 1000)
-    return regress(name, rows, data)
-
-
-def fit_submodels(past: Past, without: Collection[str]) -> dict[str, Regression]:
-    """Fit each sub-model, with the assessment taken as exact."""
-    return {name: _fit(name, data, without) for name, data in past.cases().items()}
 
 
 def as_curves(curves: Mapping[str, Curve]) -> Curves:

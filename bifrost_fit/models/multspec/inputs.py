@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data import Data
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models.capelin import missing_catches
-from bifrost_fit.models.grids import grid, ratio
+from bifrost_fit.models.common.capelin import missing_catches
+from bifrost_fit.models.common.grids import grid, ratio
 from bifrost_fit.models.multspec.kernel import AUTUMN, MONTHS, SPAWNING_GROUND
 from bifrost_fit.models.multspec.options import MultspecOptions
-from bifrost_fit.processes.appetite import capelin_suitability, mean_length, monthly_appetite
-from bifrost_fit.processes.migration import AREAS
-from bifrost_fit.stomachs.areas import area_shares
+from bifrost_fit.models.stomachs.areas import area_shares
+from bifrost_fit.processes.feeding.appetite import capelin_suitability, mean_length, monthly_appetite
+from bifrost_fit.processes.life.migration import AREAS
 
 COD_AREAS = np.isin(AREAS, [2, 3, 4, 5])
 """Where immature cod meet maturing capelin."""
@@ -91,7 +91,7 @@ def catch(
     axes = {"month": MONTHS, "area": AREAS, "year": years}
     number = grid(table, "number_billions", axes, empty=0.0)
     number[0, np.isin(AREAS, options.late_survey_areas)] = 0.0
-    share = grid(table, "maturing_share", axes) if "maturing_share" in table else np.full(shape, np.nan)
+    share = grid(table, table.get("maturing_share", np.nan), axes)
     share = np.where(np.isnan(share) & SPAWNING_GROUND, 1.0, share)
     if not by_length and (np.isnan(share) & (number > 0)).any():
         share = np.nan_to_num(share, nan=options.maturing_share)

@@ -12,14 +12,14 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from bifrost_fit.likelihoods import Normal
-from bifrost_fit.models.stomach_means import Means
-from bifrost_fit.processes.appetite import DAYS_IN_MONTH
-from bifrost_fit.processes.maturation import maturing_share
-from bifrost_fit.processes.migration import migrate, spawning_moves
-from bifrost_fit.processes.mortality import capped_catch
-from bifrost_fit.processes.predation import clearance
-from bifrost_fit.protocol import Evaluation, Explicit, Term, Values
+from bifrost_fit.modelling.distributions import Normal
+from bifrost_fit.modelling.protocol import Evaluation, Explicit, Term, Values
+from bifrost_fit.models.common.stomach_means import Means
+from bifrost_fit.processes.feeding.appetite import DAYS_IN_MONTH
+from bifrost_fit.processes.feeding.predation import clearance
+from bifrost_fit.processes.life.maturation import maturing_share
+from bifrost_fit.processes.life.migration import migrate, spawning_moves
+from bifrost_fit.processes.life.mortality import capped_catch
 
 MONTHS = np.array([9, 10, 11, 12, 1, 2, 3])
 AUTUMN = 4
@@ -170,4 +170,4 @@ class MultspecKernel(Explicit):
     def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
         """The catches stay: they are inputs, and their term is a constraint."""
         term = self.evaluate(parameters, arrays).terms["stomachs"]
-        return arrays._replace(stomachs=arrays.stomachs.redrawn(term, key))
+        return arrays._replace(stomachs=arrays.stomachs._replace(value=term.redrawn(key)))

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models.base import TableModel
-from bifrost_fit.models.grids import grid, ratio
+from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Cells, Series
+from bifrost_fit.models.common.grids import grid, ratio
 from bifrost_fit.models.multspec import inputs, targets
 from bifrost_fit.models.multspec.kernel import (
     AUTUMN,
@@ -23,9 +25,7 @@ from bifrost_fit.models.multspec.kernel import (
 )
 from bifrost_fit.models.multspec.options import MultspecOptions
 from bifrost_fit.models.multspec.parameters import max_consumption, parameter_table
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.processes.migration import AREAS
-from bifrost_fit.protocol import Cells, Series
+from bifrost_fit.processes.life.migration import AREAS
 
 _SURVEYS = ("capelin_by_area", "maturing_capelin")
 _MISFIT = 4 / 3  # a winter whose fitted and observed consumption differ by more than this factor is reported
@@ -52,8 +52,7 @@ class Multspec(TableModel):
         return held[0]
 
     def _year_range(self) -> tuple[int, int]:
-        years = self.data[self._survey_name()]["year"]
-        return int(years.min()), int(years.max())
+        return self._shared_years(self._survey_name())
 
     def _build(self) -> None:
         options, place, notices = self.options, self._place, self.notices

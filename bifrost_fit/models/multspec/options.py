@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat
 
-from bifrost_fit.models.stomach_means import StomachLikelihoodOptions
+from bifrost_fit.models.common.stomach_means import StomachLikelihoodOptions
 
 _Size = Annotated[float, Field(ge=1e3, le=1e6)]
 _Weight = Annotated[float, Field(ge=0.01, le=50)]

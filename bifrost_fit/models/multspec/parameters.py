@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bifrost_fit.modelling.parameters import Parameter, assumed, estimated
+from bifrost_fit.models.common.stomach_means import error_scale
 from bifrost_fit.models.multspec.kernel import MIGRATIONS
-from bifrost_fit.models.stomach_means import error_scale
-from bifrost_fit.parameters import Parameter
-from bifrost_fit.processes.evacuation import DOS_SANTOS
+from bifrost_fit.processes.feeding.evacuation import DOS_SANTOS
 
 PUBLISHED_MAX_CONSUMPTION = 1.94
 """The paper's P4, for a meal of twice the stomach content."""
@@ -24,7 +24,7 @@ def max_consumption(meal_factor: float, bound: float) -> Parameter:
     lower = max(1.001 * bound, 0.01)  # at the bound itself, the other food of an area can be infinite
     start = max(PUBLISHED_MAX_CONSUMPTION * (2 / meal_factor) ** DOS_SANTOS.meal, lower)
     text = "P4: scale of the most that a cod eats"
-    return Parameter("max_consumption", "kg/month", start, lower, 50 * start, fixed=True, description=text)
+    return assumed("max_consumption", "kg/month", start, lower, 50 * start, text)
 
 
 def parameter_table(
@@ -32,22 +32,20 @@ def parameter_table(
 ) -> tuple[Parameter, ...]:
     """The table. `informed` says, by migration and winter, whether any stomachs depend on it."""
     rows = [
-        Parameter("feeding_half", "kt/nmi²", 0.01, 1e-5, 10, description="P3: food at a feeding level of one half"),
+        estimated("feeding_half", "kt/nmi²", 0.01, 1e-5, 10, "P3: food at a feeding level of one half"),
         most,
-        Parameter("monthly_mortality", "1/month", 0, 0, 1, True, 0.05, description="Natural mortality besides cod"),
+        assumed("monthly_mortality", "1/month", 0, 0, 1, "Natural mortality besides cod", scale=0.05),
         error_scale("error_scale", "the mean consumptions"),
     ]
     for sex in sexes:
         slope, length = _MATURATION[maturation][sex]
         rows += [
-            Parameter(f"{sex}maturation_slope", "1/cm", slope, 0.02, 50, True, description="P1: slope of maturation"),
-            Parameter(
-                f"{sex}length_at_maturity", "cm", length, 10, 18, True, 1, description="P2: length of half mature"
-            ),
+            assumed(f"{sex}maturation_slope", "1/cm", slope, 0.02, 50, "P1: slope of maturation"),
+            assumed(f"{sex}length_at_maturity", "cm", length, 10, 18, "P2: length of half mature", scale=1),
         ]
     for column, winter in enumerate(winters):
         rows += [
-            Parameter(f"{name}_{winter}", "", 0, -1, 1, not free, 1, prior, meaning)
+            estimated(f"{name}_{winter}", "", 0, -1, 1, meaning, fixed=not free, scale=1, prior=prior)
             for name, meaning, prior, free in zip(MIGRATIONS, _MEANINGS, _PRIORS, informed[:, column], strict=True)
         ]
     return tuple(rows)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.errors import InputError, Notice
-from bifrost_fit.models.grids import grid, ratio
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.models.common.grids import grid, ratio
+from bifrost_fit.models.common.stomach_means import Means, filled_sd, observe_means
 from bifrost_fit.models.multspec.inputs import COD_AREAS, Predators
 from bifrost_fit.models.multspec.kernel import AUTUMN, MONTHS, OtherFood
 from bifrost_fit.models.multspec.options import MultspecOptions
-from bifrost_fit.models.stomach_means import Means, filled_sd, observe_means
-from bifrost_fit.processes.appetite import DAYS_IN_MONTH
-from bifrost_fit.processes.evacuation import DOS_SANTOS
-from bifrost_fit.processes.migration import AREAS
+from bifrost_fit.processes.feeding.appetite import DAYS_IN_MONTH
+from bifrost_fit.processes.feeding.evacuation import DOS_SANTOS
+from bifrost_fit.processes.life.migration import AREAS
 
 WINTER = MONTHS[AUTUMN:]
 _CELL = ["year", "month", "area"]

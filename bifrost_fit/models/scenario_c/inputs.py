@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data.rules import REGIONS
-from bifrost_fit.errors import InputError, unknown_name
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.data.tables.rules import REGIONS
 from bifrost_fit.models.scenario_c.sea import AGES, FISH, LENGTHS, MAMMALS, SEXES, WIDTHS, Species
 from bifrost_fit.models.scenario_c.values import ProjectionOptions, table
-from bifrost_fit.processes.diet import bell_suitability, small_enough
-from bifrost_fit.processes.fleets import Fleets
-from bifrost_fit.processes.length_groups import REACH, growth_potential, length_increment
-from bifrost_fit.processes.maturation import maturing_share
+from bifrost_fit.processes.feeding.diet import bell_suitability, small_enough
+from bifrost_fit.processes.fishing.fleets import Fleets
+from bifrost_fit.processes.life.length_groups import REACH, growth_potential, length_increment
+from bifrost_fit.processes.life.maturation import maturing_share
 
 SPAWNING_MONTH = 3
 """April, counted from 0."""

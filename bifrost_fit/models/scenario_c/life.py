@@ -7,9 +7,9 @@ from jax import Array
 from jaxtyping import Float
 
 from bifrost_fit.models.scenario_c.sea import BARENTS_SEA, FISH, Sea, Species
-from bifrost_fit.processes.cohorts import aged, whole_fish
-from bifrost_fit.processes.recruitment import beverton_holt
-from bifrost_fit.processes.year_classes import after_cannibalism, after_herring, varied
+from bifrost_fit.processes.life.cohorts import aged, whole_fish
+from bifrost_fit.processes.life.recruitment import beverton_holt
+from bifrost_fit.processes.life.year_classes import after_cannibalism, after_herring, varied
 
 JULY = 6
 

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from bifrost_fit.models.scenario_c.sea import Sea
-from bifrost_fit.processes.mortality import capped_catch
-from bifrost_fit.processes.quotas import steering_quota
-from bifrost_fit.processes.seals import next_adults, pups_born
-from bifrost_fit.processes.surplus import pella_tomlinson
+from bifrost_fit.processes.fishing.quotas import steering_quota
+from bifrost_fit.processes.life.mortality import capped_catch
+from bifrost_fit.processes.life.seals import next_adults, pups_born
+from bifrost_fit.processes.life.surplus import pella_tomlinson
 
 
 class Herd(NamedTuple):

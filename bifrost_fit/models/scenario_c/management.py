@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from bifrost_fit.modelling.distributions import log_sd
 from bifrost_fit.models.scenario_c.life import biomass
 from bifrost_fit.models.scenario_c.month import Losses
 from bifrost_fit.models.scenario_c.sea import AGES, CAUSES, Books, Sea
-from bifrost_fit.processes.quotas import quota_at, winter_consumption
-from bifrost_fit.processes.tuned_vpa import Records, laurec_shepherd
+from bifrost_fit.processes.fishing.quotas import quota_at, winter_consumption
+from bifrost_fit.processes.fishing.tuned_vpa import Records, laurec_shepherd
 from bifrost_fit.simulation.protocol import Manager
 
 COUNTED_FROM = {"cod": 3, "herring": 1}
@@ -32,7 +33,7 @@ class Belief(NamedTuple):
 
 def survey_error(cv: Array, normal: Array) -> Array:
     """A lognormal factor with median 1."""
-    return jnp.exp(jnp.sqrt(jnp.log1p(cv**2)) * normal)
+    return jnp.exp(log_sd(cv) * normal)
 
 
 def reference_f(name: str, f: Float[Array, " age"], number: Float[Array, " age"]) -> Array:

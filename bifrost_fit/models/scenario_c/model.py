@@ -23,4 +23,4 @@ class ScenarioC(HarpSeal):
 
     def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> ScenarioProjector:
         """What the simulation engine needs."""
-        return ScenarioProjector(self, self._where, estimates, options)
+        return ScenarioProjector(self._fitted(estimates), options, self._where)

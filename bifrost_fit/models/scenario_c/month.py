@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from bifrost_fit.models.scenario_c.predation import shares_eaten
 from bifrost_fit.models.scenario_c.sea import FISH, LENGTHS, WIDTHS, Sea
-from bifrost_fit.processes.fleets import shares_caught
-from bifrost_fit.processes.length_groups import crowded_potential, growth_potential, length_increment, regrouped
-from bifrost_fit.processes.mortality import deaths
+from bifrost_fit.processes.fishing.fleets import shares_caught
+from bifrost_fit.processes.life.length_groups import crowded_potential, growth_potential, length_increment, regrouped
+from bifrost_fit.processes.life.mortality import deaths
 
 SMALL_CAPELIN = 10.0
 """Equation 8 counts immature capelin below this length (cm) apart."""

@@ -7,8 +7,8 @@ from jax import Array
 from jaxtyping import Float
 
 from bifrost_fit.models.scenario_c.sea import FISH, LENGTHS, MAMMALS, Sea
-from bifrost_fit.processes.diet import diet_shares, energy_need, meal
-from bifrost_fit.processes.mortality import granted
+from bifrost_fit.processes.feeding.diet import diet_shares, energy_need, meal
+from bifrost_fit.processes.life.mortality import granted
 
 Regional = Mapping[str, Float[Array, "region length"]]
 _TINY = 1e-30

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data.rules import REGIONS
-from bifrost_fit.errors import Notice
-from bifrost_fit.models.assessed import F_AGES, LIMITS
-from bifrost_fit.models.harp_seal import HarpSeal
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.options import parse_options
+from bifrost_fit.data.tables.rules import REGIONS
+from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.models.common.assessed import F_AGES, LIMITS
+from bifrost_fit.models.harp_seal import seals_after
 from bifrost_fit.models.scenario_c import inputs
 from bifrost_fit.models.scenario_c.sea import AGES, ASSESSED, FISH, MAMMALS, Sea
 from bifrost_fit.models.scenario_c.start import F, first_state
 from bifrost_fit.models.scenario_c.values import ProjectionOptions, appetites, drawn_values, stated_values
 from bifrost_fit.models.scenario_c.year import ScenarioDynamics
-from bifrost_fit.options import parse_options
 from bifrost_fit.simulation.protocol import Fishery, Pool, Quantity, World
 
 _PREDATORS = {"cod": "cod", "minke": "minke whales", "seal": "harp seals"}
@@ -55,22 +56,16 @@ class ScenarioProjector:
     dynamics = ScenarioDynamics()
     replays = False
 
-    def __init__(
-        self,
-        model: HarpSeal,
-        where: Mapping[str, np.ndarray],
-        estimates: Mapping[str, float],
-        options: Mapping[str, Any],
-    ) -> None:
-        self._model, self._where, self._estimates = model, where, dict(estimates)
+    def __init__(self, fitted: Fitted, options: Mapping[str, Any], where: Mapping[str, np.ndarray]) -> None:
+        self._fitted, self._where = fitted, where
         self._options = parse_options(ProjectionOptions, options, "option of the projection")
         self._values = values = stated_values(self._options.values)
         self._fish = {name: inputs.species(name, values, self._where[name], self._options) for name in FISH}
         self._cod_growth = inputs.cod_growth()
         self._first = first_state(self._fish, values, self._cod_growth)
-        self._whales = model.data.get("minke_whales")
+        self._whales = fitted.data.get("minke_whales")
 
-        self.years = np.arange(model.years[0], model.years[1] + 1)
+        self.years = np.arange(fitted.years[0], fitted.years[1] + 1)
         self.drawable = np.ones(len(self.years), bool)
         self.pools: dict[str, Pool] = {}
         self.hunts = MAMMALS if self._whales is None else ("seal",)
@@ -88,7 +83,7 @@ class ScenarioProjector:
             "eat cod of every size, as in the paper, and the refuge is one that was chosen to keep the stocks alive.",
             "The seals have no ceiling: with little or no sealing they grow without end, and the results mean little.",
         ]
-        rows = self._model.data["distribution"]
+        rows = self._fitted.data["distribution"]
         if "assumed" in rows and len(assumed := rows["species"][rows["assumed"] > 0].unique()):
             messages.append(f"The regional distributions of {', '.join(assumed)} are assumptions, not observations.")
         if self._whales is None:
@@ -105,11 +100,11 @@ class ScenarioProjector:
         return pd.DataFrame()
 
     def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
-        seal, random = (self._estimates, None) if draw is None else draw
+        seal, random = (self._fitted.estimates, None) if draw is None else draw
         values = self._values if random is None else drawn_values(self._values, self._options.values, random)
         appetite = appetites(random)
         appetite["cod"] = appetite["cod"][np.minimum(AGES["cod"], len(appetite["cod"])) - 1]
-        adults, maturity, fecundity = self._model._stock(seal, start)
+        adults, maturity, fecundity = seals_after(self._fitted, seal, start)
         values = values | {f"seal_{name}": seal[name] for name in ("mortality", "pup_mortality")}
         values |= {"seal_fecundity": fecundity, "seal_start": adults.sum()}
         course = None

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from bifrost_fit.processes.fleets import Fleets
-from bifrost_fit.processes.tuned_vpa import Records
+from bifrost_fit.processes.fishing.fleets import Fleets
+from bifrost_fit.processes.fishing.tuned_vpa import Records
 
 FISH = ("capelin", "cod", "herring")
 ASSESSED = ("cod", "herring")

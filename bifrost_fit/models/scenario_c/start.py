@@ -7,8 +7,8 @@ import numpy as np
 
 from bifrost_fit.models.scenario_c.inputs import spread
 from bifrost_fit.models.scenario_c.sea import AGES, ASSESSED, FISH, VPA_YEARS, Books, Species, State
-from bifrost_fit.processes.cohort_analysis import midyear_catch
-from bifrost_fit.processes.tuned_vpa import Records
+from bifrost_fit.processes.fishing.cohort_analysis import midyear_catch
+from bifrost_fit.processes.fishing.tuned_vpa import Records
 
 RECRUITS = {"capelin": 300.0, "cod": 1.0, "herring": 20.0}
 F = {"capelin": 0.0, "cod": 0.45, "herring": 0.2}

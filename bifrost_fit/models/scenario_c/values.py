@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bifrost_fit.errors import InputError, unknown_name
-from bifrost_fit.options import Options
-from bifrost_fit.resources import shipped
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.options import Options
+from bifrost_fit.core.resources import shipped
 
 _Number = Annotated[float, Field(strict=True)]
 

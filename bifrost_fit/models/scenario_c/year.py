@@ -16,7 +16,7 @@ from bifrost_fit.models.scenario_c import life, management
 from bifrost_fit.models.scenario_c.mammals import Herd, minke_year, seal_year, supplied_minke
 from bifrost_fit.models.scenario_c.month import Losses, one_month
 from bifrost_fit.models.scenario_c.sea import AGES, ASSESSED, CAUSES, FISH, PREDATORS, Sea, State
-from bifrost_fit.processes.year_classes import chance_of_extreme
+from bifrost_fit.processes.life.year_classes import chance_of_extreme
 from bifrost_fit.simulation.protocol import Manager
 
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bifrost_fit as bf
-from bifrost_fit.compiling import Program
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.models.aggmult import groups
 from bifrost_fit.models.aggmult.dynamics import WINTER, Conditions, Fishing, run_year
 from bifrost_fit.models.aggmult.groups import AGE, CAPELIN, HERRING, IS_CAPELIN, PARTS, REFERENCE

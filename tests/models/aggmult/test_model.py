@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import bifrost_fit as bf
-from bifrost_fit.compiling import Program
-from bifrost_fit.estimation.fitting import fit_table
+from bifrost_fit.analysis.fitting import fit_table
+from bifrost_fit.analysis.outputs import report_of
+from bifrost_fit.analysis.specification import read_specification
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.models.aggmult.groups import CAPELIN, HERRING
-from bifrost_fit.report import report_html
-from bifrost_fit.specification import read_specification
 from tests.fits import barents_data, example_data
 
 
@@ -109,7 +109,7 @@ def test_the_shipped_analysis_runs_is_profiled_batched_and_is_reported(sources, 
     runs = bf.simulate(fit, bf.HarvestRule.grid(cod_f=[0.2, 0.4]), replicates=3, years=30, discard=5)
     assert (runs.summary().query("stock == 'cod'")["ssb"].diff().dropna() < 0).all()
     fit.save(tmp_path / "fit.nc")
-    assert "cod_half_value" in report_html(bf.load(tmp_path / "fit.nc"))
+    assert "cod_half_value" in report_of(bf.load(tmp_path / "fit.nc"))
 
 
 @pytest.mark.slow

@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import norm
 
 import bifrost_fit as bf
+from bifrost_fit.analysis.projections.simulating import projector_of
 from bifrost_fit.cli import main
-from bifrost_fit.simulation.running import projector_of
 from tests.fits import barents_fit, example_fit
 
 NO_COD = pd.DataFrame({"max_consumption": [0.01], "other_food": [100.0]})

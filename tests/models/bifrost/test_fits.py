@@ -9,7 +9,7 @@ from scipy import stats
 
 import bifrost_fit as bf
 from bifrost_fit.cli import main
-from bifrost_fit.models.bifrost.example import TRUTH, generate
+from bifrost_fit.models.bifrost.example.generate import TRUTH, generate
 from tests.fits import barents_data, barents_fit, example_data, example_fit
 
 # Besides the parameters that are free by default.

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import bifrost_fit as bf
-from bifrost_fit.compiling import Program
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.strategies import OneByOne
+from bifrost_fit.modelling.parameters import configure
 from bifrost_fit.models.bifrost.chain import solve_chain
 from bifrost_fit.models.bifrost.history import Years
-from bifrost_fit.parameters import configure
 from tests.fits import barents_data, example_data
 from tests.models.bifrost.reference import Reference
 

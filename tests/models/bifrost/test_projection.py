@@ -7,11 +7,12 @@ import pytest
 import xarray as xr
 
 import bifrost_fit as bf
+from bifrost_fit.analysis.projections.simulating import projector_of
+from bifrost_fit.analysis.specification import read_specification
 from bifrost_fit.simulation import chunks
-from bifrost_fit.simulation.running import make_plan, projector_of
+from bifrost_fit.simulation.planning import make_plan
 from bifrost_fit.simulation.settings import Settings
 from bifrost_fit.simulation.stepping import project
-from bifrost_fit.specification import read_specification
 from tests.fits import barents_fit, example_fit
 
 Rule = bf.HarvestRule

@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import bifrost_fit as bf
+from bifrost_fit.analysis.specification import read_specification
 from bifrost_fit.cli import main
 from bifrost_fit.estimation.cells import residual_table
-from bifrost_fit.models.bifrost.example import TRUTH, generate
-from bifrost_fit.models.bifrost.example_stomachs import TRIAL_EXPONENTS
-from bifrost_fit.specification import read_specification
+from bifrost_fit.models.bifrost.example.generate import TRUTH, generate
+from bifrost_fit.models.bifrost.example.stomachs import TRIAL_EXPONENTS
 
 T_POISSON = {"consumption_likelihood": "t_poisson"}
 

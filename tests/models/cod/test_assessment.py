@@ -7,8 +7,8 @@ from scipy import stats
 
 import bifrost_fit as bf
 from bifrost_fit.estimation.objective import cell_log_density
-from bifrost_fit.estimation.peels import peeled
 from bifrost_fit.models.cod.inputs import published_mortality
+from bifrost_fit.studies.checks.peels import peeled
 from tests.models.cod.sea import AGES, FLEETS, YEARS, sea, sea_fit
 
 PERIOD_1984_1997 = (0.077, 0.060, 0.049, 0.042, 0.041, 0.046, 0.058, 0.078, 0.108, 0.148, 0.200)

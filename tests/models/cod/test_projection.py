@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import brentq
 
 import bifrost_fit as bf
+from bifrost_fit.analysis.projections.simulating import projector_of
 from bifrost_fit.cli import main
-from bifrost_fit.simulation.running import projector_of
 from tests.models.cod.sea import AGES, RECRUITMENT, SELECTION, YEARS, biology, sea, sea_fit
 
 PATTERN = SELECTION / SELECTION[2:8].mean()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bifrost_fit as bf
-from bifrost_fit.resources import shipped
+from bifrost_fit.core.resources import shipped
 
 
 @pytest.fixture(scope="session")

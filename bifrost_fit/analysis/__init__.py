@@ -1,0 +1,1 @@
+"""What a user holds: a `Fit` with its studies, specifications, and the folder of a run."""

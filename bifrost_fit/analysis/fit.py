@@ -1,0 +1,132 @@
+"""A finished fit. It alone knows all the studies, and remembers them. Each is imported when it is first run."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, overload
+
+import xarray as xr
+
+from bifrost_fit.analysis.saving import read_fit, write_fit
+from bifrost_fit.core.display import Display, Shown
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.simulation.advice import STUDY_PREFIX, Advice
+from bifrost_fit.simulation.result import STUDY, Projection
+from bifrost_fit.studies.draws.export import to_arviz
+from bifrost_fit.studies.result import Diagnosis, Profile, Study, name_of, refutation, view
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Estimate, Shown):
+    """Estimates, their errors, and all that is needed to repeat the fit. Check `converged` and `warnings` first."""
+
+    studies: dict[str, xr.Dataset] = field(default_factory=dict)
+    """Results derived from this fit, by name. They are saved with it, and shown in its report."""
+
+    def _keep(self, dataset: xr.Dataset) -> Study:
+        """Remember a study, in place of an earlier one of its name."""
+        self.studies[name_of(dataset)] = dataset
+        return view(dataset)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit, with its tables and studies, as netCDF. A failure leaves an earlier file whole."""
+        write_fit(self, self.studies, path)
+
+    @overload
+    def profile(self, name: str, other: None = None, *, level: float = ..., points: int | None = ...) -> Profile: ...
+    @overload
+    def profile(self, name: str, other: str, *, level: float = ..., points: int | None = ...) -> Study: ...
+    def profile(self, name: str, other: str | None = None, *, level: float = 0.95, points: int | None = None) -> Study:
+        """The likelihood profile of a parameter, or of a derived value such as ``"capelin_ssb:1990"``.
+
+        It has at least `points` points (25). Two parameters give their joint contour, on `points` × `points` (13).
+        """
+        from bifrost_fit.studies.profiles import contour, profile
+
+        if other is None:
+            return self._keep(profile.profile(self, name, level, 25 if points is None else points))
+        return self._keep(contour.contour(self, name, other, level, 13 if points is None else points))
+
+    def diagnose(
+        self,
+        checks: Collection[str] | None = None,
+        *,
+        starts: int = 20,
+        peels: int = 5,
+        refits: int = 100,
+        seed: int = 0,
+    ) -> Diagnosis:
+        """Run the checks "identifiability", "residuals", "jitter", "peels", "leave_out" and "self_test", or some.
+
+        `starts` are for the jitter, and `refits` for the self-test. A fit that has not converged gets identifiability
+        and jitter only.
+        """
+        from bifrost_fit.studies.checks.diagnose import diagnose
+
+        done = diagnose(self, checks, starts, peels, refits, seed)
+        return Diagnosis({name_of(dataset): self._keep(dataset) for dataset in done})
+
+    def bootstrap(self, *, refits: int = 200, seed: int = 0) -> Study:
+        """Draw parameters by refitting data simulated from this fit. The draws are kept as "bootstrap"."""
+        from bifrost_fit.studies.draws.refitted import bootstrap
+
+        return self._keep(bootstrap(self, refits, seed))
+
+    def refit_replicates(self) -> Study:
+        """Draw parameters by refitting each replicate of the input tables. The draws are kept as "replicates"."""
+        from bifrost_fit.studies.draws.refitted import refit_replicates
+
+        return self._keep(refit_replicates(self))
+
+    def sample(
+        self,
+        *,
+        draws: int = 1000,
+        priors: Mapping[str, str] | None = None,
+        warmup: int = 500,
+        chains: int = 4,
+        target_accept: float = 0.9,
+        seed: int = 0,
+    ) -> Study:
+        """Draw parameters from the posterior by NUTS, `draws` for each chain. They are kept as "posterior".
+
+        `priors` are written as for `fit`, and replace the fit's own. A free parameter without one is given a wide
+        prior, which the summary lists as assumed.
+        """
+        from bifrost_fit.studies.draws.sampling import sample
+
+        return self._keep(sample(self, priors, draws, warmup, chains, target_accept, seed))
+
+    def to_arviz(self, *, draws: str | None = None) -> Any:
+        """Draws for ArviZ, with the observations, their log-likelihood and predictions of them.
+
+        `draws` is "posterior", "bootstrap", "replicates" or "normal", the approximation from the Hessian. By default
+        it is the posterior if the fit was sampled, and else "normal". The attribute ``draws_kind`` records which.
+        """
+        return to_arviz(self, self.studies, draws)
+
+    def study(self, name: str) -> Any:
+        """A result that was made earlier, by its name in `studies`: a `Study`, a `Projection` or an `Advice`."""
+        if not self.studies:
+            raise InputError("This fit holds no studies. Run one first, such as a profile or a projection.")
+        if name not in self.studies:
+            raise InputError(unknown_name("study", name, self.studies))
+        kind = Projection if name == STUDY else Advice if name.startswith(STUDY_PREFIX) else view
+        return kind(self.studies[name])
+
+    def _display(self) -> Display:
+        first, last = self.model.years
+        data = ", on simulated data" if self.model.data.simulated else ""
+        state = "converged" if self.converged else "NOT CONVERGED, do not use"
+        if refutation(self.studies):
+            state = "A STUDY FOUND A BETTER OPTIMUM, do not use"
+        heading = f"{self.model.name} fit, {first}–{last}{data}: {state}. nll {self.nll:.4f}, AIC {self.aic:.2f}"
+        free = self.summary().query("status != 'fixed'")
+        return Display(heading, free, {"float_format": "{:.4g}".format}, self.warnings)
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a file written by `Fit.save` or by ``bifrost-fit run``, or the folder that holds it. Nothing is refitted."""
+    estimate, studies = read_fit(path)
+    return Fit(**vars(estimate), studies=studies)

@@ -1,0 +1,153 @@
+"""Project a fit under harvest rules."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.analysis.fit import Fit
+from bifrost_fit.analysis.projections.draws import Draws, parameter_draws
+from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.options import parse_options
+from bifrost_fit.simulation import chunks
+from bifrost_fit.simulation.assembly import assemble
+from bifrost_fit.simulation.planning import Rules, make_plan
+from bifrost_fit.simulation.pools import by_year, pool_table, read_pools
+from bifrost_fit.simulation.protocol import Projector, Stated
+from bifrost_fit.simulation.result import STUDY, Projection
+from bifrost_fit.simulation.rules import Recorded
+from bifrost_fit.simulation.settings import Order, Settings, SimulationTable
+from bifrost_fit.studies.result import refutation
+
+log = logging.getLogger("bifrost_fit")
+_projectors: "WeakKeyDictionary[Fit, dict[str, Projector]]" = WeakKeyDictionary()
+
+
+def projector_of(fit: Fit | Stated, options: Mapping[str, Any] | None = None) -> Projector:
+    """The projector of a fit that can be trusted. It is made once for each set of options."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options = {options!r} cannot be used. Give a dict of the model's projection options.")
+    if isinstance(fit, Stated):
+        return fit.stated_projector(options or {})
+    if not isinstance(fit, Fit):
+        raise InputError(f"This needs a fit, not a {type(fit).__name__}. Make one with fit(model), or load(path).")
+    if not hasattr(fit.model, "projector"):
+        raise InputError(f"The {fit.model.name} model cannot be projected. Fit one that can, such as bifrost.")
+    if not fit.converged:
+        raise InputError(
+            "The fit did not converge, so it gives no projection and no advice. Act on its warnings first."
+        )
+    if better := refutation(fit.studies):
+        raise InputError(f"The fit is not at its optimum, so it gives no projection and no advice. {better.message}")
+    made, key = _projectors.setdefault(fit, {}), repr(options or {})
+    if key not in made:
+        made[key] = fit.model.projector(fit.estimates, options or {})
+    return made[key]
+
+
+def inherited_notices(fit: Fit) -> list[Notice]:
+    """The warnings of a fit that bear on all that is derived from it."""
+    codes = ("simulated_data", "at_bound", "weakly_determined", "poor_fit")
+    return [notice for notice in fit.warnings if notice.code in codes]
+
+
+def pools(fit: Fit | Stated, *, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """All that a projection takes from history, with one row for each scenario year.
+
+    Restrict it, as ``pools(fit).loc[1990:]``, or change its columns, and pass it to `simulate`.
+    """
+    projector = projector_of(fit, options)
+    return pool_table(projector)[projector.drawable]
+
+
+def submodels(fit: Fit, *, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """The sub-models that a projection adds to a fit: one row for each coefficient, with its error and the R²."""
+    return projector_of(fit, options).submodels()
+
+
+def simulate(
+    fit: Fit | Stated,
+    rules: Rules = None,
+    *,
+    replicates: int = 100,
+    years: int = 150,
+    discard: int = 50,
+    seed: int = 0,
+    draws: Draws = "normal",
+    pools: pd.DataFrame | None = None,
+    order: Order = "random",
+    block: int = 5,
+    start: int | None = None,
+    limits: Mapping[str, float] | None = None,
+    options: Mapping[str, Any] | None = None,
+    keep: int = 100,
+    chunk: int = 5,
+    client: Any = None,
+) -> Projection:
+    """Project a fit under one or more harvest rules. All rules meet the same random numbers.
+
+    The result is also put in ``fit.studies["simulation"]``, so that it is saved and reported with the fit.
+
+    Parameters
+    ----------
+    rules
+        By default the recent fishery. "history" replays the historic years once, at the estimates, with their own
+        pools and catches.
+    discard
+        The first years, which no statistic counts.
+    draws
+        The parameters of the replicates: "normal" for the fit's normal approximation, the name of a study that holds
+        draws, a DataFrame with a column for each parameter that varies, or None for the estimates.
+    pools
+        A table like ``pools(fit)``, to draw scenario years from.
+    order
+        Scenario years come at "random", "cyclic", or in "blocks" of `block` years.
+    start
+        The historic year whose stocks the projection starts from. By default the last.
+    limits
+        By stock, the spawning stock (Mt) that risks and collapses refer to.
+    options
+        The model's own options for its projection.
+    keep
+        How many replicates keep their trajectories. Fans are drawn from these.
+    chunk, client
+        The work is cut into chunks of this many replicates. They run on this machine's cores, or through `client`: a
+        Dask Client, or the address of a scheduler. Neither changes the numbers.
+    """
+    given: dict[str, Any] = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "order": order}
+    given |= {"block": block, "start": start, "limits": limits or {}, "keep": keep, "chunk": chunk}
+    settings = parse_options(Settings, given, "setting of a projection")
+    log.info("Preparing the projection (the first one compiles it)")
+    plan = make_plan(projector_of(fit, options), rules, pools, settings)
+    if isinstance(fit, Stated):
+        if not (draws is None or (isinstance(draws, str) and draws in ("normal", "none"))):
+            raise InputError("Stated estimates have no parameters to draw. Leave draws out.")
+        outcomes = as_finished(chunks.run_chunk, chunks.split(plan, None), client)
+        return assemble(plan, outcomes, draws="stated estimates, with no parameter uncertainty", simulated=False)
+    random = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(0,)))
+    replay = isinstance(plan.rules[0], Recorded)
+    table, source = parameter_draws(fit, None if replay else draws, plan.settings.replicates, random)
+    work = chunks.split(plan, None if table is None else table.to_dict("records"))
+    outcomes = as_finished(chunks.run_chunk, work, client)
+    result = assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=inherited_notices(fit))
+    fit.studies[STUDY] = result.dataset
+    return result
+
+
+def simulate_table(fit: Fit, table: SimulationTable, folder: Path, client: Any = None) -> Projection:
+    """Run the table [simulation] of a specification that lies in `folder`."""
+    chosen = None if table.pools is None else by_year(read_pools(folder / Path(table.pools).expanduser()))
+    if table.pool_years:
+        chosen = pools(fit, options=table.options) if chosen is None else chosen
+        inside = (table.pool_years[0] <= chosen.index) & (chosen.index <= table.pool_years[1])
+        if not inside.any():
+            span = f"{chosen.index.min()} to {chosen.index.max()}"
+            raise InputError(f"pool_years = {list(table.pool_years)} holds no year of the pools. Choose from {span}.")
+        chosen = chosen[inside]
+    settings = table.model_dump(exclude={"rules", "pools", "pool_years"})
+    return simulate(fit, table.grid(), pools=chosen, client=client, **settings)

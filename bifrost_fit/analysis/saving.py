@@ -1,0 +1,101 @@
+"""A fit and its studies, to and from the records and groups of fit.nc."""
+
+import math
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.files import write_all
+from bifrost_fit.data.dataset import Data
+from bifrost_fit.estimation.cells import RESIDUAL_SEED
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.estimation.validity import Flags
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.models import model_class
+from bifrost_fit.storage.frames import dataset_to_frame, frame_to_dataset
+from bifrost_fit.storage.netcdf import file_bytes, read_file
+from bifrost_fit.studies.draws.export import file_groups, restored
+from bifrost_fit.studies.result import Studies
+
+_COLUMNS = ("name", "unit", "start", "lower", "upper", "fixed", "scale", "prior", "description")
+
+
+def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
+    """The content of a fit's file."""
+    data = fit.model.data
+    square = ("parameter", "other_parameter")
+    table = pd.DataFrame([asdict(row) for row in fit.parameters], columns=_COLUMNS).astype({"scale": float})
+    groups = {
+        "estimates": frame_to_dataset(fit._estimates, "parameter").assign(
+            hessian=(square, fit._hessian), covariance=(square, fit._covariance)
+        ),
+        "parameters": frame_to_dataset(table),
+        "history": frame_to_dataset(fit._history),
+        "residuals": frame_to_dataset(fit._residuals),
+        **{f"table_{name}": frame_to_dataset(frame) for name, frame in data.items()},
+        **{f"study_{name}": study.drop_encoding() for name, study in studies.items()},
+        **file_groups(fit, studies),
+    }
+    records = {
+        "specification": fit.specification,
+        "data": {"source": data.source, "hash": data.hash, "notes": data.notes, "simulated": data.simulated},
+        "result": {
+            "converged": fit.converged,
+            "flags": fit.flags._asdict(),
+            "terms": fit.terms,
+            "max_gradient": fit.max_gradient,
+            "inner_residual": fit.inner_residual,
+            "warnings": [notice._asdict() for notice in fit.warnings],
+            "replicate": fit.model.replicate,
+        },
+        "seeds": {"residuals": RESIDUAL_SEED},
+        "versions": fit.versions,
+    }
+    return file_bytes(records, groups)
+
+
+def write_fit(fit: Estimate, studies: Studies, path: str | PathLike[str]) -> None:
+    """Save a fit."""
+    if (path := Path(path).expanduser()).is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file, such as {path / 'fit.nc'}.")
+    write_all({path: fit_bytes(fit, studies)})
+
+
+def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]]:
+    """A saved fit, with its stored results, and its studies."""
+    path = Path(path).expanduser()
+    records, groups = read_file(path / "fit.nc" if path.is_dir() else path)
+
+    def named(prefix: str) -> dict[str, xr.Dataset]:
+        return {name.removeprefix(prefix): group for name, group in groups.items() if name.startswith(prefix)}
+
+    def number(value: float | None) -> float:
+        return math.nan if value is None else value
+
+    about, result, stated = records["data"], records["result"], records["specification"]
+    tables = {name: dataset_to_frame(group) for name, group in named("table_").items()}
+    data = Data(tables, source=about["source"], notes=about["notes"], simulated=about["simulated"])
+    model = model_class(stated["model"])(data, years=stated["years"], **stated["options"])
+    rows = dataset_to_frame(groups["parameters"]).to_dict("records")
+    estimates = groups["estimates"]
+    return Estimate(
+        model.derive(replicate=result["replicate"]) if result["replicate"] else model,
+        tuple(Parameter(**row | {"scale": None if math.isnan(row["scale"]) else row["scale"]}) for row in rows),
+        Flags(**result["flags"]),
+        {name: number(value) for name, value in result["terms"].items()},
+        number(result["max_gradient"]),
+        number(result["inner_residual"]),
+        tuple(Notice(**notice) for notice in result["warnings"]),
+        records["versions"],
+        dataset_to_frame(estimates.reset_index("parameter").reset_coords(), "parameter")[
+            ["parameter", "estimate", "se", "lower", "upper", "unit", "status"]
+        ],
+        dataset_to_frame(groups["history"]),
+        dataset_to_frame(groups["residuals"]),
+        estimates["hessian"].to_numpy(),
+        estimates["covariance"].to_numpy(),
+    ), restored(named("study_"), groups)

@@ -1,0 +1,202 @@
+"""Specifications: TOML files that state a whole analysis."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ConfigDict, StrictBool, StrictFloat, StrictInt
+
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.options import Options, parse_options
+from bifrost_fit.core.resources import shipped
+from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.formats.text import read_text
+from bifrost_fit.data.ready_made import READY_MADE
+from bifrost_fit.modelling.parameters import Parameter, configure
+from bifrost_fit.models import model_class
+from bifrost_fit.simulation.settings import read_table
+
+if TYPE_CHECKING:
+    from bifrost_fit.analysis.fit import Fit
+    from bifrost_fit.modelling.protocol import Model
+    from bifrost_fit.simulation.result import Projection
+
+
+class _Row(Options):
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    start: StrictFloat | None = None
+    lower: StrictFloat | None = None
+    upper: StrictFloat | None = None
+    fixed: StrictBool | StrictFloat | None = None
+    """True or false, or the value to fix it at."""
+    prior: str | None = None
+
+
+class _Content(Options):
+    model: str
+    data: str
+    years: tuple[StrictInt, StrictInt] | None = None
+    stomachs: dict[str, Any] | None = None
+    """If present, the options with which consumption is calculated from single stomachs."""
+    options: dict[str, Any] = {}
+    parameters: dict[str, dict[str, Any]] = {}
+    simulation: dict[str, Any] | None = None
+
+
+@contextmanager
+def _naming(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A checked specification. Names that belong to the model are checked when it is built."""
+
+    path: Path
+    content: _Content
+
+    def read_data(self, instead: str | Path | None = None) -> Data:
+        """The tables that it names, or those in `instead`."""
+        name = self.content.data if instead is None else str(instead)
+        path = Path(name) if instead is not None else self.path.parent / Path(name.replace("\\", "/")).expanduser()
+        if name in READY_MADE:
+            if path.exists():  # these may be edited tables, which must not be passed over in silence
+                raise InputError(
+                    f"'{name}' names both ready-made data and your own {path.absolute()}. "
+                    f"Write ./{name} for yours, or rename it to use the ready-made data."
+                )
+            return READY_MADE[name]()
+        if instead is not None:
+            return read_data(name)
+        if not path.exists():
+            raise InputError(
+                f"{self.path}: data = {name!r}, but {path} does not exist. "
+                f"Give {', '.join(map(repr, READY_MADE))}, or a path relative to this file."
+            )
+        return read_data(path)
+
+    def build(self, data: Data) -> tuple["Model", tuple[Parameter, ...]]:
+        """The model on these tables, and its parameter table."""
+        content = self.content
+        with _naming(self.path):
+            if "years" in content.options or "data" in content.options:
+                raise InputError("years and data are not options. Move them above [options].")
+            if content.stomachs is not None:
+                data = self._from_stomachs(data, content.stomachs)
+            model = model_class(content.model)(data, years=content.years, **content.options)
+            return model, self._table(model.parameters)
+
+    def _from_stomachs(self, data: Data, options: dict[str, Any]) -> Data:
+        from bifrost_fit.models.stomachs.consumption import consumption_from_stomachs
+
+        if options.keys() & {"table", "data"}:
+            raise InputError("[stomachs] takes no table or data: the model decides them. Leave that key out.")
+        table = "daily_consumption" if self.content.model == "multspec" else "consumption"
+        return consumption_from_stomachs(data, table=table, **options)
+
+    def project(self, fit: "Fit") -> "Projection | None":
+        """The projection that its table [simulation] states, if it has one."""
+        if self.content.simulation is None:
+            return None
+        from bifrost_fit.analysis.projections.simulating import simulate_table
+
+        with _naming(f"{self.path}, [simulation]"):
+            return simulate_table(fit, read_table(self.content.simulation), self.path.parent)
+
+    def _table(self, defaults: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
+        starts = {row.name: row.start for row in defaults}
+        changes: dict[str, Any] = {"fixed": {}, "free": [], "start": {}, "bounds": {}, "priors": {}}
+        for name, given in self.content.parameters.items():
+            row = parse_options(_Row, given, f"key of [parameters.{name}]")
+            changes["bounds"][name] = (row.lower, row.upper)
+            if row.start is not None:
+                changes["start"][name] = row.start
+            if row.prior is not None:
+                changes["priors"][name] = row.prior
+            if row.fixed is False:
+                changes["free"].append(name)
+            elif row.fixed is True:
+                changes["fixed"][name] = changes["start"].get(name, starts.get(name))
+            elif row.fixed is not None:
+                if row.start not in (None, row.fixed):
+                    raise InputError(f"[parameters.{name}] is fixed at one value and starts at another. Keep one.")
+                changes["fixed"][name] = row.fixed
+        return configure(defaults, **changes)
+
+
+def shipped_specifications() -> list[str]:
+    """The names of the ready-made analyses."""
+    return sorted(path.stem for path in shipped("fits").glob("*.toml"))
+
+
+def _tidy(text: str) -> str:
+    """Undo what editors and word processors do to TOML: old line ends, and odd spaces and quotes around values."""
+    lines = []
+    for line in re.split(r"\r\n|\r|\n", text.rstrip("\x1a")):
+        if '"' not in line and "'" not in line:
+            line = re.sub("[“”„«»]", '"', re.sub("[‘’]", "'", line))
+        pieces = re.split(r"""("(?:[^"\\]|\\.)*"|'[^']*')""", line)
+        pieces[::2] = [re.sub("[\u00a0\u202f\u2009]", " ", piece).replace("−", "-") for piece in pieces[::2]]
+        lines.append("".join(pieces))
+    return "\n".join(lines)
+
+
+def _syntax_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> InputError:
+    found = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()
+    remedy = 'Write each line as name = value, with text in "quotes"'
+    if re.search(r"=\s*-?\d+,\d", line):
+        remedy = "Write decimals with a point"
+    elif "\\" in line:
+        remedy = "Write a path with / or inside 'single quotes'"
+    elif "overwrite" in str(error) or "twice" in str(error):
+        remedy = "Keep one of the two"
+    elif re.search(r"=\s*(true|false|t|f)\b", line, re.IGNORECASE):
+        remedy = "Write true and false in lower case"
+    return InputError(f"{path}: {error}: {line[:80]!r}. {remedy}.")
+
+
+def _lower_keys(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    lowered = {key.strip().lower(): _lower_keys(value) for key, value in table.items()}
+    if len(lowered) < len(table):
+        raise InputError(f"Two of the keys {', '.join(table)} differ only in case or spaces. Keep one.")
+    return lowered
+
+
+def read_specification(name: str | Path) -> Specification:
+    """Read a specification from a path, or by the name of a shipped one."""
+    path = Path(name).expanduser()
+    if not path.is_file():
+        if str(name) not in shipped_specifications() and (path / "fit.toml").is_file():
+            raise InputError(f"{name} is a folder. Give the specification in it: {path / 'fit.toml'}")
+        if str(name) not in shipped_specifications():
+            raise InputError(
+                f"{name}: no such specification. Give the path of a TOML file, or one of: "
+                f"{', '.join(shipped_specifications())}."
+            )
+        path = shipped("fits", f"{name}.toml")
+    text = _tidy(read_text(path))
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(path, text, error) from None
+    with _naming(path):
+        table = _lower_keys(table)
+        if isinstance(table.get("model"), str):
+            table["model"] = table["model"].strip().lower()
+        if isinstance(table.get("data"), str) and re.search(r"[\x00-\x1f]", table["data"]):
+            raise InputError("data has a backslash that TOML reads as an escape. Write the path with /.")
+        content = parse_options(_Content, table, "key")
+        if content.simulation is not None:
+            read_table(content.simulation)
+        return Specification(path, content)

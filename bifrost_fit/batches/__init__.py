@@ -1,0 +1,1 @@
+"""Many fits at once: jobs, lanes, checkpoints and Dask."""

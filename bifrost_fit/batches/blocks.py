@@ -1,0 +1,67 @@
+"""Strategies whose programs take a block of fits at a time, and the one that loops over them on a CPU."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.curvature import Curvature, curvature
+from bifrost_fit.estimation.descent import Descent, descend
+from bifrost_fit.estimation.objective import Form, Task
+
+
+class InBlocks:
+    """A base for strategies whose programs take a fixed number of fits, whatever number is asked for."""
+
+    def __init__(self, arrays: Any) -> None:
+        # Remembered, because a single member of a stack no longer shows which of its leaves are shared.
+        self._varying = jax.tree.map(lambda leaf: len(leaf) > 1, arrays)
+
+    def _block(self, first: int, size: int, tasks: Task, arrays: Any, *rest: Any) -> tuple[Any, ...]:
+        """`size` fits from `first` on. Places left over repeat the last fit with nothing free, which costs little."""
+        count = stacks.count(tasks, arrays, rest)
+        places = np.arange(first, first + size)
+
+        def filled(leaf: np.ndarray) -> np.ndarray:
+            return leaf[np.minimum(places, len(leaf) - 1)]
+
+        tasks, rest = jax.tree.map(filled, (tasks, rest))
+        arrays = jax.tree.map(lambda leaf, varies: filled(leaf) if varies else leaf, arrays, self._varying)
+        return tasks._replace(free=tasks.free & (places < count)[:, None]), arrays, *rest
+
+    def _in_blocks(self, run: Callable[..., Any], size: int, *arguments: Any) -> Any:
+        count = stacks.count(arguments)
+        results = [run(*self._block(first, size, *arguments)) for first in range(0, count, size)]
+        return jax.tree.map(lambda *leaves: np.concatenate([np.asarray(leaf) for leaf in leaves])[:count], *results)
+
+
+def _looped(function: Callable[..., Any], form: Form, *arguments: Any) -> Any:
+    def one(index: Any) -> Any:
+        def pick(leaf: Any) -> Any:
+            return leaf[0] if len(leaf) == 1 else jax.lax.dynamic_index_in_dim(leaf, index, keepdims=False)
+
+        return function(form, *jax.tree.map(pick, arguments))
+
+    return jax.lax.map(one, np.arange(stacks.count(arguments)))
+
+
+_descend_looped = Program(partial(_looped, descend))
+_curvature_looped = Program(partial(_looped, curvature))
+
+
+class Looped(InBlocks):
+    """A compiled loop over fits, for models so small that calling a program costs as much as running it."""
+
+    BLOCK = 64
+
+    def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
+        guesses = stacks.shared(form.kernel.no_guess(stacks.member(arrays, 0)))
+        _curvature_looped.prepare(form, *self._block(0, self.BLOCK, tasks, arrays, tasks.values, guesses))
+        return self._in_blocks(partial(_descend_looped, form), self.BLOCK, tasks, arrays)
+
+    def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
+        return self._in_blocks(partial(_curvature_looped, form), self.BLOCK, tasks, arrays, points, guesses)

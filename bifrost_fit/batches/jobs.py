@@ -1,0 +1,163 @@
+"""The fits of a batch: which model, data, starts and fixed values each one has."""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.data.dataset import Data
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.fitting import package_versions
+from bifrost_fit.estimation.objective import Form, Task, program_key
+from bifrost_fit.modelling.parameters import Parameter, configure, freed
+from bifrost_fit.modelling.protocol import Model
+
+
+class Source(NamedTuple):
+    """A model with its parameter table and the task to start from, or the reason why there is none."""
+
+    label: str
+    model: Model | None = None
+    table: tuple[Parameter, ...] = ()
+    metric: np.ndarray | None = None
+    problem: str = ""
+
+
+class Chunk(NamedTuple):
+    """Fits that share a compiled program and the labels of their results."""
+
+    fits: np.ndarray
+    form: Form
+    tasks: Task
+    arrays: Any
+    terms: tuple[str, ...]
+    series: tuple[np.ndarray, np.ndarray]
+    """The quantity and the year of each entry of the flat series."""
+    known: np.ndarray
+    """For each fit, the entries that are not padding."""
+
+
+def _columns(argument: str, given: Any) -> dict[str, np.ndarray]:
+    if given is not None and not hasattr(given, "keys"):
+        raise InputError(f"{argument} takes names with their values. Give a dict or a DataFrame.")
+    columns = {}
+    for name, values in ({} if given is None else dict(given)).items():
+        try:
+            (_,) = (column := np.atleast_1d(np.asarray(values, dtype=float))).shape
+        except (TypeError, ValueError):
+            raise InputError(f"{argument}['{name}'] cannot be read. Give a number, or one for each fit.") from None
+        columns[name] = column
+    return columns
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass
+class Jobs:
+    """Every source is fitted once for each variant. A variant is one row of data, starts and fixed values."""
+
+    sources: Sequence[Source]
+    data: Sequence[Data] | None
+    start: dict[str, np.ndarray]
+    fixed: dict[str, np.ndarray]
+    free: tuple[str, ...]
+    variants: int
+
+    @classmethod
+    def of(
+        cls, sources: Sequence[Source], data: Sequence[Data] | None, start: Any, fixed: Any, free: Collection[str]
+    ) -> "Jobs":
+        """Check what applies to the whole batch. What is wrong with a single fit is left to that fit."""
+        start, fixed, free = _columns("start", start), _columns("fixed", fixed), freed(free)
+        known = dict.fromkeys(row.name for source in sources for row in source.table)
+        for name in (*start, *fixed, *free):
+            if known and name not in known:
+                raise InputError(unknown_name("parameter", name, known))
+            if name in fixed and (name in free or name in start):
+                raise InputError(f"Parameter '{name}' is in fixed, and in start or free as well. Choose one.")
+        if data is not None and not all(isinstance(tables, Data) for tables in data):
+            raise InputError("data takes a list of checked tables. Pass each through read_data.")
+        lengths = {name: len(column) for name, column in (start | fixed).items()}
+        lengths |= {} if data is None else {"data": len(data)}
+        variants = max(lengths.values(), default=1)
+        if not sources or 0 in lengths.values() or set(lengths.values()) - {1, variants}:
+            listed = ", ".join(f"{name} has {length}" for name, length in {"models": len(sources), **lengths}.items())
+            raise InputError(f"The batch is empty or uneven: {listed}. Give each one value, or one for every fit.")
+        return cls(sources, data, start, fixed, free, variants)
+
+    def __len__(self) -> int:
+        return len(self.sources) * self.variants
+
+    def fingerprint(self) -> dict[str, str]:
+        """All that the results depend on, by the words for it in a message."""
+        models = [source.model for source in self.sources if source.model]
+        tables = [[source.label, source.problem, *map(asdict, source.table)] for source in self.sources]
+        columns = [{name: column.tolist() for name, column in given.items()} for given in (self.start, self.fixed)]
+        return {
+            "specifications": _digest([tables, [[m.name, m.years, m.settings(), m.replicate] for m in models]]),
+            "data": _digest([tables.hash for tables in [*(m.data for m in models), *(self.data or ())]]),
+            "starts or fixed values": _digest([columns, self.free]),
+            "version of bifrost-fit": package_versions()["bifrost-fit"],
+        }
+
+    def _tasks(self, source: Source, model: Model, variants: np.ndarray) -> tuple[Task, dict[int, str]]:
+        """The stack of tasks for some variants, and why some of them cannot be fitted."""
+        names = [row.name for row in source.table]
+        if names != [row.name for row in model.parameters]:
+            raise InputError("These tables give the model other likelihood terms. Pass them as a model of their own.")
+        task = Task.of(configure(source.table, free=self.free), len(model.cells))
+        values, problems = np.tile(task.values, (len(variants), 1)), {}
+        free = task.free & ~np.isin(names, list(self.fixed))
+        for name, column in (self.start | self.fixed).items():
+            if name not in names:
+                raise InputError(unknown_name("parameter", name, names))
+            at = names.index(name)
+            values[:, at] = column = column[variants % len(column)]
+            usable = np.isfinite(column) & (task.lower[at] <= column) & (column <= task.upper[at])
+            for row in np.flatnonzero(~usable | (free[at] & (task.scale[at] == 0) & (column == 0))):
+                bounds = f"{task.lower[at]:g} to {task.upper[at]:g}"
+                problems[int(row)] = f"Parameter '{name}': {column[row]:g} is not inside its bounds, {bounds}."
+        task = task._replace(free=free, metric=task.metric if source.metric is None else source.metric)
+        return stacks.shared(task)._replace(values=values), problems
+
+    def chunks(self, number: int, variants: np.ndarray, problems: dict[int, str]) -> Iterator[Chunk]:
+        """These variants of one source, grouped by program. The fits that cannot be made go into `problems`."""
+        source, first = self.sources[number], number * self.variants
+        alike: dict[Any, list[tuple[np.ndarray, Model, Task]]] = {}
+        for some in [variants] if len(self.data or ()) <= 1 else variants[:, None]:
+            try:
+                if source.model is None:
+                    raise InputError(source.problem)
+                model = source.model.derive(data=self.data[some[0] % len(self.data)]) if self.data else source.model
+                tasks, refused = self._tasks(source, model, some)
+            except InputError as error:
+                problems |= dict.fromkeys((first + some).tolist(), str(error))
+                continue
+            problems |= {first + int(some[row]): reason for row, reason in refused.items()}
+            kept = np.delete(np.arange(len(some)), list(refused))
+            if kept.size:
+                member = (first + some[kept], model, tasks._replace(values=tasks.values[kept]))
+                alike.setdefault(program_key(model), []).append(member)
+        for (form, *_), members in alike.items():
+            fits, models, parts = zip(*members, strict=True)
+            tasks = parts[0]._replace(values=np.concatenate([part.values for part in parts]))
+            yield _chunk(np.concatenate(fits), form, tasks, models)
+
+
+def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model]) -> Chunk:
+    def flat(series: Mapping[str, Any], field: str, kind: type) -> np.ndarray:
+        return np.concatenate([np.zeros(0, kind), *(getattr(series[name], field) for name in sorted(series))])
+
+    series = models[0].series
+    quantities = np.array([name for name in sorted(series) for _ in series[name].year], dtype=str)
+    known = np.stack([flat(model.series, "known", bool) for model in models])
+    arrays = stacks.stack([model.arrays for model in models])
+    return Chunk(
+        fits, form, tasks, arrays, tuple(sorted(models[0].cells)), (quantities, flat(series, "year", int)), known
+    )

@@ -1,0 +1,146 @@
+"""The strategy for accelerators: fits side by side in lanes, on every device.
+
+Fits need very different numbers of steps, and a plain `vmap` makes them all wait for the slowest. Here each device
+has a queue of fits. Its lanes advance for a short round, and those that have finished then take the next fits from
+the queue. Rounds and refills are all in one program, so the host is not involved until the queue is empty.
+"""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh, PartitionSpec
+
+from bifrost_fit.batches.blocks import InBlocks
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.curvature import Curvature, curvature
+from bifrost_fit.estimation.descent import Descent, Frame, Search, advance, begin, choose, finish
+from bifrost_fit.estimation.objective import Form, Task
+
+ROUND = 8
+"""Evaluations between refills."""
+QUEUE = 4
+"""Fits for each lane in one call."""
+MOST_LANES = 1024
+"""On each device."""
+
+
+class Layout(NamedTuple):
+    """What the programs are compiled for."""
+
+    form: Form
+    lanes: int
+    mesh: Mesh
+
+
+def _across(function: Callable[..., Any], varying: Any, *arguments: Any) -> Any:
+    """`function` for every lane. `varying` marks the leaves of `arguments` that have a lane axis."""
+    axes = jax.tree.map(lambda varies: 0 if varies else None, varying)
+    arguments = jax.tree.map(lambda varies, leaf: leaf if varies else leaf[0], varying, arguments)
+    return jax.vmap(function, in_axes=axes)(*arguments)
+
+
+def _empty_queue(layout: Layout, varying: Any, tasks: Task, arrays: Any) -> Descent:
+    """One device's share of the descents."""
+    form, size = layout.form, len(tasks.values)
+
+    def one_round(task: Task, arrays: Any, search: Search, fresh: Array) -> tuple[Search, Descent]:
+        frame = Frame.of(task)
+
+        def step(_: Array, search: Search) -> Search:
+            return choose(search.done, search, advance(form, task, arrays, frame, search))
+
+        search = jax.lax.fori_loop(0, ROUND, step, choose(fresh, begin(form, task, arrays), search))
+        return search, finish(frame, search, task)
+
+    def refill(state: tuple[Array, Array, Search, Descent]) -> tuple[Array, Array, Search, Descent]:
+        fit, fresh, search, results = state
+        held = jax.tree.map(
+            lambda leaf, varies: leaf[jnp.minimum(fit, size - 1)] if varies else leaf, (tasks, arrays), varying
+        )
+        search, ends = _across(one_round, (*varying, True, True), *held, search, fresh)
+        place = jnp.where(search.done, fit, size)  # places beyond the queue are dropped
+        results = jax.tree.map(lambda stored, end: stored.at[place].set(end, mode="drop"), results, ends)
+        return jnp.where(search.done, fit.max() + jnp.cumsum(search.done), fit), search.done, search, results
+
+    def copies(count: int, tree: Any) -> Any:
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), tree)
+
+    task, first = stacks.member((tasks, arrays), 0)
+    blank = begin(form, task, first)
+    results = copies(size, finish(Frame.of(task), blank, task))
+    state = (jnp.arange(layout.lanes), jnp.ones(layout.lanes, bool), copies(layout.lanes, blank), results)
+    return jax.lax.while_loop(lambda state: state[0].min() < size, refill, state)[3]
+
+
+def _inspect(layout: Layout, varying: Any, *arguments: Any) -> Curvature:
+    return _across(partial(curvature, layout.form), varying, *arguments)
+
+
+def _on_every_device(function: Callable[..., Any], layout: Layout, *arguments: Any) -> Any:
+    varying = jax.tree.map(lambda leaf: len(leaf) > 1, arguments)
+    split = jax.tree.map(lambda varies: PartitionSpec("device") if varies else PartitionSpec(), varying)
+    work = partial(function, layout, varying)
+    return jax.shard_map(work, mesh=layout.mesh, in_specs=split, out_specs=PartitionSpec("device"), check_vma=False)(
+        *arguments
+    )
+
+
+descend_in_lanes = partial(_on_every_device, _empty_queue)
+curvature_in_lanes = partial(_on_every_device, _inspect)
+_descend = Program(descend_in_lanes, whole_loops=False)
+_curvature = Program(curvature_in_lanes, whole_loops=False)
+
+
+def memory_budget() -> float:
+    """Bytes that a program may use on one device: ``BIFROST_MEMORY_GB``, or half of a GPU's memory, or 2 GB."""
+    chosen = os.environ.get("BIFROST_MEMORY_GB")
+    if not chosen:
+        return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 4e9) / 2
+    try:
+        if float(chosen) > 0:
+            return float(chosen) * 1e9
+    except ValueError:
+        pass
+    raise InputError(f"BIFROST_MEMORY_GB is {chosen!r}. Set it to a number above 0, such as 7.5, or unset it.")
+
+
+def _bytes(compiled: Any) -> int:
+    use = compiled.memory_analysis()
+    return use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
+
+
+class Lanes(InBlocks):
+    """As many lanes as `count` fits can keep busy, and as the compiler's own account of memory allows."""
+
+    def __init__(self, form: Form, tasks: Task, arrays: Any, count: int) -> None:
+        super().__init__(arrays)
+        mesh = Mesh(np.array(jax.local_devices()), ("device",))
+        guesses = stacks.shared(form.kernel.no_guess(stacks.member(arrays, 0)))
+        lanes = count / (QUEUE * mesh.size)
+        while True:
+            self.layout = Layout(form, int(np.clip(2 ** np.ceil(np.log2(lanes)), 2, MOST_LANES)), mesh)
+            width = self.layout.lanes * mesh.size
+            programs = (
+                _curvature.prepare(self.layout, *self._block(0, width, tasks, arrays, tasks.values, guesses)),
+                _descend.prepare(self.layout, *self._block(0, QUEUE * width, tasks, arrays)),
+            )
+            self.bytes = max(_bytes(program.result()) for program in programs)
+            if self.bytes <= memory_budget() or self.layout.lanes == 2:
+                return
+            lanes = self.layout.lanes * memory_budget() / self.bytes / 2
+
+    def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
+        size = QUEUE * self.layout.lanes * self.layout.mesh.size
+        return self._in_blocks(partial(_descend, self.layout), size, tasks, arrays)
+
+    def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
+        size = self.layout.lanes * self.layout.mesh.size
+        return self._in_blocks(partial(_curvature, self.layout), size, tasks, arrays, points, guesses)

@@ -1,0 +1,164 @@
+"""Runs the fits of a batch in chunks, and gathers their results into one labelled data set."""
+
+import logging
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bifrost_fit.batches import solving
+from bifrost_fit.batches.checkpoint import Checkpoint, Rows
+from bifrost_fit.batches.jobs import Chunk, Jobs
+from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.fitting import package_versions
+from bifrost_fit.estimation.validity import uncertainty
+from bifrost_fit.storage.frames import json_text
+
+log = logging.getLogger("bifrost_fit")
+
+FORMAT_VERSION = 1
+_FAILURES = {
+    "not_finite": "finite",
+    "inner_solve": "inner_solved",
+    "gradient_large": "gradient_small",
+    "flat_direction": "no_flat_direction",
+    "not_a_minimum": "hessian_positive",
+}
+"""The status of a fit is the first of these whose flag fails."""
+_VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {
+    "status": ((), "bad_input"),
+    "message": ((), ""),
+    "converged": ((), False),
+    "nll": ((), np.nan),
+    "aic": ((), np.nan),
+    "max_gradient": ((), np.nan),
+    "evaluations": ((), 0),
+    "estimate": (("parameter",), np.nan),
+    "se": (("parameter",), np.nan),
+    "lower": (("parameter",), np.nan),
+    "upper": (("parameter",), np.nan),
+    "free": (("parameter",), False),
+    "at_bound": (("parameter",), False),
+    "term_nll": (("term",), np.nan),
+}
+"""The dimensions besides `fit`, and the value for a fit that has none."""
+
+
+def fit_chunk(strategy: str, count: int, history: bool, chunk: Chunk) -> Rows:
+    """Fit a chunk, and keep only what the result holds. This is what a Dask worker runs."""
+    strategy = solving.chosen_strategy(strategy, stacks.member(chunk.arrays, 0), count)
+    solution = solving.solve_chunk(chunk.form, chunk.tasks, chunk.arrays, strategy, count)
+    errors, at = uncertainty(chunk.tasks, solution), solution.at
+    failed = [~getattr(errors.flags, flag) for flag in _FAILURES.values()]
+    free = np.broadcast_to(chunk.tasks.free, solution.values.shape)
+    rows = {
+        "fit": chunk.fits,
+        "parameter": np.array(chunk.form.names),
+        "term": np.array(chunk.terms),
+        "status": np.select(failed, list(_FAILURES), "converged"),
+        "converged": errors.flags.converged,
+        "nll": at.terms.sum(axis=-1) + at.prior,
+        "aic": 2 * (at.terms.sum(axis=-1) + free.sum(axis=-1)),
+        "max_gradient": errors.max_gradient,
+        "evaluations": solution.evaluations,
+        "estimate": solution.values,
+        "se": errors.se,
+        "lower": errors.lower,
+        "upper": errors.upper,
+        "free": free,
+        "at_bound": solution.bound != 0,
+        "term_nll": at.terms,
+    }
+    if history:
+        shown = chunk.known.any(axis=0)
+        rows["quantity"], rows["year"] = (labels[shown] for labels in chunk.series)
+        for name, values in (("history", at.series), ("history_se", errors.series_se)):
+            rows[name] = np.where(chunk.known, values, np.nan)[:, shown]
+    return rows
+
+
+class Results:
+    """The arrays of the result, filled as chunks come in."""
+
+    def __init__(self, jobs: Jobs, history: bool) -> None:
+        models = [source.model for source in jobs.sources if source.model]
+        labels: dict[str, Any] = {
+            "parameter": [row.name for model in models for row in model.parameters],
+            "term": [name for model in models for name in model.cells],
+        }
+        variables = dict(_VARIABLES)
+        if history:
+            labels["quantity"] = [name for model in models for name in model.series]
+            labels["year"] = sorted(int(year) for model in models for s in model.series.values() for year in s.year)
+            variables |= dict.fromkeys(("history", "history_se"), (("quantity", "year"), np.nan))
+        self._index = {name: pd.Index(list(dict.fromkeys(values))) for name, values in labels.items()}
+        self._dimensions = {name: dimensions for name, (dimensions, _) in variables.items()}
+        self.arrays = {
+            name: np.full(
+                (len(jobs), *(len(self._index[d]) for d in dimensions)),
+                blank,
+                object if isinstance(blank, str) else None,
+            )
+            for name, (dimensions, blank) in variables.items()
+        }
+        self.done = np.zeros(len(jobs), bool)
+        self._jobs = jobs
+
+    def add(self, rows: Rows) -> None:
+        """Enter a chunk."""
+        places = {name: index.get_indexer(rows[name]) for name, index in self._index.items()}
+        for name in self.arrays.keys() & rows.keys():
+            columns = [places[dimension] for dimension in self._dimensions[name]]
+            self.arrays[name][rows["fit"][:, None] if columns else rows["fit"], *columns] = rows[name]
+        self.done[rows["fit"]] = True
+
+    def dataset(self) -> xr.Dataset:
+        """The labelled result."""
+        jobs = self._jobs
+        coordinates: dict[str, Any] = {name: index.tolist() for name, index in self._index.items()}
+        coordinates["fit"] = np.arange(len(jobs))
+        coordinates["model"] = ("fit", np.repeat(np.array([s.label for s in jobs.sources], object), jobs.variants))
+        coordinates["variant"] = ("fit", coordinates["fit"] % jobs.variants)
+        tables = jobs.data or [source.model.data for source in jobs.sources if source.model]
+        attributes = {
+            "format": "bifrost-fit batch",
+            "format_version": FORMAT_VERSION,
+            "simulated_data": int(any(data.simulated for data in tables)),
+            "fingerprint": json_text(jobs.fingerprint()),
+            "versions": json_text(package_versions()),
+        }
+        variables = {name: (("fit", *self._dimensions[name]), array) for name, array in self.arrays.items()}
+        return xr.Dataset(variables, coordinates, attributes)
+
+
+def run_batch(jobs: Jobs, *, history: bool, strategy: str | None, client: Any, folder: Path | None) -> xr.Dataset:
+    """Fit every job that the checkpoint in `folder` does not hold already."""
+    strategy, results, problems = solving.checked_strategy(strategy), Results(jobs, history), dict[int, str]()
+    checkpoint = folder and Checkpoint(folder, jobs.fingerprint() | {"choice of history": str(history)})
+    for rows in checkpoint.finished() if checkpoint else ():
+        results.add(rows)
+    here = [solving.chosen_strategy(strategy, s.model.arrays if s.model else (), jobs.variants) for s in jobs.sources]
+
+    def chunks() -> Iterator[Chunk]:
+        for number, left in enumerate(~results.done.reshape(-1, jobs.variants)):
+            variants, size = np.flatnonzero(left), solving.chunk_size(here[number])
+            for first in range(0, len(variants), size):
+                yield from jobs.chunks(number, variants[first : first + size], problems)
+
+    log.info("Fitting %d of %d (the first fits compile their models)", (~results.done).sum(), len(jobs))
+    work, told = partial(fit_chunk, strategy, jobs.variants, history), time.monotonic()
+    for rows in as_finished(work, chunks(), client, threads=1 if "vector" in here else None):
+        if checkpoint:
+            checkpoint.keep(rows)
+        results.add(rows)
+        if time.monotonic() - told > 2:
+            log.info("%d of %d fits done", results.done.sum(), len(jobs))
+            told = time.monotonic()
+    results.arrays["message"][list(problems)] = list(problems.values())
+    return results.dataset()

@@ -1,0 +1,76 @@
+"""Many fits at once: the choice of strategy for a device, and the cutting of a stack into chunks."""
+
+import os
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from bifrost_fit.batches import lanes
+from bifrost_fit.batches.blocks import Looped
+from bifrost_fit.batches.parallel import as_finished, cores
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.solve import Solution, solve
+from bifrost_fit.estimation.strategies import OneByOne, Strategy
+
+STRATEGIES = ("auto", "single", "loop", "vector")
+SMALL_MODEL = 64_000
+"""Bytes of arrays. A fit of a smaller model takes about as long as a call from Python."""
+MANY = 250
+"""From this many fits on, a program of their own repays the time to compile it."""
+CHUNK = {"single": 8, "loop": 256, "vector": lanes.QUEUE * lanes.MOST_LANES}
+"""Fits that are solved, and saved, together. For "vector" it is for each device."""
+
+
+def checked_strategy(name: str | None) -> str:
+    """The strategy asked for: `name`, or else ``BIFROST_STRATEGY``, or else "auto"."""
+    name = name or os.environ.get("BIFROST_STRATEGY") or "auto"
+    if name not in STRATEGIES:
+        raise InputError(unknown_name("strategy", name, STRATEGIES))
+    return name
+
+
+def chosen_strategy(name: str | None, arrays: Any, count: int) -> str:
+    """What "auto" comes to on this process's devices, for `count` fits to one model's `arrays`."""
+    name = checked_strategy(name)
+    if name != "auto":
+        return name
+    if jax.default_backend() != "cpu":
+        return "vector" if count > 1 else "single"
+    small = sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(arrays)) < SMALL_MODEL
+    return "loop" if small and count >= MANY else "single"
+
+
+def chunk_size(strategy: str) -> int:
+    """How many fits a strategy takes at a time, here."""
+    return CHUNK[strategy] * (jax.local_device_count() if strategy == "vector" else 1)
+
+
+def solve_chunk(form: Form, tasks: Task, arrays: Any, strategy: str, count: int) -> Solution:
+    """Fit one chunk of a batch of `count` fits, on the calling thread."""
+    how: Strategy = OneByOne()
+    if strategy == "loop":
+        how = Looped(arrays)
+    elif strategy == "vector":
+        how = lanes.Lanes(form, tasks, arrays, count)
+    return solve(form, tasks, arrays, how)
+
+
+def _solve_part(form: Form, tasks: Task, arrays: Any, strategy: str, part: slice) -> tuple[int, Solution]:
+    return part.start, solve_chunk(form, *stacks.take((tasks, arrays), part), strategy, stacks.count(tasks, arrays))
+
+
+def solve_many(form: Form, tasks: Task, arrays: Any, strategy: str | None = None) -> Solution:
+    """Fit a stack of tasks to a stack of arrays, on every core or device."""
+    count = stacks.count(tasks, arrays)
+    strategy = chosen_strategy(strategy, stacks.member(arrays, 0), count)
+    threads = 1 if strategy == "vector" else min(cores(), count)
+    size = min(chunk_size(strategy), -(-count // threads))
+    if size >= count:
+        return solve_chunk(form, tasks, arrays, strategy, count)
+    parts = (slice(first, first + size) for first in range(0, count, size))
+    solved = dict(as_finished(partial(_solve_part, form, tasks, arrays, strategy), parts, threads=threads))
+    return stacks.concatenate([solved[first] for first in sorted(solved)])

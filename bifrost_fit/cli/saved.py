@@ -1,0 +1,28 @@
+"""What the commands on a saved fit share."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+from cyclopts import Parameter
+
+from bifrost_fit.cli.console import progress
+
+if TYPE_CHECKING:
+    from bifrost_fit.analysis.fit import Fit
+
+Saved = Annotated[Path, Parameter(help="A saved fit, or the folder of a run.")]
+Result = TypeVar("Result")
+
+
+def add_to(saved: Path, run: "Callable[[Fit], Result]") -> "tuple[Fit, Result, Path]":
+    """Run something on a saved fit, store it there, and renew the report. Gives the report's path too."""
+    from bifrost_fit.analysis.fit import load
+    from bifrost_fit.analysis.outputs import update_outputs
+
+    fit = load(saved)
+    with progress():
+        result = run(fit)
+        logging.getLogger("bifrost_fit").info("Writing the results and the report")
+        return fit, result, update_outputs(fit, saved)

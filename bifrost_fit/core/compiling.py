@@ -1,0 +1,77 @@
+"""Compiled programs, with the compiler settings that suit small models on a CPU."""
+
+import threading
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from functools import cache
+from typing import Any
+
+import jax
+
+from bifrost_fit.core.runtime import require_float64
+
+
+@cache
+def _cpu_options() -> dict[str, Any]:
+    """Those of our settings that this version of XLA knows."""
+    wanted: dict[str, Any] = {
+        "xla_backend_optimization_level": 2,
+        "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
+        "xla_cpu_experimental_ynn_fusion_type": "",  # a library call would keep its loop from becoming one kernel
+    }
+    known = {}
+    for name, value in wanted.items():
+        try:
+            jax.jit(lambda: ()).lower().compile({name: value})
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known
+
+
+class Program:
+    """``function(static, *arguments)``, compiled once for each `static` and each set of argument shapes.
+
+    With `whole_loops`, each loop becomes one CPU kernel: faster to run, and slower to compile. Unlike `jax.jit`, it
+    can compile in the background, and threads that need the same program wait for one compilation.
+    """
+
+    def __init__(self, function: Callable[..., Any], *, whole_loops: bool = True) -> None:
+        self._jitted = jax.jit(function, static_argnums=0)
+        self._skipped_passes = "tree_reduction_rewriter" + ("" if whole_loops else ",small-while-loop-hoisting")
+        self._compiled: dict[Hashable, Future[Any]] = {}
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        """How many times it has been traced."""
+        return len(self._compiled)
+
+    def prepare(self, static: Any, *arguments: Any) -> "Future[Any]":
+        """Trace now, if these shapes are new, and compile in the background."""
+        require_float64()
+        leaves, structure = jax.tree.flatten(arguments)
+        key = (static, structure, *(_kind(leaf) for leaf in leaves))
+        with self._lock:
+            if key not in self._compiled:
+                lowered = self._jitted.lower(static, *arguments)
+                self._compiled[key] = Future()
+                threading.Thread(target=self._compile, args=(lowered, self._compiled[key])).start()
+            return self._compiled[key]
+
+    def _compile(self, lowered: jax.stages.Lowered, future: "Future[Any]") -> None:
+        try:
+            on_cpu = jax.default_backend() == "cpu"
+            options = _cpu_options() | {"xla_disable_hlo_passes": self._skipped_passes} if on_cpu else None
+            future.set_result(lowered.compile(options))
+        except Exception as error:
+            future.set_exception(error)
+
+    def __call__(self, static: Any, *arguments: Any) -> Any:
+        return self.prepare(static, *arguments).result()(*arguments)
+
+
+def _kind(leaf: Any) -> object:
+    if not hasattr(leaf, "shape"):
+        return type(leaf)
+    sharding = getattr(leaf, "sharding", None)
+    return leaf.shape, leaf.dtype, sharding if sharding and len(sharding.device_set) > 1 else None

@@ -1,0 +1,41 @@
+"""How a result shows itself, in a console and in a notebook."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+from bifrost_fit.core.errors import Notice
+
+
+def tagged(notice: Notice) -> str:
+    """A warning as a line of text."""
+    return f"[{notice.code}] {notice.message}"
+
+
+class Display(NamedTuple):
+    """A heading, a sentence, a DataFrame, and warnings."""
+
+    heading: str
+    table: Any
+    layout: dict[str, Any]
+    """Arguments of `DataFrame.to_string`."""
+    warnings: Sequence[Notice]
+    about: str = ""
+
+
+class Shown:
+    """A base for results. All text but the table's markup is escaped."""
+
+    def _display(self) -> Display:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        heading, table, layout, warnings, about = self._display()
+        lines = [heading, about, table.to_string(na_rep="", **layout) if len(table) else ""]
+        return "\n".join([*filter(None, lines), *map(tagged, warnings)])
+
+    def _repr_html_(self) -> str:
+        heading, table, layout, warnings, about = self._display()
+        items = "".join(f"<li><code>{escape(code)}</code> {escape(message)}</li>" for code, message in warnings)
+        top = f"<p><strong>{escape(heading)}{'.' * bool(about)}</strong> {escape(about)}</p>"
+        return f"{top}{table.to_html(na_rep='', **layout) if len(table) else ''}<ul>{items}</ul>"

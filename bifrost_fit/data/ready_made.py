@@ -1,0 +1,50 @@
+"""The data sets that `bifrost_fit.datasets` offers, and that a specification can name."""
+
+import os
+from collections.abc import Callable
+
+from bifrost_fit.core.resources import shipped
+from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.public import cod
+from bifrost_fit.data.public import harp_seal as seals
+from bifrost_fit.data.public.barents import build
+
+
+def barents(*, sources: str | os.PathLike[str] | None = None) -> Data:
+    """The public Barents Sea data. ``notes`` lists each gap that was filled.
+
+    The published files are read from the folder ``sources``, or else from the one that ``BIFROST_SOURCES`` names.
+    With neither, they are downloaded once and cached. Each file's SHA-256 is checked.
+    """
+    return build(sources)
+
+
+def barents_cod(*, sources: str | os.PathLike[str] | None = None) -> Data:
+    """The public catches, surveys and biology of Northeast Arctic cod, 1946–2024. They are found as for `barents`."""
+    return cod.build(sources)
+
+
+def example() -> Data:
+    """Simulated tables with the size and look of the real system. They need no network."""
+    return read_data(shipped("data", "example"))
+
+
+def harp_seal(*, sources: str | os.PathLike[str] | None = None) -> Data:
+    """The public tables of the White Sea and Barents Sea harp seals, 1946–2019. They are found as for `barents`."""
+    return seals.build(sources)
+
+
+def multspec() -> Data:
+    """The capelin, stomachs and catches of 1983–1989 that Bogstad and Tjelmeland (1992) print. They need no network."""
+    return read_data(shipped("data", "multspec"))
+
+
+def scenario_c(*, sources: str | os.PathLike[str] | None = None) -> Data:
+    """The tables of `harp_seal`, and assumed distributions of five species over the regions of Scenario C."""
+    assumed = read_data({"distribution": shipped("data", "scenario-c", "distribution.csv")})
+    return harp_seal(sources=sources).replace(**assumed)
+
+
+READY_MADE: dict[str, Callable[..., Data]] = {
+    make.__name__: make for make in (barents, barents_cod, example, harp_seal, multspec, scenario_c)
+}

@@ -1,0 +1,35 @@
+"""Which table a file, sheet or object is, by its name."""
+
+import re
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from bifrost_fit.data.tables.schema import TABLES, Table, fold
+
+_OTHER_NAMES = {"cap": "capelin_survey", "catch": "capelin_catch"}
+
+
+class Target(NamedTuple):
+    table: Table
+    quantity: str | None  # the folded heading of the one column that is held, as in cod.weight_kg
+
+
+def target(name: str) -> Target | None:
+    """A name is a table's, alone or followed by one of its columns or by a year."""
+    folded = fold(name)
+    for prefix, table in {**{fold(n): n for n in TABLES}, **_OTHER_NAMES}.items():
+        if not folded.startswith(prefix):
+            continue
+        rest = re.sub(r"(?:(?:19|20|21)\d\d){1,2}$", "", folded.removeprefix(prefix))
+        column = TABLES[table].spellings().get(rest)
+        if not rest or (column and column[0].name not in TABLES[table].key):
+            return Target(TABLES[table], rest or None)
+    return None
+
+
+def nearest_table(name: str) -> str | None:
+    """The table that a name resembles."""
+    folded = {fold(table): table for table in TABLES}
+    close = get_close_matches(fold(name), folded, n=1, cutoff=0.65)
+    words = "_" + "_".join(re.findall(r"[^\W_]+", name.casefold())) + "_"
+    return folded[close[0]] if close else next((table for table in TABLES if f"_{table}_" in words), None)

@@ -1,0 +1,95 @@
+"""What the engine returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.estimation.validity import Flags
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """Estimates and their errors. It never changes. Members with an underscore are for studies, and not for users."""
+
+    model: Model
+    parameters: tuple[Parameter, ...]
+    """The table that the fit started from."""
+    flags: Flags
+    terms: Mapping[str, float]
+    """The negative log-likelihood of each term, and of the priors as "prior" if there are any."""
+    max_gradient: float
+    inner_residual: float
+    warnings: tuple[Notice, ...]
+    versions: Mapping[str, str]
+    """Of the packages that made the fit."""
+    _estimates: pd.DataFrame
+    _history: pd.DataFrame
+    _residuals: pd.DataFrame
+    _hessian: np.ndarray
+    _covariance: np.ndarray
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gradient is small, the inner solve met its tolerance, and the Hessian is firmly positive."""
+        return bool(self.flags.converged)
+
+    @property
+    def nll(self) -> float:
+        """The negative log-likelihood with all its constants, priors included."""
+        return float(sum(self.terms.values()))
+
+    @property
+    def aic(self) -> float:
+        """2 × (nll without priors + free parameters). A parameter at a bound counts as free."""
+        return 2 * (self.nll - self.terms.get("prior", 0.0) + sum(not row.fixed for row in self.parameters))
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The value of every parameter, fixed ones too."""
+        return dict(zip(self._estimates["parameter"], self._estimates["estimate"].tolist(), strict=True))
+
+    def summary(self) -> pd.DataFrame:
+        """By parameter: estimate, se, the 95% interval (lower, upper), unit and status."""
+        return self._estimates.set_index("parameter")
+
+    def history(self) -> pd.DataFrame:
+        """The derived series in long form: year, quantity, value, se, unit."""
+        return self._history.copy()
+
+    def residuals(self) -> pd.DataFrame:
+        """One row for each observation: term, year, group, observed, fitted, unit, residual, log_likelihood."""
+        return self._residuals.copy()
+
+    def covariance(self) -> pd.DataFrame:
+        """Of the free parameters that no bound holds, in their own units."""
+        slope = np.array([row.scale or self.estimates[row.name] for row in self.parameters])
+        names = self._estimates["parameter"].tolist()
+        kept = self._estimates["parameter"][self._active].tolist()
+        return pd.DataFrame(self._covariance * np.outer(slope, slope), names, names).loc[kept, kept]
+
+    @property
+    def _values(self) -> np.ndarray:
+        """The estimates, in table order."""
+        return np.array(self._estimates["estimate"])
+
+    @property
+    def _active(self) -> np.ndarray:
+        return ~self._estimates["status"].isin(["fixed", "at_lower_bound", "at_upper_bound"]).to_numpy()
+
+    @property
+    def specification(self) -> dict[str, Any]:
+        """The whole specification, with every default written out."""
+        keys = ("start", "lower", "upper", "fixed", "prior")
+        return {
+            "model": self.model.name,
+            "data": self.model.data.source,
+            "years": list(self.model.years),
+            "options": self.model.settings(),
+            "parameters": {row.name: {key: getattr(row, key) for key in keys} for row in self.parameters},
+        }

@@ -1,0 +1,128 @@
+"""All that the estimation engine knows of a model.
+
+A model has two halves. Its `Kernel` is pure, hashable and compiled: it holds choices of form, never data. The
+`Model` lives on the host: it turns tables into the kernel's arrays, and labels what the kernel returns.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.data.dataset import Data
+from bifrost_fit.modelling.distributions import Distribution
+from bifrost_fit.modelling.parameters import Parameter
+
+Values = Mapping[str, Array]
+"""Parameter values by name."""
+
+
+class Term(NamedTuple):
+    """Observations and their distribution. Cells outside `mask` count for nothing, but must be finite."""
+
+    distribution: Distribution
+    observed: Array
+    mask: Array
+
+    def redrawn(self, key: Array) -> Array:
+        """The observations, with those inside the mask drawn from the distribution."""
+        return jnp.where(self.mask, self.distribution.sample(key), self.observed)
+
+
+class Evaluation(NamedTuple):
+    """A model at one set of parameter values."""
+
+    terms: dict[str, Term]
+    series: dict[str, Array]
+    """Derived quantities, each a finite vector over years."""
+    residual: ArrayLike = 0.0
+    """The largest error left by the model's inner solve."""
+    solution: Any = None
+    """What the inner solve found, to start the next one from."""
+
+
+class Kernel(Protocol):
+    """The pure functions of a model. Equal kernels share their compiled programs."""
+
+    def evaluate(self, parameters: Values, arrays: Any, guess: Any = None) -> Evaluation:
+        """Likelihood terms and derived series. `guess` is an earlier `solution`, `no_guess`, or None."""
+
+    def no_guess(self, arrays: Any) -> Any:
+        """Arrays shaped like a `solution` that ask for a cold start; None for a model without an inner solve."""
+
+    def simulate(self, parameters: Values, arrays: Any, key: Array) -> Any:
+        """`arrays`, with observations drawn from the model."""
+
+
+class Explicit:
+    """A base for kernels that have no inner solve."""
+
+    def no_guess(self, arrays: Any) -> None:
+        """There is nothing to guess."""
+
+
+class OneTerm(Explicit):
+    """A base for those of them whose only observations are `arrays.observed`."""
+
+    def simulate(self: Any, parameters: Values, arrays: Any, key: Array) -> Any:
+        """All else stays, such as the standard deviation of each observation."""
+        (term,) = self.evaluate(parameters, arrays).terms.values()
+        return arrays._replace(observed=term.redrawn(key))
+
+
+class Cells(NamedTuple):
+    """Labels for a likelihood term. Each entry of `labels` broadcasts to the term's shape; one is ``year``."""
+
+    title: str
+    unit: str
+    labels: Mapping[str, np.ndarray]
+
+
+class Series(NamedTuple):
+    """Labels for a derived series. Entries outside `known` are padding, or rest on missing data, and are not shown."""
+
+    title: str
+    unit: str
+    year: np.ndarray
+    known: np.ndarray
+    positive: bool = True
+
+
+class Fitted(NamedTuple):
+    """What a projector takes from a model and its fit."""
+
+    name: str
+    kernel: Any
+    arrays: Any
+    data: Data
+    years: tuple[int, int]
+    estimates: dict[str, float]
+
+
+class Model(Protocol):
+    """A kernel bound to data."""
+
+    name: ClassVar[str]
+    data: Data
+    years: tuple[int, int]
+    replicate: int
+    parameters: tuple[Parameter, ...]
+    kernel: Kernel
+    arrays: Any
+    cells: dict[str, Cells]
+    series: dict[str, Series]
+    notices: list[Notice]
+    """What the user should know before any fit: terms left out, zeros, gaps, assumptions."""
+
+    def settings(self) -> dict[str, Any]:
+        """Every option, defaults included, in JSON's types."""
+
+    def derive(self, *, data: Data | None = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
+        """This model on other data, fewer years or a replicate, padded where it can be to reuse compiled programs."""
+
+    def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
+        """What the user should know about a fit with these derived series."""

@@ -1,0 +1,1 @@
+"""Bifrost beyond its history: projections, and quota advice."""

@@ -1,0 +1,215 @@
+"""One projected year of Bifrost, from 1 October. The months are those of the historic run.
+
+1. The survey is split by maturity. The manager sets the winter catch of capelin.
+2. October to December pass.
+3. On 1 January cod and herring grow a year older. Cod get their weights and maturity, and both get their F.
+4. January to September pass. Capelin spawn on 1 April, and the new cod enter on 1 July.
+5. The capelin that hatched a year ago enter as age 1.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bifrost_fit.modelling.protocol import Values
+from bifrost_fit.models.bifrost import dynamics
+from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR, WINTER, Capelin, Flows, Stock
+from bifrost_fit.models.bifrost.history import mean_weight
+from bifrost_fit.models.bifrost.inputs import CodYear
+from bifrost_fit.models.bifrost.projection.submodels import FIRST_COD_AGE, YOUNG_HERRING, Curves, crowding
+from bifrost_fit.models.common.assessed import Assessed, fished
+from bifrost_fit.processes.life.cohorts import aged, baranov_catch, whole_fish
+from bifrost_fit.simulation.protocol import Manager, Quantity
+
+QUANTITIES = {
+    "capelin_biomass": Quantity("Capelin, 1 October of the year before", "Mt"),
+    "capelin_ssb": Quantity("Capelin spawning stock, 1 April", "Mt"),
+    "capelin_yield": Quantity("Capelin catch", "Mt"),
+    "cod_biomass": Quantity("Cod aged 3+, 1 January", "Mt"),
+    "cod_ssb": Quantity("Cod spawning stock, 1 January", "Mt"),
+    "cod_yield": Quantity("Cod catch", "Mt"),
+    "herring_biomass": Quantity("Herring, 1 January", "Mt"),
+    "herring_ssb": Quantity("Herring spawning stock, 1 January", "Mt"),
+    "herring_yield": Quantity("Herring catch", "Mt"),
+    "capelin_eaten": Quantity("Capelin eaten by cod in the year before", "Mt"),
+    "capelin_recruits": Quantity("Capelin aged 1, 1 October", "billions"),
+    "cod_recruits": Quantity("Cod aged 0, 1 July", "billions"),
+}
+
+
+class State(NamedTuple):
+    """The sea on 1 October."""
+
+    capelin: Any
+    larvae: Any
+    """This year's capelin, as the number that will be there at age 1."""
+    young_cod: Any
+    cod: CodYear
+    herring: Any
+    """The survivors at the end of this year."""
+    eaten: Any
+    """Mt of capelin, from January to September."""
+    residual_mortality: Any
+    """Of the year that has ended."""
+
+
+class Constants(NamedTuple):
+    """What no year changes. Arrays by age end with an axis of length 1."""
+
+    parameters: Values
+    curves: Curves
+    cod_selection: Any
+    cod_catch_weight: Any
+    """Relative to the weight in the stock."""
+    lightest_cod: Any
+    herring: Assessed
+    """Its `f` is the selection, and it has no numbers."""
+    herring_catch_weight: Any
+    largest_herring_class: Any
+    """On record. The residual of a strong class from a collapsed stock would take a full stock far beyond it."""
+
+
+def run(
+    p: Values, stock: Stock, cod: CodYear, capelin: Capelin, mortality: Array, born: Array, months: slice
+) -> tuple[Stock, Flows]:
+    """Step through months of one calendar year."""
+    fish = jax.tree.map(lambda monthly: monthly[months], capelin)
+    hunters = dynamics.predators(p, cod.in_months(months), months)
+    return dynamics.run_months(p, stock, hunters, fish, mortality, born, months)
+
+
+class Winter(NamedTuple):
+    """January to March as foreseen, but for the catch."""
+
+    parameters: Values
+    stock: Stock
+    cod: dynamics.Predators
+    capelin: Capelin
+    mortality: Array
+
+    def maturing(self) -> Array:
+        """Mt on 1 January."""
+        return self.stock.maturing * self.capelin.maturing_weight[0]
+
+    def spawning_stock(self, catch: Array) -> Array:
+        """Mt on 1 April, after a catch of this many Mt."""
+        caught = self.capelin._replace(maturing_catch=dynamics.WINTER_CATCH[WINTER, None] * catch)
+        none = jnp.zeros_like(catch)
+        flows = dynamics.run_months(self.parameters, self.stock, self.cod, caught, self.mortality, none, WINTER)[1]
+        return flows.spawned[-1] * caught.maturing_weight[-1]
+
+
+def foresee_winter(
+    p: Values, stock: Stock, cod: CodYear, next_cod: Callable[[Array], CodYear], capelin: Capelin, mortality: Array
+) -> Winter:
+    """From 1 October to 1 January. `next_cod` gives the cod of the new year from the number that turn 3."""
+    january, autumn = run(p, stock, cod, capelin, mortality, jnp.zeros_like(stock.maturing), AUTUMN)
+    hunters = dynamics.predators(p, next_cod(autumn.age3[-1]).in_months(WINTER), WINTER)
+    return Winter(p, january, hunters, jax.tree.map(lambda monthly: monthly[WINTER], capelin), mortality)
+
+
+@dataclass(frozen=True)
+class BifrostDynamics:
+    """The `Dynamics` of Bifrost."""
+
+    lanes: int = 12
+
+    def step(
+        self, arrays: Constants, state: State, scenario: Mapping[str, Array], manager: Manager, key: Array
+    ) -> tuple[State, dict[str, Array]]:
+        p, curves, none = arrays.parameters, arrays.curves, jnp.zeros_like(state.larvae)
+        year = {name: value + none for name, value in scenario.items()}
+
+        def recorded(name: str, otherwise: Any) -> Array:
+            return jnp.where(manager.recorded, year[f"recorded_{name}"], otherwise)
+
+        maturing = year["capelin_maturing_share"] * state.capelin
+        stock = Stock(state.capelin - maturing, maturing.sum(axis=0), state.young_cod)
+        spawners = (maturing * year["capelin_maturing_weight"]).sum(axis=0)
+        biomass = spawners + (stock.immature * year["capelin_immature_weight"]).sum(axis=0)
+        weights = (year["capelin_immature_weight"], year["capelin_end_weight"], mean_weight(spawners, stock.maturing))
+        unfished = dynamics.capelin_months(*weights, jnp.zeros((12, *maturing.shape)), none)
+        old = state.cod.stock
+        survivors = old.survivors()
+        seen = {"capelin_biomass": manager.error("capelin") * biomass}
+        quota = _quota(p, state, stock, survivors, unfished, manager, seen, spawners)
+        immature_catch = recorded("immature_catch", 0.0).reshape(12, *maturing.shape)
+        capelin = dynamics.capelin_months(*weights, immature_catch, recorded("winter_catch", quota))
+        mortality = year["capelin_residual_mortality"]
+        stock, autumn = run(p, stock, state.cod, capelin, mortality, none, AUTUMN)
+        eaten = state.eaten + autumn.capelin_eaten.sum(axis=0)
+
+        number = whole_fish(aged(survivors, autumn.age3[-1]) * recorded("cod_process_error", 1.0))
+        weight = curves.cod_weight.linear([crowding(old.ssb()), eaten]) + year["cod_weight_residual"]
+        weight = jnp.maximum(weight, arrays.lightest_cod)
+        maturity = curves.cod_maturity.linear([year["temperature"], (number * weight).sum(axis=0), weight])
+        maturity = (maturity + year["cod_maturity_residual"]).clip(0.0, 1.0)
+        cod = Assessed(number, weight, maturity, arrays.cod_selection, year["cod_natural_mortality"])
+        catch_weight = weight * recorded("cod_catch_weight", arrays.cod_catch_weight)
+        cod, of_cod = fished("cod", cod, baranov_catch, catch_weight, year["recorded_cod_f"], manager, seen)
+        born = curves.cod.recruits(cod.ssb(), [year["autumn_temperature"], *cod.spawner_means(FIRST_COD_AGE)])
+        born *= jnp.exp(year["cod_recruitment_residual"])
+
+        usual = {
+            name: recorded(f"herring_{name}", getattr(arrays.herring, name)) for name in ("weight", "maturity", "m")
+        }
+        number = whole_fish(aged(state.herring, none) * recorded("herring_process_error", 1.0))
+        herring = arrays.herring._replace(number=number, **usual)
+        fry = curves.herring.recruits(herring.ssb()) * jnp.exp(year["herring_recruitment_residual"])
+        fry = jnp.minimum(fry, arrays.largest_herring_class)
+        herring = herring._replace(number=jnp.concatenate([fry[None], number[1:]]))
+        catch_weight = recorded("herring_catch_weight", arrays.herring_catch_weight)
+        herring, of_herring = fished(
+            "herring", herring, baranov_catch, catch_weight, year["recorded_herring_f"], manager, seen
+        )
+
+        new_cod = CodYear(cod, year["cod_svalbard_share"], year["young_cod_weight"])
+        stock, later = run(p, stock, new_cod, capelin, mortality, born, NEW_YEAR)
+        ssb = later.spawned[2] * weights[2]
+        predators = [herring.biomass(YOUNG_HERRING), born, (stock.immature * weights[1]).sum(axis=0)]
+        larvae = curves.capelin.recruits(ssb, [year["warming"]], predators)
+        larvae *= jnp.exp(year["capelin_recruitment_residual"] + recorded("capelin_recruitment_shift", 0.0))
+        number = aged(stock.immature, state.larvae)
+        number = jnp.maximum(number + recorded("capelin_age_shift", 0.0) * number[2:].sum(axis=0), 0.0)
+
+        caught = jnp.concatenate([autumn.caught.immature, later.caught.immature]) * capelin.immature_weight
+        found = {
+            "capelin_biomass": biomass,
+            "capelin_ssb": ssb,
+            "capelin_yield": later.caught.maturing.sum(axis=0) * weights[2] + caught.sum(axis=0).sum(axis=0),
+            "capelin_eaten": eaten,
+            "capelin_recruits": state.larvae,
+            "cod_recruits": born,
+        }
+        left = herring.survivors()
+        young, eaten_later = whole_fish(stock.young_cod), later.capelin_eaten.sum(axis=0)
+        return State(
+            whole_fish(number), larvae, young, new_cod, left, eaten_later, mortality
+        ), found | of_cod | of_herring
+
+
+def _quota(
+    p: Values,
+    state: State,
+    stock: Stock,
+    cod_survivors: Array,
+    capelin: Capelin,
+    manager: Manager,
+    seen: Mapping[str, Array],
+    spawners: Array,
+) -> Array:
+    """The manager expects last year's residual mortality, and this year's cod weights, maturity and mortality."""
+    survey, cod_error = manager.error("capelin"), manager.error("cod")
+    planned, cod = survey * manager.caution("capelin"), state.cod.times(cod_error)
+    believed = Stock(planned * stock.immature, planned * stock.maturing, cod_error * stock.young_cod)
+
+    def next_cod(age3: Array) -> CodYear:
+        return cod._replace(stock=cod.stock._replace(number=aged(cod_error * cod_survivors, age3)))
+
+    winter = foresee_winter(p, believed, cod, next_cod, capelin, state.residual_mortality)
+    more = {"capelin_maturing": survey * spawners, "cod_ssb": cod.stock.ssb(), "cod_biomass": cod.stock.biomass()}
+    return manager.quota("capelin", {**seen, **more}, winter.spawning_stock, winter.maturing())

@@ -1,0 +1,80 @@
+"""Stocks that come from an assessment: cod and herring by age and year."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from bifrost_fit.models.common.grids import complete, grid, ratio
+from bifrost_fit.simulation.protocol import Manager
+
+LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
+"""Assumed spawning stocks, in Mt, below which a projection counts a stock as collapsed."""
+F_AGES = {"cod": "ages 5–10", "herring": "ages 5–14, weighted by numbers"}
+"""What a rule's F refers to, in every model."""
+COLUMNS = ("number_billions", "weight_kg", "maturity", "f", "m")
+"""Of a stock's table, in the order of `Assessed`."""
+
+
+class Assessed(NamedTuple):
+    """A stock on 1 January. Ages are the first axis. The methods take NumPy and JAX arrays alike."""
+
+    number: Any
+    weight: Any
+    maturity: Any
+    f: Any
+    m: Any
+
+    def biomass(self, ages: slice = slice(None)) -> Any:
+        """Mt."""
+        return (self.number * self.weight)[ages].sum(axis=0)
+
+    def ssb(self) -> Any:
+        """Mt."""
+        return (self.number * self.weight * self.maturity).sum(axis=0)
+
+    def survivors(self, elapsed: Any = 1.0) -> Any:
+        """After this share of the year."""
+        total = (self.f + self.m) * elapsed
+        return self.number * (jnp if isinstance(total, Array) else np).exp(-total)
+
+    def spawner_means(self, first_age: int) -> tuple[Any, Any]:
+        """The mean weight and the mean age of the mature fish; 0 if there are none."""
+        mature = self.number * self.maturity
+        count, ages = mature.sum(axis=0) + 1e-300, first_age + np.arange(len(mature))[:, None]
+        return self.ssb() / count, (mature * ages).sum(axis=0) / count
+
+    def process_error(self) -> np.ndarray:
+        """From the second year on: the assessed number over the survivors of the year before; 1 for the recruits."""
+        left = self.survivors()[:, :-1]
+        expected = np.vstack([self.number[0, 1:], left[:-2], left[-2:].sum(axis=0)])
+        return ratio(self.number[:, 1:], expected, 1.0)
+
+
+def assessed(
+    table: pd.DataFrame, first_age: int, years: np.ndarray, place: str, hint: str = "", fewest_ages: int = 3
+) -> tuple[Assessed, np.ndarray]:
+    """A stock table in these years, and the weights in its catch. Those default to the weights in the stock."""
+    oldest = int(table["age"][table["year"].isin(years)].to_numpy().max(initial=first_age + fewest_ages - 1))
+    axes = {"age": np.arange(first_age, oldest + 1), "year": years}
+    stock = Assessed(*(complete(table, name, axes["age"], years, place, hint) for name in COLUMNS))
+    caught = grid(table, table.get("catch_weight_kg", np.nan), axes)
+    return stock, np.where(np.isnan(caught), stock.weight, caught)
+
+
+def fished(
+    name: str, stock: Assessed, catch_of: Callable, weight: Array, recorded_f: Array, manager: Manager, seen: Mapping
+) -> tuple[Assessed, dict[str, Array]]:
+    """In a projection: the stock with this year's F in place of its selection, and its quantities."""
+
+    def catch_at(f: Array) -> Array:
+        return (catch_of(stock.number, f, stock.m) * weight).sum(axis=0)
+
+    found = {f"{name}_ssb": stock.ssb(), f"{name}_biomass": stock.biomass()}
+    believed = {key: manager.error(name) * value for key, value in found.items()}
+    level = manager.fishing_mortality(name, {**seen, **believed}, lambda level: catch_at(level * stock.f))
+    f = jnp.where(manager.recorded, recorded_f, level * stock.f)
+    return stock._replace(f=f), found | {f"{name}_yield": catch_at(f)}

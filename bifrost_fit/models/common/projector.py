@@ -1,0 +1,70 @@
+"""What the projectors of fitted models share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.options import Options, parse_options
+from bifrost_fit.data.problems import spans
+from bifrost_fit.estimation.objective import INNER_TOLERANCE
+from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.models.common.regression import Cases, Curve, Regression, estimates_table
+
+
+class RecentOptions(Options):
+    """What the projection of every fit takes."""
+
+    recent_years: tuple[int, int] | None = None
+    """The first and last year behind the recent F and the selection. By default the last of the fit."""
+
+
+class FittedProjector:
+    """A model at its estimates. The recent years are some of `allowed`; by default the last `count` of them."""
+
+    _regressions: Mapping[str, Regression]
+
+    def __init__(
+        self, fitted: Fitted, kind: type[RecentOptions], options: Mapping[str, Any], allowed: slice, count: int
+    ) -> None:
+        self._fitted, self._calendar = fitted, np.arange(fitted.years[0], fitted.years[1] + 1)
+        self._options: Any = parse_options(kind, options, f"option of the {fitted.name} projection")
+        self.years, held = self._calendar[:-1], self._calendar[allowed]
+        first, last = self._options.recent_years or (int(held[-count:][0]), int(held[-1]))
+        if not held[0] <= first <= last <= held[-1]:
+            remedy = f"Give a first and a last year in {spans(held)}."
+            raise InputError(f"recent_years = {[first, last]} cannot be used. {remedy}")
+        self._recent = (first <= self._calendar) & (self._calendar <= last)
+
+    def settings(self) -> dict[str, Any]:
+        return self._options.model_dump(mode="json") | {"recent_years": self._calendar[self._recent][[0, -1]].tolist()}
+
+    def submodels(self) -> pd.DataFrame:
+        return estimates_table(self._regressions.values())
+
+    def _pinned(self) -> list[Notice]:
+        return [notice for regression in self._regressions.values() for notice in regression.notices]
+
+    def _curves(self) -> dict[str, Curve]:
+        return {name: regression.curve for name, regression in self._regressions.items()}
+
+    def _redrawn(self, data: Mapping[str, Cases], random: np.random.Generator) -> dict[str, Curve]:
+        """The sub-models of one draw: refitted with random weights on the years, as in a Bayesian bootstrap."""
+        weights = random.exponential(size=max(len(cases.weight) for cases in data.values()))
+        return {name: self._regressions[name].refitted(x, weights[-len(x.weight) :]) for name, x in data.items()}
+
+
+def rerun(program: Program, static: Any, parameters: Mapping[str, float], *arguments: Any) -> Any:
+    """The historic run at these parameters. The program gives its results, and the error of its inner solve."""
+    values = {name: np.float64(value) for name, value in parameters.items()}
+    found, error = jax.device_get(program(static, values, *arguments))
+    if not error <= INNER_TOLERANCE:
+        raise InputError(
+            f"The historic run has no solution for one of the parameter draws (its error is {error:.2g}). "
+            "Give draws nearer the estimates, or set draws to none."
+        )
+    return found

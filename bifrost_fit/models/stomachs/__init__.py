@@ -1,0 +1,1 @@
+"""From single stomachs to tables of consumption. JAX is loaded only to fit an evacuation model."""

@@ -1,0 +1,119 @@
+"""Plots of the checks that `diagnose` runs."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, panels, with_gaps
+from bifrost_fit.storage.frames import table_of
+
+_YEARS_SHOWN = 15  # before the end of the shortest peel
+
+
+def _name_rows(panel: Axes, names: list[str]) -> None:
+    panel.set_yticks(range(len(names)), names, parse_math=False)
+    panel.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _shaded(frame: pd.DataFrame, limit: float, title: str, x: str, blank: pd.DataFrame | None = None) -> Figure:
+    """A table as colours, with each value written in. `blank` has the words for cells without one."""
+    figure, (panel,) = panels(1, height=1.3 + 0.22 * len(frame))
+    panel.imshow(frame.to_numpy(dtype=float), cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+    for (row, column), value in np.ndenumerate(frame.to_numpy(dtype=float)):
+        text = (
+            f"{round(value, 1) + 0.0:.1f}" if np.isfinite(value) else "" if blank is None else blank.iloc[row, column]
+        )
+        colour = "white" if abs(value) > 0.6 * limit else "black"
+        panel.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)
+    panel.grid(False)
+    panel.set_xticks(range(frame.shape[1]), [str(name) for name in frame.columns], parse_math=False)
+    _name_rows(panel, list(frame.index))
+    label(panel, title, x=x)
+    return figure
+
+
+def identifiability(study: xr.Dataset) -> Figure:
+    """The weight of each parameter in each direction."""
+    weights = table_of(study, "details").pivot_table("weight", "parameter", "direction")
+    weights = weights.reindex(study["parameter"].to_numpy())
+    return _shaded(weights, 1, "Weight of each parameter in each direction", "direction, the weakest first")
+
+
+def leave_out(study: xr.Dataset) -> Figure:
+    """The shift of each parameter without each term."""
+    cells = table_of(study, "details").set_index(["parameter", "term"])
+    order = cells.index.unique("parameter")
+    shift, status = (cells[name].unstack().reindex(order) for name in ("shift", "status"))
+    words = status.map(lambda word: "" if word == "estimated" else word.replace("_", " "))
+    return _shaded(shift, 4, "Shift of each estimate, in standard errors", "term left out", words)
+
+
+def jitter(study: xr.Dataset) -> Figure:
+    """Where each start ended, against the fit."""
+    starts, outcomes = table_of(study, "details"), table_of(study, "summary")["outcome"]
+    figure, (panel,) = panels(1)
+    for outcome, colour, marker in zip(outcomes, (INK, ACCENT, "C2", MUTED, "black"), "ovs^x", strict=True):
+        if len(rows := starts[starts["outcome"] == outcome]):
+            panel.plot(rows["start"], rows["rise"], marker, color=colour, label=f"{outcome} ({len(rows)})")
+    panel.set_yscale("symlog", linthresh=0.01)
+    finite = starts["rise"][np.isfinite(starts["rise"])]
+    panel.set_ylim(min([-0.01, *2 * finite]), max([0.01, *2 * finite]))
+    panel.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    label(panel, "Negative log-likelihood, less that of the fit", x="start", whole_x=True)
+    return figure
+
+
+def peels(study: xr.Dataset) -> Figure:
+    """The last years of each series, in the full fit and in each peel."""
+    history, rows = table_of(study, "details"), table_of(study, "summary")
+    figure, axes = panels(len(rows))
+    for panel, row in zip(axes, rows.itertuples(), strict=True):
+        series = history[history["quantity"] == row.quantity]
+        series = series[series["year"] > series.groupby("peel")["year"].max().min() - _YEARS_SHOWN]
+        for peel, part in series.groupby("peel"):
+            colour = colormaps["plasma"](0.85 * peel / series["peel"].max()) if peel else "black"
+            panel.plot(with_gaps(part)["value"], color=colour, linewidth=1 if peel else 1.8)
+            panel.plot(part["year"].iloc[-1], part["value"].iloc[-1], "o", color=colour, markersize=4)
+        panel.set_ylim(bottom=0)
+        label(panel, f"{row.quantity}: Mohn's rho {row.mohns_rho:+.3f}", series["unit"].iloc[0], whole_x=True)
+    return figure
+
+
+def residuals(study: xr.Dataset) -> Figure:
+    """Each term's residuals against normal quantiles, with a band that holds 95% at each rank."""
+    terms = list(table_of(study, "details").groupby("term", sort=False))
+    figure, axes = panels(len(terms), columns=3, height=2.6)
+    for panel, (term, rows) in zip(axes, terms, strict=True):
+        rank = np.arange(1, len(rows) + 1)
+        low, middle, high = (stats.norm.ppf(stats.beta.ppf(q, rank, rank[::-1])) for q in (0.025, 0.5, 0.975))
+        panel.fill_between(middle, low, high, color=INK, alpha=0.15, linewidth=0)
+        panel.plot(middle, middle, color=MUTED, linewidth=0.8)
+        panel.plot(middle, np.sort(rows["residual"]), "o", color=INK, markersize=2.5)
+        label(panel, str(term), "residual", "normal quantile")
+    return figure
+
+
+def self_test(study: xr.Dataset) -> Figure:
+    """The error of the refits, and how often their intervals hold the truth."""
+    rows, refits = table_of(study, "summary"), table_of(study, "details").query("converged")
+    figure, (errors, coverage) = panels(2, height=1.3 + 0.22 * len(rows))
+    for place, row in enumerate(rows.itertuples()):
+        if row.sd > 0:
+            error = (refits[row.parameter] - row.truth) / row.sd
+            errors.plot(error.quantile([0.025, 0.975]), [place] * 2, color=INK, linewidth=1)
+            errors.plot(error.mean(), place, "o", color=INK, markersize=4)
+    errors.axvline(0, color=ACCENT, linewidth=0.9)
+    if len(refits):
+        chance = np.array(stats.binom.interval(0.95, len(refits), 0.95)) / len(refits)
+        coverage.axvspan(*100 * chance, color=INK, alpha=0.15, linewidth=0)
+    coverage.axvline(95, color=ACCENT, linewidth=0.9)
+    coverage.plot(100 * rows["coverage"], range(len(rows)), "o", color=INK, markersize=4)
+    _name_rows(errors, list(rows["parameter"]))
+    _name_rows(coverage, [""] * len(rows))
+    label(errors, "Refit less truth: mean, and 95% of refits", x="standard deviations")
+    label(coverage, "Coverage; the band is what chance allows", x="%")
+    return figure

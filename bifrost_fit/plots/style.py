@@ -1,0 +1,49 @@
+"""The house style of figures."""
+
+import io
+import math
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+INK, ACCENT, MUTED = "#1f5f8b", "#c8552b", "#777777"
+
+
+class _Shown(Figure):
+    """A figure that a notebook displays, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
+def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for every year in the span, so that a line breaks where a year is missing."""
+    return rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
+
+
+def panels(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure, list[Axes]]:
+    """A figure of the page's width with `count` panels in the house style. It does not touch pyplot's state."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = _Shown(figsize=(10, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=8)
+        panel.grid(alpha=0.2)
+    return figure, axes
+
+
+def label(panel: Axes, title: str, y: str = "", x: str = "", *, whole_x: bool = False) -> None:
+    """Title a panel and its axes, as plain text. `whole_x` is for years and ages."""
+    panel.set_title(title, fontsize=9.5, loc="left", y=1.0, parse_math=False)  # without y, each draw searches for it
+    panel.set_ylabel(y, fontsize=9, parse_math=False)
+    panel.set_xlabel(x, fontsize=9, parse_math=False)
+    if isinstance(numbers := panel.yaxis.get_major_formatter(), ScalarFormatter):
+        numbers.set_powerlimits((-5, 9))  # a factor above the axis would lie on the title
+    if whole_x:
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=8))

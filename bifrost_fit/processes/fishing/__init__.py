@@ -1,0 +1,1 @@
+"""Quotas, fleets, and the assessments that catches allow."""

@@ -1,0 +1,32 @@
+"""Fleets that share a quota (Hagen and Schweder, 2005)."""
+
+from typing import NamedTuple
+
+from jax import Array
+from jaxtyping import Float
+
+from bifrost_fit.processes.life.mortality import granted
+
+
+class Fleets(NamedTuple):
+    """The fleets of one stock."""
+
+    share: Float[Array, " fleet"]
+    overfishing: Float[Array, " fleet"]
+    """What a fleet lands without reporting it, over what it reports."""
+    selection: Float[Array, "fleet length"]
+    kept: Float[Array, "fleet length"]
+    """0 where the fish are thrown back, dead; else 1."""
+
+
+def shares_caught(fleets: Fleets, quota: Array, biomass: Float[Array, " length"]) -> tuple[Array, Array]:
+    """Fᵢ = Cᵢ / Bᵢ for each length group (equation 17): the share that is reported, and the share that is not.
+
+    The reported catch is the quota, unless a group's catch reaches its cap. Overfishing and discards come on top.
+    """
+    landable = (fleets.selection * fleets.kept * biomass).sum(axis=1)
+    legal = (quota * fleets.share / (landable + 1e-30))[:, None] * fleets.selection
+    wanted = (legal * (1 + fleets.overfishing[:, None])).sum(axis=0)
+    reported = (legal * fleets.kept).sum(axis=0)
+    factor = granted(wanted)
+    return factor * reported, factor * (wanted - reported)

@@ -1,0 +1,1 @@
+"""Birth, growth, maturation, movement and death."""

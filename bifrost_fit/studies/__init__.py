@@ -1,0 +1,1 @@
+"""Studies of a fit. Each is a function of its record, and returns a dataset."""

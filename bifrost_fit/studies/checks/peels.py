@@ -1,0 +1,81 @@
+"""Retrospective peels: the fit as it would have been in earlier years, and Mohn's rho (Mohn, 1999)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.studies.refits import refit_models
+from bifrost_fit.studies.result import record
+
+LARGE_RHO = 0.2
+
+
+def peeled(fit: Estimate, years: int) -> Model:
+    """The fit's model without its last years, on tables that hold nothing later.
+
+    The tables end where the observations do. For a model of the winter after each survey, that is a year on.
+    """
+    model = fit.model
+    first, last = model.years
+    if last - years < first:
+        raise InputError(f"The fit has no years before {first}.")
+    observed_until = max(last, int(fit.residuals()["year"].max()))
+    data = model.data.until(observed_until - years)
+    return model.derive(data=data, years=(first, last - years), replicate=model.replicate)
+
+
+def mohns_rho(history: pd.DataFrame) -> pd.DataFrame:
+    """By quantity: the mean over peels of (peel − full) / full, each in the last year that the peel estimates.
+
+    `history` has the columns peel, quantity, year and value. Peel 0 is the full fit.
+    """
+    full = history[history["peel"] == 0].set_index(["quantity", "year"])["value"].rename("full")
+    ends = history[history["peel"] > 0].sort_values("year").groupby(["quantity", "peel"]).tail(1)
+    ends = ends.join(full, on=["quantity", "year"]).query("full > 0")
+    errors = (ends["value"] / ends["full"] - 1).groupby(ends["quantity"])
+    columns = {"mohns_rho": errors.mean(), "lowest": errors.min(), "highest": errors.max(), "peels": errors.size()}
+    return pd.DataFrame(columns).reset_index()
+
+
+def peels(fit: Estimate, count: int) -> xr.Dataset:
+    """Refit with 1 to `count` years removed."""
+    models, notices = {}, []
+    for peel in range(1, count + 1):
+        try:
+            models[peel] = peeled(fit, peel)
+        except InputError as error:
+            notices.append(Notice("peel_left_out", f"Peel {peel} and later ones cannot be made. {error}"))
+            break
+    history = [(0, *row) for row in fit.history()[["quantity", "year", "value"]].itertuples(index=False)]
+    estimates = {0: fit.estimates}
+    for (peel, model), refit in zip(models.items(), refit_models(fit, list(models.values())), strict=True):
+        name = f"Peel {peel}, which ends in {model.years[1]},"
+        if lost := [term for term in fit.model.cells if term not in model.cells]:
+            notices.append(Notice("peel_lost_term", f"{name} has no data for the term {', '.join(lost)}."))
+        if refit.failure:
+            notices.append(Notice("peel_left_out", f"{name} is left out of Mohn's rho: {refit.failure}."))
+            continue
+        history += [(peel, *key, value) for key, value in refit.history.items()]
+        estimates[peel] = refit.estimates
+
+    details = pd.DataFrame(history, columns=["peel", "quantity", "year", "value"])
+    positive = [name for name, labels in fit.model.series.items() if labels.positive]
+    summary = mohns_rho(details[details["quantity"].isin(positive)])
+    details["unit"] = [fit.model.series[name].unit for name in details["quantity"]]
+    for row in summary[summary["mohns_rho"].abs() > LARGE_RHO].itertuples():
+        message = f"Mohn's rho of {row.quantity} is {row.mohns_rho:+.2f}: later data tend to revise it "
+        notices.append(Notice("retrospective_pattern", message + ("down." if row.mohns_rho > 0 else "up.")))
+    values = xr.DataArray(
+        [[found.get(name, np.nan) for name in fit.estimates] for found in estimates.values()],
+        {"peel": list(estimates), "parameter": np.array(list(fit.estimates), dtype=object)},
+    )
+    about = (
+        f"Fits with up to {count} years cut from the end of every table; {len(estimates) - 1} are used. Mohn's rho is "
+        "the mean relative difference from the full fit, in the last year that each peel estimates. Input tables are "
+        "cut and not assessed anew, so their own revisions are not in it."
+    )
+    arrays = xr.Dataset({"estimates": values})
+    return record(fit, "peels", "Retrospective peels", about, summary, details, notices, arrays)

@@ -1,0 +1,58 @@
+"""Tests of the quantile residuals (Dunn and Smyth, 1996), which are independent standard normals if the model holds."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.studies.result import record
+
+SIGNIFICANT = 0.01
+_LEAST = 8  # residuals, or pairs of them, for a test
+_MOST_FOR_SHAPIRO = 5000
+
+
+def lag_correlation(rows: pd.DataFrame) -> tuple[float, float]:
+    """The correlation between residuals of one group in successive years, and its two-sided p-value."""
+    yearly = rows.groupby(["group", "year"], as_index=False)["residual"].mean()
+    pairs = yearly.merge(yearly.assign(year=yearly["year"] + 1), on=["group", "year"])[["residual_x", "residual_y"]]
+    if len(pairs) < _LEAST or not (pairs.std() > 1e-9).all():
+        return np.nan, np.nan
+    found = stats.pearsonr(pairs["residual_x"], pairs["residual_y"])
+    return float(found.statistic), float(found.pvalue)
+
+
+def _normality(values: np.ndarray) -> float:
+    if len(values) < _LEAST or np.ptp(values) < 1e-9:
+        return np.nan
+    return float((stats.shapiro if len(values) <= _MOST_FOR_SHAPIRO else stats.normaltest)(values).pvalue)
+
+
+def residual_checks(fit: Estimate) -> xr.Dataset:
+    """For each term: is the mean 0, the shape normal, and one year independent of the next?"""
+    details, rows, notices = fit.residuals()[["term", "year", "group", "residual"]], [], []
+    for term, part in details.groupby("term", sort=False):
+        values = part["residual"].to_numpy()
+        mean, p_normal = values.mean(), _normality(values)
+        p_mean = 2 * stats.norm.sf(abs(mean) * np.sqrt(len(values)))
+        correlation, p_correlation = lag_correlation(part)
+        rows.append((term, len(values), mean, values.std(), p_mean, p_normal, correlation, p_correlation))
+        findings = (
+            (p_mean, "residuals_biased", f"have a mean of {mean:+.2f}: the model misses the level of these data"),
+            (p_normal, "residuals_not_normal", "are not normal: look for outliers, or the wrong distribution"),
+            (
+                p_correlation,
+                "residuals_correlated",
+                f"have a correlation of {correlation:+.2f} from year to year. The likelihood takes them as independent"
+                + (", so errors and intervals are too narrow" if correlation > 0 else ""),
+            ),
+        )
+        notices += [Notice(code, f"The residuals of '{term}' {text}.") for p, code, text in findings if p < SIGNIFICANT]
+    columns = ["term", "observations", "mean", "sd", "p_mean", "p_normal", "lag_1_correlation", "p_correlation"]
+    about = (
+        "A quantile residual is the normal quantile of an observation's rank in its fitted distribution. If the model "
+        f"holds, they are independent with mean 0 and sd 1. A p-value below {SIGNIFICANT:g} gives a warning."
+    )
+    return record(fit, "residuals", "Quantile residuals", about, pd.DataFrame(rows, columns=columns), details, notices)

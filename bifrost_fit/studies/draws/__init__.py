@@ -1,0 +1,1 @@
+"""Draws of the parameters: from refits, and from the posterior."""

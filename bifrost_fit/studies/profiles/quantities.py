@@ -1,0 +1,149 @@
+"""What can be profiled, a parameter or one year of a derived series, and the fit with it held at a position."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bifrost_fit.batches import solving
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.cells import split_series
+from bifrost_fit.estimation.fitting import refit_task
+from bifrost_fit.estimation.objective import Form, Task, prior_penalty
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.studies.refits import at_minimum, tamed_covariance
+
+_STIFFNESS = 30.0  # of the pull on a derived value, relative to the curvature of its profile
+
+
+class Point(NamedTuple):
+    """The best fit under some constraint."""
+
+    sound: bool
+    """Whether it is a minimum. Nothing else of a point that is not may be used."""
+    values: np.ndarray
+    terms: np.ndarray
+    """The negative log-likelihood of each term, in the order of their sorted names, and then of the priors."""
+    hessian: np.ndarray
+    series: np.ndarray
+    series_gradient: np.ndarray
+    position: float = math.nan
+    pulled: bool = False
+    """Whether the Hessian includes a pull."""
+
+    @property
+    def nll(self) -> float:
+        """Without the pull."""
+        return float(self.terms.sum())
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The likelihood of a fit, as a function of the parameters that `task` leaves free."""
+
+    fit: Estimate
+    task: Task
+
+    @classmethod
+    def of(cls, fit: Estimate, names: tuple[str, ...]) -> "Surface":
+        """The surface on which these names vary. A fixed parameter among them is set free."""
+        if not (fit.flags.finite and fit.flags.inner_solved):
+            raise InputError(f"This fit has no likelihood to profile. {fit.warnings[0].message}")
+        task = refit_task(fit)
+        freed = np.array([row.name in names for row in fit.parameters]) & ~task.free
+        values = np.where(freed & (task.scale == 0) & (task.values == 0), 1e-3 * np.fmin(task.upper, 1), task.values)
+        return cls(fit, task._replace(free=task.free | freed, values=values))
+
+    def solve(self, tasks: list[Task]) -> list[Point]:
+        """Minimise each task. The prior of a parameter still counts while it is held."""
+        stack, model = stacks.stack(tasks), self.fit.model
+        stack = stack._replace(values=np.array([task.values for task in tasks]))
+        solution = solving.solve_many(Form.of(model), stack, stacks.shared(model.arrays))
+        at, points = solution.at, []
+        for k, sound in enumerate(at_minimum(stack, solution)):
+            prior = float(prior_penalty(self.task, solution.values[k])) if self.task.prior[2].any() else 0.0
+            terms = np.append(at.terms[k], prior)
+            sound = bool(sound) and math.isfinite(prior)
+            points.append(Point(sound, solution.values[k], terms, at.hessian[k], at.series[k], at.series_gradient[k]))
+        return points
+
+    def task_at(self, values: np.ndarray, hessian: np.ndarray | None, held: dict[int, float]) -> Task:
+        """A task from these values, scaled by a Hessian, with some parameters held at positions."""
+        task, free = self.task, self.task.free.copy()
+        free[list(held)] = False
+        point = task.to_point(values)
+        point[list(held)] = list(held.values())
+        values = np.clip(task.to_values(np.where(task.free, point, 0.0)), task.lower, task.upper)
+        metric = np.eye(len(free)) if hessian is None else np.linalg.cholesky(tamed_covariance(hessian, free))
+        return task._replace(values=values, free=free, metric=metric)
+
+    def first_values(self) -> np.ndarray:
+        """The starts of the specification."""
+        table = self.fit.parameters
+        return np.where([row.fixed for row in table], self.task.values, [row.start for row in table])
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A *position* is on the working scale: the logarithm where `scale` is 0, and else the value over `scale`."""
+
+    name: str
+    unit: str
+    derived: bool
+    index: int
+    """In the parameter table or, if `derived`, in `flat_series`."""
+    scale: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def named(cls, fit: Estimate, name: str) -> "Quantity":
+        """A parameter by its name, or a derived value as ``capelin_ssb:1990``."""
+        for index, row in enumerate(fit.parameters):
+            if row.name == name:
+                return cls(name, row.unit, False, index, row.scale or 0.0, row.lower, row.upper)
+        model = fit.model
+        series, _, year = (part.strip() for part in str(name).partition(":"))
+        if series not in model.series:
+            raise InputError(unknown_name("parameter or derived quantity", series, [*fit.estimates, *model.series]))
+        labels = model.series[series]
+        known = labels.year[labels.known]
+        if not len(known):
+            raise InputError(f"This fit has no values of {series}. Choose another quantity.")
+        if not re.fullmatch("[0-9]{1,4}", year) or int(year) not in known:
+            raise InputError(
+                f"'{name}' names no year that the fit has a value for. "
+                f"Write it as {series}:{known[-1]}; the years run from {known[0]} to {known[-1]}."
+            )
+        entries = split_series(model, np.arange(sum(len(labels.year) for labels in model.series.values())))[series]
+        index = int(entries[labels.known & (labels.year == int(year))][0])
+        scale, lower = (0.0, 0.0) if labels.positive else (1.0, -math.inf)
+        return cls(f"{series}:{int(year)}", labels.unit, True, index, scale, lower, math.inf)
+
+    def position(self, value: float) -> float:
+        """The position of a value."""
+        return value / self.scale if self.scale else math.log(value) if value > 0 else -math.inf
+
+    def value(self, point: Point) -> float:
+        """The value that the quantity has at a point. A derived one stops a little short of its position."""
+        return float((point.series if self.derived else point.values)[self.index])
+
+    def slope(self, point: Point) -> np.ndarray:
+        """How its position moves with each parameter."""
+        if not self.derived:
+            return np.eye(len(point.values))[self.index]
+        return point.series_gradient[:, self.index] / (self.scale or self.value(point) or math.inf)
+
+    def held(self, surface: Surface, at: float, spread: float, values: np.ndarray, near: Point | None) -> Task:
+        """The task that holds it at a position. The minimum under a pull lies exactly on the profile."""
+        hessian = None if near is None else near.hessian
+        if not self.derived:
+            return surface.task_at(values, hessian, {self.index: at})
+        strength = _STIFFNESS / spread**2
+        if near is not None:
+            hessian = near.hessian + strength * np.outer(self.slope(near), self.slope(near)) * (not near.pulled)
+        pull = np.array([self.index, at, strength, self.scale == 0], dtype=float)
+        return surface.task_at(values, hessian, {})._replace(pull=pull)

@@ -1,0 +1,151 @@
+"""What the studies share: refits of a fit to simulated data, and to models that derive from its own."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from bifrost_fit.batches import solving
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.cells import split_series
+from bifrost_fit.estimation.objective import Form, Task, program_key
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.estimation.solve import FLAT, Solution, spectrum
+from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Model
+
+log = logging.getLogger("bifrost_fit")
+
+BETTER = 1e-3
+"""A negative log-likelihood lower than the fit's by more than this is a better optimum."""
+LEAST_CONVERGED = 0.95
+_CHUNK = 50
+
+
+def at_minimum(task: Task, solution: Solution) -> Any:
+    """Whether the objective is at a minimum. Unlike convergence, this allows a flat direction."""
+    flags = uncertainty(task, solution).flags
+    lowest = spectrum(solution.at.hessian, solution.active)[0][..., 0]
+    return flags.finite & flags.gradient_small & flags.inner_solved & (lowest > -FLAT)
+
+
+def tamed_covariance(hessian: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The inverse of a Hessian, with no variance above 1: a guide for steps, whatever the curvature."""
+    values, vectors = spectrum(hessian, free)
+    return (vectors / np.fmax(np.abs(values), 1.0)) @ vectors.T
+
+
+def better_optimum(fit: Estimate, values: np.ndarray, gain: float, found_by: str) -> Notice:
+    """The warning that these values beat the fit."""
+    starts = [f"{row.name} = {value:.6g}" for row, value in zip(fit.parameters, values, strict=True) if not row.fixed]
+    return Notice(
+        "better_optimum",
+        f"{found_by} found a negative log-likelihood {gain:.4g} below the fit's. The fit is not the best one: "
+        f"do not use it. Fit again from these starts: {', '.join(starts)}.",
+    )
+
+
+def failure(flags: Flags) -> np.ndarray:
+    """For each fit of a stack: why it has not converged, or "" if it has."""
+    reasons = {
+        "the model could not be solved": ~(flags.finite & flags.inner_solved),
+        "the search stopped short": ~flags.gradient_small,
+        "a parameter was not determined": ~flags.converged,
+    }
+    return np.select(list(reasons.values()), list(reasons), default="")
+
+
+def failed_refits(failures: np.ndarray, what: str) -> list[Notice]:
+    """The warning on refits that are left out."""
+    reasons = Counter(reason for reason in failures if reason)
+    if not reasons:
+        return []
+    message = f"{reasons.total()} of {len(failures)} {what} did not converge, and are left out: "
+    message += "; ".join(f"in {count}, {reason}" for reason, count in reasons.most_common())
+    if np.mean(failures == "") >= LEAST_CONVERGED:
+        return [Notice("refits_left_out", f"{message}.")]
+    return [Notice("refits_failed", f"{message}. That is too many: the rest may be a biased choice.")]
+
+
+@Program
+def _simulate(form: Form, values: Array, arrays: Any, seed: Array, number: Array) -> Any:
+    return form.kernel.simulate(form.by_name(values), arrays, jax.random.fold_in(jax.random.key(seed), number))
+
+
+def _sharing(arrays: Any, original: Any) -> Any:
+    """`arrays`, with the very leaves of `original` where they are equal, so that a stack holds them once."""
+    return jax.tree.map(lambda new, old: old if np.array_equal(new, old) else np.asarray(new), arrays, original)
+
+
+def simulated_arrays(fit: Estimate, seed: int, number: int) -> Any:
+    """One data set drawn from the fitted model. It depends on the seed and its number alone."""
+    values, arrays = fit._values, fit.model.arrays
+    return _sharing(_simulate(Form.of(fit.model), values, arrays, np.uint32(seed), np.uint32(number)), arrays)
+
+
+def refit_simulated(fit: Estimate, task: Task, count: int, seed: int) -> tuple[np.ndarray, Uncertainty]:
+    """The estimates and errors of `count` fits to simulated data."""
+    parts, tasks = [], stacks.shared(task)
+    for first in range(0, count, _CHUNK):
+        log.info("Refitting simulated data: %d of %d done", first, count)
+        arrays = [simulated_arrays(fit, seed, number) for number in range(first, min(first + _CHUNK, count))]
+        each = tasks._replace(values=np.tile(task.values, (len(arrays), 1)))
+        solution = solving.solve_many(Form.of(fit.model), each, stacks.stack(arrays))
+        parts.append((solution.values, uncertainty(tasks, solution)))
+    return stacks.concatenate(parts)
+
+
+def carried_table(fit: Estimate, model: Model) -> tuple[Parameter, ...]:
+    """The parameter table of a derived model, with every change that the user made to the fit's."""
+    changes: dict[str, dict[str, Any]] = {}
+    for row, default in zip(fit.parameters, fit.model.parameters, strict=True):
+        changed = {key for key, value in vars(row).items() if key != "scale" and value != getattr(default, key)}
+        if changed & {"fixed", "lower", "upper"}:
+            changed.add("start")
+        changes[row.name] = {key: getattr(row, key) for key in changed}
+    return tuple(replace(row, **changes.get(row.name, {})) for row in model.parameters)
+
+
+class Refit(NamedTuple):
+    """A fit of a derived model, in brief."""
+
+    failure: str
+    """Why it has not converged, or "" if it has."""
+    estimates: dict[str, float]
+    history: dict[tuple[str, int], float]
+    """By quantity and year."""
+
+
+def known_series(model: Model, flat: np.ndarray) -> Iterator[tuple[tuple[str, int], Any]]:
+    """Each quantity and year that is not padding, with its entry along the last axis of `flat`."""
+    parts = split_series(model, flat)
+    for name, labels in model.series.items():
+        for index in np.flatnonzero(labels.known):
+            yield (name, int(labels.year[index])), parts[name][..., index]
+
+
+def refit_models(fit: Estimate, models: Sequence[Model]) -> list[Refit]:
+    """Fit each model as the user would, from the starts of the specification. Like models are solved together."""
+    alike: dict[Any, list[int]] = defaultdict(list)
+    for index, model in enumerate(models):
+        alike[program_key(model)].append(index)
+    refits = {}
+    for (form, *_), members in alike.items():
+        chosen = [models[index] for index in members]
+        tasks = stacks.stack([Task.of(carried_table(fit, model), len(model.cells)) for model in chosen])
+        arrays = stacks.stack([_sharing(model.arrays, chosen[0].arrays) for model in chosen])
+        solution = solving.solve_many(form, tasks, arrays)
+        failures = failure(uncertainty(tasks, solution).flags)
+        for k, index in enumerate(members):
+            history = {key: float(value) for key, value in known_series(models[index], solution.at.series[k])}
+            estimates = dict(zip(form.names, solution.values[k].tolist(), strict=True))
+            refits[index] = Refit(str(failures[k]), estimates, history)
+    return [refits[index] for index in range(len(models))]

@@ -1,0 +1,171 @@
+"""Results derived from a fit. Each is one dataset in `Fit.studies` that holds its own tables, words and warnings."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from bifrost_fit.core.display import Display, Shown
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.storage.frames import Stored, frame_to_dataset, table_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Studies = Mapping[str, xr.Dataset]
+"""What a fit remembers, by name."""
+GRAVE = frozenset(
+    {
+        "better_optimum",
+        "fit_not_converged",
+        "nested_fit_better",
+        "profile_failed",
+        "refits_failed",
+        "sampler_not_converged",
+    }
+)
+"""The warnings after which a study's numbers are not to be used."""
+
+
+class Study(Stored, Shown):
+    """A profile, a diagnostic, a set of draws or a comparison. Read its `warnings` first."""
+
+    @property
+    def trusted(self) -> bool:
+        """False if the study failed, or showed that the fit is not to be used."""
+        return bool(self.dataset.attrs["trusted"])
+
+    def summary(self) -> pd.DataFrame:
+        """The result in brief."""
+        return table_of(self.dataset, "summary")
+
+    def details(self) -> pd.DataFrame:
+        """The longer table behind the summary."""
+        return table_of(self.dataset, "details")
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure, which shows itself in a notebook. Keep it with ``savefig``."""
+        from bifrost_fit.plots.studies import plot
+
+        return plot(self.dataset)
+
+    def _display(self) -> Display:
+        about, layout = self.dataset.attrs, {"index": False, "float_format": "{:.5g}".format}
+        heading = about["title"] + ", on simulated data" * int(about["simulated"])
+        return Display(heading, self.summary(), layout, self.warnings, about["about"])
+
+
+class Profile(Study):
+    """The likelihood profile of one quantity."""
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The likelihood-ratio interval. An open end is the limit of the quantity's range, and an unknown one NaN."""
+        row = self.summary().iloc[0]
+        return float(row["lower"]), float(row["upper"])
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """How each end of the interval came about: "closed", "bound", "open" or "unknown"."""
+        row = self.summary().iloc[0]
+        return row["lower_end"], row["upper_end"]
+
+
+class Diagnosis(Mapping[str, Study]):
+    """The checks that `Fit.diagnose` ran, by name."""
+
+    def __init__(self, checks: Mapping[str, Study]) -> None:
+        self._checks = dict(checks)
+
+    def __getitem__(self, name: str) -> Study:
+        return self._checks[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._checks)
+
+    def __len__(self) -> int:
+        return len(self._checks)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Those of all the checks."""
+        return tuple(notice for check in self.values() for notice in check.warnings)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether every check is."""
+        return all(check.trusted for check in self.values())
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self.values()))
+
+    def _repr_html_(self) -> str:
+        return "".join(check._repr_html_() for check in self.values())
+
+
+def record(
+    fit: Estimate,
+    kind: str,
+    title: str,
+    about: str,
+    summary: pd.DataFrame,
+    details: pd.DataFrame | None = None,
+    notices: Sequence[Notice] = (),
+    arrays: xr.Dataset | None = None,
+    **attributes: Any,
+) -> xr.Dataset:
+    """The dataset of a study. Each table lies along a dimension of its own name, which also starts its columns."""
+    dataset = xr.Dataset() if arrays is None else arrays
+    for name, table in (("summary", summary), ("details", details)):
+        if table is not None and len(table):
+            dataset = dataset.merge(frame_to_dataset(table.add_prefix(f"{name}_"), name))
+    return dataset.assign_attrs(
+        study=kind,
+        title=title,
+        about=about,
+        warnings=json.dumps(list(notices)),
+        trusted=int(not any(code in GRAVE for code, _ in notices)),
+        simulated=int(fit.model.data.simulated),
+        **attributes,
+    )
+
+
+def view(dataset: xr.Dataset) -> Study:
+    """The study that `record` made this dataset for."""
+    return Profile(dataset) if dataset.attrs["study"] == "profile" else Study(dataset)
+
+
+def name_of(dataset: xr.Dataset) -> str:
+    """The name under which a study is kept: its kind, and what it profiles."""
+    kind = dataset.attrs["study"]
+    column = {"profile": "summary_quantity", "contour": "summary_parameter"}.get(kind)
+    return re.sub(r"\W", "_", "_".join([kind, *(dataset[column].to_numpy() if column else ())]))
+
+
+def held(studies: Studies) -> dict[str, Study]:
+    """Those of a fit's studies that `record` made."""
+    return {name: view(dataset) for name, dataset in studies.items() if "study" in dataset.attrs}
+
+
+def refutation(studies: Studies) -> Notice | None:
+    """The warning of a study that found a better optimum than the fit's, if one did."""
+    found = (notice for study in held(studies).values() for notice in study.warnings)
+    return next((notice for notice in found if notice.code == "better_optimum"), None)
+
+
+def require_count(name: str, value: Any, least: int) -> None:
+    """Refuse a count or a seed that cannot be used."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) < 2**32:
+        raise InputError(f"{name} = {value!r} cannot be used. Give a whole number from {least} to {2**32 - 1}.")
+
+
+def require_converged(fit: Estimate, what: str) -> None:
+    """Refuse to build on a fit that has not converged."""
+    if not fit.converged:
+        reason = fit.warnings[0].message if fit.warnings else ""
+        raise InputError(f"{what} needs a fit that has converged, and this one has not. {reason}".strip())
