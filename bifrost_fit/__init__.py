@@ -11,6 +11,7 @@ from bifrost_fit.core.exports import on_first_use
 
 if TYPE_CHECKING:
     from bifrost_fit import datasets as datasets
+    from bifrost_fit import processes as processes
     from bifrost_fit.analysis.fit import Fit as Fit
     from bifrost_fit.analysis.fit import load as load
     from bifrost_fit.analysis.fitting import compare as compare
@@ -25,6 +26,14 @@ if TYPE_CHECKING:
     from bifrost_fit.core.errors import InputError as InputError
     from bifrost_fit.data.dataset import Data as Data
     from bifrost_fit.data.dataset import read_data as read_data
+    from bifrost_fit.modelling.distributions import Gamma as Gamma
+    from bifrost_fit.modelling.distributions import LogNormal as LogNormal
+    from bifrost_fit.modelling.distributions import Multinomial as Multinomial
+    from bifrost_fit.modelling.distributions import Normal as Normal
+    from bifrost_fit.modelling.distributions import Poisson as Poisson
+    from bifrost_fit.modelling.distributions import StudentT as StudentT
+    from bifrost_fit.modelling.own.custom import Custom as Custom
+    from bifrost_fit.modelling.parameters import Parameter as Parameter
     from bifrost_fit.models.aggmult.model import Aggmult as Aggmult
     from bifrost_fit.models.bifrost.model import Bifrost as Bifrost
     from bifrost_fit.models.cod.model import Cod as Cod
@@ -49,6 +58,9 @@ __all__, _find = on_first_use(
         "core.errors": "InputError",
         "data.dataset": "Data read_data",
         "datasets": "datasets",
+        "modelling.distributions": "Gamma LogNormal Multinomial Normal Poisson StudentT",
+        "modelling.own.custom": "Custom",
+        "modelling.parameters": "Parameter",
         "models.aggmult.model": "Aggmult",
         "models.bifrost.model": "Bifrost",
         "models.cod.model": "Cod",
@@ -58,6 +70,7 @@ __all__, _find = on_first_use(
         "models.multspec.model": "Multspec",
         "models.scenario_c.model": "ScenarioC",
         "models.stomachs.consumption": "consumption_from_stomachs",
+        "processes": "processes",
         "simulation.rules": "HarvestRule",
     },
 )

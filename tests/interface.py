@@ -12,7 +12,7 @@ from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.tables.schema import TABLES
 from bifrost_fit.estimation.validity import Flags
 from bifrost_fit.modelling.base import TableModel
-from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.own.results import FAMILIES
 from bifrost_fit.models.aggmult.appendix import AppendixOptions
 from bifrost_fit.models.aggmult.parameters import PARAMETERS as AGGMULT_PARAMETERS
 from bifrost_fit.models.harp_seal import PARAMETERS as SEAL_PARAMETERS
@@ -25,13 +25,14 @@ from bifrost_fit.studies.result import Diagnosis, Profile, Study
 from tests.fits import example_data
 
 LISTING = Path(__file__).with_name("interface.txt")
-RESULTS = (bf.Fit, Study, Profile, Diagnosis, Projection, Advice, YieldCurves, QuotaRisks, Parameter, Flags, Notice)
+RESULTS = (bf.Fit, Study, Profile, Diagnosis, Projection, Advice, YieldCurves, QuotaRisks, Flags, Notice)
 """Users get these from calls, and do not make them."""
 OF_ENGINES = {
     *("Options", "options", "needs", "kernel", "arrays", "cells", "series"),
-    *("settings", "derive", "review", "projector"),
+    *("settings", "derive", "review", "projector", "replicate", "current", "refuse_start"),
+    *("centre", "log_density", "cdf", "sample", "over"),
 }
-"""What the engines ask of a model."""
+"""What the engines ask of a model or a distribution."""
 INTERNAL = {"Flags.converged"}
 
 
@@ -51,7 +52,7 @@ def options(place, kind):
 def members(kind):
     name, ours = kind.__name__, [base for base in kind.__mro__ if base.__module__.startswith("bifrost_fit")]
     found = {member for base in ours for member in (*vars(base), *inspect.get_annotations(base))}
-    for member in found - (OF_ENGINES if issubclass(kind, TableModel) else set()):
+    for member in found - (OF_ENGINES if issubclass(kind, (TableModel, bf.Custom, *FAMILIES)) else set()):
         if not member.startswith("_") and f"{name}.{member}" not in INTERNAL:
             method = inspect.isroutine(value := getattr(kind, member, None))
             yield f"{name}.{member}" + "()" * method
@@ -59,7 +60,8 @@ def members(kind):
 
 
 def python():
-    functions = {f"datasets.{name}": getattr(bf.datasets, name) for name in bf.datasets.__all__}
+    modules = {"datasets": bf.datasets, "processes": bf.processes}
+    functions = {f"{place}.{name}": getattr(x, name) for place, x in modules.items() for name in x.__all__}
     for name, value in ({name: getattr(bf, name) for name in bf.__all__} | functions).items():
         yield name
         if callable(value) and value not in (bf.Fit, bf.InputError):

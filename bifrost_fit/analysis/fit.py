@@ -7,6 +7,7 @@ from typing import Any, overload
 
 import xarray as xr
 
+from bifrost_fit.analysis.reattaching import with_model
 from bifrost_fit.analysis.saving import read_fit, write_fit
 from bifrost_fit.core.display import Display, Shown
 from bifrost_fit.core.errors import InputError, unknown_name
@@ -126,7 +127,11 @@ class Fit(Estimate, Shown):
         return Display(heading, free, {"float_format": "{:.4g}".format}, self.warnings)
 
 
-def load(path: str | PathLike[str]) -> Fit:
-    """Open a file written by `Fit.save` or by ``bifrost-fit run``, or the folder that holds it. Nothing is refitted."""
+def load(path: str | PathLike[str], *, model: Any = None) -> Fit:
+    """Open a file written by `Fit.save` or by ``bifrost-fit run``, or the folder that holds it. Nothing is refitted.
+
+    A file holds no code, and none is run. So a fit of your own model gives its results, but new studies need that
+    `model` again. It is refused unless it gives the stored likelihood and series.
+    """
     estimate, studies = read_fit(path)
-    return Fit(**vars(estimate), studies=studies)
+    return Fit(**vars(estimate if model is None else with_model(estimate, model, path)), studies=studies)

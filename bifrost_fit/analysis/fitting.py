@@ -6,7 +6,8 @@ from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.estimation.fitting import estimate
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.parameters import Parameter, configure
+from bifrost_fit.modelling.configuring import configure
+from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
 from bifrost_fit.studies.result import Study
 
@@ -27,7 +28,10 @@ def fit(
     log)"``. A fit that fails is returned, not raised: see `Fit.converged` and `Fit.warnings`.
     """
     if not hasattr(model, "kernel"):
-        raise InputError(f"fit needs a model, not a {type(model).__name__}. Write fit(Bifrost(data)).")
+        raise InputError(
+            f"fit needs a model, not a {type(model).__name__}. Write fit(Bifrost(data)), or fit(Custom(...))."
+        )
+    model = model.current()
     table = configure(model.parameters, fixed=fixed, free=free, start=start, bounds=bounds, priors=priors)
     return fit_table(model, table)
 

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from bifrost_fit.analysis.fit import Fit
@@ -18,10 +19,10 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation.fitting import refit_task
 
 
-def _built(specification: Specification, data: Sequence[Data] | None, read: dict[Any, Data]) -> tuple[Any, Any]:
+def _built(specification: Specification, data: Sequence[Any] | None, read: dict[Any, Any]) -> tuple[Any, Any]:
     """The model and its table: on the first of `data` that suits it, or else on the tables that it names."""
     if not data:
-        key = (specification.path.parent, specification.content.data)
+        key = (specification.path.parent, specification.content.data, specification.names_code)
         if key not in read:
             read[key] = specification.read_data()
         return specification.build(read[key])
@@ -31,16 +32,18 @@ def _built(specification: Specification, data: Sequence[Data] | None, read: dict
     return specification.build(data[-1])
 
 
-def _source(label: str | None, given: Any, data: Sequence[Data] | None, read: dict[Any, Data], alone: bool) -> Source:
+def _source(label: str | None, given: Any, data: Sequence[Any] | None, read: dict[Any, Any], alone: bool) -> Source:
     if isinstance(given, Fit):
         table = tuple(replace(row, start=given.estimates[row.name]) for row in given.parameters)
-        return Source(label or given.model.name, given.model, table, refit_task(given).metric)
+        return Source(label or given.model.name, given.model.current(), table, refit_task(given).metric)
     if hasattr(given, "kernel"):
-        return Source(label or given.name, given, given.parameters)
+        return Source(label or given.name, given.current(), given.parameters)
     if not isinstance(given, str | PathLike):
         raise InputError(f"fit_many takes models, fits or specifications, not a {type(given).__name__}.")
     try:
-        return Source(label or str(given), *_built(read_specification(Path(given)), data, read))
+        specification = read_specification(Path(given))
+        build = (lambda tables: specification.build(tables)[0]) if specification.names_code else None
+        return Source(label or str(given), *_built(specification, data, read), build=build)
     except InputError as error:
         if alone:
             raise
@@ -50,7 +53,7 @@ def _source(label: str | None, given: Any, data: Sequence[Data] | None, read: di
 def fit_many(
     models: Any,
     *,
-    data: Sequence[Data] | None = None,
+    data: Sequence[Any] | None = None,
     start: Any = None,
     fixed: Any = None,
     free: Collection[str] = (),
@@ -67,8 +70,9 @@ def fit_many(
         A model, a specification's path or name, or a `Fit`; or a list of them, or a dict that labels them. A fit
         lends its parameter table, and its estimates and covariance as a start, which makes refits much faster.
     data, start, fixed
-        The variants. `data` is a list of tables; `start` and `fixed` are dicts or DataFrames of values by parameter.
-        Each has one entry for all variants, or one for each. Every model is fitted to every variant.
+        The variants. `data` is a list of tables, or of DataFrames for your own model; `start` and `fixed` are dicts
+        or DataFrames of values by parameter. Each has one entry for all variants, or one for each. Every model is
+        fitted to every variant.
     free
         Parameters to release in all fits.
     history
@@ -84,8 +88,8 @@ def fit_many(
         labelled: list[tuple[Any, Any]] = [(str(label), given) for label, given in models.items()]
     else:
         labelled = [(None, given) for given in (models if isinstance(models, list | tuple) else [models])]
-    data = None if data is None else [data] if isinstance(data, Data) else list(data)
-    read: dict[Any, Data] = {}
+    data = None if data is None else [data] if isinstance(data, Data | pd.DataFrame) else list(data)
+    read: dict[Any, Any] = {}
     sources = [_source(label, given, data, read, len(labelled) == 1) for label, given in labelled]
     jobs = Jobs.of(sources, data, start, fixed, free)
     folder = None if checkpoint is None else Path(checkpoint).expanduser()

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -11,12 +12,14 @@ import xarray as xr
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.files import write_all
 from bifrost_fit.data.dataset import Data
+from bifrost_fit.data.own import TABLE, OwnData
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.validity import Flags
-from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.own.base import OwnModel, WithoutCode
+from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.models import model_class
-from bifrost_fit.storage.frames import dataset_to_frame, frame_to_dataset
+from bifrost_fit.storage.frames import dataset_to_frame, frame_to_dataset, table_of
 from bifrost_fit.storage.netcdf import file_bytes, read_file
 from bifrost_fit.studies.draws.export import file_groups, restored
 from bifrost_fit.studies.result import Studies
@@ -26,7 +29,7 @@ _COLUMNS = ("name", "unit", "start", "lower", "upper", "fixed", "scale", "prior"
 
 def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
     """The content of a fit's file."""
-    data = fit.model.data
+    data, own = fit.model.data, isinstance(fit.model, OwnModel)
     square = ("parameter", "other_parameter")
     table = pd.DataFrame([asdict(row) for row in fit.parameters], columns=_COLUMNS).astype({"scale": float})
     groups = {
@@ -36,7 +39,7 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
         "parameters": frame_to_dataset(table),
         "history": frame_to_dataset(fit._history),
         "residuals": frame_to_dataset(fit._residuals),
-        **{f"table_{name}": frame_to_dataset(frame) for name, frame in data.items()},
+        **{f"table_{name}": frame_to_dataset(frame.add_prefix("row_" * own)) for name, frame in data.items()},
         **{f"study_{name}": study.drop_encoding() for name, study in studies.items()},
         **file_groups(fit, studies),
     }
@@ -55,7 +58,7 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
         "seeds": {"residuals": RESIDUAL_SEED},
         "versions": fit.versions,
     }
-    return file_bytes(records, groups)
+    return file_bytes(records, groups, 2 if own else 1)
 
 
 def write_fit(fit: Estimate, studies: Studies, path: str | PathLike[str]) -> None:
@@ -77,14 +80,24 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
         return math.nan if value is None else value
 
     about, result, stated = records["data"], records["result"], records["specification"]
-    tables = {name: dataset_to_frame(group) for name, group in named("table_").items()}
-    data = Data(tables, source=about["source"], notes=about["notes"], simulated=about["simulated"])
-    model = model_class(stated["model"])(data, years=stated["years"], **stated["options"])
     rows = dataset_to_frame(groups["parameters"]).to_dict("records")
-    estimates = groups["estimates"]
+    table = Parameters(Parameter(**row | {"scale": None if math.isnan(row["scale"]) else row["scale"]}) for row in rows)
+    estimates, history, residuals = (
+        groups["estimates"],
+        *(dataset_to_frame(groups[x]) for x in ("history", "residuals")),
+    )
+    model: Any
+    if stated["model"] == OwnModel.name:
+        own = OwnData(table_of(groups[f"table_{TABLE}"], "row"), source=about["source"], simulated=about["simulated"])
+        model = WithoutCode(stated, own, table, result["replicate"], residuals, history)
+    else:
+        tables = {name: dataset_to_frame(group) for name, group in named("table_").items()}
+        data = Data(tables, source=about["source"], notes=about["notes"], simulated=about["simulated"])
+        model = model_class(stated["model"])(data, years=stated["years"], **stated["options"])
+        model = model.derive(replicate=result["replicate"]) if result["replicate"] else model
     return Estimate(
-        model.derive(replicate=result["replicate"]) if result["replicate"] else model,
-        tuple(Parameter(**row | {"scale": None if math.isnan(row["scale"]) else row["scale"]}) for row in rows),
+        model,
+        table,
         Flags(**result["flags"]),
         {name: number(value) for name, value in result["terms"].items()},
         number(result["max_gradient"]),
@@ -94,8 +107,8 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
         dataset_to_frame(estimates.reset_index("parameter").reset_coords(), "parameter")[
             ["parameter", "estimate", "se", "lower", "upper", "unit", "status"]
         ],
-        dataset_to_frame(groups["history"]),
-        dataset_to_frame(groups["residuals"]),
+        history,
+        residuals,
         estimates["hessian"].to_numpy(),
         estimates["covariance"].to_numpy(),
     ), restored(named("study_"), groups)

@@ -1,22 +1,27 @@
 """Specifications: TOML files that state a whole analysis."""
 
+import math
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from pydantic import ConfigDict, StrictBool, StrictFloat, StrictInt
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.formats.any_table import holds_one_table, read_frame
 from bifrost_fit.data.formats.text import read_text
 from bifrost_fit.data.ready_made import READY_MADE
-from bifrost_fit.modelling.parameters import Parameter, configure
+from bifrost_fit.modelling.configuring import configure
+from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.models import model_class
 from bifrost_fit.simulation.settings import read_table
 
@@ -29,11 +34,11 @@ if TYPE_CHECKING:
 class _Row(Options):
     model_config = ConfigDict(allow_inf_nan=True)
 
-    start: StrictFloat | None = None
+    start: StrictFloat | list[StrictFloat] | None = None
     lower: StrictFloat | None = None
     upper: StrictFloat | None = None
-    fixed: StrictBool | StrictFloat | None = None
-    """True or false, or the value to fix it at."""
+    fixed: StrictBool | StrictFloat | list[StrictFloat] | None = None
+    """True or false, or the value to fix it at. A list is for a vector."""
     prior: str | None = None
 
 
@@ -46,6 +51,10 @@ class _Content(Options):
     options: dict[str, Any] = {}
     parameters: dict[str, dict[str, Any]] = {}
     simulation: dict[str, Any] | None = None
+
+
+def _names_code(model: Any) -> bool:
+    return isinstance(model, str) and (":" in model or ".py" in model.lower())
 
 
 @contextmanager
@@ -63,8 +72,19 @@ class Specification:
     path: Path
     content: _Content
 
-    def read_data(self, instead: str | Path | None = None) -> Data:
-        """The tables that it names, or those in `instead`."""
+    @property
+    def names_code(self) -> bool:
+        """Whether its model is made by a function in a Python file."""
+        return _names_code(self.content.model)
+
+    @cached_property
+    def _builder(self) -> Callable[..., Any]:
+        from bifrost_fit.analysis.own_code import builder
+
+        return builder(self.content.model, self.path.parent)
+
+    def read_data(self, instead: str | Path | None = None) -> Data | pd.DataFrame:
+        """The tables that it names, or those in `instead`. A user's function gets a single table as a DataFrame."""
         name = self.content.data if instead is None else str(instead)
         path = Path(name) if instead is not None else self.path.parent / Path(name.replace("\\", "/")).expanduser()
         if name in READY_MADE:
@@ -74,6 +94,8 @@ class Specification:
                     f"Write ./{name} for yours, or rename it to use the ready-made data."
                 )
             return READY_MADE[name]()
+        if self.names_code and holds_one_table(path.expanduser()):
+            return read_frame(path.expanduser())
         if instead is not None:
             return read_data(name)
         if not path.exists():
@@ -83,7 +105,7 @@ class Specification:
             )
         return read_data(path)
 
-    def build(self, data: Data) -> tuple["Model", tuple[Parameter, ...]]:
+    def build(self, data: Any) -> tuple["Model", tuple[Parameter, ...]]:
         """The model on these tables, and its parameter table."""
         content = self.content
         with _naming(self.path):
@@ -91,8 +113,21 @@ class Specification:
                 raise InputError("years and data are not options. Move them above [options].")
             if content.stomachs is not None:
                 data = self._from_stomachs(data, content.stomachs)
-            model = model_class(content.model)(data, years=content.years, **content.options)
+            if self.names_code:
+                model = self._builder(data, content.years, content.options)
+            else:
+                model = model_class(content.model)(data, years=content.years, **content.options)
             return model, self._table(model.parameters)
+
+    def model_of(self, fit: "Fit") -> "Model":
+        """Its model, on the tables and years that a saved fit holds."""
+        model, stored = self.build(self.read_data())[0], fit.model
+        with _naming(self.path):
+            if model.name != stored.name:
+                raise InputError(
+                    f"it makes a {model.name} model, but the fit is of a {stored.name}. Give the fit's own."
+                )
+            return model.derive(data=stored.data, years=stored.years)
 
     def _from_stomachs(self, data: Data, options: dict[str, Any]) -> Data:
         from bifrost_fit.models.stomachs.consumption import consumption_from_stomachs
@@ -111,25 +146,22 @@ class Specification:
         with _naming(f"{self.path}, [simulation]"):
             return simulate_table(fit, read_table(self.content.simulation), self.path.parent)
 
-    def _table(self, defaults: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
-        starts = {row.name: row.start for row in defaults}
-        changes: dict[str, Any] = {"fixed": {}, "free": [], "start": {}, "bounds": {}, "priors": {}}
-        for name, given in self.content.parameters.items():
+    def _table(self, table: Parameters) -> Parameters:
+        """Whole vectors are changed first, so that the entry of an element wins."""
+        for name, given in sorted(self.content.parameters.items(), key=lambda entry: "[" in entry[0]):
             row = parse_options(_Row, given, f"key of [parameters.{name}]")
-            changes["bounds"][name] = (row.lower, row.upper)
-            if row.start is not None:
-                changes["start"][name] = row.start
-            if row.prior is not None:
-                changes["priors"][name] = row.prior
-            if row.fixed is False:
-                changes["free"].append(name)
-            elif row.fixed is True:
-                changes["fixed"][name] = changes["start"].get(name, starts.get(name))
-            elif row.fixed is not None:
+            changes: dict[str, Any] = {"bounds": {name: (row.lower, row.upper)}, "free": [name] * (row.fixed is False)}
+            changes |= {key: {name: x} for key, x in (("start", row.start), ("priors", row.prior)) if x is not None}
+            if row.fixed is True and name in table:
+                rows = table[name]
+                default = [x.start for x in rows] if isinstance(rows, Parameters) else rows.start
+                changes["fixed"] = {name: default if row.start is None else row.start}
+            elif not isinstance(row.fixed, bool | None):
                 if row.start not in (None, row.fixed):
                     raise InputError(f"[parameters.{name}] is fixed at one value and starts at another. Keep one.")
-                changes["fixed"][name] = row.fixed
-        return configure(defaults, **changes)
+                changes["fixed"] = {name: row.fixed}
+            table = configure(table, **changes)
+        return table
 
 
 def shipped_specifications() -> list[str]:
@@ -164,13 +196,22 @@ def _syntax_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Inpu
     return InputError(f"{path}: {error}: {line[:80]!r}. {remedy}.")
 
 
-def _lower_keys(table: Any) -> Any:
-    if not isinstance(table, dict):
+def _lower_keys(table: Any, depth: float = math.inf) -> Any:
+    if not (isinstance(table, dict) and depth):
         return table
-    lowered = {key.strip().lower(): _lower_keys(value) for key, value in table.items()}
+    lowered = {key.strip().lower(): _lower_keys(value, depth - 1) for key, value in table.items()}
     if len(lowered) < len(table):
         raise InputError(f"Two of the keys {', '.join(table)} differ only in case or spaces. Keep one.")
     return lowered
+
+
+def _with_own_names(table: dict[str, Any]) -> dict[str, Any]:
+    """As `_lower_keys`, but the names of a user's own options and parameters keep their case."""
+    table = _lower_keys(table, 1)
+    table |= {key: _lower_keys(value) for key, value in table.items() if key not in ("options", "parameters")}
+    if isinstance(table.get("parameters"), dict):
+        table["parameters"] = {name.strip(): _lower_keys(row) for name, row in table["parameters"].items()}
+    return table
 
 
 def read_specification(name: str | Path) -> Specification:
@@ -191,8 +232,9 @@ def read_specification(name: str | Path) -> Specification:
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(path, text, error) from None
     with _naming(path):
-        table = _lower_keys(table)
-        if isinstance(table.get("model"), str):
+        own = _names_code(_lower_keys(table, 1).get("model"))
+        table = _with_own_names(table) if own else _lower_keys(table)
+        if isinstance(table.get("model"), str) and not own:
             table["model"] = table["model"].strip().lower()
         if isinstance(table.get("data"), str) and re.search(r"[\x00-\x1f]", table["data"]):
             raise InputError("data has a backslash that TOML reads as an escape. Write the path with /.")

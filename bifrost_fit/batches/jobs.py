@@ -2,18 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.data.dataset import Data
+from bifrost_fit.data.own import content_hash
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import package_versions
 from bifrost_fit.estimation.objective import Form, Task, program_key
-from bifrost_fit.modelling.parameters import Parameter, configure, freed
+from bifrost_fit.modelling import vectors
+from bifrost_fit.modelling.configuring import configure, freed
+from bifrost_fit.modelling.own.base import OwnModel
+from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
 
 
@@ -25,6 +30,16 @@ class Source(NamedTuple):
     table: tuple[Parameter, ...] = ()
     metric: np.ndarray | None = None
     problem: str = ""
+    build: Callable[[Any], Model] | None = None
+    """Makes the model from other data, where that takes more than `Model.derive`."""
+
+    def on(self, data: Any) -> Model:
+        """Its model on other data, or on its own."""
+        if self.model is None:
+            raise InputError(self.problem)
+        if data is None:
+            return self.model
+        return self.build(data).derive(years=self.model.years) if self.build else self.model.derive(data=data)
 
 
 class Chunk(NamedTuple):
@@ -63,7 +78,7 @@ class Jobs:
     """Every source is fitted once for each variant. A variant is one row of data, starts and fixed values."""
 
     sources: Sequence[Source]
-    data: Sequence[Data] | None
+    data: Sequence[Data | pd.DataFrame] | None
     start: dict[str, np.ndarray]
     fixed: dict[str, np.ndarray]
     free: tuple[str, ...]
@@ -71,18 +86,25 @@ class Jobs:
 
     @classmethod
     def of(
-        cls, sources: Sequence[Source], data: Sequence[Data] | None, start: Any, fixed: Any, free: Collection[str]
+        cls,
+        sources: Sequence[Source],
+        data: Sequence[Data | pd.DataFrame] | None,
+        start: Any,
+        fixed: Any,
+        free: Collection[str],
     ) -> "Jobs":
         """Check what applies to the whole batch. What is wrong with a single fit is left to that fit."""
         start, fixed, free = _columns("start", start), _columns("fixed", fixed), freed(free)
         known = dict.fromkeys(row.name for source in sources for row in source.table)
+        free = tuple(row for name in free for row in [x for x in known if vectors.split(x)[0] == name] or [name])
         for name in (*start, *fixed, *free):
             if known and name not in known:
                 raise InputError(unknown_name("parameter", name, known))
             if name in fixed and (name in free or name in start):
                 raise InputError(f"Parameter '{name}' is in fixed, and in start or free as well. Choose one.")
-        if data is not None and not all(isinstance(tables, Data) for tables in data):
-            raise InputError("data takes a list of checked tables. Pass each through read_data.")
+        own = any(source.build or source.problem or isinstance(source.model, OwnModel) for source in sources)
+        if data is not None and not all(isinstance(tables, Data | pd.DataFrame if own else Data) for tables in data):
+            raise InputError("data takes a list of checked tables, from read_data; or, for own models, of DataFrames.")
         lengths = {name: len(column) for name, column in (start | fixed).items()}
         lengths |= {} if data is None else {"data": len(data)}
         variants = max(lengths.values(), default=1)
@@ -101,7 +123,7 @@ class Jobs:
         columns = [{name: column.tolist() for name, column in given.items()} for given in (self.start, self.fixed)]
         return {
             "specifications": _digest([tables, [[m.name, m.years, m.settings(), m.replicate] for m in models]]),
-            "data": _digest([tables.hash for tables in [*(m.data for m in models), *(self.data or ())]]),
+            "data": _digest([content_hash(tables) for tables in [*(m.data for m in models), *(self.data or ())]]),
             "starts or fixed values": _digest([columns, self.free]),
             "version of bifrost-fit": package_versions()["bifrost-fit"],
         }
@@ -109,7 +131,7 @@ class Jobs:
     def _tasks(self, source: Source, model: Model, variants: np.ndarray) -> tuple[Task, dict[int, str]]:
         """The stack of tasks for some variants, and why some of them cannot be fitted."""
         names = [row.name for row in source.table]
-        if names != [row.name for row in model.parameters]:
+        if names != [row.name for row in model.parameters] or model.series.keys() != source.on(None).series.keys():
             raise InputError("These tables give the model other likelihood terms. Pass them as a model of their own.")
         task = Task.of(configure(source.table, free=self.free), len(model.cells))
         values, problems = np.tile(task.values, (len(variants), 1)), {}
@@ -132,9 +154,7 @@ class Jobs:
         alike: dict[Any, list[tuple[np.ndarray, Model, Task]]] = {}
         for some in [variants] if len(self.data or ()) <= 1 else variants[:, None]:
             try:
-                if source.model is None:
-                    raise InputError(source.problem)
-                model = source.model.derive(data=self.data[some[0] % len(self.data)]) if self.data else source.model
+                model = source.on(self.data[some[0] % len(self.data)] if self.data else None)
                 tasks, refused = self._tasks(source, model, some)
             except InputError as error:
                 problems |= dict.fromkeys((first + some).tolist(), str(error))

@@ -15,6 +15,7 @@ from bifrost_fit.batches import solving
 from bifrost_fit.batches.checkpoint import Checkpoint, Rows
 from bifrost_fit.batches.jobs import Chunk, Jobs
 from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import package_versions
 from bifrost_fit.estimation.validity import uncertainty
@@ -125,7 +126,8 @@ class Results:
         coordinates["fit"] = np.arange(len(jobs))
         coordinates["model"] = ("fit", np.repeat(np.array([s.label for s in jobs.sources], object), jobs.variants))
         coordinates["variant"] = ("fit", coordinates["fit"] % jobs.variants)
-        tables = jobs.data or [source.model.data for source in jobs.sources if source.model]
+        tables = [x for x in jobs.data or () if isinstance(x, Data)]
+        tables = tables or [source.model.data for source in jobs.sources if source.model]
         attributes = {
             "format": "bifrost-fit batch",
             "format_version": FORMAT_VERSION,

@@ -1,5 +1,6 @@
 """The command that runs many fits."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -47,8 +48,6 @@ def batch(
     """
     import numpy as np
 
-    from bifrost_fit.data.dataset import read_data
-
     if not spec:
         raise InputError("batch needs a specification. Write: bifrost-fit batch SPEC...")
     starts, held = _values("--start", start), _values("--fixed", fixed)
@@ -66,7 +65,7 @@ def batch(
     if (out / "batch.nc").exists() and not (out / "checkpoint").is_dir():
         raise InputError(f"{out} already holds another batch. Use another --out.")
     with progress():
-        tables = [read_data(path) for path in data or ()]
+        tables = [_read(path, spec) for path in data or ()]
         chosen = [tables[index] for index in sets] if len(tables) > 1 else tables or None
         settings = {"history": history, "strategy": strategy, "client": scheduler, "checkpoint": out / "checkpoint"}
         result = fit_many(list(spec), data=chosen, start=starts, fixed=held, **settings)  # type: ignore[arg-type]
@@ -81,6 +80,21 @@ def batch(
         say("[simulated_data] Some or all of the data are simulated.")
     say(f"\nResults: {out / 'batch.csv'} and {out / 'batch.nc'}")
     return DONE if result["converged"].all() else NOT_TRUSTED
+
+
+def _read(path: str, specifications: Sequence[str]) -> Any:
+    """The tables in --data, as the specifications take them. One that cannot be read fails by itself, later."""
+    from bifrost_fit.analysis.specification import read_specification
+    from bifrost_fit.data.dataset import read_data
+
+    for name in specifications:
+        try:
+            specification = read_specification(name)
+        except InputError:
+            continue
+        if specification.names_code:
+            return specification.read_data(path)
+    return read_data(path)
 
 
 def _values(flag: str, texts: list[str] | None) -> dict[str, Any]:

@@ -16,7 +16,7 @@ def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overw
     spec
         A TOML specification, or the name of a shipped one, such as example or barents.
     data
-        A folder or workbook of tables, instead of those that the specification names.
+        A folder, workbook or file of tables, instead of those that the specification names.
     out
         The folder for the results. By default results/NAME, for NAME.toml or NAME/fit.toml.
     overwrite

@@ -13,16 +13,20 @@ if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import Fit
 
 Saved = Annotated[Path, Parameter(help="A saved fit, or the folder of a run.")]
+Spec = Annotated[str | None, Parameter(help="For a fit of your own model: its specification. That runs its code.")]
 Result = TypeVar("Result")
 
 
-def add_to(saved: Path, run: "Callable[[Fit], Result]") -> "tuple[Fit, Result, Path]":
+def add_to(saved: Path, run: "Callable[[Fit], Result]", spec: str | None = None) -> "tuple[Fit, Result, Path]":
     """Run something on a saved fit, store it there, and renew the report. Gives the report's path too."""
     from bifrost_fit.analysis.fit import load
     from bifrost_fit.analysis.outputs import update_outputs
+    from bifrost_fit.analysis.specification import read_specification
 
     fit = load(saved)
     with progress():
+        if spec is not None:
+            fit = load(saved, model=read_specification(spec).model_of(fit))
         result = run(fit)
         logging.getLogger("bifrost_fit").info("Writing the results and the report")
         return fit, result, update_outputs(fit, saved)

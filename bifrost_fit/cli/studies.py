@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
-from bifrost_fit.cli.saved import Saved, add_to
+from bifrost_fit.cli.saved import Saved, Spec, add_to
 from bifrost_fit.core.display import tagged
 from bifrost_fit.core.errors import InputError
 
@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import Fit
 
 
-def _study(saved: Path, run: "Callable[[Fit], Any]") -> int:
+def _study(saved: Path, spec: str | None, run: "Callable[[Fit], Any]") -> int:
     from bifrost_fit.studies.result import refutation
 
-    fit, result, page = add_to(saved, run)
+    fit, result, page = add_to(saved, run, spec)
     say(result)
     if (refuted := refutation(fit.studies)) and refuted not in result.warnings:
         say(tagged(refuted))
@@ -25,7 +25,14 @@ def _study(saved: Path, run: "Callable[[Fit], Any]") -> int:
 
 
 def profile(
-    fit: Saved, name: str, other: str | None = None, /, *, level: float = 0.95, points: int | None = None
+    fit: Saved,
+    name: str,
+    other: str | None = None,
+    /,
+    *,
+    level: float = 0.95,
+    points: int | None = None,
+    spec: Spec = None,
 ) -> int:
     """Profile the likelihood of a parameter or a derived value, or of two parameters together.
 
@@ -40,11 +47,19 @@ def profile(
     points
         The least number of points on a profile (25), or the number on each side of a contour's grid (13).
     """
-    return _study(fit, lambda loaded: loaded.profile(name, other, level=level, points=points))
+    return _study(fit, spec, lambda loaded: loaded.profile(name, other, level=level, points=points))
 
 
 def diagnose(
-    fit: Saved, /, *, check: list[str] | None = None, starts: int = 20, peels: int = 5, refits: int = 100, seed: int = 0
+    fit: Saved,
+    /,
+    *,
+    check: list[str] | None = None,
+    starts: int = 20,
+    peels: int = 5,
+    refits: int = 100,
+    seed: int = 0,
+    spec: Spec = None,
 ) -> int:
     """Check a fit: flat directions, residuals, jittered starts, peels, each term left out, and a self-test.
 
@@ -61,10 +76,12 @@ def diagnose(
     seed
         Seeds the starts and the simulated data.
     """
-    return _study(fit, lambda loaded: loaded.diagnose(check, starts=starts, peels=peels, refits=refits, seed=seed))
+    return _study(
+        fit, spec, lambda loaded: loaded.diagnose(check, starts=starts, peels=peels, refits=refits, seed=seed)
+    )
 
 
-def bootstrap(fit: Saved, /, *, refits: int = 200, seed: int = 0) -> int:
+def bootstrap(fit: Saved, /, *, refits: int = 200, seed: int = 0, spec: Spec = None) -> int:
     """Draw parameters by refitting data simulated from the fit.
 
     Parameters
@@ -74,12 +91,12 @@ def bootstrap(fit: Saved, /, *, refits: int = 200, seed: int = 0) -> int:
     seed
         Seeds them.
     """
-    return _study(fit, lambda loaded: loaded.bootstrap(refits=refits, seed=seed))
+    return _study(fit, spec, lambda loaded: loaded.bootstrap(refits=refits, seed=seed))
 
 
-def replicates(fit: Saved, /) -> int:
+def replicates(fit: Saved, /, *, spec: Spec = None) -> int:
     """Draw parameters by refitting each replicate of the survey and consumption tables."""
-    return _study(fit, lambda loaded: loaded.refit_replicates())
+    return _study(fit, spec, lambda loaded: loaded.refit_replicates())
 
 
 def _priors(texts: list[str]) -> dict[str, str]:
@@ -102,6 +119,7 @@ def sample(
     chains: int = 4,
     target_accept: float = 0.9,
     seed: int = 0,
+    spec: Spec = None,
 ) -> int:
     """Draw parameters from the posterior, by NUTS.
 
@@ -124,6 +142,7 @@ def sample(
     priors = _priors(prior or [])
     return _study(
         fit,
+        spec,
         lambda loaded: loaded.sample(
             draws=draws, priors=priors, warmup=warmup, chains=chains, target_accept=target_accept, seed=seed
         ),
@@ -145,4 +164,6 @@ def compare(fit: Path, /, *others: Path) -> int:
     from bifrost_fit.analysis import fitting
     from bifrost_fit.analysis.fit import load
 
-    return _study(fit, lambda first: fitting.compare({str(fit): first} | {str(path): load(path) for path in others}))
+    return _study(
+        fit, None, lambda first: fitting.compare({str(fit): first} | {str(path): load(path) for path in others})
+    )

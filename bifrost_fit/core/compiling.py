@@ -17,7 +17,8 @@ def _cpu_options() -> dict[str, Any]:
     wanted: dict[str, Any] = {
         "xla_backend_optimization_level": 2,
         "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
-        "xla_cpu_experimental_ynn_fusion_type": "",  # a library call would keep its loop from becoming one kernel
+        # A library call would keep its loop from becoming one kernel, and in JAX 0.10.2 it gets some long sums wrong.
+        "xla_cpu_experimental_ynn_fusion_type": "",
     }
     known = {}
     for name, value in wanted.items():

@@ -9,6 +9,17 @@ class InputError(ValueError):
     """A file, table, option or name that cannot be used. The message names the place and the remedy."""
 
 
+class UnknownKey(InputError, KeyError):
+    """A name in brackets that is not there."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class FunctionLost(InputError):
+    """A user's function is not at hand as it was in the fit, so nothing new can be derived from it."""
+
+
 class Notice(NamedTuple):
     """Something to know about a result: a stable code for programs, and a message for people."""
 
@@ -19,6 +30,7 @@ class Notice(NamedTuple):
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the rejection of a name, with the nearest known one or else all of them."""
     names = list(known)
-    nearest = get_close_matches(str(name).lower(), names, n=1)
-    remedy = f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
+    folded = {known.lower(): known for known in reversed(names)}
+    nearest = get_close_matches(str(name).lower(), folded, n=1)
+    remedy = f"Did you mean '{folded[nearest[0]]}'?" if nearest else f"Choose from: {', '.join(names)}."
     return f"Unknown {kind} '{name}'. {remedy}"

@@ -1,6 +1,7 @@
 """Long tables of a fit's observations and derived series, without padding or masked cells."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import jax
 import numpy as np
@@ -8,17 +9,17 @@ import pandas as pd
 from jax import Array
 from scipy.special import ndtri
 
-from bifrost_fit.estimation.objective import cell_log_density
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.modelling.protocol import Model, Term
 
 RESIDUAL_SEED = 0
 """Seeds the residuals of censored and discrete observations, which are drawn within their probability."""
 
 
-@jax.jit
-def _described(terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
+@partial(Program, whole_loops=False)
+def _described(_: None, terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
     return {
-        name: (term.distribution.centre(), cell_log_density(term), *term.distribution.cdf(term.observed))
+        name: (term.distribution.centre(), term.log_density(), *term.distribution.cdf(term.observed))
         for name, term in terms.items()
     }
 
@@ -31,7 +32,7 @@ def cell_labels(model: Model, name: str, mask: np.ndarray) -> dict[str, np.ndarr
 def residual_table(model: Model, terms: dict[str, Term]) -> pd.DataFrame:
     """One row for each observation. The residual is the normal quantile of its rank in the fitted distribution."""
     random = np.random.default_rng(RESIDUAL_SEED)
-    described = jax.device_get(_described(terms))
+    described = jax.device_get(_described(None, terms))
     parts = []
     for name, cells in model.cells.items():
         mask = np.asarray(terms[name].mask)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
@@ -15,20 +16,47 @@ from bifrost_fit.estimation.cells import history_table, residual_table, split_se
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.solve import Solution, solve
-from bifrost_fit.estimation.validity import Flags, uncertainty
-from bifrost_fit.estimation.verdict import fit_notices, statuses
-from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
+from bifrost_fit.estimation.verdict import WEAK, fit_notices, statuses
+from bifrost_fit.modelling.parameters import GuessedScale, Parameter, Parameters
 from bifrost_fit.modelling.protocol import Model
 
 log = logging.getLogger("bifrost_fit")
+
+MOST_RESCALINGS = 3
 
 
 def estimate(model: Model, table: Sequence[Parameter]) -> Estimate:
     """Fit a model with a complete parameter table."""
     log.info("Fitting the %s model (the first fit compiles it)", model.name)
-    task = Task.of(table, len(model.cells))
-    solution = solve(Form.of(model), stacks.shared(task), stacks.shared(model.arrays))
-    return assemble(model, table, stacks.member(solution, 0))
+    for remaining in reversed(range(MOST_RESCALINGS + 1)):
+        task = Task.of(table, len(model.cells))
+        solution = stacks.member(solve(Form.of(model), stacks.shared(task), stacks.shared(model.arrays)), 0)
+        errors = uncertainty(task, solution)
+        if not remaining or (better := rescaled(table, solution, errors)) is None:
+            break
+        table = better
+    if not errors.flags.converged:
+        model.refuse_start(table)
+    return assemble(model, table, solution, errors)
+
+
+def rescaled(table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[Parameter] | None:
+    """The table with other scales, where a guessed one is far from the estimate and may be why the fit is poor.
+
+    A scale never grows beyond the estimate, so a direction that is flat stays flat.
+    """
+    if not errors.flags.finite or (errors.flags.converged and np.diag(errors.covariance).max() <= WEAK**2):
+        return None
+    rows = list(table)
+    for at, (row, value, curvature) in enumerate(
+        zip(table, solution.values, np.diag(solution.at.hessian), strict=True)
+    ):
+        if isinstance(row.scale, GuessedScale) and not row.fixed:
+            size = max(abs(value), row.scale * min(1.0, 100 / np.sqrt(max(curvature, 1.0))))
+            if not row.scale / 100 < size < 2 * row.scale:
+                rows[at] = replace(row, scale=GuessedScale(size))
+    return None if rows == list(table) else rows
 
 
 def refit_task(fit: Estimate) -> Task:
@@ -47,10 +75,9 @@ def package_versions() -> dict[str, str]:
     return {"python": python_version(), **{name: version(name) for name in packages}}
 
 
-def assemble(model: Model, table: Sequence[Parameter], solution: Solution) -> Estimate:
+def assemble(model: Model, table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> Estimate:
     """The fit that one solution stands for."""
-    task, at = Task.of(table, len(model.cells)), solution.at
-    errors = uncertainty(task, solution)
+    at = solution.at
     estimates = pd.DataFrame(
         {
             "parameter": [row.name for row in table],
@@ -72,7 +99,7 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution) -> Es
         notices.append(Notice("simulated_data", "The data are simulated. The results say nothing of the real stocks."))
     return Estimate(
         model,
-        tuple(table),
+        Parameters(table),
         Flags(*map(bool, errors.flags)),
         terms,
         float(errors.max_gradient),

@@ -11,7 +11,7 @@ from jax import Array
 from bifrost_fit.core import runtime  # noqa: F401
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.parameters import Parameter
-from bifrost_fit.modelling.protocol import Evaluation, Kernel, Model, Term
+from bifrost_fit.modelling.protocol import Evaluation, Kernel, Model
 
 INNER_TOLERANCE = 1e-9
 """The largest error that a model's inner solve may leave."""
@@ -101,11 +101,6 @@ class Score(NamedTuple):
     evaluation: Evaluation
 
 
-def cell_log_density(term: Term) -> Array:
-    """The log-likelihood of each cell; 0 outside the mask."""
-    return jnp.where(term.mask, term.distribution.log_density(term.observed), 0.0)
-
-
 def flat_series(evaluation: Evaluation) -> Array:
     """All derived series end to end, in the order of their sorted names."""
     return jnp.concatenate([jnp.zeros(0), *(evaluation.series[name] for name in sorted(evaluation.series))])
@@ -124,7 +119,7 @@ def objective(form: Form, point: Array, task: Task, arrays: Any, guess: Any = No
     """Terms + prior + pull."""
     values = task.to_values(point, jnp)
     evaluation = form.kernel.evaluate(form.by_name(values), arrays, guess)
-    terms = jnp.stack([-cell_log_density(evaluation.terms[name]).sum() for name in sorted(evaluation.terms)])
+    terms = jnp.stack([-evaluation.terms[name].log_density().sum() for name in sorted(evaluation.terms)])
     score = Score(jnp.where(task.weights > 0, task.weights * terms, 0.0), prior_penalty(task, values), evaluation)
 
     index, target, strength, on_log = task.pull

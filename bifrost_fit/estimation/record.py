@@ -9,7 +9,7 @@ import pandas as pd
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.validity import Flags
-from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.parameters import Parameters
 from bifrost_fit.modelling.protocol import Model
 
 
@@ -18,7 +18,7 @@ class Estimate:
     """Estimates and their errors. It never changes. Members with an underscore are for studies, and not for users."""
 
     model: Model
-    parameters: tuple[Parameter, ...]
+    parameters: Parameters
     """The table that the fit started from."""
     flags: Flags
     terms: Mapping[str, float]

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bifrost_fit.core.errors import UnknownKey, unknown_name
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Task
 from bifrost_fit.estimation.solve import FLAT, Solution, largest_gradient, spectrum
 from bifrost_fit.modelling.distributions import Z95
@@ -23,6 +24,15 @@ class Flags(NamedTuple):
     hessian_positive: Any
     no_flat_direction: Any
     inside_bounds: Any
+
+    def __contains__(self, key: object) -> bool:
+        """``"finite" in flags`` is whether that flag holds."""
+        return key in self._fields and bool(self[key]) if isinstance(key, str) else tuple.__contains__(self, key)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str) and key not in self._fields:
+            raise UnknownKey(unknown_name("flag", key, self._fields))
+        return getattr(self, key) if isinstance(key, str) else tuple.__getitem__(self, key)
 
     @property
     def converged(self) -> Any:
@@ -90,5 +100,6 @@ def weak_directions(
         order = np.argsort(-np.abs(vector))
         if value < below and active[order[0]]:
             signed = vector * np.sign(vector[order[0]])
-            directions.append((float(value), {int(i): float(signed[i]) for i in order if abs(signed[i]) > 0.1}))
+            least = min(0.1, 0.7 * signed[order[0]])  # where a hundred parameters share it, none weighs 0.1
+            directions.append((float(value), {int(i): float(signed[i]) for i in order if abs(signed[i]) > least}))
     return directions

@@ -1,7 +1,6 @@
 """Says in words what is wrong with a fit, and what to do about it."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -9,36 +8,40 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.cells import cell_labels
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, cell_log_density
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
 from bifrost_fit.estimation.solve import FLAT, Solution
 from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, runaway, weak_directions
-from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.parameters import GuessedScale, Parameter
 from bifrost_fit.modelling.protocol import Model
 
 WEAK = 1.0
 """A standard error above this, on the working scale, is reported as weakly determined."""
+_MOST_NAMED = 8
 
 
-@partial(jax.jit, static_argnums=0)
-def _broken_cells(form: Form, values: Array, free: Array, arrays: Any) -> dict[str, Array]:
-    def densities(moved: Array) -> dict[str, Array]:
-        terms = form.kernel.evaluate(form.by_name(jnp.where(free, moved, values)), arrays).terms
-        return {name: cell_log_density(term) for name, term in terms.items()}
+@Program
+def _broken_cells(form: Form, values: Array, free: Array, arrays: Any) -> tuple[dict[str, Array], dict[str, Array]]:
+    def cells(moved: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+        found = form.kernel.evaluate(form.by_name(jnp.where(free, moved, values)), arrays)
+        return {name: term.log_density() for name, term in found.terms.items()}, found.series
 
-    value, slope = jax.jvp(densities, (values,), (jnp.ones_like(values),))
+    value, slope = jax.jvp(cells, (values,), (jnp.ones_like(values),))
     return jax.tree.map(lambda a, b: ~jnp.isfinite(a + b), value, slope)
 
 
 def _where_broken(model: Model, values: np.ndarray, free: np.ndarray) -> str:
-    """Name the terms and years whose likelihood or slope is not finite at these values."""
+    """Name the terms and years whose likelihood or slope is not finite at these values; failing those, the series."""
+    terms, series = jax.device_get(_broken_cells(Form.of(model), values, free, model.arrays))
+    found = {f"term '{name}'": cell_labels(model, name, x)["year"] for name, x in terms.items() if x.any()}
+    found = found or {f"series '{name}'": x.year[x.known & series[name]] for name, x in model.series.items()}
     places = []
-    for name, broken in jax.device_get(_broken_cells(Form.of(model), values, free, model.arrays)).items():
-        if broken.any():
-            years = np.unique(cell_labels(model, name, broken)["year"])
+    for what, years in found.items():
+        if len(years := np.unique(years)):
             more = f" and {len(years) - 5} more years" if len(years) > 5 else ""
-            places.append(f"the term '{name}' in {', '.join(map(str, years[:5]))}{more}")
+            places.append(f"the {what} in {', '.join(map(str, years[:5]))}{more}")
     return "; ".join(places)
 
 
@@ -46,7 +49,8 @@ def in_words(table: Sequence[Parameter], direction: dict[int, float]) -> str:
     """A direction in parameter names, such as "other_food up, max_consumption down"."""
     if len(direction) == 1:
         return table[next(iter(direction))].name
-    return ", ".join(f"{table[index].name} {'up' if part > 0 else 'down'}" for index, part in direction.items())
+    words = [f"{table[index].name} {'up' if part > 0 else 'down'}" for index, part in direction.items()]
+    return ", ".join(words[:_MOST_NAMED]) + f" and {len(words) - _MOST_NAMED} more" * (len(words) > _MOST_NAMED)
 
 
 def statuses(table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[str]:
@@ -92,6 +96,8 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
         words = in_words(table, direction)
         if value > -FLAT:
             message = f"The data do not determine this direction: {words}. Fix a parameter in it, or give it a prior."
+            if len(guessed := [table[at] for at in direction if isinstance(table[at].scale, GuessedScale)]):
+                message += f" If {10 * guessed[0].scale:.3g} is a small change of {guessed[0].name}, state its scale."  # type: ignore[operator]
             notices.append(Notice("flat_direction", message))
         else:
             notices.append(Notice("not_a_minimum", f"The likelihood curves the wrong way along: {words}."))

@@ -13,7 +13,7 @@ from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.problems import spans
-from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.modelling.protocol import Cells, Fitted, Kernel, Series
 
 
@@ -24,7 +24,7 @@ class TableModel:
     needs: ClassVar[tuple[str, ...]]
     Options: ClassVar[type[Options]] = Options
 
-    parameters: tuple[Parameter, ...]
+    parameters: Any
     kernel: Kernel
     arrays: Any
     cells: dict[str, Cells]
@@ -47,6 +47,7 @@ class TableModel:
         self.years = self._checked_years(years)
         self._rows = rows
         self._build()
+        self.parameters = Parameters(self.parameters)
 
     def _year_range(self) -> tuple[int, int]:
         """The first and last year that the tables allow: by default those of the first that the model needs."""
@@ -112,6 +113,13 @@ class TableModel:
         other = object.__new__(type(self))
         other._bind(self.data if data is None else data, years or self.years, self.settings(), replicate, self._rows)
         return other
+
+    def current(self) -> Self:
+        """A built-in model never changes."""
+        return self
+
+    def refuse_start(self, table: Sequence[Parameter]) -> None:
+        """A failed fit of a built-in model is returned, with its verdict."""
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         """What the user should know about a fit with these derived series."""

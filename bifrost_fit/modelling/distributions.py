@@ -9,10 +9,13 @@ from jax import Array
 from jax.scipy import special
 from jax.typing import ArrayLike
 
+from bifrost_fit.core import runtime  # noqa: F401
+
 Z95 = 1.959963984540054
 """The reach of a 95% interval, in standard deviations."""
 _HALF_LOG_TWO_PI = 0.9189385332046727
-_TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, with its first two derivatives
+_LARGE_COUNT = 1e4
+TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, with its first two derivatives
 
 
 def log_sd(cv: Any) -> Any:
@@ -65,12 +68,12 @@ class LogNormal(NamedTuple):
     limit: ArrayLike | None = None
 
     def _of_log(self) -> Normal:
-        return Normal(jnp.log(self.median + _TINY), self.sigma)
+        return Normal(jnp.log(self.median + TINY), self.sigma)
 
     def _log_value(self, observed: Array) -> Array:
         if self.limit is None:
             return jnp.log(observed)
-        return jnp.log(jnp.maximum(observed, self.limit) + _TINY)
+        return jnp.log(jnp.maximum(observed, self.limit) + TINY)
 
     def centre(self) -> Array:
         return self.median
@@ -91,29 +94,6 @@ class LogNormal(NamedTuple):
     def sample(self, key: Array) -> Array:
         draw = jnp.exp(self._of_log().sample(key))
         return draw if self.limit is None else jnp.where(draw < self.limit, 0.0, draw)
-
-
-class NoisyExponential(NamedTuple):
-    """X = E + N(0, sigma²), where E is exponential with this mean: a quantity that is positive, seen with error."""
-
-    mean: Array
-    sigma: ArrayLike
-
-    def centre(self) -> Array:
-        return self.mean
-
-    def log_density(self, observed: Array) -> Array:
-        ratio = self.sigma / self.mean
-        tail = special.log_ndtr(observed / self.sigma - ratio)
-        return jnp.square(ratio) * 0.5 - observed / self.mean - jnp.log(self.mean) + tail
-
-    def cdf(self, observed: Array) -> tuple[Array, Array]:
-        below = special.ndtr(observed / self.sigma) - self.mean * jnp.exp(self.log_density(observed))
-        return below, below
-
-    def sample(self, key: Array) -> Array:
-        size, error = jax.random.split(key)
-        return Normal(self.mean * jax.random.exponential(size, self.mean.shape), self.sigma).sample(error)
 
 
 class Gamma(NamedTuple):
@@ -138,77 +118,98 @@ class Gamma(NamedTuple):
         return self.mean * jax.random.gamma(key, self.shape, self.mean.shape) / self.shape
 
 
-class CensoredNormal(NamedTuple):
-    """X = max(0, Y), with Y ~ N(mean, sigma²)."""
-
-    mean: Array
-    sigma: ArrayLike
-
-    def centre(self) -> Array:
-        return self.mean
-
-    def log_density(self, observed: Array) -> Array:
-        zero = observed <= 0
-        score = jnp.where(zero, -self.mean / self.sigma, 0.0)
-        return jnp.where(zero, special.log_ndtr(score), Normal(*self).log_density(observed))
-
-    def cdf(self, observed: Array) -> tuple[Array, Array]:
-        below, _ = Normal(*self).cdf(observed)
-        return jnp.where(observed <= 0, 0.0, below), below
-
-    def sample(self, key: Array) -> Array:
-        return jnp.maximum(Normal(*self).sample(key), 0.0)
-
-
 class StudentT(NamedTuple):
-    """(X − mean) / error has Student's t distribution, with these degrees of freedom."""
+    """(X − mean) / scale has Student's t distribution, with these degrees of freedom."""
 
     mean: Array
-    error: ArrayLike
+    scale: ArrayLike
     degrees: ArrayLike
 
     def centre(self) -> Array:
         return self.mean
 
     def log_density(self, observed: Array) -> Array:
-        t, half = (observed - self.mean) / self.error, self.degrees / 2
+        t, half = (observed - self.mean) / self.scale, self.degrees / 2
         constant = special.gammaln(half + 0.5) - special.gammaln(half) - 0.5 * jnp.log(jnp.pi * self.degrees)
-        return constant - jnp.log(self.error) - (half + 0.5) * jnp.log1p(t**2 / self.degrees)
+        return constant - jnp.log(self.scale) - (half + 0.5) * jnp.log1p(t**2 / self.degrees)
 
     def cdf(self, observed: Array) -> tuple[Array, Array]:
-        t = (observed - self.mean) / self.error
+        t = (observed - self.mean) / self.scale
         tail = special.betainc(self.degrees / 2, 0.5, self.degrees / (self.degrees + t**2)) / 2
         below = jnp.where(t < 0, tail, 1 - tail)
         return below, below
 
     def sample(self, key: Array) -> Array:
-        return self.mean + self.error * jax.random.t(key, self.degrees, self.mean.shape)
+        return self.mean + self.scale * jax.random.t(key, self.degrees, self.mean.shape)
 
 
-class StomachMean(NamedTuple):
-    """The mean consumption in a sample of stomachs (Bogstad and Tjelmeland, 1992).
+class Poisson(NamedTuple):
+    """Counts with this mean."""
 
-    A mean of exactly 0 has the Poisson probability of no meal, exp(−meals), where `meals` are expected in the whole
-    sample. Any other mean has the density of `positive`. As in the paper, that is not scaled by the chance of a meal,
-    and has no lower limit: a draw from it may be negative.
-    """
-
-    positive: StudentT
-    meals: Array
+    mean: Array
 
     def centre(self) -> Array:
-        return self.positive.mean
+        return self.mean
 
     def log_density(self, observed: Array) -> Array:
-        return jnp.where(observed == 0, -self.meals, self.positive.log_density(observed))
+        return observed * jnp.log(self.mean + TINY) - self.mean - special.gammaln(observed + 1)
 
     def cdf(self, observed: Array) -> tuple[Array, Array]:
-        below, _ = self.positive.cdf(observed)
-        return jnp.where(observed == 0, 0.0, below), jnp.where(observed == 0, jnp.exp(-self.meals), below)
+        below = jnp.where(observed > 0, special.gammaincc(jnp.maximum(observed, 1), self.mean), 0.0)
+        return below, special.gammaincc(observed + 1, self.mean)
 
     def sample(self, key: Array) -> Array:
-        """The draws that are not 0 are centred higher, so that all draws together have the modelled mean."""
-        zero_key, key = jax.random.split(key)
-        fed, mean = -jnp.expm1(-self.meals), self.positive.mean
-        draw = self.positive._replace(mean=mean / (fed + _TINY)).sample(key)
-        return jnp.where(jax.random.uniform(zero_key, mean.shape) < fed, draw, 0.0)
+        """JAX draws counts in float32, which fails for large means. Those take a normal draw, corrected for skew."""
+        z = jax.random.normal(key, self.mean.shape)
+        large = jnp.round(self.mean + jnp.sqrt(self.mean) * z + (z**2 - 1) / 6)
+        return jnp.where(self.mean > _LARGE_COUNT, large, jax.random.poisson(key, jnp.minimum(self.mean, _LARGE_COUNT)))
+
+
+class Multinomial(NamedTuple):
+    """How a year's sample falls over the ages. `shares` need not add up to 1, so predicted numbers will do.
+
+    The observations are counts. With `size`, the effective sample of each year, they may be in any unit.
+    """
+
+    shares: Array
+    size: ArrayLike | None = None
+
+    def over(self, observed: Array, mask: Array) -> "Composition":
+        """Among the cells that were observed, and given their total."""
+        shares, total = jnp.where(mask, self.shares, 0.0), jnp.where(mask, observed, 0.0).sum(axis=-1, keepdims=True)
+        seen = mask.any(axis=-1, keepdims=True)
+        size = total if self.size is None else jnp.where(mask, self.size, 0.0).max(axis=-1, keepdims=True)
+        total, size, whole = (jnp.where(seen, x, 1.0) for x in (total, size, shares.sum(axis=-1, keepdims=True)))
+        return Composition(jnp.where(shares < 0, jnp.nan, shares / whole), size, total)
+
+
+class Composition(NamedTuple):
+    """A multinomial sample of `size` along the last axis, in a unit in which it adds up to `total`."""
+
+    shares: Array
+    size: Array
+    total: Array
+
+    def centre(self) -> Array:
+        return self.shares * self.total
+
+    def log_density(self, observed: Array) -> Array:
+        """The cells of a sample share its constant, log n!, by their counts. Only their sum is a density."""
+        share = observed / self.total
+        count = share * self.size
+        return count * jnp.log(self.shares + TINY) - special.gammaln(count + 1) + share * special.gammaln(self.size + 1)
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        """Each cell by itself is binomial."""
+        count = observed / self.total * self.size
+
+        def through(most: Array) -> Array:
+            inside = special.betainc(jnp.maximum(self.size - most, 1e-9), jnp.maximum(most + 1, 1e-9), 1 - self.shares)
+            return jnp.where(most < -1 + 1e-9, 0.0, jnp.where(most > self.size - 1e-9, 1.0, inside))
+
+        return through(count - 1), through(count)
+
+    def sample(self, key: Array) -> Array:
+        size = jnp.maximum(jnp.round(self.size), 1.0)
+        shares = jnp.where(self.shares.any(axis=-1, keepdims=True), self.shares, 1 / self.shares.shape[-1])
+        return jax.random.multinomial(key, size[..., 0], shares, dtype=float) * self.total / size

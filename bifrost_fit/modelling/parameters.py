@@ -1,8 +1,7 @@
-"""The parameter table: one row for each parameter, always addressed by name."""
+"""The parameter table: one row for each number, always addressed by name."""
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from numbers import Real
@@ -10,7 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.errors import InputError, UnknownKey, unknown_name
+from bifrost_fit.modelling import vectors
+
+AS_LOGARITHM = "it is estimated as a logarithm. Give it a start above 0, and a lower bound of 0 or more"
+_BY_ELEMENT = ("start", "lower", "upper", "fixed")
 
 
 class Prior(NamedTuple):
@@ -21,31 +24,86 @@ class Prior(NamedTuple):
     sd: float
 
 
+class GuessedScale(float):
+    """A scale that nobody stated. A fit may replace it, once it knows the size of the estimate."""
+
+
 @dataclass(frozen=True)
 class Parameter:
-    """One row of the table.
+    """A number to estimate, or a vector of them: ``Parameter("r", start=0.3, lower=0)``.
 
-    The optimiser, the errors and the test for flat directions work on a scale where a step of 1 is a large change:
-    the logarithm where `scale` is None, and otherwise the value divided by `scale`.
+    Parameters
+    ----------
+    start
+        Where the search starts, or the value of a fixed parameter.
+    lower, upper
+        Bounds. With `lower` at 0 or more, and no `scale`, the logarithm is estimated.
+    scale
+        A large change of the parameter. The search, the errors and the test for flat directions work on value / scale.
+        Where it is not given, and `lower` is below 0, it follows the size of the start and then of the estimate.
+    prior
+        ``"normal(mean, sd)"`` or ``"lognormal(mean of log, sd of log)"``.
+    shape, labels
+        Either makes a vector. Its elements are ``q[0]``, ``q[1]`` and so on; with ``labels=[3, 4]``, ``q[3]`` and
+        ``q[4]``. Then `start`, `lower`, `upper` and `fixed` take one value for all, or one for each.
     """
 
     name: str
-    start: float
+    start: Any
     _: KW_ONLY
-    unit: str = ""
-    lower: float = -math.inf
-    upper: float = math.inf
-    fixed: bool = False
+    lower: Any = -math.inf
+    upper: Any = math.inf
+    fixed: Any = False
     scale: float | None = None
     prior: str = ""
+    unit: str = ""
     description: str = ""
+    shape: int | tuple[int, ...] | None = None
+    labels: Any = None
 
     def __post_init__(self) -> None:
+        for field, blank in (("lower", -math.inf), ("upper", math.inf), ("prior", "")):
+            if getattr(self, field) is None:
+                self._set(field, blank)
+        if not all(isinstance(text, str) for text in (self.name, self.unit, self.description)):
+            self._reject("its name, unit and description must be text. Write Parameter('name', start=1.0)")
+        if self.shape is None and self.labels is None and not vectors.is_many(self.start):
+            self._check_number()
+            return
+        shape, labels = vectors.layout(self.name, self.shape, self.labels, self.start)
+        self._set("shape", shape)
+        self._set("labels", labels)
+        for field in _BY_ELEMENT:
+            if vectors.is_many(value := getattr(self, field)):
+                self._set(field, vectors.for_each(self.name, field, value, vectors.tags(shape, labels)))
+        self._rows()
+
+    def _set(self, field: str, value: Any) -> None:
+        object.__setattr__(self, field, value)
+
+    def _rows(self) -> "tuple[Parameter, ...]":
+        """Itself, or its elements."""
+        if not isinstance(self.shape, tuple):
+            return (self,)
+        tags = vectors.tags(self.shape, self.labels)
+        columns = {field: vectors.for_each(self.name, field, getattr(self, field), tags) for field in _BY_ELEMENT}
+        return tuple(
+            replace(self, name=f"{self.name}[{tag}]", shape=None, labels=None, **{k: x[at] for k, x in columns.items()})
+            for at, tag in enumerate(tags)
+        )
+
+    def _check_number(self) -> None:
         for field in ("start", "lower", "upper"):
             value = getattr(self, field)
+            value = value.item() if getattr(value, "shape", None) == () else value
             if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
                 raise InputError(f"Parameter '{self.name}': {value!r} is not a number. Give a number as its {field}.")
-            object.__setattr__(self, field, float(value))
+            self._set(field, float(value))
+        if not isinstance(self.fixed, bool | np.bool_):
+            self._reject(f"fixed = {self.fixed!r} cannot be used. Write fixed=True, and give the value as its start")
+        self._set("fixed", bool(self.fixed))
+        if self.scale is None and self.lower < 0:
+            self._set("scale", GuessedScale(max(abs(self.start), 1.0)))
         if not self.lower < self.upper:
             self._reject(f"lower ({self.lower:g}) is not below upper ({self.upper:g}). To hold it at a value, fix it")
         if not (math.isfinite(self.start) and self.lower <= self.start <= self.upper):
@@ -53,8 +111,10 @@ class Parameter:
                 f"{self.start:g} is outside its bounds, {self.lower:g} to {self.upper:g} {self.unit}".rstrip()
                 + ". Change the value, or the bounds"
             )
-        if self.scale is None and (self.lower < 0 or (self.start == 0 and not self.fixed)):
-            self._reject("it is estimated as a logarithm. Give it a start above 0, and a lower bound of 0 or more")
+        if self.scale is None and self.start == 0 and not self.fixed:
+            self._reject(AS_LOGARITHM)
+        if self.scale is not None and not (isinstance(self.scale, Real) and 0 < self.scale < math.inf):
+            self._reject(f"scale = {self.scale!r} cannot be used. Give one number above 0: a large change of it")
         prior = self._parsed_prior()
         if prior and prior.log and (self.lower < 0 or self.start == 0):
             self._reject("a lognormal prior needs a positive value. Raise its lower bound and start, or use normal")
@@ -79,6 +139,25 @@ class Parameter:
         return prior
 
 
+class Parameters(tuple[Parameter, ...]):
+    """A parameter table. A row is found by its place or its name, and the rows of a vector by the vector's name."""
+
+    __slots__ = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        if key not in self:
+            raise UnknownKey(unknown_name("parameter", key, (row.name for row in self)))
+        found = [row for row in self if key in (row.name, vectors.split(row.name)[0])]
+        return found[0] if found[0].name == key else Parameters(found)
+
+    def __contains__(self, key: object) -> bool:
+        if not isinstance(key, str):
+            return super().__contains__(key)
+        return any(key in (row.name, vectors.split(row.name)[0]) for row in self)
+
+
 def estimated(
     name: str, unit: str, start: float, lower: float, upper: float, description: str = "", **more: Any
 ) -> Parameter:
@@ -92,56 +171,3 @@ assumed = partial(estimated, fixed=True)
 def sigma(name: str, start: float, of: str) -> Parameter:
     """The row for the standard deviation of a likelihood term."""
     return estimated(name, "", start, 1e-3, 20.0, f"Standard deviation of {of}")
-
-
-def _by_name(argument: str, given: Any) -> dict[str, Any]:
-    if given is not None and not hasattr(given, "keys"):
-        raise InputError(f"{argument} takes names with their values. Write {argument}={{'name': value}}.")
-    return {} if given is None else dict(given)
-
-
-def freed(names: Collection[str]) -> tuple[str, ...]:
-    """The argument `free`. Values beside the names would have no effect, so they are refused."""
-    if isinstance(names, Mapping):
-        raise InputError("free takes names only. Write free=['name'], and give their values in start.")
-    return (names,) if isinstance(names, str) else tuple(names)
-
-
-def configure(
-    table: Sequence[Parameter],
-    *,
-    fixed: Mapping[str, float] | None = None,
-    free: Collection[str] = (),
-    start: Mapping[str, float] | None = None,
-    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
-    priors: Mapping[str, str] | None = None,
-) -> tuple[Parameter, ...]:
-    """The table with a user's changes. A default start outside new bounds moves inside them."""
-    fixed, start = _by_name("fixed", fixed), _by_name("start", start)
-    bounds, priors = _by_name("bounds", bounds), _by_name("priors", priors)
-    free = freed(free)
-    names = [row.name for row in table]
-    for name in (*fixed, *free, *start, *bounds, *priors):
-        if name not in names:
-            raise InputError(unknown_name("parameter", name, names))
-        if name in fixed and name in free:
-            raise InputError(f"Parameter '{name}' is both fixed and free. Choose one.")
-
-    def edited(row: Parameter) -> Parameter:
-        changes: dict[str, Any] = {"prior": priors.get(row.name, row.prior)}
-        changes["fixed"] = row.name in fixed or (row.fixed and row.name not in free)
-        if priors.get(row.name) and changes["fixed"] and row.name not in fixed:
-            raise InputError(f"Parameter '{row.name}' has a prior, but is fixed by default. Free it as well.")
-        if row.name in bounds:
-            if np.shape(bounds[row.name]) != (2,):
-                raise InputError(f"Parameter '{row.name}': its bounds cannot be read. Give a pair, (lower, upper).")
-            lower, upper = bounds[row.name]
-            changes["lower"] = row.lower if lower is None else lower
-            changes["upper"] = row.upper if upper is None else upper
-            if not changes["fixed"]:
-                changes["start"] = min(max(row.start, changes["lower"]), changes["upper"])
-        if row.name in fixed or row.name in start:
-            changes["start"] = fixed[row.name] if row.name in fixed else start[row.name]
-        return replace(row, **changes)
-
-    return tuple(edited(row) for row in table)

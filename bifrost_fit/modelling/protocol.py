@@ -28,6 +28,10 @@ class Term(NamedTuple):
     observed: Array
     mask: Array
 
+    def log_density(self) -> Array:
+        """The log-likelihood of each cell; 0 outside the mask."""
+        return jnp.where(self.mask, self.distribution.log_density(self.observed), 0.0)
+
     def redrawn(self, key: Array) -> Array:
         """The observations, with those inside the mask drawn from the distribution."""
         return jnp.where(self.mask, self.distribution.sample(key), self.observed)
@@ -89,7 +93,8 @@ class Series(NamedTuple):
     unit: str
     year: np.ndarray
     known: np.ndarray
-    positive: bool = True
+    positive: bool | None = True
+    """Whether it can only be above 0; None where that is not known."""
 
 
 class Fitted(NamedTuple):
@@ -110,7 +115,8 @@ class Model(Protocol):
     data: Data
     years: tuple[int, int]
     replicate: int
-    parameters: tuple[Parameter, ...]
+    parameters: Any
+    """Its `Parameters`, once it is built."""
     kernel: Kernel
     arrays: Any
     cells: dict[str, Cells]
@@ -123,6 +129,12 @@ class Model(Protocol):
 
     def derive(self, *, data: Data | None = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
         """This model on other data, fewer years or a replicate, padded where it can be to reuse compiled programs."""
+
+    def current(self) -> Self:
+        """The model for a new fit: itself, unless it rests on a user's code that has changed since."""
+
+    def refuse_start(self, table: Sequence[Parameter]) -> None:
+        """Called when a fit fails. It may raise an `InputError` that names a mistake in the model or its starts."""
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         """What the user should know about a fit with these derived series."""

@@ -11,9 +11,9 @@ from jaxtyping import Bool, Float
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.modelling.base import TableModel
-from bifrost_fit.modelling.distributions import CensoredNormal
 from bifrost_fit.modelling.parameters import Parameter, estimated, sigma
 from bifrost_fit.modelling.protocol import Cells, Evaluation, OneTerm, Series, Term, Values
+from bifrost_fit.models.common.distributions import CensoredNormal
 from bifrost_fit.processes.feeding.digestion import share_left
 from bifrost_fit.processes.feeding.evacuation import DOS_SANTOS, HALF_LIVES, Exponents, evacuation_rate
 

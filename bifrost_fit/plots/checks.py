@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, panels, with_gaps
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, legend, panels, with_gaps
 from bifrost_fit.storage.frames import table_of
 
 _YEARS_SHOWN = 15  # before the end of the shortest peel
@@ -62,7 +62,7 @@ def jitter(study: xr.Dataset) -> Figure:
     panel.set_yscale("symlog", linthresh=0.01)
     finite = starts["rise"][np.isfinite(starts["rise"])]
     panel.set_ylim(min([-0.01, *2 * finite]), max([0.01, *2 * finite]))
-    panel.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    legend(panel, size=8)
     label(panel, "Negative log-likelihood, less that of the fit", x="start", whole_x=True)
     return figure
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bifrost_fit.modelling.distributions import Z95
 from bifrost_fit.modelling.protocol import Cells, Series
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, panels, with_gaps
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, legend, panels, with_gaps
 
 _MOST_GROUPS = 8  # more than this get one colour and no legend
 
@@ -39,7 +39,7 @@ def _term_panels(rows: pd.DataFrame, title: str, left: Axes, right: Axes) -> Non
         for panel in (left, right):
             panel.set_xticks(range(len(groups)), [str(name) for name, _ in groups], rotation=30, ha="right")
     elif 1 < len(groups) <= _MOST_GROUPS:
-        right.legend(*left.get_legend_handles_labels(), fontsize=7, loc="upper left", bbox_to_anchor=(1, 1))
+        legend(right, *left.get_legend_handles_labels())
 
 
 def observations(residuals: pd.DataFrame, cells: Mapping[str, Cells]) -> Figure:
@@ -63,7 +63,10 @@ def histories(history: pd.DataFrame, about: Mapping[str, Series]) -> Figure:
             panel.fill_between(rows.index, value / factor, value * factor, color=INK, alpha=0.25, linewidth=0)
         else:
             panel.fill_between(rows.index, value - reach, value + reach, color=INK, alpha=0.25, linewidth=0)
-            panel.axhline(0, color=ACCENT, linewidth=0.8)
+            if labels.positive is not None or (value - reach).min() < 0:
+                panel.axhline(0, color=ACCENT, linewidth=0.8)
+            else:
+                panel.update_datalim([(rows.index[0], 0)])
         panel.plot(value, ".-", color=INK, linewidth=1.1, markersize=3)
         if labels.positive and np.isfinite(top := value.max()):
             panel.set_ylim(0, min(panel.get_ylim()[1], 2 * top))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, panels
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, legend, panels
 from bifrost_fit.storage.frames import table_of
 
 _WIDE = 20  # a positive quantity that spans a larger ratio gets a logarithmic axis
@@ -49,7 +49,7 @@ def profile(study: xr.Dataset) -> Figure:
         for name in terms:
             panel.plot(sound["value"], sound[name], linewidth=1.2, label=name.removeprefix("rise_"))
         panel.axhline(0, color=MUTED, linewidth=0.8)
-        panel.legend(fontsize=7, loc="upper left", bbox_to_anchor=(1, 1))
+        legend(panel)
         label(panel, "By term: each prefers the values where it is low", "rise", x)
     for panel in axes:
         _scale(panel, "x", points["value"].to_numpy(), attributes["logarithmic"])

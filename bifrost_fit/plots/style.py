@@ -2,6 +2,7 @@
 
 import io
 import math
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -47,3 +48,9 @@ def label(panel: Axes, title: str, y: str = "", x: str = "", *, whole_x: bool = 
         numbers.set_powerlimits((-5, 9))  # a factor above the axis would lie on the title
     if whole_x:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=8))
+
+
+def legend(panel: Axes, *entries: Any, size: float = 7) -> None:
+    """A legend to the right of a panel, as plain text."""
+    for text in panel.legend(*entries, fontsize=size, loc="upper left", bbox_to_anchor=(1, 1)).get_texts():
+        text.set_parse_math(False)

@@ -46,13 +46,17 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
             [table(terms, 6), picture(fit_plots.observations(fit.residuals(), fit.model.cells), observed)],
         ),
     ]
-    if len(fit.history()):
+    history = fit.history()
+    single = history["quantity"].isin([name for name, labels in fit.model.series.items() if len(labels.year) == 1])
+    if single.any():
+        sections.append(Section("Derived values", [table(history.loc[single, ["quantity", "value", "se", "unit"]])]))
+    if not single.all():
         caption = (
             "95% intervals from the errors of the free parameters. They take the input tables as exact. "
             "A very wide one may run beyond the frame."
         )
         sections.append(
-            Section("Stock histories", [picture(fit_plots.histories(fit.history(), fit.model.series), caption)])
+            Section("Stock histories", [picture(fit_plots.histories(history[~single], fit.model.series), caption)])
         )
     return sections
 
@@ -61,7 +65,7 @@ def provenance(fit: Estimate) -> list[Section]:
     """What the fit was made from."""
     data = fit.model.data
     facts = {
-        "data": data.source,
+        "data": data.source or "not stated",
         "tables": ", ".join(f"{name} ({len(frame)} rows)" for name, frame in data.items()),
         "SHA-256 of the tables": data.hash,
         **{f"option {name}": str(value) for name, value in fit.model.settings().items()},

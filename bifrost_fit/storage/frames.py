@@ -11,17 +11,20 @@ import xarray as xr
 
 from bifrost_fit.core.errors import Notice
 
+_SLASH = "%2F"  # the name of a variable cannot hold the sign itself
+
 
 def frame_to_dataset(frame: pd.DataFrame, dimension: str = "row") -> xr.Dataset:
     """A table as one variable for each column."""
     text = [name for name in frame if frame[name].dtype.kind not in "biufM"]
     columns = {name: frame[name].to_numpy(dtype=object if name in text else None) for name in frame}
-    return xr.Dataset({name: (dimension, values) for name, values in columns.items()})
+    return xr.Dataset({name.replace("/", _SLASH): (dimension, values) for name, values in columns.items()})
 
 
 def dataset_to_frame(dataset: xr.Dataset, dimension: str = "row") -> pd.DataFrame:
     """The variables along `dimension` alone, as a table."""
-    columns = {name: array.to_numpy() for name, array in dataset.data_vars.items() if array.dims == (dimension,)}
+    along = {str(name): array for name, array in dataset.data_vars.items() if array.dims == (dimension,)}
+    columns = {name.replace(_SLASH, "/"): array.to_numpy() for name, array in along.items()}
     return pd.DataFrame({name: x.tolist() if x.dtype.kind in "OU" else x for name, x in columns.items()})
 
 

@@ -18,7 +18,8 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.storage.frames import json_text
 
 FORMAT = "bifrost-fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. A file has the lowest version that can hold it, so that earlier releases open all that they can."""
 _JSON = ("specification", "data", "result", "seeds", "versions")
 
 
@@ -58,10 +59,10 @@ def _packed(array: xr.DataArray) -> dict[str, Any]:
     return {"zlib": True, "dtype": "S1"} if array.dtype.kind in "OU" else {"zlib": True}
 
 
-def file_bytes(records: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> bytes:
+def file_bytes(records: Mapping[str, Any], groups: Mapping[str, xr.Dataset], version: int) -> bytes:
     """The content of a file. It is made in memory, so that a full disk is an ordinary error."""
     attributes = {name: json_text(records[name]) for name in _JSON}
-    root = {"format": FORMAT, "format_version": FORMAT_VERSION, **attributes, "sha256": _digest(attributes, groups)}
+    root = {"format": FORMAT, "format_version": version, **attributes, "sha256": _digest(attributes, groups)}
     encoding = {
         f"/{group}": {name: _packed(array) for name, array in dataset.items() if array.size > 500}
         for group, dataset in groups.items()

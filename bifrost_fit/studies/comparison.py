@@ -11,6 +11,7 @@ from scipy.stats import chi2
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.objective import Task
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.own.base import OwnModel
 from bifrost_fit.studies.pointwise import evaluation_at
 from bifrost_fit.studies.refits import BETTER
 from bifrost_fit.studies.result import record
@@ -20,6 +21,10 @@ _CELL = ["term", "year", "group"]
 
 def _same_form(fit: Estimate, other: Estimate) -> bool:
     return (fit.model.name, fit.model.settings()) == (other.model.name, other.model.settings())
+
+
+def _same_data(fit: Estimate, other: Estimate) -> bool:
+    return (fit.model.data.hash, fit.model.replicate) == (other.model.data.hash, other.model.replicate)
 
 
 def _records(fit: Estimate) -> tuple[dict[str, np.ndarray], set[str]]:
@@ -44,13 +49,20 @@ def _solved_terms(fit: Estimate, other: Estimate, names: str) -> set[str]:
             "Fit both to the same tables, years and terms."
         )
 
-    if (fit.model.data.hash, fit.model.replicate) != (other.model.data.hash, other.model.replicate):
+    own = isinstance(fit.model, OwnModel) and isinstance(other.model, OwnModel)  # their other columns may differ
+    if not (own or _same_data(fit, other)):
         raise refuse("they were fitted to different data")
     if odd := sorted(fit.model.cells.keys() ^ other.model.cells.keys()):
         raise refuse(f"only one of them has the term {', '.join(odd)}")
     ours, theirs = fit.residuals(), other.residuals()
     if ours[_CELL].to_numpy().tolist() != theirs[_CELL].to_numpy().tolist():
         raise refuse(f"they score different observations ({len(ours)} and {len(theirs)})")
+    if own:
+        if (differ := ours["observed"] != theirs["observed"]).any():
+            raise refuse(f"the observations of the term '{ours['term'][differ].iloc[0]}' differ")
+        for name, _ in fit.model.settings()["terms"].items() - other.model.settings()["terms"].items():
+            raise refuse(f"in the term '{name}' they differ in limit or size, or only one takes its values as counts")
+        return set()
     if _same_form(fit, other):
         return set(ours["term"][ours["observed"] != theirs["observed"]])
     (records, solved), (other_records, other_solved) = _records(fit), _records(other)
@@ -67,7 +79,8 @@ def _free(fit: Estimate) -> int:
 
 def _nested(small: Estimate, large: Estimate) -> bool:
     """Whether `small` is `large` with some parameters fixed."""
-    if not (_same_form(small, large) and small.model.years == large.model.years and _free(small) < _free(large)):
+    alike = _same_form(small, large) and _same_data(small, large) and small.model.years == large.model.years
+    if not (alike and list(small.estimates) == list(large.estimates) and _free(small) < _free(large)):
         return False
     for ours, theirs in zip(small.parameters, large.parameters, strict=True):
         if theirs.fixed:

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, cell_log_density, flat_series
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, flat_series
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Evaluation
 
@@ -20,7 +20,7 @@ def _evaluate(form: Form, values: Array, arrays: Any, seed: Array, number: Array
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), _PREDICTIVE), number)
     terms = evaluation.terms
     keys = dict(zip(sorted(terms), jax.random.split(key, len(terms)), strict=True))
-    density = {name: cell_log_density(term) for name, term in terms.items()}
+    density = {name: term.log_density() for name, term in terms.items()}
     drawn = {name: term.distribution.sample(keys[name]) for name, term in terms.items()}
     return evaluation, density, drawn, flat_series(evaluation)
 

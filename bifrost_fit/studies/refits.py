@@ -107,7 +107,7 @@ def carried_table(fit: Estimate, model: Model) -> tuple[Parameter, ...]:
     """The parameter table of a derived model, with every change that the user made to the fit's."""
     changes: dict[str, dict[str, Any]] = {}
     for row, default in zip(fit.parameters, fit.model.parameters, strict=True):
-        changed = {key for key, value in vars(row).items() if key != "scale" and value != getattr(default, key)}
+        changed = {key for key, value in vars(row).items() if value != getattr(default, key)}
         if changed & {"fixed", "lower", "upper"}:
             changed.add("start")
         changes[row.name] = {key: getattr(row, key) for key in changed}

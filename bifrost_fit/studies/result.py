@@ -144,7 +144,7 @@ def name_of(dataset: xr.Dataset) -> str:
     """The name under which a study is kept: its kind, and what it profiles."""
     kind = dataset.attrs["study"]
     column = {"profile": "summary_quantity", "contour": "summary_parameter"}.get(kind)
-    return re.sub(r"\W", "_", "_".join([kind, *(dataset[column].to_numpy() if column else ())]))
+    return re.sub(r"[^\w\[\],.+-]", "_", "_".join([kind, *(dataset[column].to_numpy() if column else ())]))
 
 
 def held(studies: Studies) -> dict[str, Study]:

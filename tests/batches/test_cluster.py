@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import signal
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from distributed import Client, LocalCluster
 import bifrost_fit as bf
 from bifrost_fit.batches.checkpoint import Checkpoint
 from tests.fits import example_data, example_fit
+from tests.own import LINE, POINTS, surplus, write_analysis
 
 VARIANTS = {"fixed": {"maturation_slope": np.linspace(0.2, 1.5, 120)}}
 
@@ -62,3 +64,19 @@ def test_killing_a_worker_midway_changes_nothing(client, model, tmp_path, monkey
     assert_same(bf.fit_many(model, client=client, checkpoint=tmp_path, **VARIANTS), expected)
     assert not victims
     assert len(list(tmp_path.glob("fits-*"))) == 15
+
+
+def test_workers_fit_an_own_model_whose_code_they_do_not_have(client, tmp_path):
+    specification, variants = write_analysis(tmp_path), {"fixed": {"q": np.linspace(0.2, 0.3, 20)}}
+    for own in (surplus()["model"], specification):
+        assert_same(bf.fit_many(own, client=client, **variants), bf.fit_many(own, **variants))
+
+
+def test_workers_follow_a_changed_global_of_an_imported_module(client, tmp_path, monkeypatch):
+    code = "import bifrost_fit as bf\nSHIFT = 0\ndef evaluate(p, d): return {'y': bf.Normal(p['a'] + SHIFT, 1)}"
+    (tmp_path / "only_here.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = import_module("only_here")
+    model = bf.Custom(module.evaluate, data=POINTS, parameters=LINE[:1])
+    for module.SHIFT in (0, 1):
+        assert bf.fit_many(model, client=client)["estimate"].item() == pytest.approx(POINTS["y"].mean() - module.SHIFT)

@@ -1,13 +1,13 @@
-"""Writes the stored fits of the current format: ``python -m tests.formats.write``.
+"""Writes the stored fits that are missing: ``python -m tests.formats.write``.
 
-Run it once for each new format version. A file of a released format is never written again.
+Add one for each new format version. A file of a released format is never written again.
 """
 
 from pathlib import Path
 
 import bifrost_fit as bf
-from bifrost_fit.storage.netcdf import FORMAT_VERSION
 from tests.fits import add_studies
+from tests.own import surplus
 
 
 def studied(data):
@@ -32,7 +32,19 @@ def projected(data):
     return fit
 
 
+def own(_):
+    """A user's own model, with each kind of study that it has."""
+    fit = bf.fit(surplus()["model"])
+    fit.profile("msy")
+    fit.profile("r", "k", points=5)
+    fit.diagnose(starts=3, peels=2, refits=5)
+    fit.bootstrap(refits=5)
+    fit.sample(draws=20, warmup=40, chains=2)
+    bf.compare([fit, bf.fit(fit.model, fixed={"r": 0.3})])
+    return fit
+
+
 if __name__ == "__main__":
-    for name, make in ((f"fit-{FORMAT_VERSION}.nc", studied), (f"fit-{FORMAT_VERSION}-projected.nc", projected)):
+    for name, make in (("fit-1.nc", studied), ("fit-1-projected.nc", projected), ("fit-2-own.nc", own)):
         if not (path := Path(__file__).with_name(name)).exists():
             make(bf.datasets.example()).save(path)

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 from bifrost_fit.core import runtime  # noqa: F401
-from bifrost_fit.modelling.distributions import CensoredNormal, StomachMean, StudentT
+from bifrost_fit.modelling.distributions import StudentT
+from bifrost_fit.models.common.distributions import CensoredNormal, StomachMean
 from bifrost_fit.models.common.stomach_means import StomachLikelihoodOptions, expected_meals, filled_sd, observe_means
 
 KEY = jax.random.key(1)

@@ -31,11 +31,11 @@ def parse(sheet: Sheet, table: Table, quantity: str | None, report: Report) -> p
         raise Unreadable(
             report.file, "The table has a header but no usable rows.", "Add the rows, or remove the table."
         )
-    marks = _marks(sheet, [first.columns[at] for at in numeric])
+    marks = marks_of(sheet, [first.columns[at] for at in numeric])
 
     rows, pieces = [], {at: list[np.ndarray]() for at in readers}
     unnamed = set(layout.unnamed)
-    for block in chain([_without_units(first, numeric, sheet, report)], sheet.blocks):
+    for block in chain([without_units(first, numeric, sheet, report)], sheet.blocks):
         rows.append(block.rows)
         for at, reader in readers.items():
             pieces[at].append(reader.read(block.columns[at], block.rows, marks))
@@ -58,13 +58,14 @@ def _texts(columns: list[Cells]) -> Iterator[object]:
     return chain.from_iterable(c for c in columns if not isinstance(c, pd.Series) or c.dtype.kind not in "iuf")
 
 
-def _marks(sheet: Sheet, columns: list[Cells]) -> Marks:
+def marks_of(sheet: Sheet, columns: list[Cells]) -> Marks:
+    """The decimal and thousands marks that a sheet declares, or that these columns show."""
     if "decimal" in sheet.settings:
         return Marks.declared("." if sheet.settings["decimal"] == "point" else ",")
     return Marks.seen_in(_texts(columns), sheet.separator)
 
 
-def _without_units(block: Block, numeric: list[int], sheet: Sheet, report: Report) -> Block:
+def without_units(block: Block, numeric: list[int], sheet: Sheet, report: Report) -> Block:
     """Refuse a row of units below the header as one fault: it could contradict the units in the column names."""
     if sheet.header_row is None:
         return block

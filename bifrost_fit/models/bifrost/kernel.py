@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from bifrost_fit.modelling.distributions import NoisyExponential
 from bifrost_fit.modelling.protocol import Evaluation, Term, Values
 from bifrost_fit.models.bifrost.chain import Unknowns
 from bifrost_fit.models.bifrost.history import History, Run, Years
+from bifrost_fit.models.common.distributions import NoisyExponential
 from bifrost_fit.models.common.observations import Observed, redraw
 from bifrost_fit.models.common.stomach_means import Means
 from bifrost_fit.processes.feeding.predation import ability

@@ -8,9 +8,10 @@ from pydantic import Field
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.core.options import Options
-from bifrost_fit.modelling.distributions import StomachMean, StudentT
+from bifrost_fit.modelling.distributions import StudentT
 from bifrost_fit.modelling.parameters import Parameter, estimated
 from bifrost_fit.modelling.protocol import Term
+from bifrost_fit.models.common.distributions import StomachMean
 
 MEAL_G = 20.0
 """m: the weight of one prey."""

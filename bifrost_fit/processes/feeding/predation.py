@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 _TINY = 1e-20  # keeps the logarithms finite where an amount or a half value is exactly 0
 
 
-def saturation(amount: ArrayLike, half: ArrayLike, exponent: ArrayLike) -> Array:
+def saturation(amount: ArrayLike, half: ArrayLike, exponent: ArrayLike = 1) -> Array:
     """x^k / (half^k + x^k): the form of the feeding level and of both overlaps. A half value of 0 gives 1."""
     if isinstance(exponent, int) and exponent == 1:  # the same, without logarithms
         return jnp.divide(amount + _TINY, half + amount + _TINY)

@@ -2,14 +2,15 @@
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 ONE_FISH = 1e-9
 """In billions."""
 
 
-def aged(survivors: Array, recruits: Array) -> Array:
-    """Everyone a year older, behind the recruits. The last age is a plus group."""
-    return jnp.concatenate([recruits[None], survivors[:-2], survivors[-2:].sum(axis=0, keepdims=True)])
+def aged(survivors: Array, recruits: ArrayLike) -> Array:
+    """Everyone a year older, behind the recruits. Ages are the first axis, and the last age is a plus group."""
+    return jnp.concatenate([jnp.asarray(recruits)[None], survivors[:-2], survivors[-2:].sum(axis=0, keepdims=True)])
 
 
 def baranov_catch(number: Array, f: Array, m: Array) -> Array:

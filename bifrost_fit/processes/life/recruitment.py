@@ -3,7 +3,7 @@
 from typing import Any
 
 
-def beverton_holt(ssb: Any, half: Any, exponent: Any) -> Any:
+def beverton_holt(ssb: Any, half: Any, exponent: Any = 1) -> Any:
     """S^k / (half^k + S^k): recruitment as a share of its maximum. No spawners give exactly 0."""
     power = (ssb / half) ** exponent
     return power / (1 + power)

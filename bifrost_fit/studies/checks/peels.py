@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.errors import FunctionLost, InputError, Notice
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Model
 from bifrost_fit.studies.refits import refit_models
@@ -46,6 +46,8 @@ def peels(fit: Estimate, count: int) -> xr.Dataset:
     for peel in range(1, count + 1):
         try:
             models[peel] = peeled(fit, peel)
+        except FunctionLost:
+            raise
         except InputError as error:
             notices.append(Notice("peel_left_out", f"Peel {peel} and later ones cannot be made. {error}"))
             break
@@ -62,7 +64,10 @@ def peels(fit: Estimate, count: int) -> xr.Dataset:
         estimates[peel] = refit.estimates
 
     details = pd.DataFrame(history, columns=["peel", "quantity", "year", "value"])
-    positive = [name for name, labels in fit.model.series.items() if labels.positive]
+    lowest = details.groupby("quantity")["value"].min()
+    positive = [
+        name for name, x in fit.model.series.items() if x.positive or (x.positive is None and lowest.get(name, 0) > 0)
+    ]
     summary = mohns_rho(details[details["quantity"].isin(positive)])
     details["unit"] = [fit.model.series[name].unit for name in details["quantity"]]
     for row in summary[summary["mohns_rho"].abs() > LARGE_RHO].itertuples():

@@ -12,6 +12,8 @@ import xarray as xr
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.normal import normal_draws
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling import vectors
+from bifrost_fit.modelling.own.base import WithoutCode
 from bifrost_fit.studies.pointwise import pointwise
 from bifrost_fit.studies.result import Studies, Study, require_converged
 
@@ -45,7 +47,7 @@ def _normal_study(fit: Estimate) -> xr.Dataset:
 
 
 def _groups(fit: Estimate, kind: str, study: xr.Dataset) -> dict[str, xr.Dataset]:
-    """ArviZ's groups, for a study that holds the likelihood and a prediction of each observation."""
+    """ArviZ's groups, with the likelihood and a prediction of each observation if the study holds them."""
     chains = int(study.attrs.get("chains", 1))
     index = {"chain": np.arange(chains), "draw": np.arange(study.sizes["draw"] // chains)}
     rows = fit.residuals()
@@ -55,10 +57,22 @@ def _groups(fit: Estimate, kind: str, study: xr.Dataset) -> dict[str, xr.Dataset
     def by_chain(array: xr.DataArray) -> tuple[tuple[Any, ...], np.ndarray]:
         return ("chain", *array.dims), array.to_numpy().reshape(chains, -1, *array.shape[1:])
 
-    free = {row.name: by_chain(study["draws"][:, k]) for k, row in enumerate(fit.parameters) if not row.fixed}
+    free: dict[str, dict[str, int]] = {}
+    for place, row in enumerate(fit.parameters):
+        if not row.fixed:
+            name, tag = vectors.split(row.name)
+            free.setdefault(name, {})[tag] = place
+    posterior = xr.Dataset(coords=index)
+    for name, places in free.items():
+        if "" in places:
+            posterior[name] = by_chain(study["draws"][:, places[""]])
+        else:
+            posterior[name] = by_chain(study["draws"][:, list(places.values())].rename(parameter=f"{name}_label"))
+            posterior.coords[f"{name}_label"] = np.array(list(places), dtype=object)
+    cells = {group: study[name] for group, name in _CELLS.items() if name in study}
     groups = {
-        "posterior": xr.Dataset(free, index),
-        **{group: xr.Dataset({"y": by_chain(study[name])}, index | labels) for group, name in _CELLS.items()},
+        "posterior": posterior,
+        **{group: xr.Dataset({"y": by_chain(x)}, index | labels) for group, x in cells.items()},
         "observed_data": xr.Dataset({"y": ("observation", rows["observed"].to_numpy())}, labels),
     }
     attributes = {
@@ -87,7 +101,7 @@ def to_arviz(fit: Estimate, studies: Studies, kind: str | None) -> Any:
     if kind != "normal" and kind not in studies:
         raise InputError(f"This fit holds no {kind} draws. Run {MAKERS[kind]} first.")
     study = _normal_study(fit) if kind == "normal" else studies[kind]
-    if "log_likelihood" not in study:
+    if "log_likelihood" not in study and not isinstance(fit.model, WithoutCode):
         cells = pointwise(fit, study["draws"].to_numpy(), int(study.attrs.get("seed", _SEED)))
         study = study.assign({name: (("draw", "observation"), getattr(cells, name)) for name in _CELLS.values()})
     groups = {name: group.copy(deep=True) for name, group in _groups(fit, kind, study).items()}

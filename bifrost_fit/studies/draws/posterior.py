@@ -12,7 +12,8 @@ from jax import Array
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, objective
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.parameters import Parameter, configure
+from bifrost_fit.modelling.configuring import configure
+from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.studies.refits import tamed_covariance
 
 ASSUMED_SD = 2.0

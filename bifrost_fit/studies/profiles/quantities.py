@@ -16,7 +16,7 @@ from bifrost_fit.estimation.objective import Form, Task, prior_penalty
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.studies.refits import at_minimum, tamed_covariance
 
-_STIFFNESS = 30.0  # of the pull on a derived value, relative to the curvature of its profile
+STIFFNESS = 30.0  # of the pull on a derived value, relative to the curvature of its profile
 
 
 class Point(NamedTuple):
@@ -113,6 +113,7 @@ class Quantity:
         known = labels.year[labels.known]
         if not len(known):
             raise InputError(f"This fit has no values of {series}. Choose another quantity.")
+        year = str(known[0]) if len(labels.year) == 1 and not year else year
         if not re.fullmatch("[0-9]{1,4}", year) or int(year) not in known:
             raise InputError(
                 f"'{name}' names no year that the fit has a value for. "
@@ -120,8 +121,17 @@ class Quantity:
             )
         entries = split_series(model, np.arange(sum(len(labels.year) for labels in model.series.values())))[series]
         index = int(entries[labels.known & (labels.year == int(year))][0])
-        scale, lower = (0.0, 0.0) if labels.positive else (1.0, -math.inf)
-        return cls(f"{series}:{int(year)}", labels.unit, True, index, scale, lower, math.inf)
+        size = fit.history().set_index(["quantity", "year"]).loc[(series, int(year)), ["value", "se"]].abs().max()
+        scale, lower = (0.0, 0.0) if labels.positive else (float(size) if 0 < size < math.inf else 1.0, -math.inf)
+        return cls(
+            series if labels.positive is None and len(labels.year) == 1 else f"{series}:{int(year)}",
+            labels.unit,
+            True,
+            index,
+            scale,
+            lower,
+            math.inf,
+        )
 
     def position(self, value: float) -> float:
         """The position of a value."""
@@ -142,8 +152,8 @@ class Quantity:
         hessian = None if near is None else near.hessian
         if not self.derived:
             return surface.task_at(values, hessian, {self.index: at})
-        strength = _STIFFNESS / spread**2
+        strength = STIFFNESS / spread**2
         if near is not None:
             hessian = near.hessian + strength * np.outer(self.slope(near), self.slope(near)) * (not near.pulled)
-        pull = np.array([self.index, at, strength, self.scale == 0], dtype=float)
+        pull = np.array([self.index, at * (self.scale or 1), strength / (self.scale or 1) ** 2, self.scale == 0], float)
         return surface.task_at(values, hessian, {})._replace(pull=pull)

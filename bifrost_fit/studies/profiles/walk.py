@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.studies.profiles.quantities import Point, Quantity, Surface
+from bifrost_fit.studies.profiles.quantities import STIFFNESS, Point, Quantity, Surface
 from bifrost_fit.studies.refits import BETTER, tamed_covariance
 
 OVERSHOOT = 1.25  # fine steps go on to this multiple of the critical z
@@ -170,8 +170,8 @@ class Walk:
 
     def _objective(self, point: Point) -> float:
         """With the pull, so that two points at one position can be compared."""
-        pull = self.quantity.held(self.surface, point.position, self.spread, point.values, None).pull
-        return point.nll + pull[2] * (self.quantity.position(self.quantity.value(point)) - point.position) ** 2 / 2
+        short = self.quantity.position(self.quantity.value(point)) - point.position
+        return point.nll + self.quantity.derived * STIFFNESS * (short / self.spread) ** 2 / 2
 
     def fill(self) -> None:
         """Halve the widest gaps until there are as many points as were asked for."""

@@ -10,7 +10,7 @@ from bifrost_fit.core.compiling import Program
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.strategies import OneByOne
-from bifrost_fit.modelling.parameters import configure
+from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.models.bifrost.chain import solve_chain
 from bifrost_fit.models.bifrost.history import Years
 from tests.fits import barents_data, example_data

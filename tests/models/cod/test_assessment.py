@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import bifrost_fit as bf
-from bifrost_fit.estimation.objective import cell_log_density
 from bifrost_fit.models.cod.inputs import published_mortality
 from bifrost_fit.studies.checks.peels import peeled
 from tests.models.cod.sea import AGES, FLEETS, YEARS, sea, sea_fit
@@ -75,7 +74,7 @@ def test_the_likelihood_is_scipys(errors):
     mean = np.vstack([seen[:9], seen[9:].sum(axis=0)])
     index = world.data["cod_survey"].query("fleet == 'autumn'").pivot(index="age", columns="year", values="abundance")
     density = stats.gamma(1 / 0.09, scale=0.09 * mean) if errors == "gamma" else stats.lognorm(0.3, scale=mean)
-    assert cell_log_density(term).sum() == pytest.approx(density.logpdf(index.iloc[:, :-1]).sum(), rel=1e-10)
+    assert term.log_density().sum() == pytest.approx(density.logpdf(index.iloc[:, :-1]).sum(), rel=1e-10)
     assert "survey_left_out" in dict(model.notices)
 
 

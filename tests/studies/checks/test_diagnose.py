@@ -9,7 +9,7 @@ from scipy import stats
 
 import bifrost_fit as bf
 from bifrost_fit.estimation.fitting import refit_task
-from bifrost_fit.modelling.parameters import configure
+from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.studies.checks.jitter import scattered
 from bifrost_fit.studies.checks.peels import mohns_rho, peeled
 from bifrost_fit.studies.refits import carried_table, simulated_arrays

@@ -1,0 +1,106 @@
+"""A table with any columns, so long as one is the year: the data of a user's own model."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.data.formats import containers, sheets
+from bifrost_fit.data.formats.cells import ColumnReader
+from bifrost_fit.data.formats.numerals import clean, is_blank
+from bifrost_fit.data.formats.parsing import marks_of, without_units
+from bifrost_fit.data.formats.text import decode_file
+from bifrost_fit.data.problems import Report, Unreadable, quoted
+from bifrost_fit.data.tables.schema import BAD, YEAR, Column, Table
+
+KEYS = Table(
+    "your table",
+    ("year",),
+    (
+        replace(YEAR, low=0, high=9999),
+        Column("age", "integer", 0, 200, optional=True, plus="oldest", aliases=("alder", "возраст")),
+        Column("replicate", "integer", 0, 1e6, optional=True),
+    ),
+    unique=False,
+)
+"""The columns that say what a row is for. They are known in any letter case."""
+
+
+def _key(heading: str) -> Column | None:
+    return next((key for key in KEYS.columns if heading.casefold() in (key.name, *key.aliases)), None)
+
+
+def typed_frame(sheet: sheets.Sheet, report: Report) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Each column as numbers, or else as text; and, for each of text, what keeps it from being numbers.
+
+    Its index is the row of the source. A bad cell in a key is an error, and so is one among numbers in a file.
+    """
+    blocks = list(sheet.blocks)
+    if not any(len(block.rows) for block in blocks):
+        report.raise_errors()
+        raise Unreadable(report.file, "The table has no rows.", "Add them.")
+    named = {at: heading for at, heading in enumerate(sheet.header) if heading}
+    blocks[0] = without_units(blocks[0], list(named), sheet, report)
+    rows, marks = np.concatenate([block.rows for block in blocks]), marks_of(sheet, list(blocks[0].columns))
+    columns: dict[str, Any] = {}
+    reasons = {}
+    for at, heading in named.items():
+        key, own = _key(heading), Report(report.file)
+        parts = [_plain(block.columns[at]) for block in blocks]
+        reader = ColumnReader(heading, key or Column(heading, low=-np.inf, high=np.inf), own)
+        values = np.concatenate([reader.read(part, x.rows, marks) for part, x in zip(parts, blocks, strict=True)])
+        reader.finish(values)
+        if (name := key.name if key else heading) in columns:
+            report.error(f"Two columns are named {quoted(name)}.", "Rename one.", sheet.header_row)
+        if key or not own.errors or (sheet.header_row and (values == BAD).sum() <= np.isfinite(values).sum()):
+            columns[name] = values
+            report.problems += own.errors
+        else:
+            columns[name], reasons[name] = list(_texts(chain(*parts))), own.errors[0].describe()
+    if "year" not in columns:
+        report.error("There is no column year.", f"Name one so. The columns are: {', '.join(named.values())}.")
+    else:
+        for row in rows[np.isnan(columns["year"])][:1]:
+            report.error("The year is missing.", "Fill it in, or delete the row.", int(row), "year")
+    report.raise_errors()
+    whole = [key.name for key in KEYS.columns if key.name in columns and not np.isnan(columns[key.name]).any()]
+    return pd.DataFrame(columns, rows).astype(dict.fromkeys(whole, "int64")), reasons
+
+
+def _plain(cells: Any) -> Any:
+    """True and false count as 1 and 0."""
+    with suppress(AttributeError):
+        return cells.astype(float) if cells.dtype.kind == "b" else cells
+    return cells
+
+
+def _texts(cells: Iterator[Any]) -> Iterator[Any]:
+    return (None if is_blank(cell) else clean(cell) if isinstance(cell, str) else cell for cell in cells)
+
+
+def holds_one_table(path: Path) -> bool:
+    """Whether this is a text file, or a workbook or R file with a single table."""
+    return path.is_file() and (not _is_container(path) or len(containers.members(path)) == 1)
+
+
+def _is_container(path: Path) -> bool:
+    return path.suffix.lower() in (*containers.WORKBOOKS, *containers.R_FILES)
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    """The table in a file for which `holds_one_table`."""
+    report = Report(str(path))
+    if not _is_container(path):
+        sheet = sheets.from_text(decode_file(path)[0], KEYS, report)
+    else:
+        ((_, content),) = containers.members(path).values()
+        whole = isinstance(content, pd.DataFrame)
+        sheet = sheets.from_frame(content, report.file) if whole else sheets.from_rows(content(), KEYS, report)  # type: ignore[operator]
+    frame = typed_frame(sheet, report)[0].reset_index(drop=True)
+    frame.attrs["source"] = str(path)
+    return frame

@@ -1,0 +1,77 @@
+"""The data of a user's own model: one table of numbers, by year and perhaps by age."""
+
+import hashlib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.data.dataset import Data
+from bifrost_fit.data.formats.any_table import KEYS, holds_one_table, read_frame, typed_frame
+from bifrost_fit.data.formats.sheets import from_frame
+from bifrost_fit.data.problems import Report
+
+TABLE = "frame"
+
+
+def _as_frame(given: Any) -> pd.DataFrame:
+    if isinstance(given, pd.DataFrame):
+        return given
+    if isinstance(given, str | PathLike):
+        if not holds_one_table(path := Path(given).expanduser()):
+            raise InputError(f"{path}: there is no such file, or it holds several tables. Give a file with one table.")
+        return read_frame(path)
+    if isinstance(given, Data) or not isinstance(given, Mapping):
+        remedy = "Choose one table, as data['name']" if isinstance(given, Data) else "Give one, or the path of a table"
+        raise InputError(f"data is a {type(given).__name__}, not a DataFrame with a column year. {remedy}.")
+    try:
+        return pd.DataFrame(given)
+    except ValueError:
+        lengths = ", ".join(f"{name} has {np.size(values)}" for name, values in given.items())
+        raise InputError(f"data: the columns differ in length: {lengths}. Write None for a missing value.") from None
+
+
+class OwnData(Data):
+    """One table, named "frame": the columns of numbers in a user's DataFrame, sorted by year and age."""
+
+    __slots__ = ("_text",)
+
+    def __init__(self, frame: Any, *, source: str = "", simulated: bool = False) -> None:
+        frame = _as_frame(frame)
+        self._source, self._simulated = str(source or frame.attrs.get("source", "")), bool(simulated)
+        self._notes, self._warnings, self._hash = (), (), ""
+        report = Report(self._place)
+        table, text = typed_frame(from_frame(frame, report.file), report)
+        self._text: Mapping[str, str] = text
+        """For each column that is left out, why it is not numbers."""
+        keys = [key.name for key in KEYS.columns if key.name in table]
+        table = table.drop(columns=list(text)).fillna({"replicate": 0})
+        for row in table.index[table.duplicated(keys)][:1]:
+            cell = ", ".join(f"{key} {table.at[row, key]:g}" for key in keys)
+            remedy = "Keep one row for each year, or for each year and age. Give each survey a column of its own."
+            report.error(f"An earlier row is for {cell} too.", remedy, row)
+        report.raise_errors()
+        self._tables = {TABLE: table.sort_values(keys).reset_index(drop=True)}
+
+    def __repr__(self) -> str:
+        frame, source = self._tables[TABLE], f" from {self.source}" * bool(self.source)
+        years = f"{frame['year'].min()}-{frame['year'].max()}"
+        return f"Data{' (simulated)' * self.simulated}{source}\n  {TABLE}: {years}; {', '.join(frame)}"
+
+    def replace(self, **tables: pd.DataFrame | None) -> "OwnData":
+        for name in tables.keys() - {TABLE}:
+            raise InputError(unknown_name("table", name, [TABLE]))
+        return OwnData(tables.get(TABLE, self[TABLE]), source=self.source, simulated=self.simulated)
+
+    def until(self, year: int) -> "OwnData":
+        frame = self[TABLE]
+        return self.replace(frame=frame[frame["year"] <= year])
+
+
+def content_hash(data: Data | pd.DataFrame) -> str:
+    """The SHA-256 of checked tables, or of a frame as it stands."""
+    return data.hash if isinstance(data, Data) else hashlib.sha256(data.to_csv().encode(errors="replace")).hexdigest()

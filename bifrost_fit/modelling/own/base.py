@@ -1,0 +1,65 @@
+"""What a user's own model is, with its code or without."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NoReturn
+
+import pandas as pd
+
+from bifrost_fit.core.errors import FunctionLost
+from bifrost_fit.data.own import OwnData
+from bifrost_fit.modelling.parameters import Parameter, Parameters
+from bifrost_fit.modelling.protocol import Cells, Series
+
+
+class OwnModel:
+    """All that a saved fit holds of it."""
+
+    name: ClassVar[str] = "custom"
+    data: OwnData
+    years: tuple[int, int]
+    replicate: int
+    parameters: Parameters
+    cells: dict[str, Cells]
+    series: dict[str, Series]
+    _settings: dict[str, Any]
+
+    def settings(self) -> dict[str, Any]:
+        """The function's name, the digest of what it computes, and what each term is a probability of."""
+        return self._settings | {"terms": dict(self._settings["terms"])}
+
+    def __repr__(self) -> str:
+        (first, last), function = self.years, self._settings["function"]
+        return f"<{type(self).__name__} {function}, {first}–{last}; terms: {', '.join(self.cells)}>"
+
+
+class WithoutCode(OwnModel):
+    """The model of a saved fit. It labels the stored results, and refuses all that would need the function."""
+
+    def __init__(
+        self,
+        stated: Mapping[str, Any],
+        data: OwnData,
+        table: Sequence[Parameter],
+        replicate: int,
+        residuals: pd.DataFrame,
+        history: pd.DataFrame,
+    ) -> None:
+        self.data, self.parameters, self.replicate = data, Parameters(table), replicate
+        self.years, self._settings = tuple(stated["years"]), stated["options"]
+        self.cells = {
+            str(name): Cells(str(name), rows["unit"].iloc[0], {})
+            for name, rows in residuals.groupby("term", sort=False)
+        }
+        self.series = {}
+        for name, rows in history.groupby("quantity", sort=False):
+            year = rows["year"].to_numpy()
+            self.series[str(name)] = Series(str(name), rows["unit"].iloc[0], year, year == year, None)
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise FunctionLost(
+            f"This needs the model's function, {self._settings['function']}, and a saved fit holds no code. "
+            "Open it with load(path, model=model), or give the command its specification with --spec."
+        )
+
+    kernel = arrays = property(_refuse)
+    derive = current = _refuse

@@ -1,0 +1,180 @@
+"""`Custom`: a user's function and DataFrame, as a model."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from typing import Any, Self
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.core.errors import FunctionLost, InputError, Notice, unknown_name
+from bifrost_fit.data.own import TABLE, OwnData
+from bifrost_fit.data.problems import spans
+from bifrost_fit.modelling import vectors
+from bifrost_fit.modelling.base import one_replicate
+from bifrost_fit.modelling.own import declared, start
+from bifrost_fit.modelling.own.base import OwnModel
+from bifrost_fit.modelling.own.columns import Columns
+from bifrost_fit.modelling.own.gaps import Gaps
+from bifrost_fit.modelling.own.kernel import Arrays, Function, OwnKernel, Recipe, vectors_of
+from bifrost_fit.modelling.own.observations import measure, scored, stated_part
+from bifrost_fit.modelling.own.review import function_notices
+from bifrost_fit.modelling.parameters import Parameter, Parameters
+from bifrost_fit.modelling.protocol import Cells, Series
+
+
+class Custom(OwnModel):
+    """Your own model: ``Custom(evaluate, data=frame, parameters=[Parameter("r", start=0.3, lower=0), ...])``.
+
+    Parameters
+    ----------
+    evaluate
+        A function ``evaluate(p, d)`` in JAX, of the parameters and the columns by name. It returns a dict. There, a
+        distribution scores the column of its name, and an array is a series that is reported with its errors.
+    data
+        A DataFrame with a column year, a dict of such columns, or the path of a table. With a column age too, the
+        columns are arrays of years by ages. An empty cell of a scored column is a missing observation.
+    years
+        The first and last year to use. By default all.
+    units
+        Of the scored columns and the series, by name.
+    simulated
+        Marks every result as resting on simulated data.
+    """
+
+    kernel: OwnKernel
+    arrays: Arrays
+
+    def __init__(
+        self,
+        evaluate: Callable[..., Mapping[str, Any]],
+        data: pd.DataFrame | Mapping[str, Any] | str | PathLike[str],
+        parameters: Sequence[Parameter],
+        *,
+        years: Sequence[int] | None = None,
+        units: Mapping[str, str] | None = None,
+        simulated: bool = False,
+    ) -> None:
+        if not callable(evaluate):
+            raise InputError(f"Custom takes a function first, not a {type(evaluate).__name__}. Write evaluate(p, d).")
+        if not isinstance(units, Mapping | None):
+            raise InputError("units takes names with their units. Write units={'biomass': 'kt'}.")
+        self._units = {name: str(unit) for name, unit in (units or {}).items()}
+        self._take(self._own(data, simulated), years, 0, None)
+        self._bind(Function(self._recipe(evaluate, declared.checked(parameters))))
+
+    @staticmethod
+    def _own(data: Any, simulated: bool) -> OwnData:
+        if not isinstance(data, OwnData):
+            return OwnData(data, simulated=simulated)
+        return OwnData(data[TABLE], source=data.source, simulated=True) if simulated > data.simulated else data
+
+    def _take(self, data: OwnData, years: Sequence[int] | None, replicate: int, ages: np.ndarray | None) -> None:
+        table, place = one_replicate(data[TABLE], replicate, data._place), data._place
+        first, last = table["year"].min(), table["year"].max()
+        years = (first, last) if years is None else years
+        whole = np.shape(years) == (2,) and all(isinstance(year, Integral) for year in years)
+        if not (whole and first <= years[0] <= years[1] <= last):
+            raise InputError(
+                f"{place}: years = {years!r} cannot be used. Give a first and a last in {first} to {last}."
+            )
+        self.data, self.years, self.replicate = data, (int(years[0]), int(years[1])), replicate
+        self._columns = Columns.of(table, self.years, place, ages)
+        self._absent = np.setdiff1d(self._columns.years, table["year"])
+
+    def _recipe(self, evaluate: Callable[..., Any], parameters: tuple[Parameter, ...]) -> Recipe:
+        columns = self._columns
+        shapes = {name: (x.shape, x.dtype.name) for name, x in columns.arrays.items()}
+        ages = () if columns.ages is None else tuple(columns.ages.tolist())
+        return Recipe(evaluate, parameters, shapes, ages, tuple(self.data._text.items()))
+
+    def _bind(self, function: Function) -> None:
+        trace, columns = function.trace, self._columns
+        self.parameters = Parameters(row for parameter in function.recipe.declared for row in parameter._rows())
+        self.notices = function_notices(function)
+        if self._absent.size:
+            message = f"The data have no row for {spans(self._absent)}. All their cells count as empty."
+            self.notices.append(Notice("missing_years", message))
+        for name in self._units.keys() - {*function.order, *columns.arrays}:
+            raise InputError(f"units: {unknown_name('column or series', name, function.order)}")
+
+        terms = {name: trace.shapes.terms[name] for name in function.order if name in trace.shapes.terms}
+        cells = {name: scored(name, shapes, columns, self.notices) for name, shapes in terms.items()}
+        inputs = {name: x for name, x in columns.arrays.items() if name in trace.uses.columns}
+        self.arrays = Arrays(inputs, *({name: pair[k] for name, pair in cells.items()} for k in range(2)))
+        by_age = {"year": columns.years[:, None], "age": columns.ages}
+        self.cells = {
+            name: Cells(name, self._units.get(name, ""), {"year": columns.years} if mask.ndim == 1 else by_age)  # type: ignore[arg-type]
+            for name, (_, mask) in cells.items()
+        }
+
+        plain = without_gaps = jax.tree.map(lambda like: np.zeros(like.shape), trace.shapes)
+        spreading = frozenset[str]()
+        if any(np.isnan(x).any() for x in inputs.values()) or any(stated_part(x) is not None for x in terms.values()):
+            plain, without_gaps, spreading = Gaps.at(function, self.parameters, inputs)
+        self.kernel = OwnKernel(function, spreading)
+        self.series = self._labels(*(vectors_of(x, function.recipe.ages) for x in (plain, without_gaps)))
+        measures = {name: measure(plain.terms[name], mask) for name, (_, mask) in cells.items()}
+        self._settings = {"function": function.recipe.name, "program": function.digest[:16], "terms": measures}
+
+    def _labels(self, plain: Mapping[str, np.ndarray], without_gaps: Mapping[str, np.ndarray]) -> dict[str, Series]:
+        """A value that rests on an empty cell is not shown. One that has no year stands under the last."""
+        order, labels = self.kernel.function.order, {}
+        for name in sorted(plain, key=lambda name: order.index(vectors.split(name)[0])):
+            known = ~np.isnan(plain[name]) | np.isnan(without_gaps[name])
+            unit = self._units.get(vectors.split(name)[0], "")
+            labels[name] = Series(name, unit, self._columns.years[-len(known) :], known, None)
+        return labels
+
+    def current(self) -> Self:
+        """This model, or a new one if its function now computes something else."""
+        other, old = copy.copy(self), self.kernel.function.recipe
+        other._bind(Function(self._recipe(old.function, old.declared)._replace(timeless=old.timeless)))
+        return self if (other.kernel, other.notices) == (self.kernel, self.notices) else other
+
+    def derive(self, *, data: Any = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
+        """This model on another frame, fewer years or a replicate. Other shapes need the function as it was."""
+        other, function = copy.copy(self), self.kernel.function
+        old, simulated = function.recipe, self.data.simulated and not isinstance(data, OwnData)
+        other._take(
+            self.data if data is None else self._own(data, simulated),
+            years or self.years,
+            replicate,
+            self._columns.ages,
+        )
+        new = other._recipe(old.function, old.declared)._replace(timeless=frozenset(function.trace.shapes.timeless))
+        needed = {*function.trace.uses.columns, *self.cells}
+        if (other.years, new.ages) == (self.years, old.ages) and all(
+            new.columns.get(x) == old.columns[x] for x in needed
+        ):
+            other._bind(function)
+            return other
+        if Function(old).digest != function.digest:
+            raise FunctionLost(
+                f"{old.name}, or something that it reads, has changed since the fit, and other years need it as it "
+                "was. Undo the change, or fit again."
+            )
+        faults = []
+        for parameters in dict.fromkeys(
+            declared.shortened(old.declared, self._columns.years, other._columns.years, old.ages)
+        ):
+            try:
+                other._bind(Function(new._replace(declared=parameters)))
+            except InputError as error:
+                faults.append(error)
+            else:
+                return other
+        raise faults[0]
+
+    def refuse_start(self, table: Sequence[Parameter]) -> None:
+        """Name the mistake, if the fit failed at its starts."""
+        start.refuse_start(self.kernel, self.arrays, table, self._columns, self.series)
+
+    def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
+        """Name the series that are not numbers."""
+        lost = {name: x.year[x.known & ~np.isfinite(series[name])] for name, x in self.series.items()}
+        places = [f"'{name}' in {spans(years)}" for name, years in lost.items() if years.size]
+        return [Notice("series_not_finite", f"These series are not finite: {'; '.join(places)}.")] if places else []

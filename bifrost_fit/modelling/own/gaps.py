@@ -1,0 +1,46 @@
+"""What the empty cells of its inputs do to a user's function, at the starts."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.modelling.own.kernel import Function, OwnKernel, filled
+from bifrost_fit.modelling.own.results import Results
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Values
+
+
+@Program
+def _with_gradient(function: Function, parameters: Values, inputs: Mapping[str, Any]) -> tuple[Results, Any]:
+    results, back = jax.vjp(lambda values: OwnKernel(function).results(values, inputs), parameters)
+    return results, back(jax.tree.map(jnp.ones_like, results))
+
+
+class Gaps(NamedTuple):
+    """The results as they are, and with stand-ins in the columns whose empty cells spread."""
+
+    plain: Results
+    filled: Results
+    spreading: frozenset[str]
+    """A column whose empty cells the function deals with, as by jnp.nanmean, is not among them."""
+
+    @classmethod
+    def at(cls, function: Function, table: Iterable[Parameter], inputs: Mapping[str, np.ndarray]) -> "Gaps":
+        """At the starts of this table."""
+        starts, empty = (
+            {row.name: np.float64(row.start) for row in table},
+            {k for k, x in inputs.items() if np.isnan(x).any()},
+        )
+
+        def run(names: Any) -> Any:
+            return jax.device_get(_with_gradient(function, starts, filled(inputs, names, np)))
+
+        def faults(names: Any) -> int:
+            return sum(int(np.isnan(leaf).sum()) for leaf in jax.tree.leaves(run(names)))
+
+        spreading = frozenset(name for name in empty if faults(empty - {name}) > faults(empty))
+        return cls(run(())[0], run(spreading)[0], spreading)

@@ -1,0 +1,91 @@
+"""What a user's function returns, checked and sorted into likelihood terms and series."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.modelling.distributions import Gamma, LogNormal, Multinomial, Normal, Poisson, StudentT
+
+FAMILIES = (Normal, LogNormal, Gamma, StudentT, Poisson, Multinomial)
+_FORM = "Return a dict, such as {'index': bf.LogNormal(expected, p['sigma']), 'biomass': biomass}."
+
+
+class Results(NamedTuple):
+    """Every field of a term has the term's shape: years, or years by ages. Series are sorted by what they run over."""
+
+    terms: dict[str, Any]
+    yearly: dict[str, Array]
+    """By year, or by year and age."""
+    timeless: dict[str, Array]
+    """One number, or one for each age."""
+
+
+def _numbers(value: Any, what: str) -> Array:
+    if isinstance(value, str | Mapping | type | None) or (isinstance(value, tuple) and hasattr(value, "_fields")):
+        raise InputError(f"{what} is {type(value).__name__}, not numbers. {_FORM}")
+    return jnp.asarray(value, float)
+
+
+def _misfit(what: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> InputError:
+    years = wanted[0]
+    needed = f"{years} years" + (f" by {wanted[1]} ages" if len(wanted) == 2 else "")
+    remedy = "Give one value for each."
+    if shape[:1] == (years + 1,):
+        remedy = "If its last entry is for the year after the data, drop that with [:-1]."
+    elif shape[:1] == (years - 1,):
+        remedy = "Add the year that it lacks."
+    elif len(wanted) == 2 and shape == wanted[::-1]:
+        remedy = "Put the years first, with .T."
+    elif len(wanted) == 2 and shape == (years,):
+        remedy = "Spread it over the ages, with [:, None]."
+    elif len(shape) > len(wanted) and shape[0] == years:
+        remedy = "Take one value for each year, with [:, 0] or a sum."
+    return InputError(f"{what} has the shape {shape}, but the data have {needed}. {remedy}")
+
+
+def _term(name: str, given: Any, column: tuple[int, ...]) -> Any:
+    fields = {key: _numbers(x, f"The {key} of '{name}'") for key, x in given._asdict().items() if x is not None}
+    first = given._fields[0]
+    if missing := [key for key in given._fields if key not in fields and key not in given._field_defaults]:
+        raise InputError(f"The {missing[0]} of '{name}' is None. Give it a value.")
+    if isinstance(given, Multinomial):
+        if len(column) < 2:
+            raise InputError(f"'{name}' is Multinomial over ages, but its column has none. Give its rows an age.")
+        if "size" in fields and fields["size"].shape == column[:1]:
+            fields["size"] = fields["size"][:, None]
+    elif fields[first].shape == column[:1]:
+        column = column[:1]
+    for key, value in fields.items():
+        sizes = zip(value.shape[::-1], column[::-1], strict=False)
+        if value.ndim > len(column) or any(size not in (1, wanted) for size, wanted in sizes):
+            raise _misfit(f"The {key} of '{name}'", value.shape, column)
+    return type(given)(**{key: jnp.broadcast_to(value, column) for key, value in fields.items()})
+
+
+def sorted_results(returned: Any, d: Mapping[str, Any], timeless: Collection[str]) -> Results:
+    """`timeless` names the series that are known to run over ages, where there are as many ages as years."""
+    if not isinstance(returned, Mapping):
+        raise InputError(f"It returns {'nothing' if returned is None else type(returned).__name__}. {_FORM}")
+    results, grid = Results({}, {}, {}), np.shape(d["year"])
+    for name, value in returned.items():
+        if isinstance(value, FAMILIES):
+            if name in ("year", "age", "prior"):
+                raise InputError(f"'{name}' cannot be scored, since the name has a meaning. Use another column name.")
+            results.terms[name] = _term(name, value, d[name].shape)
+            continue
+        if not isinstance(name, str) or not name.strip() or set(name) & set(":[]") or name != name.strip():
+            raise InputError(f"{name!r} cannot name a series. Use a word without a colon or brackets.")
+        value = _numbers(value, f"'{name}'")
+        if value.shape in (grid, grid[:1]) and name not in timeless:
+            results.yearly[name] = value
+        elif value.shape in ((), grid[1:]):
+            results.timeless[name] = value
+        else:
+            raise _misfit(f"The series '{name}'", value.shape, grid[: max(value.ndim, 1)])
+    if not results.terms:
+        raise InputError(f"It returns no distribution, so there is nothing to fit. {_FORM}")
+    return results

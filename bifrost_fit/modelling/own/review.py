@@ -1,0 +1,43 @@
+"""What the trace of a user's function shows of it, before any fit."""
+
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.modelling.own.kernel import Function
+from bifrost_fit.modelling.own.observations import stated_part
+
+
+def function_notices(function: Function) -> list[Notice]:
+    """Its warnings. A free parameter that it does not use, or uses where none can be estimated, is an error."""
+    recipe, trace, notices = function.recipe, function.trace, []
+    free = {parameter.name for parameter in recipe.declared if not all(row.fixed for row in parameter._rows())}
+    for name in (parameter.name for parameter in recipe.declared if parameter.name not in trace.uses.parameters):
+        if name in free:
+            raise InputError(
+                f"Parameter '{name}' is not used: no result of {recipe.name} depends on it. Use it, or remove it."
+            )
+        notices.append(Notice("unused_parameter", f"Nothing that {recipe.name} returns depends on {name}."))
+    for name in sorted(free & trace.used_by(lambda x: [*map(stated_part, x.terms.values())]).parameters):
+        raise InputError(
+            f"Parameter '{name}' sets a detection limit or a sample size, and neither can be estimated. "
+            "Declare it with fixed=True, or give a number or a column."
+        )
+    if both := sorted(trace.used_by(lambda x: x.terms).columns & trace.shapes.terms.keys()):
+        message = (
+            f"{', '.join(both)} is scored, and is an input of a distribution too. The self-test and the bootstrap "
+            "draw it anew as an observation, but keep its observed values as the input."
+        )
+        notices.append(Notice("scored_input", message))
+    if recipe.columns["year"][0] == (len(recipe.ages),) * 2 and not recipe.timeless:
+        message = "There are as many ages as years. A series or a distribution of that length is taken to be by year."
+        notices.append(Notice("assumption", message))
+    if trace.has_float32():
+        message = "The function reads a float32 array, which is exact to 7 digits only. Make your constants with NumPy."
+        notices.append(Notice("single_precision", message))
+    newest = getattr(recipe.function, "__globals__", {}).get(getattr(recipe.function, "__qualname__", ""))
+    if getattr(newest, "__code__", None) not in (None, getattr(recipe.function, "__code__", None)) and not hasattr(
+        newest, "__wrapped__"
+    ):
+        message = (
+            f"{recipe.name} was defined anew, and this model holds the earlier one. For the new, make the model again."
+        )
+        notices.append(Notice("function_redefined", message))
+    return notices

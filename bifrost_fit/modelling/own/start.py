@@ -1,0 +1,90 @@
+"""Finds why a user's model cannot be fitted from its starts."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.data.problems import spans
+from bifrost_fit.modelling import vectors
+from bifrost_fit.modelling.own.columns import Columns
+from bifrost_fit.modelling.own.gaps import Gaps
+from bifrost_fit.modelling.own.kernel import Arrays, OwnKernel
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.modelling.protocol import Series, Values
+
+_ANY_SIGN = {("Normal", "mean"), ("StudentT", "mean")}
+_MAY_BE_ZERO = {("Poisson", "mean"), ("Multinomial", "shares"), ("LogNormal", "limit")}
+
+
+@Program
+def _slopes(kernel: OwnKernel, values: Values, free: Values, arrays: Arrays) -> Any:
+    """Each cell and series, its slope along all free parameters at once, and the gradient as a fit takes it."""
+
+    def cells(moved: Values) -> Any:
+        found = kernel.evaluate({name: jnp.where(free[name], moved[name], x) for name, x in values.items()}, arrays)
+        return {name: term.log_density() for name, term in found.terms.items()}, found.series
+
+    found, slopes = jax.jvp(cells, (values,), (jax.tree.map(jnp.ones_like, values),))
+    weights = jax.tree.map(jnp.ones_like, found[0]), jax.tree.map(jnp.zeros_like, found[1])
+    return found, slopes, jax.vjp(cells, values)[1](weights)[0]
+
+
+def _bad_fields(distribution: Any, cells: np.ndarray) -> Iterator[str]:
+    for field, values in distribution._asdict().items():
+        if values is not None:
+            key, values = (type(distribution).__name__, field), values[cells]
+            possible = np.isfinite(values) & (
+                (values > 0) | (key in _ANY_SIGN) | ((values == 0) & (key in _MAY_BE_ZERO))
+            )
+            if not possible.all():
+                yield f" Its {field} is {values[~possible][0]:.4g} there" + ", but must be above 0." * bool(
+                    np.isfinite(values[~possible][0])
+                )
+
+
+def refuse_start(
+    kernel: OwnKernel, arrays: Arrays, table: Sequence[Parameter], columns: Columns, labels: dict[str, Series]
+) -> None:
+    """Raise an error for a free parameter that no term uses, or for what is not a number at the starts."""
+    used = kernel.function.trace.used_by(lambda results: results.terms).parameters
+    for row in table:
+        if not (row.fixed or row.prior or (name := vectors.split(row.name)[0]) in used):
+            raise InputError(f"Parameter '{name}' is free, but no distribution uses it. Use it, fix it or remove it.")
+
+    values = {row.name: np.float64(row.start) for row in table}
+    free = {row.name: np.bool_(not row.fixed) for row in table}
+    (cells, series), (cell_slopes, series_slopes), gradient = jax.device_get(_slopes(kernel, values, free, arrays))
+    plain, without_gaps, spreading = Gaps.at(kernel.function, table, arrays.inputs)
+    gaps = [f"{name} in {columns.where(np.isnan(x))}" for name, x in arrays.inputs.items() if name in spreading]
+    empty = f" The function reads empty cells: {'; '.join(gaps)}." * bool(gaps)
+
+    for name in filter(cells.__contains__, kernel.function.order):
+        if (bad := ~np.isfinite(cells[name])).any():
+            reason = next(_bad_fields(plain.terms[name], bad), "").rstrip(".")
+            remedy = " Change the starts, or keep the stock positive, as with jnp.maximum."
+            if gaps and not any(_bad_fields(without_gaps.terms[name], bad)):
+                remedy = f"{empty} Fill them in."
+            place = f"At the starts, the likelihood of the term '{name}' is not finite in {columns.where(bad)}."
+            raise InputError(f"{place}{reason}{'.' * bool(reason)}{remedy}")
+    places = [
+        f"the term '{name}' in {columns.where(~np.isfinite(x))}"
+        for name, x in cell_slopes.items()
+        if not np.isfinite(x).all()
+    ]
+    if not (names := [name for name, slope in gradient.items() if not np.isfinite(slope)]):
+        return
+    for name, about in labels.items():
+        if (bad := ~np.isfinite(series[name] + series_slopes[name]) & about.known).any():
+            places.append(f"the series '{name}' in {spans(about.year[bad])}")
+    cause = "Look for a root, power or logarithm of 0, or a division by 0."
+    if not places:
+        cause = "A NaN in the branch of jnp.where that is not chosen does this: make the input of that branch safe."
+    raise InputError(
+        f"At the starts, the slope in {', '.join(names[:6])} is not finite{', in ' * bool(places)}"
+        f"{'; '.join(places[:3])}. {cause}{empty}"
+    )
