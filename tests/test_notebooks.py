@@ -1,31 +1,43 @@
 """The notebooks: how they are stored, and that they run. ``pytest -m notebooks`` executes them."""
 
+import ast
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.own import BY_AGE, SURPLUS
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 EXAMPLE, REAL = "data = bf.datasets.example()", "data = bf.datasets.barents()"
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+OWN = NOTEBOOKS[5]
+"""It has real data of its own, and no line that chooses them."""
+RUNS = [(path, data) for path in NOTEBOOKS for data in ("example", "barents") if (path, data) != (OWN, "example")]
 
 
 def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
-@each_notebook
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_is_stored_without_outputs_and_one_line_chooses_its_data(path):
     cells = code_cells(nbformat.read(path, 4))
     assert all(cell.outputs == [] and cell.execution_count is None for cell in cells)
     (line,) = (line for cell in cells for line in cell.source.splitlines() if "bf.datasets" in line)
-    assert line.startswith(EXAMPLE)
+    assert line.startswith(EXAMPLE) or path == OWN
+
+
+def test_the_notebook_on_own_models_fits_those_of_the_page():
+    def statements(code):
+        return {ast.unparse(node) for node in ast.parse(code).body}
+
+    shown = statements("\n".join(cell.source for cell in code_cells(nbformat.read(OWN, 4))))
+    assert statements(SURPLUS + BY_AGE) <= shown
 
 
 @pytest.mark.notebooks
-@pytest.mark.parametrize("data", ["example", "barents"])
-@each_notebook
+@pytest.mark.parametrize(("path", "data"), RUNS, ids=lambda value: getattr(value, "stem", value))
 def test_it_runs_and_shows_its_plots(path, data, tmp_path, request, monkeypatch):
     notebook = nbformat.read(path, 4)
     if data == "barents":

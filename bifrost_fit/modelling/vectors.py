@@ -71,4 +71,6 @@ def for_each(name: str, field: str, value: Any, tags: Sequence[str]) -> tuple[An
             f"Parameter '{name}': {field} has {len(values)} values for {len(tags)} elements. "
             "Give one for all, or one for each."
         )
+    if any(map(is_many, values)):
+        raise InputError(f"Parameter '{name}': the rows of its {field} differ in length. Give them the same.")
     return tuple(values)

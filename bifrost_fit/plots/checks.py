@@ -11,6 +11,8 @@ from scipy import stats
 from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, legend, panels, with_gaps
 from bifrost_fit.storage.frames import table_of
 
+MOST_DIRECTIONS = 24
+"""Those that a picture or a page has room for."""
 _YEARS_SHOWN = 15  # before the end of the shortest peel
 
 
@@ -37,9 +39,9 @@ def _shaded(frame: pd.DataFrame, limit: float, title: str, x: str, blank: pd.Dat
 
 
 def identifiability(study: xr.Dataset) -> Figure:
-    """The weight of each parameter in each direction."""
+    """The weight of each parameter in each of the weakest directions."""
     weights = table_of(study, "details").pivot_table("weight", "parameter", "direction")
-    weights = weights.reindex(study["parameter"].to_numpy())
+    weights = weights.reindex(study["parameter"].to_numpy()).iloc[:, :MOST_DIRECTIONS].dropna(how="all")
     return _shaded(weights, 1, "Weight of each parameter in each direction", "direction, the weakest first")
 
 

@@ -11,15 +11,16 @@ from bifrost_fit.modelling.distributions import Z95
 from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, legend, panels, with_gaps
 
-_MOST_GROUPS = 8  # more than this get one colour and no legend
+_MOST_GROUPS = 12  # more than this get one colour and no legend
 
 
 def _term_panels(rows: pd.DataFrame, title: str, left: Axes, right: Axes) -> None:
     groups = list(rows.groupby("group", sort=False))
     by_year = rows["year"].nunique() > 1
     logarithmic = (rows["fitted"] > 0).all() and (rows["observed"] >= 0).all() and (rows["observed"] > 0).any()
+    colours = [f"C{index}" for index in range(10)] + ["black", "tan"]
     for index, (name, part) in enumerate(groups):
-        colour = f"C{index}" if by_year and 1 < len(groups) <= _MOST_GROUPS else INK
+        colour = colours[index] if by_year and 1 < len(groups) <= _MOST_GROUPS else INK
         x = part["year"] if by_year else [index] * len(part)
         zero = logarithmic & (part["observed"] == 0)
         left.plot(x, part["observed"].mask(zero), "o", color=colour, markersize=3.5, label=name)

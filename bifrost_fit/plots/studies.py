@@ -44,10 +44,11 @@ def drawn_histories(study: xr.Dataset) -> Figure:
         unit, rows = rows["unit"].iloc[0], with_gaps(rows)
         panel.fill_between(rows.index, rows["lower"], rows["upper"], color=INK, alpha=0.3, linewidth=0)
         panel.plot(rows["estimate"], ".-", color=INK, linewidth=0.9, markersize=2)
-        if len(rows) == 1:
-            panel.vlines(rows.index, rows["lower"], rows["upper"], color=INK)
         label(panel, str(name), unit)
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        if len(rows) == 1:
+            panel.vlines(rows.index, rows["lower"], rows["upper"], color=INK)
+            panel.set_xticks(rows.index)
     return figure
 
 

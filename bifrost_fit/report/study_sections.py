@@ -4,6 +4,7 @@ import pandas as pd
 
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.plots import studies as study_plots
+from bifrost_fit.plots.checks import MOST_DIRECTIONS
 from bifrost_fit.report.blocks import Picture, Section, Table, picture, table
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.result import Studies, Study, held
@@ -32,6 +33,9 @@ def _blocks(study: Study) -> list[str | Table | Picture]:
     if kind == "posterior":
         blocks.append(table(summary[["parameter", "prior"]]))
         summary = summary.drop(columns="prior")
+    if kind == "identifiability" and len(summary) > MOST_DIRECTIONS:
+        blocks.append(f"These are the weakest {MOST_DIRECTIONS} of {len(summary)} directions.")
+        summary = summary[:MOST_DIRECTIONS]
     if len(summary):
         blocks += [table(summary, 6 if kind == "comparison" else 4), picture(study.plot(), _CAPTIONS[kind])]
     if "draws" in study.dataset and len(study.details()):

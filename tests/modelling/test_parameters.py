@@ -73,6 +73,7 @@ def test_a_vector_has_a_row_for_each_element(parameter, rows):
         ({"start": 0, "lower": 0}, "estimated as a logarithm"),
         ({"start": 1, "fixed": 0.2}, "fixed=True"),
         ({"start": 1, "scale": 0}, "above 0"),
+        ({"start": [[1, 2], [3]]}, "differ in length"),
         ({"start": "1"}, "not a number"),
     ],
 )

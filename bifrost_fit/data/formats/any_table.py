@@ -38,7 +38,8 @@ def _key(heading: str) -> Column | None:
 def typed_frame(sheet: sheets.Sheet, report: Report) -> tuple[pd.DataFrame, dict[str, str]]:
     """Each column as numbers, or else as text; and, for each of text, what keeps it from being numbers.
 
-    Its index is the row of the source. A bad cell in a key is an error, and so is one among numbers in a file.
+    Its index is the row of the source. A bad cell in a key is an error, and so is one among numbers in a file; the
+    first of each kind is reported.
     """
     blocks = list(sheet.blocks)
     if not any(len(block.rows) for block in blocks):
@@ -59,7 +60,7 @@ def typed_frame(sheet: sheets.Sheet, report: Report) -> tuple[pd.DataFrame, dict
             report.error(f"Two columns are named {quoted(name)}.", "Rename one.", sheet.header_row)
         if key or not own.errors or (sheet.header_row and (values == BAD).sum() <= np.isfinite(values).sum()):
             columns[name] = values
-            report.problems += own.errors
+            report.problems += reversed({fault.remedy: fault for fault in reversed(own.errors)}.values())
         else:
             columns[name], reasons[name] = list(_texts(chain(*parts))), own.errors[0].describe()
     if "year" not in columns:

@@ -167,7 +167,12 @@ class Custom(OwnModel):
                 faults.append(error)
             else:
                 return other
-        raise faults[0]
+        if other.years == self.years:
+            raise faults[0]
+        raise InputError(
+            f"For other years, {old.name} must take its lengths from d, and vectors over years need them as labels. "
+            f"For {spans(other._columns.years)}: {faults[0]}"
+        )
 
     def refuse_start(self, table: Sequence[Parameter]) -> None:
         """Name the mistake, if the fit failed at its starts."""

@@ -15,12 +15,15 @@ def function_notices(function: Function) -> list[Notice]:
                 f"Parameter '{name}' is not used: no result of {recipe.name} depends on it. Use it, or remove it."
             )
         notices.append(Notice("unused_parameter", f"Nothing that {recipe.name} returns depends on {name}."))
-    for name in sorted(free & trace.used_by(lambda x: [*map(stated_part, x.terms.values())]).parameters):
+    printed = trace.used_by(lambda _: ())
+    for name in sorted(
+        free - printed.parameters & trace.used_by(lambda x: [*map(stated_part, x.terms.values())]).parameters
+    ):
         raise InputError(
             f"Parameter '{name}' sets a detection limit or a sample size, and neither can be estimated. "
             "Declare it with fixed=True, or give a number or a column."
         )
-    if both := sorted(trace.used_by(lambda x: x.terms).columns & trace.shapes.terms.keys()):
+    if both := sorted(trace.used_by(lambda x: x.terms).columns - printed.columns & trace.shapes.terms.keys()):
         message = (
             f"{', '.join(both)} is scored, and is an input of a distribution too. The self-test and the bootstrap "
             "draw it anew as an observation, but keep its observed values as the input."

@@ -74,19 +74,21 @@ class Trace:
             traced, self.shapes = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*self._arguments)
             copies = [x if isinstance(x, jax.Array) else np.array(x) for x in traced.consts]
             self._jaxpr = core.ClosedJaxpr(traced.jaxpr, copies)
-            self._held = self._digest_of_constants()
+            self._held = self._digest_of_constants(mutable_only=True)
             self.uses = self.used_by(lambda results: results)
             read = {name: columns[name] for name in self.uses.columns}
             program = (
                 jax.jit(self._with_slope).trace(dict(parameters), read).lower(lowering_platforms=("cpu",)).as_text()
             )
-        about = repr([sorted(parameters), sorted(read), str(jax.tree.structure(self.shapes)), self._held])
+        constants = self._digest_of_constants(mutable_only=False)
+        about = repr([sorted(parameters), sorted(read), str(jax.tree.structure(self.shapes)), constants])
         self.digest = hashlib.sha256((about + program).encode()).hexdigest()
         self.key = self.digest + uuid.uuid4().hex * ("callback" in program)
         """Equal keys mean equal programs. The digest cannot see into a call back to Python."""
 
-    def _digest_of_constants(self) -> str:
-        return hashlib.sha256(b"".join(map(_bytes, _constants(self._jaxpr)))).hexdigest()
+    def _digest_of_constants(self, *, mutable_only: bool) -> str:
+        chosen = (x for x in _constants(self._jaxpr) if not (mutable_only and isinstance(x, jax.Array)))
+        return hashlib.sha256(b"".join(map(_bytes, chosen))).hexdigest()
 
     def _with_slope(self, parameters: Any, columns: Any) -> Any:
         """The derivative is traced too: it may have rules of its own, or not exist."""
@@ -95,7 +97,8 @@ class Trace:
 
     def __call__(self, parameters: Mapping[str, Any], columns: Mapping[str, Any]) -> Any:
         """The results. Columns that it does not read may be left out."""
-        if self._digest_of_constants() != self._held:
+        # Top-level arrays were copied. Those inside a jitted helper cannot be.
+        if self._digest_of_constants(mutable_only=True) != self._held:
             raise InputError("An array that the model's function reads was changed in place since the fit. Fit again.")
         given = [
             {
@@ -109,7 +112,7 @@ class Trace:
         )
 
     def used_by(self, part: Callable[[Any], Any]) -> Uses:
-        """What ``part(results)`` depends on."""
+        """What ``part(results)`` depends on, and all that is printed or passed to a callback."""
         leaves, structure = jax.tree.flatten(self.shapes)
         wanted = set(jax.tree.leaves(part(jax.tree.unflatten(structure, range(len(leaves))))))
         needed = dce_jaxpr(self._jaxpr.jaxpr, [place in wanted for place in range(len(leaves))])[1]

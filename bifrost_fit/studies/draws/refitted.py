@@ -106,7 +106,7 @@ def refit_replicates(fit: Estimate) -> xr.Dataset:
     if not refits:
         raise InputError(
             f"{fit.model.data._place}: no table that this fit reads has replicates in its years. "
-            "Add rows with replicate = 1, 2, ... to the survey or consumption table, or use the bootstrap."
+            "Add rows with replicate = 1, 2, ... to one that it reads, such as the survey, or use the bootstrap."
         )
 
     failures = {

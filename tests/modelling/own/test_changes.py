@@ -2,12 +2,13 @@
 
 import pickle
 
+import jax
 import numpy as np
 import pytest
 
 import bifrost_fit as bf
 from bifrost_fit.estimation import strategies
-from tests.own import LINE, POINTS, codes, least_squares, run
+from tests.own import LINE, POINTS, X, codes, least_squares, line, run
 
 CELL = """
 import jax
@@ -127,3 +128,28 @@ def test_a_pickled_kernel_refuses_a_function_that_is_no_longer_the_one_it_traced
     notebook["SHIFT"] = 1.0
     with pytest.raises(bf.InputError, match="computes something else"):
         pickle.loads(pickle.dumps(changed.kernel)).evaluate({}, changed.arrays)
+
+
+def test_a_function_may_print_and_hold_a_random_key():
+    key, seen = jax.random.key(0), []
+
+    def evaluate(p, d):
+        jax.debug.callback(seen.append, p["a"])
+        return line(p, {"x": d["x"] + 0 * jax.random.normal(key, d["x"].shape)})
+
+    assert bf.fit(bf.Custom(evaluate, data=POINTS, parameters=LINE)).estimates["a"] == pytest.approx(INTERCEPT)
+    assert seen[-1] == pytest.approx(INTERCEPT)
+
+
+@pytest.mark.parametrize("form", [{"shape": 11}, {"labels": range(2000, 2011)}, {"labels": range(2001, 2012)}])
+def test_a_peel_shortens_a_vector_of_steps_between_years(form):
+    def walk(p, d):
+        return {"y": bf.Normal(p["a"] + jax.numpy.append(0, p["step"].cumsum()), 1)}
+
+    model = bf.Custom(walk, data=POINTS, parameters=[LINE[0], bf.Parameter("step", start=range(11), **form)])
+    assert model.derive(years=(2000, 2009)).parameters == model.parameters[:-2]
+
+
+def test_a_function_with_a_length_of_its_own_says_why_it_has_no_peels():
+    fit = bf.fit(bf.Custom(lambda p, d: line(p, {"x": X}), data=POINTS, parameters=LINE))
+    assert "must take its lengths from d" in dict(fit.diagnose("peels").warnings)["peel_left_out"]
