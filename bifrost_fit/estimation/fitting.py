@@ -26,16 +26,23 @@ log = logging.getLogger("bifrost_fit")
 MOST_RESCALINGS = 3
 
 
+def _solved(model: Model, table: Sequence[Parameter]) -> tuple[Solution, Uncertainty]:
+    task = Task.of(table, len(model.cells))
+    solution = stacks.member(solve(Form.of(model), stacks.shared(task), stacks.shared(model.arrays)), 0)
+    return solution, uncertainty(task, solution)
+
+
 def estimate(model: Model, table: Sequence[Parameter]) -> Estimate:
     """Fit a model with a complete parameter table."""
     log.info("Fitting the %s model (the first fit compiles it)", model.name)
-    for remaining in reversed(range(MOST_RESCALINGS + 1)):
-        task = Task.of(table, len(model.cells))
-        solution = stacks.member(solve(Form.of(model), stacks.shared(task), stacks.shared(model.arrays)), 0)
-        errors = uncertainty(task, solution)
-        if not remaining or (better := rescaled(table, solution, errors)) is None:
+    solution, errors = _solved(model, table)
+    for _ in range(MOST_RESCALINGS):
+        if (other := rescaled(table, solution, errors)) is None:
             break
-        table = better
+        again, its_errors = _solved(model, other)
+        if errors.flags.converged and not its_errors.flags.converged:
+            break
+        table, solution, errors = other, again, its_errors
     if not errors.flags.converged:
         model.refuse_start(table)
     return assemble(model, table, solution, errors)

@@ -1,7 +1,6 @@
 """A table with any columns, so long as one is the year: the data of a user's own model."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -63,21 +62,20 @@ def typed_frame(sheet: sheets.Sheet, report: Report) -> tuple[pd.DataFrame, dict
             report.problems += reversed({fault.remedy: fault for fault in reversed(own.errors)}.values())
         else:
             columns[name], reasons[name] = list(_texts(chain(*parts))), own.errors[0].describe()
-    if "year" not in columns:
+    frame = pd.DataFrame(columns, rows).dropna(how="all")
+    if "year" not in frame:
         report.error("There is no column year.", f"Name one so. The columns are: {', '.join(named.values())}.")
     else:
-        for row in rows[np.isnan(columns["year"])][:1]:
+        for row in frame.index[frame["year"].isna()][:1]:
             report.error("The year is missing.", "Fill it in, or delete the row.", int(row), "year")
     report.raise_errors()
-    whole = [key.name for key in KEYS.columns if key.name in columns and not np.isnan(columns[key.name]).any()]
-    return pd.DataFrame(columns, rows).astype(dict.fromkeys(whole, "int64")), reasons
+    whole = [key.name for key in KEYS.columns if key.name in frame and frame[key.name].notna().all()]
+    return frame.astype(dict.fromkeys(whole, "int64")), reasons
 
 
 def _plain(cells: Any) -> Any:
     """True and false count as 1 and 0."""
-    with suppress(AttributeError):
-        return cells.astype(float) if cells.dtype.kind == "b" else cells
-    return cells
+    return cells.astype(float) if isinstance(cells, pd.Series) and cells.dtype.kind == "b" else cells
 
 
 def _texts(cells: Iterator[Any]) -> Iterator[Any]:

@@ -139,17 +139,11 @@ class Custom(OwnModel):
         """This model on another frame, fewer years or a replicate. Other shapes need the function as it was."""
         other, function = copy.copy(self), self.kernel.function
         old, simulated = function.recipe, self.data.simulated and not isinstance(data, OwnData)
-        other._take(
-            self.data if data is None else self._own(data, simulated),
-            years or self.years,
-            replicate,
-            self._columns.ages,
-        )
+        data = self.data if data is None else self._own(data, simulated)
+        other._take(data, years or self.years, replicate, self._columns.ages)
         new = other._recipe(old.function, old.declared)._replace(timeless=frozenset(function.trace.shapes.timeless))
         needed = {*function.trace.uses.columns, *self.cells}
-        if (other.years, new.ages) == (self.years, old.ages) and all(
-            new.columns.get(x) == old.columns[x] for x in needed
-        ):
+        if other.years == self.years and all(new.columns.get(name) == old.columns[name] for name in needed):
             other._bind(function)
             return other
         if Function(old).digest != function.digest:
@@ -157,10 +151,8 @@ class Custom(OwnModel):
                 f"{old.name}, or something that it reads, has changed since the fit, and other years need it as it "
                 "was. Undo the change, or fit again."
             )
-        faults = []
-        for parameters in dict.fromkeys(
-            declared.shortened(old.declared, self._columns.years, other._columns.years, old.ages)
-        ):
+        faults, guesses = [], declared.shortened(old.declared, self._columns.years, other._columns.years, old.ages)
+        for parameters in dict.fromkeys(guesses):
             try:
                 other._bind(Function(new._replace(declared=parameters)))
             except InputError as error:

@@ -1,6 +1,6 @@
 """Finds why a user's model cannot be fitted from its starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -34,17 +34,16 @@ def _slopes(kernel: OwnKernel, values: Values, free: Values, arrays: Arrays) -> 
     return found, slopes, jax.vjp(cells, values)[1](weights)[0]
 
 
-def _bad_fields(distribution: Any, cells: np.ndarray) -> Iterator[str]:
+def _bad_argument(distribution: Any, cells: np.ndarray) -> str:
+    """The first argument that is impossible in these cells, in a sentence; or "" if none is."""
     for field, values in distribution._asdict().items():
-        if values is not None:
-            key, values = (type(distribution).__name__, field), values[cells]
-            possible = np.isfinite(values) & (
-                (values > 0) | (key in _ANY_SIGN) | ((values == 0) & (key in _MAY_BE_ZERO))
-            )
-            if not possible.all():
-                yield f" Its {field} is {values[~possible][0]:.4g} there" + ", but must be above 0." * bool(
-                    np.isfinite(values[~possible][0])
-                )
+        key = type(distribution).__name__, field
+        for value in () if values is None else values[cells]:
+            if not np.isfinite(value):
+                return f" Its {field} is {value} there."
+            if key not in _ANY_SIGN and (value < 0 or (value == 0 and key not in _MAY_BE_ZERO)):
+                return f" Its {field} is {value:.4g} there, but must be above 0."
+    return ""
 
 
 def refuse_start(
@@ -65,12 +64,11 @@ def refuse_start(
 
     for name in filter(cells.__contains__, kernel.function.order):
         if (bad := ~np.isfinite(cells[name])).any():
-            reason = next(_bad_fields(plain.terms[name], bad), "").rstrip(".")
             remedy = " Change the starts, or keep the stock positive, as with jnp.maximum."
-            if gaps and not any(_bad_fields(without_gaps.terms[name], bad)):
+            if gaps and not _bad_argument(without_gaps.terms[name], bad):
                 remedy = f"{empty} Fill them in."
             place = f"At the starts, the likelihood of the term '{name}' is not finite in {columns.where(bad)}."
-            raise InputError(f"{place}{reason}{'.' * bool(reason)}{remedy}")
+            raise InputError(f"{place}{_bad_argument(plain.terms[name], bad)}{remedy}")
     places = [
         f"the term '{name}' in {columns.where(~np.isfinite(x))}"
         for name, x in cell_slopes.items()

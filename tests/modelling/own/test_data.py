@@ -32,6 +32,7 @@ def test_the_order_of_rows_the_case_of_year_the_index_and_other_columns_change_n
         POINTS[::-1].rename(columns={"year": "Year"}).set_index("Year").assign(note="ok", day=pd.Timestamp(0), z=True)
     )
     assert line_fit(other).estimates == line_fit(POINTS).estimates
+    assert line_fit(POINTS.reindex(range(14))).estimates == line_fit(POINTS).estimates
     assert least_squares(POINTS[2:9]) == coefficients(line_fit(POINTS, years=(2002, 2008)))
 
 
