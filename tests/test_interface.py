@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import get_type_hints
 
 import bifrost_fit as bf
 from tests.fits import example_data
@@ -26,3 +27,7 @@ def test_the_reference_names_every_function_member_command_and_flag():
 def test_a_model_keeps_its_data_and_years():
     model = bf.Maturation(example_data(), years=[1975, 2000])
     assert (model.data, model.years) == (example_data(), (1975, 2000))
+
+
+def test_editors_and_type_checkers_are_told_of_a_whole_fit():
+    assert [get_type_hints(function)["return"] for function in (bf.fit, bf.load)] == [bf.Fit, bf.Fit]

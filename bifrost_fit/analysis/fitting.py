@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.estimation.fitting import estimate
-from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
@@ -20,7 +19,7 @@ def fit(
     start: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     priors: Mapping[str, str] | None = None,
-) -> Estimate:
+) -> Fit:
     """Estimate a model's parameters by maximum likelihood.
 
     The arguments change the model's own parameter table, by name. `fixed` holds parameters at values, and `free`
