@@ -1,4 +1,4 @@
-"""A finished fit. It alone knows all the studies, and remembers them. Each is imported when it is first run."""
+"""A finished fit. It alone knows all the studies, and remembers them. The heavy ones are imported on first use."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,7 @@
 """Gives a saved fit its model back, if that model is the one that made it."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bifrost_fit.studies.refits import known_series
 
 TOLERANCE = 1e-6
 """Of the negative log-likelihood; and, relative to their size, of the series."""
+Kind = TypeVar("Kind", bound=Estimate)
 
 
 def _difference(fit: Estimate) -> str:
@@ -37,7 +38,7 @@ def _difference(fit: Estimate) -> str:
     return ""
 
 
-def with_model(fit: Estimate, model: Any, path: object) -> Estimate:
+def with_model(fit: Kind, model: Any, path: object) -> Kind:
     """The fit with this model, bound to the stored tables."""
     if not hasattr(model, "kernel") or model.name != fit.model.name:
         raise InputError(

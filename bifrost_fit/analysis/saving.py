@@ -82,10 +82,8 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
     about, result, stated = records["data"], records["result"], records["specification"]
     rows = dataset_to_frame(groups["parameters"]).to_dict("records")
     table = Parameters(Parameter(**row | {"scale": None if math.isnan(row["scale"]) else row["scale"]}) for row in rows)
-    estimates, history, residuals = (
-        groups["estimates"],
-        *(dataset_to_frame(groups[x]) for x in ("history", "residuals")),
-    )
+    estimates = groups["estimates"]
+    history, residuals = dataset_to_frame(groups["history"]), dataset_to_frame(groups["residuals"])
     model: Any
     if stated["model"] == OwnModel.name:
         own = OwnData(table_of(groups[f"table_{TABLE}"], "row"), source=about["source"], simulated=about["simulated"])

@@ -65,7 +65,7 @@ def batch(
     if (out / "batch.nc").exists() and not (out / "checkpoint").is_dir():
         raise InputError(f"{out} already holds another batch. Use another --out.")
     with progress():
-        tables = [_read(path, spec) for path in data or ()]
+        tables = _read(data, spec) if data else []
         chosen = [tables[index] for index in sets] if len(tables) > 1 else tables or None
         settings = {"history": history, "strategy": strategy, "client": scheduler, "checkpoint": out / "checkpoint"}
         result = fit_many(list(spec), data=chosen, start=starts, fixed=held, **settings)  # type: ignore[arg-type]
@@ -82,7 +82,7 @@ def batch(
     return DONE if result["converged"].all() else NOT_TRUSTED
 
 
-def _read(path: str, specifications: Sequence[str]) -> Any:
+def _read(paths: Sequence[str], specifications: Sequence[str]) -> list[Any]:
     """The tables in --data, as the specifications take them. One that cannot be read fails by itself, later."""
     from bifrost_fit.analysis.specification import read_specification
     from bifrost_fit.data.dataset import read_data
@@ -93,8 +93,8 @@ def _read(path: str, specifications: Sequence[str]) -> Any:
         except InputError:
             continue
         if specification.names_code:
-            return specification.read_data(path)
-    return read_data(path)
+            return [specification.read_data(path) for path in paths]
+    return [read_data(path) for path in paths]
 
 
 def _values(flag: str, texts: list[str] | None) -> dict[str, Any]:

@@ -21,12 +21,13 @@ def add_to(saved: Path, run: "Callable[[Fit], Result]", spec: str | None = None)
     """Run something on a saved fit, store it there, and renew the report. Gives the report's path too."""
     from bifrost_fit.analysis.fit import load
     from bifrost_fit.analysis.outputs import update_outputs
+    from bifrost_fit.analysis.reattaching import with_model
     from bifrost_fit.analysis.specification import read_specification
 
     fit = load(saved)
     with progress():
         if spec is not None:
-            fit = load(saved, model=read_specification(spec).model_of(fit))
+            fit = with_model(fit, read_specification(spec).model_of(fit), saved)
         result = run(fit)
         logging.getLogger("bifrost_fit").info("Writing the results and the report")
         return fit, result, update_outputs(fit, saved)

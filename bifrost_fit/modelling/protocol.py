@@ -7,6 +7,7 @@ A model has two halves. Its `Kernel` is pure, hashable and compiled: it holds ch
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -35,6 +36,12 @@ class Term(NamedTuple):
     def redrawn(self, key: Array) -> Array:
         """The observations, with those inside the mask drawn from the distribution."""
         return jnp.where(self.mask, self.distribution.sample(key), self.observed)
+
+
+def redraw_terms(terms: Mapping[str, Term], key: Array) -> dict[str, Array]:
+    """New observations for each term. Keys are dealt in the order of the names, whatever that of `terms`."""
+    keys = jax.random.split(key, len(terms))
+    return {name: terms[name].redrawn(k) for name, k in zip(sorted(terms), keys, strict=True)}
 
 
 class Evaluation(NamedTuple):

@@ -1,6 +1,7 @@
 """What the empty cells of its inputs do to a user's function, at the starts."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -31,16 +32,15 @@ class Gaps(NamedTuple):
     @classmethod
     def at(cls, function: Function, table: Iterable[Parameter], inputs: Mapping[str, np.ndarray]) -> "Gaps":
         """At the starts of this table."""
-        starts, empty = (
-            {row.name: np.float64(row.start) for row in table},
-            {k for k, x in inputs.items() if np.isnan(x).any()},
-        )
+        starts = {row.name: np.float64(row.start) for row in table}
+        empty = frozenset(name for name, column in inputs.items() if np.isnan(column).any())
 
-        def run(names: Any) -> Any:
+        @cache
+        def run(names: frozenset[str]) -> Any:
             return jax.device_get(_with_gradient(function, starts, filled(inputs, names, np)))
 
-        def faults(names: Any) -> int:
+        def faults(names: frozenset[str]) -> int:
             return sum(int(np.isnan(leaf).sum()) for leaf in jax.tree.leaves(run(names)))
 
         spreading = frozenset(name for name in empty if faults(empty - {name}) > faults(empty))
-        return cls(run(())[0], run(spreading)[0], spreading)
+        return cls(run(frozenset())[0], run(spreading)[0], spreading)

@@ -19,7 +19,7 @@ from bifrost_fit.modelling.own.results import Results, sorted_results
 from bifrost_fit.modelling.own.shipping import packed
 from bifrost_fit.modelling.own.tracing import Trace
 from bifrost_fit.modelling.parameters import Parameter
-from bifrost_fit.modelling.protocol import Evaluation, Explicit, Term, Values
+from bifrost_fit.modelling.protocol import Evaluation, Explicit, Term, Values, redraw_terms
 
 
 class Recipe(NamedTuple):
@@ -138,9 +138,7 @@ class OwnKernel(Explicit):
         return Evaluation(terms, vectors_of(results, self.function.recipe.ages))
 
     def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
-        terms = sorted(self.evaluate(parameters, arrays).terms.items())
-        keys = jax.random.split(key, len(terms))
-        return arrays._replace(observed={name: term.redrawn(k) for (name, term), k in zip(terms, keys, strict=True)})
+        return arrays._replace(observed=redraw_terms(self.evaluate(parameters, arrays).terms, key))
 
 
 def vectors_of(results: Any, ages: tuple[int, ...]) -> dict[str, Any]:

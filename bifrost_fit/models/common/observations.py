@@ -2,13 +2,12 @@
 
 from typing import Any, Literal, NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.modelling.distributions import LogNormal
-from bifrost_fit.modelling.protocol import Term
+from bifrost_fit.modelling.protocol import Term, redraw_terms
 
 Zeros = Literal["censor", "drop"]
 
@@ -61,8 +60,5 @@ def observe(
 
 def redraw(observed: dict[str, Any], terms: dict[str, Term], key: Array) -> dict[str, Any]:
     """Draw every term anew. All else of an observation stays, such as its standard error."""
-    keys = jax.random.split(key, len(observed))
-    return {
-        name: observed[name]._replace(value=terms[name].redrawn(k))
-        for name, k in zip(sorted(observed), keys, strict=True)
-    }
+    drawn = redraw_terms({name: terms[name] for name in observed}, key)
+    return {name: observed[name]._replace(value=value) for name, value in drawn.items()}
