@@ -13,6 +13,8 @@ from bifrost_fit.core.files import cache_folder, write_all
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30
+_RETRIES = 3
+"""pooch waits a second longer before each."""
 
 
 class Pin(NamedTuple):
@@ -100,6 +102,7 @@ def _from_cache(pins: dict[str, Pin]) -> dict[str, Path]:
         base_url="",
         registry={name: f"sha256:{pin.sha256}" for name, pin in pins.items()},
         urls={name: pin.url for name, pin in pins.items()},
+        retry_if_failed=_RETRIES,
     )
     downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, hooks={"response": _close_if_refused})
     for name in pins:

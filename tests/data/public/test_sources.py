@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -18,12 +19,13 @@ CONTENT = b"year value\n" * 500
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
-        if self.server.fault == "hangs up":
+        fault = self.server.passing.pop(0) if self.server.passing else self.server.fault
+        if fault == "hangs up":
             return
-        self.send_response(404 if self.server.fault == "absent" else 200)
+        self.send_response({"absent": 404, "busy": 503}.get(fault, 200))
         self.send_header("Content-Length", str(len(CONTENT)))
         self.end_headers()
-        self.wfile.write({"cut": CONTENT[:100], "changed": CONTENT.upper()}.get(self.server.fault, CONTENT))
+        self.wfile.write({"cut": CONTENT[:100], "changed": CONTENT.upper()}.get(fault, CONTENT))
 
     def log_message(self, *arguments):
         pass
@@ -32,7 +34,8 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as httpd:
-        httpd.requests, httpd.fault = [], None
+        httpd.requests, httpd.fault, httpd.passing, httpd.pauses = [], None, [], []
+        monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=httpd.pauses.append))
         digest = hashlib.sha256(CONTENT).hexdigest()
         pins = {name: Pin(f"http://127.0.0.1:{httpd.server_port}/{name}", digest) for name in ("a/x.dat", "b/y.dat")}
         monkeypatch.setattr(module, "manifest", lambda: pins)
@@ -57,6 +60,13 @@ def test_a_damaged_cache_is_repaired(server):
     assert fetch(["a/x.dat"])["a/x.dat"].read_bytes() == CONTENT
 
 
+@pytest.mark.parametrize("fault", ["hangs up", "busy", "cut", "changed"])
+def test_a_download_is_tried_again_after_a_pause(server, fault):
+    server.passing = [fault] * 3
+    assert fetch(["a/x.dat"])["a/x.dat"].read_bytes() == CONTENT
+    assert server.pauses == [1, 2, 3]
+
+
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [("changed", "wrong SHA-256"), ("cut", "could not"), ("absent", "failed"), ("hangs up", "failed")],
@@ -65,6 +75,7 @@ def test_a_failed_download_keeps_nothing_and_says_what_to_do(server, tmp_path, f
     server.fault = fault
     with pytest.raises(InputError, match=cause) as caught:
         fetch(["a/x.dat", "b/y.dat"])
+    assert server.requests == ["/a/x.dat"] * 4
     assert str(tmp_path) in str(caught.value)
     assert f"b/y.dat: http://127.0.0.1:{server.server_port}/b/y.dat" in str(caught.value)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
