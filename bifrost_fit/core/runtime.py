@@ -4,12 +4,14 @@ Every module that compiles or traces imports this one, so a fresh worker process
 """
 
 import os
-import warnings
+import re
 from pathlib import Path
 
 import jax
 
-from bifrost_fit.core.files import cache_folder
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.program_cache import keep_programs
+from bifrost_fit.core.versions import code_versions
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 # XLA takes these only from the environment, and ignores those it does not know. The first compiles a whole loop into
@@ -22,28 +24,29 @@ _CPU_OPTIONS = {
 }
 
 
-def with_cpu_options(flags: str) -> str:
-    """Add our options to a value of ``XLA_FLAGS``. All that is there stays, and wins."""
-    ours = ",".join(f"{name}={value}" for name, value in _CPU_OPTIONS.items() if name not in flags)
+def _flags_in(value: str) -> str:
+    """As XLA reads it: a value that does not start with a dash names a file, which is read if it starts with one."""
+    if value.strip()[:1] in ("", "-"):
+        return value.strip()
+    try:
+        text = Path(value).read_text(encoding="utf-8-sig", errors="replace").strip()
+    except OSError as error:
+        raise InputError(
+            f"XLA_FLAGS is {value!r}, which is no file that can be read ({error.strerror}). "
+            "Set it to flags that start with --, or to a file of them, or unset it."
+        ) from None
+    return text if text.startswith("-") else ""
+
+
+def with_cpu_options(value: str) -> str:
+    """Add our options to a value of ``XLA_FLAGS``. All that is there, or in the file that it names, stays and wins."""
+    flags = _flags_in(value)
+    ours = ",".join(f"{name}={setting}" for name, setting in _CPU_OPTIONS.items() if name not in flags)
     if not ours:
         return flags
     if _EXTRA_OPTIONS in flags:
-        return flags.replace(_EXTRA_OPTIONS, f"{_EXTRA_OPTIONS}{ours},")
-    return f"{flags} {_EXTRA_OPTIONS}{ours}".strip()
-
-
-def private_cache() -> Path | None:
-    """The cache folder, or None where it cannot be made or others could write to it: JAX runs what it finds there."""
-    folder = cache_folder() / "compiled"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError:
-        return None
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        warnings.warn(f"{folder} is not private, so compiled programs are not kept. Run chmod 700 on it.", stacklevel=2)
-        return None
-    return folder
+        return re.sub(f"{_EXTRA_OPTIONS}[\"']?", rf"\g<0>{ours},", flags)
+    return f"{_EXTRA_OPTIONS}{ours} {flags}".strip()  # ours first: XLA stops at a word that is no flag
 
 
 def require_float64() -> None:
@@ -55,6 +58,5 @@ os.environ["XLA_FLAGS"] = with_cpu_options(os.environ.get("XLA_FLAGS", ""))
 require_float64()
 # A program then runs on the thread that calls it, so that threads use several cores.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-if not jax.config.values["jax_compilation_cache_dir"] and (_folder := private_cache()):
-    jax.config.update("jax_compilation_cache_dir", str(_folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+keep_programs()
+code_versions()  # noted now, so that an upgrade on disk is not taken for the code that this process runs
