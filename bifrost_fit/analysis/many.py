@@ -1,6 +1,6 @@
 """`fit_many`: where the engine's batches meet fits, models and specifications."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
@@ -32,6 +32,20 @@ def _built(specification: Specification, data: Sequence[Any] | None, read: dict[
     return specification.build(data[-1])
 
 
+def _rebuilder(specification: Specification) -> Callable[[Any], Any] | None:
+    """What makes its model from other tables, where it runs code on them or calculates consumption from stomachs."""
+    if not specification.names_code and specification.content.stomachs is None:
+        return None
+    last: list[Any] = []
+
+    def build(tables: Any) -> Any:
+        if not last or last[0] is not tables:  # the variants of one data set mostly follow each other
+            last[:] = tables, specification.build(tables)[0]
+        return last[1]
+
+    return build
+
+
 def _source(label: str | None, given: Any, data: Sequence[Any] | None, read: dict[Any, Any], alone: bool) -> Source:
     if isinstance(given, Fit):
         table = tuple(replace(row, start=given.estimates[row.name]) for row in given.parameters)
@@ -42,8 +56,7 @@ def _source(label: str | None, given: Any, data: Sequence[Any] | None, read: dic
         raise InputError(f"fit_many takes models, fits or specifications, not a {type(given).__name__}.")
     try:
         specification = read_specification(Path(given))
-        build = (lambda tables: specification.build(tables)[0]) if specification.names_code else None
-        return Source(label or str(given), *_built(specification, data, read), build=build)
+        return Source(label or str(given), *_built(specification, data, read), build=_rebuilder(specification))
     except InputError as error:
         if alone:
             raise

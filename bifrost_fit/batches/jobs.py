@@ -13,7 +13,6 @@ from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import content_hash
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.fitting import package_versions
 from bifrost_fit.estimation.objective import Form, Task, program_key
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.configuring import configure, freed
@@ -117,7 +116,7 @@ class Jobs:
         return len(self.sources) * self.variants
 
     def fingerprint(self) -> dict[str, str]:
-        """All that the results depend on, by the words for it in a message."""
+        """All that the results depend on besides the code, by the words for it in a message."""
         models = [source.model for source in self.sources if source.model]
         tables = [[source.label, source.problem, *map(asdict, source.table)] for source in self.sources]
         columns = [{name: column.tolist() for name, column in given.items()} for given in (self.start, self.fixed)]
@@ -125,7 +124,6 @@ class Jobs:
             "specifications": _digest([tables, [[m.name, m.years, m.settings(), m.replicate] for m in models]]),
             "data": _digest([content_hash(tables) for tables in [*(m.data for m in models), *(self.data or ())]]),
             "starts or fixed values": _digest([columns, self.free]),
-            "version of bifrost-fit": package_versions()["bifrost-fit"],
         }
 
     def _tasks(self, source: Source, model: Model, variants: np.ndarray) -> tuple[Task, dict[int, str]]:

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from bifrost_fit.batches import solving
-from bifrost_fit.batches.checkpoint import Checkpoint, Rows
+from bifrost_fit.batches.checkpoint import Checkpoint, Rows, held
 from bifrost_fit.batches.jobs import Chunk, Jobs
 from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.core.versions import code_versions
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import package_versions
@@ -132,7 +134,7 @@ class Results:
             "format": "bifrost-fit batch",
             "format_version": FORMAT_VERSION,
             "simulated_data": int(any(data.simulated for data in tables)),
-            "fingerprint": json_text(jobs.fingerprint()),
+            "fingerprint": json_text(jobs.fingerprint() | {"version of bifrost-fit": code_versions()["bifrost-fit"]}),
             "versions": json_text(package_versions()),
         }
         variables = {name: (("fit", *self._dimensions[name]), array) for name, array in self.arrays.items()}
@@ -141,8 +143,13 @@ class Results:
 
 def run_batch(jobs: Jobs, *, history: bool, strategy: str | None, client: Any, folder: Path | None) -> xr.Dataset:
     """Fit every job that the checkpoint in `folder` does not hold already."""
-    strategy, results, problems = solving.checked_strategy(strategy), Results(jobs, history), dict[int, str]()
-    checkpoint = folder and Checkpoint(folder, jobs.fingerprint() | {"choice of history": str(history)})
+    strategy = solving.checked_strategy(strategy)
+    with held(folder, jobs.fingerprint() | {"choice of history": str(history)}) if folder else nullcontext() as kept:
+        return _resumed(jobs, history, strategy, client, kept)
+
+
+def _resumed(jobs: Jobs, history: bool, strategy: str, client: Any, checkpoint: Checkpoint | None) -> xr.Dataset:
+    results, problems = Results(jobs, history), dict[int, str]()
     for rows in checkpoint.finished() if checkpoint else ():
         results.add(rows)
     here = [solving.chosen_strategy(strategy, s.model.arrays if s.model else (), jobs.variants) for s in jobs.sources]

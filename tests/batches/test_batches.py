@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,8 +15,11 @@ import pytest
 import xarray as xr
 
 import bifrost_fit as bf
+from bifrost_fit.analysis import many
+from bifrost_fit.analysis.specification import read_specification
 from bifrost_fit.batches import lanes, running, solving
 from bifrost_fit.cli import main
+from bifrost_fit.core.versions import code_versions
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
 from tests.estimation.regression import Line
@@ -169,6 +173,56 @@ def test_a_batch_refits_only_what_its_checkpoint_lacks(model, expected, tmp_path
     ):
         with pytest.raises(bf.InputError, match=f"with other {what}, so it cannot be resumed"):
             bf.fit_many(other, **settings | changes)
+
+
+@pytest.mark.parametrize("name", ["bifrost-fit", "jaxlib"])
+def test_a_checkpoint_is_not_resumed_by_other_code(model, tmp_path, monkeypatch, name):
+    bf.fit_many(model, checkpoint=tmp_path)
+    monkeypatch.setitem(code_versions(), name, "newer")
+    with pytest.raises(bf.InputError, match=rf"from other code \({name} [\w. ]+, not newer\), so it cannot be resumed"):
+        bf.fit_many(model, checkpoint=tmp_path)
+
+
+def test_a_checkpoint_serves_one_batch_at_a_time(model, tmp_path, monkeypatch):
+    program = f"""
+import bifrost_fit as bf
+bf.fit_many(bf.Maturation(bf.datasets.example(), years=(1972, 2010)), checkpoint={str(tmp_path)!r})
+"""
+    others, real = [], running.fit_chunk
+
+    def fit_while_another_starts(*given):
+        others.append(subprocess.run([sys.executable, "-c", program], capture_output=True, text=True))
+        return real(*given)
+
+    monkeypatch.setattr(running, "fit_chunk", fit_while_another_starts)
+    first = bf.fit_many(model, checkpoint=tmp_path)
+    xr.testing.assert_identical(bf.fit_many(model, checkpoint=tmp_path), first)
+    assert [f"{tmp_path} is in use by a batch that is still running" in run.stderr for run in others] == [True]
+
+
+def test_without_locks_the_chunks_of_another_batch_are_passed_over(model, tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise NotImplementedError
+
+    monkeypatch.setattr("filelock.FileLock.acquire", unsupported)
+    for slope in (0.4, 0.8):
+        bf.fit_many(model, fixed={"maturation_slope": slope}, checkpoint=tmp_path / str(slope))
+    shutil.copy(tmp_path / "0.4" / "fits-000000000.npz", tmp_path / "0.8")
+    resumed = bf.fit_many(model, fixed={"maturation_slope": 0.8}, checkpoint=tmp_path / "0.8")
+    assert resumed["estimate"].sel(parameter="maturation_slope").item() == 0.8
+
+
+def test_each_data_set_gets_its_consumption_from_its_own_stomachs(tmp_path, monkeypatch):
+    (tmp_path / "a.toml").write_text('model = "bifrost"\ndata = "example"\nyears = [1972, 2014]\n[stomachs]\n')
+    data = example_data()
+    sets = [data, data.replace(stomachs=data["stomachs"][::2], consumption=None)]
+    monkeypatch.setattr(many, "run_batch", lambda jobs, **_: jobs)
+    jobs, problems = bf.fit_many(tmp_path / "a.toml", data=sets), {}
+    for variant, tables in enumerate(sets):
+        (chunk,) = jobs.chunks(0, np.array([variant]), problems)
+        alone = read_specification(tmp_path / "a.toml").build(tables)[0]
+        jax.tree.map(np.testing.assert_array_equal, stacks.member(chunk.arrays, 0), alone.arrays)
+    assert not problems
 
 
 def test_a_killed_command_resumes_to_the_same_result(tmp_path, capsys):
