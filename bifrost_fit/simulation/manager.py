@@ -13,6 +13,8 @@ from jax import Array
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.modelling.distributions import log_sd
+from bifrost_fit.modelling.own.shipping import Frozen
+from bifrost_fit.modelling.own.tracing import Trace
 from bifrost_fit.simulation.protocol import Fishery
 from bifrost_fit.simulation.rules import MAX_F, HarvestRule, Recorded
 
@@ -89,13 +91,47 @@ def _f_for_quota(catch_at: Callable[[Array], Array], intended: Array, error: Arr
     return jax.lax.while_loop(lambda search: ~search[2].all() & (search[3] < _MAX_STEPS), step, first)[0]
 
 
+class Recipe(NamedTuple):
+    """A user's function for one stock, and what it will be given."""
+
+    name: str
+    """That of the setting."""
+    function: Callable[..., Any]
+    seen: dict[str, tuple[int, ...]]
+    """The shape of each value: the lanes."""
+
+
+class OwnRule(Frozen):
+    """A user's harvest function, for all lanes at once."""
+
+    _sent = (*Frozen._sent, "__name__")
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe)
+        self.__name__ = getattr(recipe.function, "__name__", "function")
+
+    def _traced(self) -> Trace:
+        name, function, seen = self.recipe
+        in_lanes = jax.vmap(lambda _, one: jnp.asarray(function(one), dtype=float).reshape(()))
+        try:
+            return Trace(in_lanes, {}, {key: jax.ShapeDtypeStruct(shape, np.float64) for key, shape in seen.items()})
+        except Exception as error:
+            raise InputError(
+                f"{name} failed ({type(error).__name__}: {str(error).partition(chr(10))[0]}). It gets a dict "
+                f"of {', '.join(seen)}, and returns one number. Write it with jax.numpy: jnp.where in place of if."
+            ) from error
+
+    def __call__(self, seen: Mapping[str, Array]) -> Array:
+        return self.trace({}, seen)
+
+
 @dataclass(frozen=True)
 class RuleManager:
     """The `Manager` of one year."""
 
     stocks: tuple[str, ...]
     functions: tuple[Callable[..., Any] | None, ...]
-    """The user's own, for each stock."""
+    """For each stock, an `OwnRule` or None."""
     controls: Controls
     noise: Array
     """One standard normal for each stock."""
@@ -119,13 +155,7 @@ class RuleManager:
         """What the user's function decides. A negative number becomes NaN, which stops the projection."""
         if (function := self.functions[self.stocks.index(stock)]) is None:
             return None
-        try:
-            decided = jax.vmap(lambda one: jnp.asarray(function(one), dtype=float).reshape(()))(dict(seen))
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{stock}_function failed ({type(error).__name__}: {str(error).partition(chr(10))[0]}). It gets a dict "
-                f"of {', '.join(seen)}, and returns one number. Write it with jax.numpy: jnp.where in place of if."
-            ) from error
+        decided = function(seen)
         return jnp.where(decided >= 0, decided, jnp.nan)
 
     def fishing_mortality(self, stock: str, seen: Mapping[str, Array], catch_at: Callable[[Array], Array]) -> Array:

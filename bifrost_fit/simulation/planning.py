@@ -6,13 +6,35 @@ from typing import Any, Literal
 import pandas as pd
 
 from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.simulation import chunks
+from bifrost_fit.simulation.manager import OwnRule, Recipe
 from bifrost_fit.simulation.pools import scenarios
 from bifrost_fit.simulation.protocol import Projector
 from bifrost_fit.simulation.rules import HarvestRule, Recorded, check_rule, recent_rule
 from bifrost_fit.simulation.settings import Settings
+from bifrost_fit.simulation.stepping import Form, seen_by_rules
 
 Rules = HarvestRule | Iterable[HarvestRule] | Literal["history"] | None
+_seen: dict[Form, dict[str, dict[str, tuple[int, ...]]]] = {}
+
+
+def _frozen(plan: chunks.Plan) -> chunks.Plan:
+    """With each of the user's functions as it is now: one that has changed is another, whatever its identity."""
+    if not any(callable(value) for rule in plan.rules for value in rule.values()):
+        return plan
+    require_float64()
+    ((_, form, lanes),) = chunks.rule_blocks(plan._replace(rules=(HarvestRule(),)))
+    if form not in _seen:
+        _seen[form] = seen_by_rules(form, *chunks.replicate_arguments(plan, 0, None), lanes)
+    made: dict[tuple[str, int], OwnRule] = {}
+
+    def own(name: str, function: Any) -> OwnRule:
+        if (key := (name, id(function))) not in made:
+            made[key] = OwnRule(Recipe(name, function, _seen[form][name.removesuffix("_function")]))
+        return made[key]
+
+    return plan._replace(rules=tuple(rule._with_functions(own) for rule in plan.rules))
 
 
 def make_plan(projector: Projector, rules: Rules, table: pd.DataFrame | None, settings: Settings) -> chunks.Plan:
@@ -36,4 +58,4 @@ def make_plan(projector: Projector, rules: Rules, table: pd.DataFrame | None, se
     if start not in years:
         raise InputError(f"start = {start} cannot be used. Give a year from {years[0]} to {years[-1]}.")
     limits = {stock: settings.limits.get(stock, fishery.limit) for stock, fishery in fisheries.items()}
-    return chunks.Plan(projector, chosen, scenarios(projector, table, replay=replay), settings, start, limits)
+    return _frozen(chunks.Plan(projector, chosen, scenarios(projector, table, replay=replay), settings, start, limits))

@@ -1,8 +1,9 @@
 """Harvest rules, as users state them."""
 
+import copy
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -94,6 +95,12 @@ class HarvestRule(Mapping[str, Any]):
     def _of(self, stock: str) -> dict[str, Any]:
         """The settings of one stock, without its name."""
         return {split_name(name)[1]: value for name, value in self.items() if split_name(name)[0] == stock}
+
+    def _with_functions(self, replaced: Callable[[str, Any], Any]) -> "HarvestRule":
+        """With ``replaced(name, function)`` for each of the user's functions."""
+        other = copy.copy(self)
+        other._settings = {name: replaced(name, x) if callable(x) else x for name, x in self.items()}
+        return other
 
     def __getitem__(self, name: str) -> Any:
         return self._settings[name]

@@ -1,6 +1,7 @@
 """The compiled projection: one replicate through the years, under a block of rules."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -57,3 +58,16 @@ def project(form: Form, arrays: Any, state: Any, course: Course, controls: Contr
 
 
 compiled_projection = Program(project)
+
+
+def seen_by_rules(form: Form, *arguments: Any) -> dict[str, dict[str, tuple[int, ...]]]:
+    """For each stock, the shape of each value that its rule is shown. Only a dry run of the model tells."""
+    found = {}
+
+    def note(stock: str, seen: dict[str, Array]) -> Array:
+        found[stock] = {name: values.shape for name, values in seen.items()}
+        return jnp.zeros_like(next(iter(seen.values())))
+
+    watched = form._replace(functions=tuple(partial(note, stock) for stock in form.stocks))
+    jax.eval_shape(partial(project, watched), *arguments)
+    return found

@@ -5,9 +5,16 @@ import pickle
 import sys
 import threading
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
+
+import jax
+
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.modelling.own.mistakes import explained
+from bifrost_fit.modelling.own.tracing import Trace
 
 _lock = threading.Lock()
 
@@ -15,7 +22,8 @@ _lock = threading.Lock()
 def _own_modules(function: Any) -> list[ModuleType]:
     """The loaded modules that lie beside the function's file, or below it, and are not installed packages."""
     with suppress(TypeError):
-        folder = Path(inspect.getfile(getattr(function, "func", function))).absolute().parent
+        code = inspect.unwrap(getattr(function, "func", function))
+        folder = Path(inspect.getfile(code if inspect.isroutine(code) else type(code))).absolute().parent
         files = {name: vars(x).get("__file__") for name, x in list(sys.modules.items()) if isinstance(x, ModuleType)}
         return [
             sys.modules[name]
@@ -45,3 +53,50 @@ def packed(value: Any, function: Any) -> bytes:
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
+
+
+class Frozen:
+    """A user's function as it was when this was made. In another process it is traced again, and must be the same.
+
+    Those that compute the same are equal, and so share compiled programs. A recipe has a `function` and a `name`.
+    """
+
+    _sent: ClassVar[tuple[str, ...]] = ("digest", "key", "_pickled")
+
+    def __init__(self, recipe: Any) -> None:
+        self.recipe = recipe
+        self.trace = self._traced()
+        self.digest = self.trace.digest
+        self.key: Any = self.trace.key
+
+    def _traced(self) -> Trace:
+        raise NotImplementedError
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frozen) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        with explained(f"{self.recipe.name} cannot be sent to another process"):
+            return packed(self.recipe, self.recipe.function)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._sent}
+
+    def __getattr__(self, name: str) -> Any:
+        """After a pickle, the code is unpacked and traced on first use. A worker that holds its programs never does."""
+        if name not in ("recipe", "trace"):
+            raise AttributeError(name)
+        # That first use is inside a trace, where the function's JAX arrays would be unpacked as tracers.
+        with explained("Your function cannot be unpacked in this process"), jax.ensure_compile_time_eval():
+            self.recipe = pickle.loads(self._pickled)
+        if (trace := self._traced()).digest != self.digest:
+            raise InputError(
+                f"{self.recipe.name} computes something else in this process than in the one that sent it. "
+                "Give both the same versions of JAX, and of the code and files that it reads."
+            )
+        self.trace = trace
+        return getattr(self, name)
