@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
+from bifrost_fit.batches.cluster import connected
 from bifrost_fit.core.errors import InputError
 
 Piece = TypeVar("Piece")
@@ -22,22 +23,28 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _succeeded(future: "Future[Any]") -> bool:
+    return future.done() and not future.cancelled() and future.exception() is None
+
+
 def _windowed(
-    submit: Callable[[Piece], Any],
-    first_done: Callable[[set[Any]], set[Any]],
-    room: Callable[[], int],
-    pieces: Iterable[Piece],
-) -> Iterator[Any]:
-    waiting: set[Any] = set()
-    pieces = iter(pieces)
+    submit: Callable[[Piece], "Future[Result]"], threads: Callable[[], int], pieces: Iterable[Piece]
+) -> Iterator[Result]:
+    """`threads` is asked at least once a second, while there is work."""
+    waiting: set[Future[Result]] = set()
+    pieces, room = iter(pieces), 2
     try:
         while True:
-            waiting |= {submit(piece) for piece in islice(pieces, max(room() - len(waiting), 0))}
+            waiting.update(map(submit, islice(pieces, max(room - len(waiting), 0))))
             if not waiting:
                 return
-            done = first_done(waiting)
-            waiting -= done
-            yield from (future.result() for future in done)
+            before, room = room, 2 * max(threads(), 1)
+            for future in wait(waiting, timeout=0 if room > before else 1, return_when=FIRST_COMPLETED).done:
+                waiting.remove(future)
+                yield future.result()
+    except Exception:
+        yield from (future.result() for future in waiting if _succeeded(future))  # for a checkpoint to keep
+        raise
     finally:
         for future in waiting:
             future.cancel()
@@ -52,53 +59,9 @@ def as_finished(
     number. `client` is a Dask Client or the address of a scheduler; without it, the work runs on threads.
     """
     if client is None:
-        threads = threads or cores()
-        with ThreadPoolExecutor(threads) as pool:
-            yield from _windowed(
-                lambda piece: pool.submit(work, piece),
-                lambda futures: wait(futures, return_when=FIRST_COMPLETED).done,
-                lambda: 2 * threads,
-                pieces,
-            )
-        return
-    with _connected(client) as cluster:
-        import distributed
-
-        yield from _windowed(
-            lambda piece: cluster.submit(_Sealed(work, piece), pure=False),
-            lambda futures: distributed.wait(futures, return_when=FIRST_COMPLETED).done,
-            lambda: 2 * max(sum(cluster.nthreads().values()), 1),
-            pieces,
-        )
-
-
-class _Sealed:
-    """A call that Dask cannot look into. It would otherwise take the tuples in a piece for tasks of its own."""
-
-    def __init__(self, work: Callable[[Any], Any], piece: Any) -> None:
-        self.work, self.piece = work, piece
-
-    def __call__(self) -> Any:
-        return self.work(self.piece)
-
-    def __repr__(self) -> str:
-        return "bifrost-fit"
-
-
-@contextmanager
-def _connected(client: Any) -> Iterator[Any]:
-    if not isinstance(client, str):
-        if not hasattr(client, "nthreads"):
-            raise InputError(f"client is a {type(client).__name__}. Give a Dask Client, or a scheduler's address.")
-        yield client
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("A scheduler needs Dask. Install bifrost-fit with its dask extra.") from None
-    try:
-        opened = distributed.Client(client, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {client} ({error}). Check the address.") from None
-    with opened:
-        yield opened
+        count = threads or cores()
+        with ThreadPoolExecutor(count) as pool:
+            yield from _windowed(lambda piece: pool.submit(work, piece), lambda: count, pieces)
+    else:
+        with connected(client) as cluster:
+            yield from _windowed(partial(cluster.submit, work), cluster.threads, pieces)
