@@ -3,14 +3,17 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import Any, overload
 
 import xarray as xr
 
 from bifrost_fit.analysis.reattaching import with_model
-from bifrost_fit.analysis.saving import read_fit, write_fit
-from bifrost_fit.core.display import Display, Shown
-from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.analysis.saving import fit_bytes, fit_file, read_fit
+from bifrost_fit.analysis.sharing import Seen, digest_of, writing
+from bifrost_fit.core.display import DOUBTED, Display, Shown
+from bifrost_fit.core.errors import InputError, doubted, unknown_name
+from bifrost_fit.core.files import write_all
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.simulation.advice import STUDY_PREFIX, Advice
 from bifrost_fit.simulation.result import STUDY, Projection
@@ -24,6 +27,7 @@ class Fit(Estimate, Shown):
 
     studies: dict[str, xr.Dataset] = field(default_factory=dict)
     """Results derived from this fit, by name. They are saved with it, and shown in its report."""
+    _seen: dict[Path, Seen] = field(default_factory=dict)
 
     def _keep(self, dataset: xr.Dataset) -> Study:
         """Remember a study, in place of an earlier one of its name."""
@@ -31,8 +35,14 @@ class Fit(Estimate, Shown):
         return view(dataset)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the fit, with its tables and studies, as netCDF. A failure leaves an earlier file whole."""
-        write_fit(self, self.studies, path)
+        """Write the fit, with its tables and studies, as netCDF. A failure leaves an earlier file whole.
+
+        Saved to the file that it came from, it keeps the studies that others have added there since.
+        """
+        if (file := Path(path).expanduser()).is_dir():
+            raise InputError(f"{file} is a folder. Give the name of a file, such as {file / 'fit.nc'}.")
+        with writing(self, self.studies, self._seen, file):
+            write_all({file: fit_bytes(self, self.studies)})
 
     @overload
     def profile(self, name: str, other: None = None, *, level: float = ..., points: int | None = ...) -> Profile: ...
@@ -116,10 +126,15 @@ class Fit(Estimate, Shown):
         kind = Projection if name == STUDY else Advice if name.startswith(STUDY_PREFIX) else view
         return kind(self.studies[name])
 
+    @property
+    def _usable(self) -> bool:
+        """Whether nothing known speaks against its numbers."""
+        return self.converged and not doubted(self.warnings) and not refutation(self.studies)
+
     def _display(self) -> Display:
         first, last = self.model.years
         data = ", on simulated data" if self.model.data.simulated else ""
-        state = "converged" if self.converged else "NOT CONVERGED, do not use"
+        state = "converged" + DOUBTED * doubted(self.warnings) if self.converged else "NOT CONVERGED, do not use"
         if refutation(self.studies):
             state = "A STUDY FOUND A BETTER OPTIMUM, do not use"
         heading = f"{self.model.name} fit, {first}–{last}{data}: {state}. nll {self.nll:.4f}, AIC {self.aic:.2f}"
@@ -133,5 +148,7 @@ def load(path: str | PathLike[str], *, model: Any = None) -> Fit:
     A file holds no code, and none is run. So a fit of your own model gives its results, but new studies need that
     `model` again. It is refused unless it gives the stored likelihood and series.
     """
-    estimate, studies = read_fit(path)
-    return Fit(**vars(estimate if model is None else with_model(estimate, model, path)), studies=studies)
+    digest = digest_of(file := fit_file(path))  # first, so that a change while it is read counts as a later one
+    estimate, studies = read_fit(file)
+    estimate = estimate if model is None else with_model(estimate, model, path)
+    return Fit(**vars(estimate), studies=studies, _seen={file.resolve(): Seen(digest, dict(studies))})

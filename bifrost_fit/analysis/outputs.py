@@ -1,11 +1,13 @@
 """The folder of files that a run writes."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
 
 from bifrost_fit.analysis.fit import Fit
-from bifrost_fit.analysis.saving import fit_bytes
+from bifrost_fit.analysis.saving import fit_bytes, fit_file
+from bifrost_fit.analysis.sharing import rescuing, writing
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import write_all
 from bifrost_fit.data.formats.writing import csv_text
@@ -14,20 +16,29 @@ from bifrost_fit.storage.frames import json_text
 from bifrost_fit.studies.result import refutation
 
 FILES = ("fit.nc", "estimates.csv", "summary.json", "history.csv", "report.html")
+_DRAW_AGAIN = "Mend the cause, and run `bifrost-fit report` on the fit."
+
+Contents = dict[Path, bytes | str]
+
+
+def _require_empty(folder: Path) -> None:
+    if held := [name for name in FILES if (folder / name).exists()]:
+        raise InputError(f"{folder} already holds a result ({', '.join(held)}). Use another --out, or --overwrite.")
 
 
 def check_folder(folder: Path, *, overwrite: bool) -> None:
     """Refuse, before any work, a folder that cannot take a result."""
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise InputError(f"{folder} is a file, or lies under one. Choose a folder.")
-    if not overwrite and (held := [name for name in FILES if (folder / name).exists()]):
-        raise InputError(f"{folder} already holds a result ({', '.join(held)}). Use another --out, or --overwrite.")
+    if not overwrite:
+        _require_empty(folder)
 
 
 def summary_json(fit: Fit) -> str:
     """The verdict on a fit, for programs."""
     summary = {
         "converged": fit.converged,
+        "trusted": fit._usable,
         "nll": fit.nll,
         "aic": fit.aic,
         "max_gradient": fit.max_gradient,
@@ -44,11 +55,38 @@ def report_of(fit: Fit) -> str:
     return report_html(fit, fit.studies)
 
 
-def write_outputs(fit: Fit, folder: Path) -> None:
-    """Write all the files of a result, or none."""
-    texts = (csv_text(fit.summary().reset_index()), summary_json(fit), csv_text(fit.history()), report_of(fit))
-    contents: list[bytes | str] = [fit_bytes(fit, fit.studies), *texts]
-    write_all({folder / name: content for name, content in zip(FILES, contents, strict=True)})
+def _write(fit: Fit, file: Path, page: Path, tables: Callable[[], Contents], *, fresh: bool = False) -> None:
+    """Write a fit, its report and its tables: all or none. With `fresh`, there must be no result there yet.
+
+    A report that cannot be drawn does not cost the rest.
+    """
+    failure = None
+    with rescuing(fit, fit.studies, file), writing(fit, fit.studies, fit._seen, file):
+        if fresh:
+            _require_empty(file.parent)
+        contents = {file: fit_bytes(fit, fit.studies), **tables()}
+        try:
+            contents[page] = report_of(fit)
+        except (Exception, KeyboardInterrupt) as error:
+            failure = error
+            contents[page] = f"<!doctype html><p>The report could not be drawn. {_DRAW_AGAIN}"
+        write_all(contents)
+    if isinstance(failure, KeyboardInterrupt):
+        raise failure
+    if failure:
+        reason = f"{type(failure).__name__}: {failure}"
+        raise InputError(f"{file} is saved, but its report failed ({reason}). {_DRAW_AGAIN}") from failure
+
+
+def write_outputs(fit: Fit, folder: Path, *, overwrite: bool) -> None:
+    """Write the files of a new result."""
+    texts = {
+        "estimates.csv": csv_text(fit.summary().reset_index()),
+        "summary.json": summary_json(fit),
+        "history.csv": csv_text(fit.history()),
+    }
+    tables: Contents = {folder / name: text for name, text in texts.items()}
+    _write(fit, folder / "fit.nc", folder / "report.html", lambda: tables, fresh=not overwrite)
 
 
 def report_path(saved: Path) -> Path:
@@ -58,14 +96,11 @@ def report_path(saved: Path) -> Path:
     return saved.with_name("report.html") if saved.name == "fit.nc" else saved.with_suffix(".html")
 
 
-def update_outputs(fit: Fit, saved: Path) -> Path:
-    """Store a fit with new studies where it was loaded from, and renew its report. Returns the report's path."""
-    page, file = report_path(saved), saved / "fit.nc" if saved.is_dir() else saved
-    contents: dict[Path, bytes | str] = {file: fit_bytes(fit, fit.studies), page: report_of(fit)}
-    if file.name == "fit.nc" and (summary := file.with_name("summary.json")).exists():
-        contents[summary] = summary_json(fit)  # a study may have found a better optimum
-    write_all(contents)
-    return page
+def update_outputs(fit: Fit, saved: Path) -> None:
+    """Store a fit with new studies where it was loaded from, and renew its report."""
+    page, file = report_path(saved), fit_file(saved)
+    summary = file.with_name("summary.json")  # a study may have found a better optimum
+    _write(fit, file, page, lambda: {summary: summary_json(fit)} if file.name == "fit.nc" and summary.exists() else {})
 
 
 def write_batch(result: xr.Dataset, folder: Path) -> None:

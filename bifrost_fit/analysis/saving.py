@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.errors import InputError, Notice
-from bifrost_fit.core.files import write_all
+from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import TABLE, OwnData
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
@@ -61,17 +60,15 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
     return file_bytes(records, groups, 2 if own else 1)
 
 
-def write_fit(fit: Estimate, studies: Studies, path: str | PathLike[str]) -> None:
-    """Save a fit."""
-    if (path := Path(path).expanduser()).is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file, such as {path / 'fit.nc'}.")
-    write_all({path: fit_bytes(fit, studies)})
+def fit_file(path: str | PathLike[str]) -> Path:
+    """The file that a path means: itself, or fit.nc in the folder of a run."""
+    path = Path(path).expanduser()
+    return path / "fit.nc" if path.is_dir() else path
 
 
 def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]]:
     """A saved fit, with its stored results, and its studies."""
-    path = Path(path).expanduser()
-    records, groups = read_file(path / "fit.nc" if path.is_dir() else path)
+    records, groups = read_file(fit_file(path))
 
     def named(prefix: str) -> dict[str, xr.Dataset]:
         return {name.removeprefix(prefix): group for name, group in groups.items() if name.startswith(prefix)}

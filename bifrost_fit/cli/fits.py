@@ -1,11 +1,12 @@
 """The commands that make a fit and its report."""
 
 import logging
+from contextlib import nullcontext
 from pathlib import Path
 
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
 from bifrost_fit.cli.saved import Saved
-from bifrost_fit.core.files import write_all
+from bifrost_fit.core.files import locked, write_all
 
 
 def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overwrite: bool = False) -> int:
@@ -37,12 +38,12 @@ def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overw
             projection = specification.project(fit) if fit.converged else None
         finally:  # a projection that fails does not cost the fit
             logging.getLogger("bifrost_fit").info("Writing the results and the report")
-            write_outputs(fit, folder)
+            write_outputs(fit, folder, overwrite=overwrite)
     say(fit)
     if specification.content.simulation is not None:
         say(f"\n{projection or 'There is no projection, since the fit did not converge.'}")
     say(f"\nReport: {folder / 'report.html'}")
-    return DONE if fit.converged else NOT_TRUSTED
+    return DONE if fit._usable and (projection is None or projection.trusted) else NOT_TRUSTED
 
 
 def report(fit: Saved, /, *, out: Path | None = None) -> int:
@@ -55,8 +56,12 @@ def report(fit: Saved, /, *, out: Path | None = None) -> int:
     """
     from bifrost_fit.analysis.fit import load
     from bifrost_fit.analysis.outputs import report_of, report_path
+    from bifrost_fit.analysis.saving import fit_file
 
-    loaded, page = load(fit), out or report_path(fit)
-    write_all({page.expanduser(): report_of(loaded)})
+    page = (out or report_path(fit)).expanduser()
+    own = page.resolve() == report_path(fit).resolve() and fit_file(fit).is_file()
+    with locked(fit_file(fit)) if own else nullcontext():  # a study that ends meanwhile writes this page too
+        loaded = load(fit)
+        write_all({page: report_of(loaded)})
     say(f"Report: {page}")
-    return DONE if loaded.converged else NOT_TRUSTED
+    return DONE if loaded._usable else NOT_TRUSTED

@@ -1,10 +1,12 @@
 """The commands that project a saved fit."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
-from bifrost_fit.cli.console import DONE, say
+from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
 from bifrost_fit.cli.saved import Saved, add_to
+from bifrost_fit.core.display import tagged
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import write_all
 
@@ -81,11 +83,11 @@ def simulate(
     from bifrost_fit.data.formats.writing import csv_text
 
     _, result, page = add_to(fit, lambda loaded: simulate_table(loaded, settings, folder, scheduler))
-    if csv is not None:
-        write_all({csv: csv_text(result.summary())})
     say(result)
     say(f"\nReport: {page}")
-    return DONE
+    if csv is not None:
+        write_all({csv: csv_text(result.summary())})
+    return DONE if result.trusted else NOT_TRUSTED
 
 
 def advise(
@@ -102,6 +104,7 @@ def advise(
     replicates: int = 50_000,
     seed: int = 0,
     json: bool = False,
+    overwrite: bool = False,
 ) -> int:
     """Advise on the capelin catch of the winter after a survey, and add the advice to the fit and to its report.
 
@@ -127,17 +130,21 @@ def advise(
         The same seed gives the same advice.
     json
         Print the figures and the risk curve as JSON.
+    overwrite
+        Replace a stored advice for this year that rests on other tables. By default both are kept.
     """
     from bifrost_fit.analysis.projections import advising
     from bifrost_fit.data.dataset import read_data
     from bifrost_fit.storage.frames import json_text
 
     settings: dict[str, Any] = {"limit_kt": limit_kt, "probability": probability, "replicates": replicates}
-    settings |= {"survey_cv": survey_cv, "cod_cv": cod_cv, "draws": draws, "seed": seed}
+    settings |= {"survey_cv": survey_cv, "cod_cv": cod_cv, "draws": draws, "seed": seed, "overwrite": overwrite}
     tables = None if data is None else read_data(data)
     _, result, page = add_to(fit, lambda loaded: advising.advise(loaded, year, data=tables, **settings))
     if json:
         say(json_text(result.summary() | {"risk_curve": result.risk_curve().to_dict("list")}))
+        for notice in result.warnings:
+            say(tagged(notice), sys.stderr)
     else:
         say(f"{result}\n\nReport: {page}")
-    return DONE
+    return DONE if result.trusted else NOT_TRUSTED

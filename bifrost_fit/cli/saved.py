@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 def add_to(saved: Path, run: "Callable[[Fit], Result]", spec: str | None = None) -> "tuple[Fit, Result, Path]":
     """Run something on a saved fit, store it there, and renew the report. Gives the report's path too."""
     from bifrost_fit.analysis.fit import load
-    from bifrost_fit.analysis.outputs import update_outputs
+    from bifrost_fit.analysis.outputs import report_path, update_outputs
     from bifrost_fit.analysis.reattaching import with_model
     from bifrost_fit.analysis.specification import read_specification
 
@@ -28,6 +28,11 @@ def add_to(saved: Path, run: "Callable[[Fit], Result]", spec: str | None = None)
     with progress():
         if spec is not None:
             fit = with_model(fit, read_specification(spec).model_of(fit), saved)
-        result = run(fit)
-        logging.getLogger("bifrost_fit").info("Writing the results and the report")
-        return fit, result, update_outputs(fit, saved)
+        before = dict(fit.studies)
+        try:
+            result = run(fit)
+        finally:  # a check that fails, or is interrupted, does not cost those before it
+            if any(study is not before.get(name) for name, study in fit.studies.items()):
+                logging.getLogger("bifrost_fit").info("Writing the results and the report")
+                update_outputs(fit, saved)
+    return fit, result, report_path(saved)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
 from bifrost_fit.cli.saved import Saved, Spec, add_to
 from bifrost_fit.core.display import tagged
-from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.errors import DATA, SUSPECT, InputError
 
 if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import Fit
@@ -18,10 +18,11 @@ def _study(saved: Path, spec: str | None, run: "Callable[[Fit], Any]") -> int:
 
     fit, result, page = add_to(saved, run, spec)
     say(result)
-    if (refuted := refutation(fit.studies)) and refuted not in result.warnings:
-        say(tagged(refuted))
+    for notice in (refutation(fit.studies), *(x for x in fit.warnings if x.code in (DATA, SUSPECT))):
+        if notice and notice not in result.warnings:
+            say(tagged(notice))
     say(f"\nReport: {page}")
-    return DONE if fit.converged and result.trusted and not refuted else NOT_TRUSTED
+    return DONE if fit._usable and result.trusted else NOT_TRUSTED
 
 
 def profile(

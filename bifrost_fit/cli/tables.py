@@ -82,8 +82,9 @@ def check(path: Path, /) -> int:
         A folder, a workbook, an R file, or one table's file.
     """
     from bifrost_fit.data.dataset import check, read_data
+    from bifrost_fit.data.problems import folded
 
-    problems = check(path)
+    problems = folded(check(path))
     errors = sum(problem.severity == "error" for problem in problems)
     for problem in problems:
         say(problem)

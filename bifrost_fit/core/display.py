@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from bifrost_fit.core.errors import Notice
 
+DOUBTED = ", ON DOUBTFUL INPUT, do not use"
+
 
 def tagged(notice: Notice) -> str:
     """A warning as a line of text."""

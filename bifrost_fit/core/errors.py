@@ -27,6 +27,14 @@ class Notice(NamedTuple):
     message: str
 
 
+DATA, SUSPECT, UNFAMILIAR = "data_warning", "suspect_data", "unfamiliar_input"
+
+
+def doubted(notices: Iterable[Notice]) -> bool:
+    """Whether a result rests on input that is almost surely wrong, or far outside what its fit has seen."""
+    return any(notice.code in (SUSPECT, UNFAMILIAR) for notice in notices)
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the rejection of a name, with the nearest known one or else all of them."""
     names = list(known)

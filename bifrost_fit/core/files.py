@@ -1,13 +1,19 @@
 """Where cached files go, and writing files so that a failure leaves what was there."""
 
+import errno
+import logging
 import os
+import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
 from bifrost_fit.core.errors import InputError
+
+_PATIENCE = 300  # seconds; a writer holds its lock while it draws a report
 
 
 def cache_folder() -> Path:
@@ -16,24 +22,78 @@ def cache_folder() -> Path:
     return Path(chosen).expanduser() if chosen else user_cache_path("bifrost-fit")
 
 
-def write_all(contents: Mapping[Path, bytes | str]) -> None:
-    """Write a scratch file beside each target; once all are on disk, move them into place. Text is saved as UTF-8."""
-    targets = list(contents)
-    scratch = [target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}") for target in targets]
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    """The error for a file that cannot be written, with the remedy for its cause."""
+    remedy = "Choose another place"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        remedy = "Free some space, or choose another folder"
+    elif isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
+        remedy = "If it is open in another program, such as Excel, close it. If not, check the permissions"
+    return InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy}.")
+
+
+def _keep_copy(target: Path, copy: Path) -> None:
     try:
-        for path, content in zip(scratch, contents.values(), strict=True):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-            with path.open("r+b") as stream:
+        os.link(target, copy)
+    except OSError:  # not every file system has links
+        shutil.copy2(target, copy)
+
+
+def write_all(contents: Mapping[Path, bytes | str]) -> None:
+    """Write all the files, or none. Text is saved as UTF-8.
+
+    Each is first written beside its target, and then moved into place. If a move fails, the earlier ones are undone.
+    """
+    new, old = ({target: _beside(target) for target in contents} for _ in range(2))
+    moved: list[Path] = []
+    try:
+        for target, content in contents.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            new[target].write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+            with new[target].open("r+b") as stream:
                 os.fsync(stream.fileno())
-        for path, target in zip(scratch, targets, strict=True):
-            path.replace(target)
-    except OSError as error:
-        place = targets[0] if len(targets) == 1 else targets[0].parent
-        raise InputError(
-            f"{place}: cannot be written ({error.strerror or error}). Free some space, or choose another folder."
-        ) from error
+            if len(contents) > 1 and target.is_file():
+                _keep_copy(target, old[target])
+        for target in contents:
+            new[target].replace(target)
+            moved.append(target)
+    except BaseException as error:
+        for done in moved if len(moved) < len(contents) else ():
+            copy = old.pop(done)  # it stays, if it cannot be put back
+            with suppress(OSError):
+                copy.replace(done) if copy.exists() else done.unlink()
+        if isinstance(error, OSError):
+            raise unwritable(target, error) from error
+        raise
     finally:
-        for path in scratch:
-            if path.exists():
+        for path in (*new.values(), *old.values()):
+            with suppress(OSError):
                 path.unlink()
+
+
+@contextmanager
+def locked(file: Path) -> Iterator[None]:
+    """Keep other processes, and threads, from changing a file between our reading and our writing of it."""
+    from filelock import SoftFileLock, Timeout
+
+    # This kind works on network drives, leaves no file behind, and is broken when its process has died.
+    lock = SoftFileLock(file.resolve().with_name(f".{file.resolve().name}.lock"))
+    try:
+        try:
+            lock.acquire(timeout=0.5)
+        except Timeout:
+            logging.getLogger("bifrost_fit").info("Waiting for another command to finish writing %s", file)
+            lock.acquire(timeout=_PATIENCE)
+    except Timeout:
+        remedy = f"If none is running, delete {lock.lock_file}"
+        raise InputError(f"{file}: another command has been writing it for {_PATIENCE} seconds. {remedy}.") from None
+    except OSError as error:
+        raise unwritable(file, error) from error
+    try:
+        yield
+    finally:
+        lock.release()

@@ -12,27 +12,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.errors import DATA, SUSPECT, InputError, Notice, unknown_name
 from bifrost_fit.core.files import write_all
 from bifrost_fit.data.formats.writing import csv_text
 from bifrost_fit.data.gathering import ABOUT, READABLE, Gathering, table_files
-from bifrost_fit.data.problems import Problem, Report
+from bifrost_fit.data.problems import Problem, Report, folded
 from bifrost_fit.data.tables import names
 from bifrost_fit.data.tables.assembly import years_of
 from bifrost_fit.data.tables.plausibility import review
-from bifrost_fit.data.tables.schema import TABLES
+from bifrost_fit.data.tables.schema import LAST_YEAR, TABLES
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+Tables = Mapping[str, pd.DataFrame]
+Remarks = Sequence[tuple[str, str]]
+"""Warnings met in reading, each after the table that it is about, or after "" if it is about none."""
 
 
 class Data(Mapping[str, pd.DataFrame]):
     """Checked tables by name. It never changes: each look-up gives a copy.
 
-    ``source`` says where the tables came from, ``notes`` lists each gap filled, assumption made and warning raised,
-    and ``simulated`` marks tables that are not observations.
+    ``source`` says where the tables came from, ``warnings`` what looks wrong or was left out, ``notes`` lists those
+    and each gap filled and assumption made, and ``simulated`` marks tables that are not observations.
     """
 
-    __slots__ = ("_hash", "_notes", "_simulated", "_source", "_tables", "_warnings")
+    __slots__ = ("_findings", "_hash", "_notes", "_remarks", "_simulated", "_source", "_tables")
 
     def __init__(
         self,
@@ -45,16 +48,17 @@ class Data(Mapping[str, pd.DataFrame]):
         if not isinstance(tables, Mapping):  # a folder read this way would lose its source and its simulated mark
             raise InputError(f"Data takes frames by name, not a {type(tables).__name__}. For files, use read_data.")
         checked, remarks, _ = _load(tables)
-        self._fill(checked, source, [*([notes] if isinstance(notes, str) else notes), *remarks], simulated)
+        self._fill(checked, source, [notes] if isinstance(notes, str) else notes, remarks, simulated)
 
-    def _fill(self, tables: Mapping[str, pd.DataFrame], source: str, notes: Sequence[str], simulated: bool) -> "Data":
+    def _fill(self, tables: Tables, source: str, notes: Sequence[str], remarks: Remarks, simulated: bool) -> "Data":
         self._tables = {name: tables[name] for name in TABLES if name in tables}
         self._source, self._simulated, self._hash = str(source), bool(simulated), ""
         # Warnings about the content are found afresh for each set of tables, so they go when their cause does.
         report = Report()
         review(self._tables, report, {})
-        self._warnings = tuple(problem.describe() for problem in report.problems)
-        self._notes = tuple(note for note in dict.fromkeys(map(str, notes)) if note not in self._warnings)
+        self._findings, self._remarks = tuple(report.problems), tuple(dict.fromkeys(remarks))
+        warned = {notice.message for notice in self.warnings}
+        self._notes = tuple(note for note in dict.fromkeys(map(str, notes)) if note not in warned)
         return self
 
     def __getitem__(self, name: str) -> pd.DataFrame:
@@ -100,7 +104,17 @@ class Data(Mapping[str, pd.DataFrame]):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._notes + self._warnings
+        return (*self._notes, *(notice.message for notice in self.warnings))
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What was left out in reading, and what looks wrong. Numbers that almost surely are have ``suspect_data``."""
+        return self._notices(LAST_YEAR)
+
+    def _notices(self, until: int) -> tuple[Notice, ...]:
+        """The warnings, for a result that rests on no year after `until`."""
+        found = (Notice(SUSPECT if min(x.suspect or [np.inf]) <= until else DATA, x.describe()) for x in self._findings)
+        return (*(Notice(DATA, text) for _, text in self._remarks), *found)
 
     @property
     def simulated(self) -> bool:
@@ -124,15 +138,18 @@ class Data(Mapping[str, pd.DataFrame]):
             raise InputError(unknown_name("table", name, TABLES))
         checked, remarks, _ = _load({name: frame for name, frame in tables.items() if frame is not None})
         kept = {name: frame for name, frame in self._tables.items() if name not in tables}
-        return _of({**kept, **checked}, self.source, [*self._notes, *remarks], self.simulated)
+        remarks = [*(remark for remark in self._remarks if remark[0] not in tables), *remarks]
+        return _of({**kept, **checked}, self.source, self._notes, remarks, self.simulated)
 
     def _with_derived(self, name: str, table: pd.DataFrame, notes: Sequence[str], *, simulated: bool) -> "Data":
         """A copy with a table calculated from the stomachs. Its notes take the place of an earlier calculation's."""
         checked, remarks, _ = _load({name: table})
         lead = f"{name}, from stomachs: "
         kept = [note for note in self._notes if not note.startswith(lead)]
-        notes = [*kept, *(lead + note for note in notes), *remarks]
-        return _of({**self._tables, **checked}, self.source, notes, self.simulated or simulated)
+        notes = [*kept, *(lead + note for note in notes)]
+        return _of(
+            {**self._tables, **checked}, self.source, notes, [*self._remarks, *remarks], self.simulated or simulated
+        )
 
     def until(self, year: int) -> "Data":
         """A copy without the rows after a calendar year, or the tables that this leaves empty."""
@@ -142,7 +159,7 @@ class Data(Mapping[str, pd.DataFrame]):
         kept = {name: _without_blank_options(frame, name) for name, frame in cut.items() if len(frame)}
         if not any(TABLES[name].time for name in kept):
             raise InputError(f"There are no data for {year} or earlier. Choose a later year.")
-        return _of(kept, self.source, self._notes, self.simulated)
+        return _of(kept, self.source, self._notes, self._remarks, self.simulated)
 
     def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one CSV file per table, and about.toml, so that ``read_data`` gives these data back.
@@ -167,7 +184,7 @@ class Data(Mapping[str, pd.DataFrame]):
             path.unlink()
 
     def _about(self) -> str:
-        notes = "".join(f"    {_toml(note)},\n" for note in self._notes)
+        notes = "".join(f"    {_toml(note)},\n" for note in (*self._notes, *(text for _, text in self._remarks)))
         return f"source = {_toml(self.source)}\nsimulated = {str(self.simulated).lower()}\nnotes = [\n{notes}]\n"
 
 
@@ -189,12 +206,12 @@ def _without_blank_options(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     return frame.drop(columns=blank).reset_index(drop=True)
 
 
-def _of(tables: Mapping[str, pd.DataFrame], source: str, notes: Sequence[str], simulated: bool) -> Data:
+def _of(tables: Tables, source: str, notes: Sequence[str], remarks: Remarks, simulated: bool) -> Data:
     """Data from tables that are in normal form already."""
-    return Data.__new__(Data)._fill(tables, source, notes, simulated)
+    return Data.__new__(Data)._fill(tables, source, notes, remarks, simulated)
 
 
-def _load(source: Source) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, Any]]:
+def _load(source: Source) -> tuple[Tables, Remarks, dict[str, Any]]:
     """The sound tables, the warnings met in reading them, and what about.toml says."""
     gathering = Gathering()
     gathering.add(source)
@@ -203,8 +220,8 @@ def _load(source: Source) -> tuple[dict[str, pd.DataFrame], list[str], dict[str,
     # Notes travel with results, so they name a file but not its folder, and a whole table by its own name.
     short = {file: name for name, file in gathering.files.items()}
     remarks = [
-        replace(problem, file=(not problem.row and short.get(problem.file)) or Path(problem.file).name).describe()
-        for problem in gathering.report.problems
+        (short.get(x.file, ""), replace(x, file=(not x.row and short.get(x.file)) or Path(x.file).name).describe())
+        for x in folded(gathering.report.problems)
     ]
     return tables, remarks, gathering.about
 
@@ -212,13 +229,13 @@ def _load(source: Source) -> tuple[dict[str, pd.DataFrame], list[str], dict[str,
 def read_data(source: Source) -> Data:
     """Read a folder, a workbook, an R file, one table's file, or a mapping from table names to frames or paths.
 
-    Raises one ``InputError`` that lists the errors. Warnings are kept in ``Data.notes``.
+    Raises one ``InputError`` that lists the errors. Warnings are kept in ``Data.warnings``.
     """
     if isinstance(source, Data):
         return source
     tables, remarks, about = _load(source)
     origin = about.get("source", "" if isinstance(source, Mapping) else str(source))
-    return _of(tables, origin, [*about.get("notes", []), *remarks], about.get("simulated", False))
+    return _of(tables, origin, about.get("notes", []), remarks, about.get("simulated", False))
 
 
 def check(source: Source) -> list[Problem]:

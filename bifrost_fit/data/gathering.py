@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bifrost_fit.core.errors import unknown_name
-from bifrost_fit.data.formats import containers, lowestoft, sheets
+from bifrost_fit.data.formats import containers, fleets, lowestoft, sheets
 from bifrost_fit.data.formats.parsing import parse
 from bifrost_fit.data.formats.text import decode_file, read_text
 from bifrost_fit.data.problems import Report, Unreadable, quoted
@@ -120,7 +120,7 @@ class Gathering:
         if suffix not in (*containers.WORKBOOKS, *containers.R_FILES):
             self._add_sheet(stem, str(path), lambda table, report: _open_text(path, table, report))
             return
-        members = containers.members(path)
+        members = containers.members(path, self.report)
         if wanted is not None or (names.target(stem) and not any(map(names.target, members))):
             members = _chosen(members, stem, path)
         for name, (place, content) in members.items():
@@ -171,9 +171,9 @@ def _open_text(path: Path, table: Table, report: Report) -> sheets.Sheet:
         remedy = "If labels look wrong, save it as UTF-8, or put a line such as '# encoding: cp866' above the header."
         report.warn(f"The file is not UTF-8, and is read as {page}.", remedy)
     if lowestoft.is_lowestoft(text):
-        return lowestoft.as_sheet(text, report.file)
-    if lowestoft.is_survey(text):
-        return lowestoft.survey_sheet(text, report.file)
+        return lowestoft.as_sheet(text, report)
+    if fleets.is_survey(text):
+        return fleets.survey_sheet(text, report)
     return sheets.from_text(text, table, report)
 
 

@@ -14,8 +14,10 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.formats.any_table import KEYS, holds_one_table, read_frame, typed_frame
 from bifrost_fit.data.formats.sheets import from_frame
 from bifrost_fit.data.problems import Report
+from bifrost_fit.data.tables.slips import apart, in_words, misread_integers
 
 TABLE = "frame"
+_UNIT_SLIP = 100
 
 
 def _as_frame(given: Any) -> pd.DataFrame:
@@ -43,7 +45,8 @@ class OwnData(Data):
     def __init__(self, frame: Any, *, source: str = "", simulated: bool = False) -> None:
         frame = _as_frame(frame)
         self._source, self._simulated = str(source or frame.attrs.get("source", "")), bool(simulated)
-        self._notes, self._warnings, self._hash = (), (), ""
+        self._notes, self._hash = (), ""
+        self._remarks = tuple((TABLE, text) for text in frame.attrs.get("warnings", ()))
         report = Report(self._place)
         table, text = typed_frame(from_frame(frame, report.file), report)
         self._text: Mapping[str, str] = text
@@ -56,6 +59,11 @@ class OwnData(Data):
             report.error(f"An earlier row is for {cell} too.", remedy, row)
         report.raise_errors()
         self._tables = {TABLE: table.sort_values(keys).reset_index(drop=True)}
+        for name in table.columns.drop(keys):
+            if len(ratios := apart(table[name].where(table[name] > 0).groupby(table["year"]).median(), _UNIT_SLIP)):
+                report.warn(in_words(ratios), "Check that all years are in the same unit.", column=name)
+        misread_integers(table, report)
+        self._findings = tuple(report.problems)
 
     def __repr__(self) -> str:
         frame, source = self._tables[TABLE], f" from {self.source}" * bool(self.source)

@@ -24,6 +24,8 @@ from bifrost_fit.modelling.protocol import Model
 log = logging.getLogger("bifrost_fit")
 
 MOST_RESCALINGS = 3
+LOOKS_AHEAD = 3
+"""A model may read its tables this many years beyond its last, to follow a year class."""
 
 
 def _solved(model: Model, table: Sequence[Parameter]) -> tuple[Solution, Uncertainty]:
@@ -102,6 +104,7 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
         terms["prior"] = float(at.prior)
     series = split_series(model, at.series)
     notices = [*fit_notices(model, table, solution, errors), *model.review(series), *model.notices]
+    notices += model.data._notices(until=model.years[1] + LOOKS_AHEAD)
     if model.data.simulated:
         notices.append(Notice("simulated_data", "The data are simulated. The results say nothing of the real stocks."))
     return Estimate(

@@ -12,6 +12,8 @@ from bifrost_fit.modelling.distributions import Z95
 GRADIENT_TOLERANCE = 1e-5
 FEEBLE = 0.05
 """A slope at which the likelihood changes by less than 0.5 over ten units of the working scale."""
+SHORT_STEP = 0.2
+"""On the working scale. A likelihood that levels off like 1/x^k always has a Newton step of 1/k still to go."""
 
 
 class Flags(NamedTuple):
@@ -58,8 +60,14 @@ def runaway(task: Task, solution: Solution) -> Any:
     """The parameters that grow without limit at almost no gain, until their upper bound stops them.
 
     That is a flat direction cut short. The bound's arbitrary value would set the other estimates, with small errors.
+    A bound just inside a minimum has a feeble slope too, but there the profile curves up within a short step.
     """
-    return (task.scale == 0) & (solution.bound > 0) & (np.abs(solution.at.gradient) < FEEBLE)
+    hessian, active, slope = solution.at.hessian, solution.active, np.abs(solution.at.gradient)
+    values, vectors = spectrum(hessian, active)
+    shared = vectors.swapaxes(-1, -2) @ np.where(active[..., :, None], hessian, 0.0)
+    profiled = np.diagonal(hessian, 0, -2, -1) - (shared**2 / np.maximum(values, FLAT)[..., None]).sum(axis=-2)
+    near_minimum = (profiled >= FLAT) & (slope < SHORT_STEP * profiled)
+    return (task.scale == 0) & (solution.bound > 0) & (slope < FEEBLE) & ~near_minimum
 
 
 def uncertainty(task: Task, solution: Solution) -> Uncertainty:

@@ -16,6 +16,8 @@ from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.modelling.protocol import Cells, Fitted, Kernel, Series
 
+YearLimits = dict[str, tuple[int, int]]
+
 
 class TableModel:
     """A model built from tables. A subclass names its tables and options, and fills in the rest in `_build`."""
@@ -49,17 +51,23 @@ class TableModel:
         self._build()
         self.parameters = Parameters(self.parameters)
 
-    def _year_range(self) -> tuple[int, int]:
-        """The first and last year that the tables allow: by default those of the first that the model needs."""
-        return self._shared_years(self.needs[0])
+    def _year_limits(self) -> YearLimits:
+        """The first and last year that each table allows: by default only the first that the model needs counts."""
+        return self._years_of(self.needs[0])
 
-    def _shared_years(self, *tables: str) -> tuple[int, int]:
-        """The first and last year of all these tables. In an assessment, a year counts only if it has an F."""
-        held = [self.data[name] for name in tables]
-        years = [table["year"][table["f"].notna()] if "f" in table else table["year"] for table in held]
-        if empty := [name for name, own in zip(tables, years, strict=True) if own.empty]:
-            raise InputError(f"{self._place}, table {empty[0]}: it has no fish with an f. Add the assessment.")
-        return int(max(own.min() for own in years)), int(min(own.max() for own in years))
+    def _years_of(self, *tables: str) -> YearLimits:
+        """The first and last year of these tables. In an assessment, a year counts only if it has an F."""
+        limits = {}
+        for name in tables:
+            table = self.data[name]
+            if (years := table["year"][table["f"].notna()] if "f" in table else table["year"]).empty:
+                raise InputError(f"{self._place}, table {name}: it has no fish with an f. Add the assessment.")
+            limits[name] = int(years.min()), int(years.max())
+        return limits
+
+    def _year_range(self) -> tuple[int, int]:
+        firsts, lasts = zip(*self._year_limits().values(), strict=True)
+        return max(firsts), min(lasts)
 
     def _default_years(self) -> tuple[int, int]:
         return self._year_range()
@@ -74,10 +82,13 @@ class TableModel:
             raise InputError(f"years = {years!r} cannot be read. Give the first and the last year, as [1972, 2014].")
         first, last = self._year_range()
         if not first <= years[0] < years[1] <= last:
-            raise InputError(
-                f"{self._place}: years {years[0]} to {years[1]} cannot be used. "
-                f"The tables of the {self.name} model share {first} to {last}; choose two or more years in that range."
-            )
+            limits = self._year_limits()
+            short = [name for name, (a, b) in limits.items() if first >= last or years[0] < a or b < years[1]]
+            causes = "".join(f"The table {name} allows {limits[name][0]} to {limits[name][1]}. " for name in short)
+            remedy = f"choose two or more years from {first} to {last}" if first < last else ""
+            remedy = ", or ".join(filter(None, [f"extend {' and '.join(short)}" * bool(short), remedy]))
+            remedy = remedy[:1].upper() + remedy[1:]
+            raise InputError(f"{self._place}: years {years[0]} to {years[1]} cannot be used. {causes}{remedy}.")
         return int(years[0]), int(years[1])
 
     def _table(self, name: str) -> pd.DataFrame:

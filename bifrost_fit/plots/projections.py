@@ -96,6 +96,8 @@ def risk_curves(advices: Sequence[xr.Dataset]) -> Figure:
         panel.axhline(1 - about["probability"], color=MUTED, linestyle="--", linewidth=0.8)
         panel.plot(about["catch_kt"], about["risk"], "o", color=ACCENT, clip_on=False)
         panel.set(xlim=(0, None), ylim=(0, 1.02))
-        title = f"Survey of {about['year']}: {about['catch_kt']:.0f} kt"
+        title = f"Survey of {about['year']}: {about['catch_kt']:.0f} kt" + ", kept apart" * (
+            "kept_apart" in about["warnings"]
+        )
         label(panel, title, f"Risk of under {about['limit_kt']:g} kt", "Catch, kt")
     return _marked(figure, any(advice.attrs["simulated"] for advice in advices))

@@ -2,6 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from bifrost_fit.core.errors import doubted
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.report import fit_sections, simulation_sections, study_sections
 from bifrost_fit.studies.result import Studies, refutation
@@ -17,4 +18,5 @@ def report_html(fit: Estimate, studies: Studies) -> str:
         *simulation_sections.advice(studies),
         *fit_sections.provenance(fit),
     ]
-    return pages.get_template("page.html").render(fit=fit, sections=sections, refuted=refutation(studies))
+    verdict = {"refuted": refutation(studies), "doubted": [notice for notice in fit.warnings if doubted([notice])]}
+    return pages.get_template("page.html").render(fit=fit, sections=sections, **verdict)

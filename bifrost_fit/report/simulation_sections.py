@@ -103,12 +103,14 @@ def _submodels(rows: pd.DataFrame) -> list[Any]:
 
 def advice(studies: Studies) -> list[Section]:
     """The advice from each survey that it has been asked for."""
-    advices = [Advice(studies[name]) for name in sorted(studies) if name.startswith(STUDY_PREFIX)]
+    names = [name for name in sorted(studies) if name.startswith(STUDY_PREFIX)]
+    advices = [Advice(studies[name]) for name in names]
     if not advices:
         return []
     rows = pd.DataFrame([one.summary() for one in advices])
-    figures = ["year", "catch_kt", "catch_se_kt", "median_ssb_kt", "lower_ssb_kt", "upper_ssb_kt", "risk"]
-    basis = rows.drop(columns=[*figures[1:], "stock", "simulated", "warnings", "data_hash"])
+    rows.insert(0, "advice", [name + " (simulated)" * x for name, x in zip(names, rows["simulated"], strict=True)])
+    figures = ["advice", "trusted", "catch_kt", "catch_se_kt", "median_ssb_kt", "lower_ssb_kt", "upper_ssb_kt", "risk"]
+    basis = rows.drop(columns=[*figures[1:], "year", "stock", "simulated", "warnings", "data_hash"]).fillna("")
     blocks: list[Any] = [
         "The largest catch in the winter after a survey that leaves the limit to spawn with the stated probability. "
         "Lower and upper are the 5% and 95% points of the spawning stock after that catch. The CVs are assumptions.",

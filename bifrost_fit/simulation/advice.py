@@ -15,7 +15,7 @@ from pydantic import Field
 
 from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.compiling import Program
-from bifrost_fit.core.display import tagged
+from bifrost_fit.core.display import DOUBTED, tagged
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.options import Options
 from bifrost_fit.simulation.manager import largest_catch
@@ -63,7 +63,8 @@ class Advice(Stored):
         """Every figure, and what it rests on, in JSON's types. Lower and upper are the 5% and 95% points."""
         about = self.dataset.attrs
         figures = {name: np.asarray(about[name]).item() for name in _FIGURES} | json.loads(about["facts"])
-        return figures | {"simulated": bool(about["simulated"]), "warnings": [x._asdict() for x in self.warnings]}
+        figures |= {"simulated": bool(about["simulated"]), "trusted": self.trusted}
+        return figures | {"warnings": [x._asdict() for x in self.warnings]}
 
     def risk_curve(self) -> pd.DataFrame:
         """The probability of a spawning stock below the limit, by catch, with its Monte Carlo error."""
@@ -77,8 +78,9 @@ class Advice(Stored):
 
     def __repr__(self) -> str:
         x = self.summary()
+        marks = ", on simulated data" * x["simulated"] + DOUBTED * (not self.trusted)
         lines = [
-            f"Advice from the survey of {x['year']}{', on simulated data' * x['simulated']}: "
+            f"Advice from the survey of {x['year']}{marks}: "
             f"{x['catch_kt']:.0f} kt of {x['stock']} (Monte Carlo error {x['catch_se_kt']:.1f}).",
             f"The spawning stock is then {x['median_ssb_kt']:.0f} kt (90%: {x['lower_ssb_kt']:.0f}–"
             f"{x['upper_ssb_kt']:.0f}), and below {x['limit_kt']:g} kt with probability {x['risk']:.3f} "

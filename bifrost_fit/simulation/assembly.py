@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.errors import UNFAMILIAR, Notice
 from bifrost_fit.simulation.chunks import Outcome, Plan
 from bifrost_fit.simulation.pools import columns
 from bifrost_fit.simulation.result import Projection
@@ -48,6 +48,9 @@ def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
                     f"model knows from history, {most:.3g} Mt. Those results are extrapolations."
                 )
                 notices.append(Notice("extrapolation", message))
+        if plan.limits[stock] > 10 * max(fishery.largest_ssb, fishery.limit):
+            message = f"The limit of {stock}, {plan.limits[stock]:g} Mt, is far above any stock in history."
+            notices.append(Notice(UNFAMILIAR, f"{message} Give it in million tonnes."))
     return notices
 
 

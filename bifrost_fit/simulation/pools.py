@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import InputError, Notice, unknown_name
+from bifrost_fit.core.errors import UNFAMILIAR, InputError, Notice, unknown_name
 from bifrost_fit.simulation.protocol import Pool, Projector, World
 from bifrost_fit.simulation.settings import Settings
+
+_TIMES_THE_MOST, _PART_OF_USUAL = 5, 100
 
 
 def columns(pools: Mapping[str, Pool]) -> dict[str, Pool]:
@@ -70,6 +72,16 @@ def _some(names: pd.Index) -> str:
     return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
 
 
+def _far(values: np.ndarray, history: np.ndarray) -> np.ndarray:
+    """The columns with a value several times any in history, or all of whose values are a small part of the usual.
+
+    Zeros are a scenario, such as a sea without herring, and not a slip.
+    """
+    most, usual = np.abs(values).max(axis=0), np.abs(history)
+    large = (most > _TIMES_THE_MOST * usual.max(axis=0)) & usual.any(axis=0)
+    return large | ((most > 0) & (most < usual.min(axis=0)) & (most < np.median(usual, axis=0) / _PART_OF_USUAL))
+
+
 def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool) -> Scenarios:
     """Check a user's pools against the model's own. Recorded columns may be left out, but for a replay."""
     ours, known = pool_table(projector), columns(projector.pools)
@@ -108,6 +120,9 @@ def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool)
         (beyond, "These pools leave their historic range, where a sub-model keeps the effect that it has at the end"),
     )
     notices = [Notice("own_pools", f"{text}: {_some(ours.columns[which])}.") for which, text in messages if which.any()]
+    if (far := changed & _far(values, ours.to_numpy())).any():
+        message = f"These pools are far outside their historic range: {_some(ours.columns[far])}. Check their units."
+        notices.append(Notice(UNFAMILIAR, f"{place}: {message}"))
     return Scenarios(table.index.to_numpy(), values, rows, own, notices)
 
 

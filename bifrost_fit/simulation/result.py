@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.display import Display, Shown
+from bifrost_fit.core.display import DOUBTED, Display, Shown
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.simulation import statistics
 from bifrost_fit.simulation.rules import split_name
@@ -90,8 +90,9 @@ class Projection(Stored, Shown):
 
     def _headline(self) -> str:
         about, sizes = self.dataset.attrs, self.dataset.sizes
+        marks = ", on simulated data" * int(about["simulated"]) + DOUBTED * (not self.trusted)
         return (
-            f"Projection{', on simulated data' * int(about['simulated'])}. Rules: {sizes['rule']}; replicates: "
+            f"Projection{marks}. Rules: {sizes['rule']}; replicates: "
             f"{sizes['replicate']}; years: {sizes['year']}, the first {about['discard']} discarded. "
             f"Parameters are from {about['draws']}."
         )

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.errors import Notice, doubted
 
 _SLASH = "%2F"  # the name of a variable cannot hold the sign itself
 
@@ -57,3 +57,8 @@ class Stored:
     def warnings(self) -> tuple[Notice, ...]:
         """What to know before using the result."""
         return tuple(Notice(*notice) for notice in json.loads(self.dataset.attrs["warnings"]))
+
+    @property
+    def trusted(self) -> bool:
+        """False if it rests on input that is almost surely wrong, or far outside what the fit has seen."""
+        return not doubted(self.warnings)

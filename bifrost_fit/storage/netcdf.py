@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import h5netcdf  # type: ignore[import-untyped]  # noqa: F401  # now, and not when a long run is to be saved
 import numpy as np
 import xarray as xr
 
@@ -36,9 +37,9 @@ def _stable(value: Any) -> bytes:
     return np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
 
 
-def _digest(attributes: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> str:
+def content_digest(groups: Mapping[str, xr.Dataset], attributes: Mapping[str, Any] | None = None) -> str:
     """The SHA-256 of the records, and of each group's attributes and variables, with their dimensions."""
-    digest = hashlib.sha256(json.dumps([attributes[name] for name in _JSON]).encode())
+    digest = hashlib.sha256(json.dumps([attributes[name] for name in _JSON] if attributes else []).encode())
 
     def add(place: list[Any], value: Any) -> None:
         content = _stable(value)
@@ -62,7 +63,7 @@ def _packed(array: xr.DataArray) -> dict[str, Any]:
 def file_bytes(records: Mapping[str, Any], groups: Mapping[str, xr.Dataset], version: int) -> bytes:
     """The content of a file. It is made in memory, so that a full disk is an ordinary error."""
     attributes = {name: json_text(records[name]) for name in _JSON}
-    root = {"format": FORMAT, "format_version": version, **attributes, "sha256": _digest(attributes, groups)}
+    root = {"format": FORMAT, "format_version": version, **attributes, "sha256": content_digest(groups, attributes)}
     encoding = {
         f"/{group}": {name: _packed(array) for name, array in dataset.items() if array.size > 500}
         for group, dataset in groups.items()
@@ -85,7 +86,7 @@ def read_file(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
         version = int(attributes["format_version"])
         newer = attributes["format"] == FORMAT and version > FORMAT_VERSION
-        whole = not newer and attributes["sha256"] == _digest(attributes, groups)
+        whole = not newer and attributes["sha256"] == content_digest(groups, attributes)
     except Exception as error:  # HDF5 reports damage through many kinds of exception
         raise damaged from error
     if newer:

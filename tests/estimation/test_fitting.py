@@ -153,3 +153,13 @@ def test_a_fit_shows_its_table_and_warnings_in_a_notebook():
     fit = bf.fit(Line(), free=["gain"])
     assert "<table" in fit._repr_html_()
     assert "flat_direction" in fit._repr_html_()
+
+
+@pytest.mark.parametrize("share", [0.98, 0.998, 0.99999])
+def test_a_bound_just_inside_the_optimum_is_only_a_bound(share):
+    free = bf.fit(Line())
+    best = free.estimates["sigma"]
+    fit = bf.fit(Line(), bounds={"sigma": (None, share * best)}, start={"sigma": best / 2})
+    assert fit.converged
+    assert ("at_bound" in warnings(fit), "flat_direction" in warnings(fit)) == (True, False)
+    assert fit.summary().loc["slope", "se"] == pytest.approx(share * free.summary().loc["slope", "se"], rel=1e-4)

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
-from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.errors import UNFAMILIAR, InputError, Notice, unknown_name
 from bifrost_fit.estimation.normal import normal_draws
 from bifrost_fit.studies.draws.export import MAKERS
 
 Draws: TypeAlias = str | pd.DataFrame | None
+FAR = 20
+"""A factor; or, for a parameter of any sign, a multiple of its scale."""
 
 
 def _of_study(fit: Fit, name: str) -> pd.DataFrame:
@@ -57,3 +59,16 @@ def parameter_draws(fit: Fit, draws: Draws, count: int, random: np.random.Genera
         table, source = _of_study(fit, draws), f"the study '{draws}'"
     values = _checked(fit, table, f"draws, {source}")
     return pd.DataFrame(values[np.resize(random.permutation(len(values)), count)], columns=list(fit.estimates)), source
+
+
+def unfamiliar_draws(fit: Fit, table: pd.DataFrame | None) -> list[Notice]:
+    """Name the parameters whose draws lie far from the fit, as they do in another unit or on a log scale."""
+    if table is None:
+        return []
+    far = []
+    for row in fit.parameters:
+        drawn, fitted = table[row.name].median(), fit.estimates[row.name]
+        logged = row.scale is None and drawn > 0 and fitted > 0
+        if abs(np.log(drawn / fitted)) > np.log(FAR) if logged else abs(drawn - fitted) > FAR * (row.scale or np.inf):
+            far.append(f"{row.name} is drawn about {drawn:.3g}, and fitted at {fitted:.3g}")
+    return [Notice(UNFAMILIAR, f"The draws are far from the fit: {'; '.join(far)}. Check their units.")] * bool(far)

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
-from bifrost_fit.analysis.projections.draws import Draws, parameter_draws
+from bifrost_fit.analysis.projections.draws import Draws, parameter_draws, unfamiliar_draws
 from bifrost_fit.batches.parallel import as_finished
-from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.errors import DATA, SUSPECT, InputError, Notice
 from bifrost_fit.core.options import parse_options
+from bifrost_fit.estimation.fitting import LOOKS_AHEAD
 from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.assembly import assemble
 from bifrost_fit.simulation.planning import Rules, make_plan
@@ -52,8 +53,10 @@ def projector_of(fit: Fit | Stated, options: Mapping[str, Any] | None = None) ->
 
 def inherited_notices(fit: Fit) -> list[Notice]:
     """The warnings of a fit that bear on all that is derived from it."""
-    codes = ("simulated_data", "at_bound", "weakly_determined", "poor_fit")
-    return [notice for notice in fit.warnings if notice.code in codes]
+    codes = ("simulated_data", "at_bound", "weakly_determined", "poor_fit", DATA, SUSPECT)
+    # The tables are asked too, since a saved fit may be older than a check.
+    found = [*fit.warnings, *fit.model.data._notices(until=fit.model.years[1] + LOOKS_AHEAD)]
+    return [notice for notice in dict.fromkeys(found) if notice.code in codes]
 
 
 def pools(fit: Fit | Stated, *, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
@@ -134,7 +137,8 @@ def simulate(
     table, source = parameter_draws(fit, None if replay else draws, plan.settings.replicates, random)
     work = chunks.split(plan, None if table is None else table.to_dict("records"))
     outcomes = as_finished(chunks.run_chunk, work, client)
-    result = assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=inherited_notices(fit))
+    notices = [*inherited_notices(fit), *unfamiliar_draws(fit, table)]
+    result = assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=notices)
     fit.studies[STUDY] = result.dataset
     return result
 

@@ -14,7 +14,7 @@ from bifrost_fit.data.formats.cells import ColumnReader
 from bifrost_fit.data.formats.numerals import clean, is_blank
 from bifrost_fit.data.formats.parsing import marks_of, without_units
 from bifrost_fit.data.formats.text import decode_file
-from bifrost_fit.data.problems import Report, Unreadable, quoted
+from bifrost_fit.data.problems import Report, Unreadable, folded, quoted
 from bifrost_fit.data.tables.schema import BAD, YEAR, Column, Table
 
 KEYS = Table(
@@ -97,9 +97,10 @@ def read_frame(path: Path) -> pd.DataFrame:
     if not _is_container(path):
         sheet = sheets.from_text(decode_file(path)[0], KEYS, report)
     else:
-        ((_, content),) = containers.members(path).values()
+        ((_, content),) = containers.members(path, report).values()
         whole = isinstance(content, pd.DataFrame)
         sheet = sheets.from_frame(content, report.file) if whole else sheets.from_rows(content(), KEYS, report)  # type: ignore[operator]
     frame = typed_frame(sheet, report)[0].reset_index(drop=True)
-    frame.attrs["source"] = str(path)
+    remarks = [replace(problem, file=path.name).describe() for problem in folded(report.problems)]
+    frame.attrs |= {"source": str(path), "warnings": remarks}
     return frame

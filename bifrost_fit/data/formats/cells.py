@@ -35,7 +35,9 @@ class ColumnReader:
     orders: set[str] = field(default_factory=set)  # of day and month, as declared or seen so far
     _faults: Counter[str] = field(default_factory=Counter)
     _plus_groups: dict[int, int] = field(default_factory=dict)  # age -> first row
+    plus_rows: list[np.ndarray] = field(default_factory=list)
     _known: dict[Any, float | str] = field(default_factory=dict)
+    _plus_cells: set[Any] = field(default_factory=set)
     _serials: bool = False
 
     def read(self, cells: Cells, rows: np.ndarray, marks: Marks) -> np.ndarray:
@@ -82,6 +84,9 @@ class ColumnReader:
                 faults[cell] = fault.args
             if self.column.plus != "no" and (label := numerals.age_label(clean(str(cell)))) and label[1]:
                 self._plus_groups.setdefault(label[0], int(rows[np.argmax(codes == distinct.index(cell))]))
+                self._plus_cells.add(cell)
+        if self._plus_cells:
+            self.plus_rows.append(rows[np.array([cell in self._plus_cells for cell in distinct])[codes]])
         kind = object if self.column.kind in ("word", "label") else float
         values = np.fromiter(map(self._known.get, distinct, repeat(BAD)), kind, len(distinct))[codes]
         if len(self._known) > _MAX_KNOWN:
@@ -140,25 +145,36 @@ def limit_fault(value: float, column: Column, divisor: float = 1.0) -> tuple[str
     """The message and remedy for a value outside the limits."""
     shown, limits = f"{value * divisor:.12g}", f"{column.low * divisor:.12g} to {column.high * divisor:.12g}"
     if value < 0 <= column.low:
-        return (
-            f"{shown} is negative.",
-            "Correct it. Leave a missing value blank; codes such as -1 and -999 are not read.",
-        )
+        return f"{shown} is negative, and codes such as -1 and -999 are not read.", column.if_unknown()
     if value == 0 and column.positive:
-        return "0 is not possible here.", "Give the value, or leave it blank if it is unknown."
+        return "0 is not possible here.", column.if_unknown()
     if column.low <= value <= column.high:
         return f"{shown} is not a whole number.", "Correct it."
     if column.plus == "high":
         return f"Age {shown} is outside {limits}.", "Leave out younger fish, and add older ones to the oldest age."
     if column.high == 1:
         return f"{shown} is outside 0 to 1.", "Write a share, not a percentage."
-    remedy = "Correct it." if column.kind == "integer" else f"Correct it, or convert it to the unit of {column.name}."
+    remedy = (
+        "Correct it."
+        if column.kind == "integer"
+        else f"Correct it, or convert it to the unit of {_unit_name(column, divisor)}."
+    )
     return f"{shown} is outside {limits}.", remedy
+
+
+def _unit_name(column: Column, divisor: float) -> str:
+    """The heading that has this unit."""
+    return next((name for name, own in column.units.items() if own == divisor), column.name)
 
 
 def check_plus_group(age: int, ages: np.ndarray, column: Column, report: Report, row: int | None, heading: str) -> None:
     """Only the oldest age can be a plus group."""
+    if column.plus == "marked":
+        return
     oldest = column.high if column.plus == "high" else ages[np.isfinite(ages)].max(initial=0)
     if age < oldest:
         message = f"{age}+ is a plus group, but the ages run to {oldest:.0f}."
         report.error(message, f"Give each age up to {oldest:.0f}+ by itself.", row, heading)
+    elif column.plus == "alone":
+        message = f"{age}+ is read as age {age} alone: this table has no plus group."
+        report.warn(message, "To use older fish too, give each age by itself.", row, heading)

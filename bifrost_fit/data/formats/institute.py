@@ -26,6 +26,7 @@ _SURVEY = Table(
         Column("meanlength(cm)", high=30, optional=True),
         YEAR,
     ),
+    whole=True,
 )
 _CATCH = Table(
     "catch.dat",
@@ -35,6 +36,7 @@ _CATCH = Table(
         TABLES["capelin_catch"]["age"],
         *(replace(TABLES["capelin_catch"]["number_billions"], name=heading, units={}) for heading in _MONTHS),
     ),
+    whole=True,
 )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 import numpy as np
@@ -24,6 +24,7 @@ class Layout:
 
     columns: dict[int, tuple[Column, float]] = field(default_factory=dict)
     reshape: Callable[[pd.DataFrame, Report], pd.DataFrame] = lambda frame, report: frame
+    keys: dict[int, str] = field(default_factory=dict)  # the names of the columns that a reshape stacks
     unnamed: list[int] = field(default_factory=list)
 
 
@@ -137,18 +138,22 @@ def _plan_wide(
     report: Report,
     row: int | None,
 ) -> None:
+    plus_groups = []
     for at, label in labels.items():
-        layout.columns[at] = replace(value[0], name=f"_{at}"), value[1]
+        layout.columns[at], layout.keys[at] = value, f"_{at}"
         if isinstance(label, str):
             continue
         if outside_limits(np.array([label], dtype=float), across)[0]:
             report.error(*limit_fault(label, across), row, header[at])
         if across.plus != "no" and (age := age_label(header[at])) and age[1]:
             check_plus_group(age[0], np.array(list(labels.values()), dtype=float), across, report, row, header[at])
+            plus_groups.append(age[0])
 
     def melt(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
         keys = {f"_{at}": label if isinstance(label, str) else float(label) for at, label in labels.items()}
         long = institute.lengthen(frame, keys, across.name, value[0].name)
+        if plus_groups and across.plus == "marked":
+            long["plus_group"] = long[across.name].isin(plus_groups).astype(float)
         return long[long[value[0].name].notna()]
 
     layout.reshape = melt

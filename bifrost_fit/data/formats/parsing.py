@@ -43,13 +43,17 @@ def parse(sheet: Sheet, table: Table, quantity: str | None, report: Report) -> p
             report.error(f"Column {at + 1} has values but no name.", "Name it or delete it.", sheet.header_row)
             unnamed.remove(at)
 
-    columns = {}
+    columns, marked = {}, None
     for at, reader in readers.items():
         values = np.concatenate(pieces.pop(at))
         reader.finish(values)
-        columns[reader.column.name] = pd.Series(values, dtype=values.dtype, copy=False)
+        columns[layout.keys.get(at, reader.column.name)] = pd.Series(values, dtype=values.dtype, copy=False)
+        if reader.column.plus == "marked" and reader.plus_rows:
+            marked = np.isin(np.concatenate(rows), np.concatenate(reader.plus_rows))
     empty = np.logical_and.reduce([column.isna().to_numpy() for column in columns.values()])
     frame = pd.DataFrame({**columns, "_row": np.concatenate(rows)}, copy=False)
+    if marked is not None:
+        frame["plus_group"] = np.where(marked, 1.0, frame.get("plus_group", 0.0))
     frame["_file"] = pd.Categorical.from_codes(np.zeros(len(frame), dtype=np.int8), [report.file])
     return layout.reshape(frame[~empty] if empty.any() else frame, report)
 

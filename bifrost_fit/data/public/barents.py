@@ -11,8 +11,8 @@ import pandas as pd
 
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
-from bifrost_fit.data.formats.containers import read_r
 from bifrost_fit.data.formats.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.r_files import read_r
 from bifrost_fit.data.problems import spans
 from bifrost_fit.data.public import herring
 from bifrost_fit.data.public.sources import excerpt, fetch

@@ -3,7 +3,10 @@
 import os
 
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.data.formats.lowestoft import read_lowestoft, survey_table
+from bifrost_fit.data.formats.fleets import read_fleets
+from bifrost_fit.data.formats.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.text import read_text
+from bifrost_fit.data.problems import Report
 from bifrost_fit.data.public.barents import KOLA, kola_temperature
 from bifrost_fit.data.public.sources import fetch
 
@@ -20,8 +23,8 @@ _FLEETS = {
 
 def build(sources: str | os.PathLike[str] | None) -> Data:
     paths = fetch([*_FILES.values(), KOLA], sources)
-    files = {name: read_lowestoft(paths[file]) for name, file in _FILES.items()}
-    survey = survey_table(files.pop("survey"))
+    files = {name: read_lowestoft(paths[file]) for name, file in _FILES.items() if name != "survey"}
+    survey = read_fleets(read_text(paths[_FILES["survey"]]), Report()).reset_index(drop=True)
     value = {name: frame.set_index(["year", "age"])["value"] for name, frame in files.items()}
     notes = [
         f"cod_catch: {value['cn'].isna().sum()} blank catches of the oldest ages are taken as 0.",

@@ -31,7 +31,7 @@ def assemble(parts: Sequence[Part], table: Table, report: Report) -> pd.DataFram
         return None
     for column in table.columns:
         if column.name in frame and column.name not in table.key and not column.blank:
-            report.rows(frame, frame[column.name].isna(), column.name, "The value is missing.", _fill_in(column))
+            report.blanks(frame, frame[column.name].isna(), column.name, table.key, _fill_in(column))
     if table.rule is not None:
         # Rows with a faulty key are gone, and would be reported a second time as gaps.
         found = Report(report.file)
@@ -54,7 +54,7 @@ def _years_in_one_file(frames: list[pd.DataFrame], table: Table, report: Report)
 def _fill_in(column: Column) -> str:
     if column.optional:
         return f"Give {column.name} in every row, or in none."
-    return "Fill it in (0 if there was none), or delete the row." if column.kind == "number" else "Fill it in."
+    return column.if_unknown()
 
 
 def _tidy(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -87,8 +87,9 @@ def _sound_keys(frame: pd.DataFrame, table: Table, report: Report) -> pd.DataFra
         other = "" if row["_first_file"] == row["_file"] else f" of {row['_first_file']}"
         return f"Duplicate of row {row['_first_row']}{other}: both are for {cell}."
 
+    adds = all(column.amount for column in table.columns if column.name not in table.key)
     both = frame.assign(_first_file=first["_file"], _first_row=first["_row"])
-    report.rows(both, repeated, None, message, "Keep one row, or add the two together.")
+    report.rows(both, repeated, None, message, f"Keep one row{', or add the two together' * adds}.")
     return frame[~repeated]
 
 

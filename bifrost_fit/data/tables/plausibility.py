@@ -8,8 +8,7 @@ import pandas as pd
 from bifrost_fit.data.problems import Report, spans
 from bifrost_fit.data.tables.assembly import years_of
 from bifrost_fit.data.tables.schema import TABLES, Column
-
-_JUMP = 200  # a year this many times off the others is in another unit; stocks that collapse do so more slowly
+from bifrost_fit.data.tables.slips import find_slips
 
 
 def review(tables: Mapping[str, pd.DataFrame], report: Report, files: Mapping[str, str]) -> None:
@@ -21,11 +20,13 @@ def review(tables: Mapping[str, pd.DataFrame], report: Report, files: Mapping[st
         if table.at_sea:
             periods[name] = int(frame["first_year"].min() if "first_year" in frame else years.min()), int(years.max())
         if table.yearly and len(gaps := np.setdiff1d(np.arange(years.min(), years.max()), years)):
-            remedy = "Add the years if they are known; a year with none is written with 0."
+            remedy = "Add the years if they are known"
+            remedy += "; a year with no catch is written with 0." if table.closes else "."
             here.warn(f"There are no rows for {spans(gaps)}.", remedy, column=table.time)
         for column in table.columns:
             if column.usual is not None and column.name in frame:
-                _magnitude(frame[column.name].to_numpy(), years, column, column.usual, here)
+                _magnitude(frame[column.name].to_numpy(), column, column.usual, here)
+        find_slips(frame, years, table, here)
     if not periods:
         return
     anchor = next(iter(periods))  # the survey, if there is one
@@ -37,20 +38,8 @@ def review(tables: Mapping[str, pd.DataFrame], report: Report, files: Mapping[st
             report.at(files.get(name, name)).warn(message, "Check the years of both tables.")
 
 
-def _magnitude(
-    values: np.ndarray, years: np.ndarray, column: Column, usual: tuple[float, float], report: Report
-) -> None:
-    given = np.isfinite(values) & (values > 0)
-    if not given.any():
-        return
-    median = np.median(values[given])
-    if not usual[0] <= median <= usual[1]:
+def _magnitude(values: np.ndarray, column: Column, usual: tuple[float, float], report: Report) -> None:
+    given = values[np.isfinite(values) & (values > 0)]
+    if given.size and not usual[0] <= (median := np.median(given)) <= usual[1]:
         message = f"The typical value is {median:.3g}, where {usual[0]:g} to {usual[1]:g} is usual."
         report.warn(message, "Check the unit.", column=column.name)
-    elif column.steady:
-        peaks = pd.Series(values[given]).groupby(years[given]).max()
-        usual_peak, before = peaks.median(), peaks.shift(1).fillna(peaks.shift(-1))
-        steps = np.abs(np.log([peaks / usual_peak, peaks / before])).min(axis=0)
-        if len(odd := peaks.index[steps > np.log(_JUMP)]):
-            message = f"The values of {spans(odd)} differ from the other years by a factor of more than {_JUMP}."
-            report.warn(message, "Check that all years are in the same unit.", column=column.name)

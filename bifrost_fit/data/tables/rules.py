@@ -7,11 +7,14 @@ that has been reported already is infinite.
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data.problems import Report, spans
+from bifrost_fit.data.problems import Report, cells, spans
 
 SEAL_AGES = range(1, 21)
+BIOMASS_AGE = -1
+"""Marks a survey index of biomass, as it does in Lowestoft files."""
 REGIONS = [f"region_{number}" for number in range(1, 9)]
 _FIRST_ASSESSED_COD_AGE = 3
+_BY_AGE = ("year", "age")
 _ASSESSED = ["number_billions", "maturity", "f", "m"]
 
 
@@ -69,15 +72,12 @@ def stock(frame: pd.DataFrame, report: Report, first_age: int = 0) -> pd.DataFra
     if not assessed.any():
         report.error(f"There are no ages of {first_age} or more.", "Add the assessed ages.", column="age")
         return frame
+    none = frame["number_billions"] == 0
+    frame = frame.assign(weight_kg=frame["weight_kg"].mask(none & frame["weight_kg"].isna(), 0.0))
     for name in frame.columns.drop(["year", "age", "_file", "_row"]):
         needed = assessed | (name == "weight_kg")
-        report.rows(
-            frame,
-            needed & frame[name].isna(),
-            name,
-            lambda row: f"The value for age {row['age']:.0f} in {row['year']:.0f} is missing.",
-            "Fill it in.",
-        )
+        needed &= ~(none | (frame["f"] == 0)) | (name != "catch_weight_kg")
+        report.blanks(frame, needed & frame[name].isna(), name, _BY_AGE, "Give the value.")
     report.rows(
         frame,
         (frame["weight_kg"] == 0) & (frame["number_billions"] > 0) & (frame["maturity"] > 0),
@@ -107,6 +107,59 @@ def _without_unfinished_year(frame: pd.DataFrame, report: Report, first_age: int
         f"The last year, {year:.0f}, is left out because it lacks f or m.", "To use it, fill in assumed values."
     )
     return frame[frame["year"] < year]
+
+
+def catch_at_age(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Where nothing was caught there is no weight. A catch may be unknown, which not every model can bear."""
+    if (unknown := frame["number_billions"].isna()).any():
+        message = f"The catch is missing for {cells(frame[unknown], _BY_AGE)}."
+        report.warn(message, "Write 0 where there was none.", column="number_billions")
+    if (unweighed := (frame["number_billions"] > 0) & ~(frame["catch_weight_kg"] > 0)).any():
+        message = f"There is a catch but no weight for {cells(frame[unweighed], _BY_AGE)}."
+        report.warn(message, "Give it if it is known; until then the mean at age stands in.", column="catch_weight_kg")
+    return frame
+
+
+def biology(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Its files may cover different years. Those that all cover are kept, and they need every value."""
+    values = frame.drop(columns=["year", "age", "_file", "_row"])
+    covered = values.notna().groupby(frame["year"]).any()
+    shared = covered.index[covered.all(axis=1)]
+    if len(shared) and (outside := ~frame["year"].between(shared.min(), shared.max())).any():
+        lacking = ", ".join(covered.columns[~covered.loc[frame["year"][outside].unique()].all()])
+        message = f"The rows of {spans(frame['year'][outside])} are left out, because they lack {lacking}."
+        report.warn(message, "To use them, give every quantity for those years.")
+        frame = frame[~outside]
+    for name in values:
+        report.blanks(frame, frame[name].isna(), name, _BY_AGE, "Give the value.")
+    if (weightless := (frame["weight_kg"] == 0) & (frame["maturity"] > 0)).any():
+        message = f"Mature fish weigh 0 for {cells(frame[weightless], _BY_AGE)}."
+        report.warn(message, "Give their mean weight, unless there were none.", column="weight_kg")
+    return frame
+
+
+def fleets(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """A fleet is by age or of biomass. It has at most one plus group, which is its oldest age in every year."""
+    ages = frame.groupby("fleet")["age"]
+    mixed = (frame["age"] == BIOMASS_AGE) & (ages.transform("max") > BIOMASS_AGE)
+    message = f"Age {BIOMASS_AGE} marks an index of biomass, but this fleet has ages too."
+    report.rows(frame, mixed, "age", message, "Give the age, or give the index of biomass a fleet of its own.")
+    if "plus_group" not in frame or not (marked := frame["plus_group"] == 1).any():
+        return frame.drop(columns="plus_group", errors="ignore")
+    oldest = ages.transform("max")
+    report.rows(
+        frame.assign(oldest=oldest),
+        marked & (frame["age"] < oldest),
+        "age",
+        lambda row: f"{row['age']:.0f}+ is a plus group, but the ages of this fleet run to {row['oldest']:.0f}.",
+        "Add the older ages to it in every year, or give the years with more ages a fleet of their own.",
+    )
+    plus = (frame["age"] == oldest) & marked.groupby(frame["fleet"]).transform("any")
+    if (unmarked := plus & ~marked).any() and not report.errors:
+        place = cells(frame[unmarked], ("year", "fleet"))
+        message = f"The oldest age is a plus group in other years, and is taken as one for {place}."
+        report.warn(message, "Mark it in every year, or give those years a fleet of their own.", column="age")
+    return frame.assign(plus_group=plus.astype(float))
 
 
 def temperature(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
@@ -157,7 +210,8 @@ def ogives(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
 
 def distribution(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
     """All of a group is somewhere. Mammals are not split by stage or age."""
-    astray = (frame[REGIONS].sum(axis=1, skipna=False) - 1).abs() > 0.0101
+    total = frame[REGIONS].sum(axis=1, skipna=False)
+    astray = np.isfinite(total) & ((total - 1).abs() > 0.0101)
     report.rows(frame, astray, REGIONS[0], "The shares of the regions do not add up to 1.", "Correct the row.")
     split = frame["species"].isin(["minke", "seal"]) & ((frame["mature"] != 0) | (frame["from_age"] != 1))
     remedy = "Give one row a month, with mature = 0 and from_age = 1."

@@ -38,12 +38,22 @@ class Column:
     blank: bool = False  # a cell may be empty
     default: float | None = None  # what an empty cell means
     positive: bool = False
-    steady: bool = False  # a year far from the others suggests a change of unit
-    plus: Literal["no", "oldest", "high"] = "no"  # which age may be written like 5+
+    amount: bool = False  # 0 means that there was none, and rows can be added together
+    steady: float = 0.0  # a year that stands this many times apart from all others suggests a change of unit
+    plus: Literal["no", "oldest", "high", "marked", "alone"] = "no"
+    """Which age may be written like 5+: the oldest; the highest allowed; the oldest of a fleet, which the column
+    plus_group then marks; or the oldest, with a warning that it is read as that age alone."""
+    dispensable: bool = False  # its row may be left out; the table sets this
     aliases: tuple[str, ...] = ()
     units: Mapping[str, float] = field(default_factory=dict)  # other names, and how many of their unit make ours
     words: Mapping[str, int] = field(default_factory=dict)  # folded spelling -> number, or index into choices
     choices: tuple[str, ...] = ()
+
+    def if_unknown(self) -> str:
+        """What to do about a cell that has no value. The checks accept each way that this offers."""
+        ways = ["Give the value" + " (0 if there was none)" * self.amount]
+        ways += ["leave it blank"] if self.blank and self.dispensable else ["delete the row"] * self.dispensable
+        return ", or ".join(ways) + " if it is unknown" * (len(ways) > 1) + "."
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,15 @@ class Table:
     unique: bool = True
     yearly: bool = True  # a gap in the years is worth a warning
     at_sea: bool = True  # its years should overlap those of the other tables
+    closes: bool = False  # it is of a fishery that may close, so a year of nothing is no slip
+    whole: bool = False  # a row that is left out would be refused, or taken for 0
     rule: Callable[[pd.DataFrame, Report], pd.DataFrame] | None = None
+
+    def __post_init__(self) -> None:
+        columns = (
+            replace(x, dispensable=not (self.whole or self.closes) and x.name not in self.key) for x in self.columns
+        )
+        object.__setattr__(self, "columns", tuple(columns))
 
     def __getitem__(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -80,29 +98,30 @@ def _word(name: str, *groups: str, optional: bool = False, aliases: tuple[str, .
     return Column(name, "word", optional=optional, aliases=aliases, words=_spelled(*groups), choices=choices)
 
 
-def _billions(high: float, usual: tuple[float, float], steady: bool = True) -> Column:
+def _billions(high: float, usual: tuple[float, float], steady: float = 10) -> Column:
     units = {"number_millions": 1e3, "number_thousands": 1e6}
-    return Column("number_billions", high=high, usual=usual, units=units, steady=steady)
+    return Column("number_billions", high=high, usual=usual, units=units, steady=steady, amount=True)
 
 
-def _age(name: str, low: int = 0) -> Column:
-    return Column(name, "integer", low, MAX_AGE, plus="oldest", aliases=("age", "alder", "возраст"))
+def _age(name: str, low: int = 0, plus: Literal["oldest", "marked", "alone"] = "oldest") -> Column:
+    return Column(name, "integer", low, MAX_AGE, plus=plus, aliases=("age", "alder", "возраст"))
 
 
 def _seals(name: str, usual: tuple[float, float] | None = None, positive: bool = False) -> Column:
-    return Column(name, high=1e8, usual=usual, positive=positive, units={f"{name}_thousands": 1e-3})
+    units = {f"{name}_thousands": 1e-3}
+    return Column(name, high=1e8, usual=usual, positive=positive, amount=not positive, units=units)
 
 
 def _stock(numbers: Column, heaviest: float, usual: tuple[float, float]) -> tuple[Column, ...]:
-    weight = Column("weight_kg", high=heaviest, usual=usual, steady=True, units={"weight_g": 1e3})
+    weight = Column("weight_kg", high=heaviest, usual=usual, steady=3, units={"weight_g": 1e3})
     return (
         YEAR,
         _age("age"),
         replace(numbers, blank=True),
         replace(weight, blank=True),
         Column("maturity", high=1, blank=True),
-        Column("f", high=20, usual=(0.001, 2), blank=True),
-        Column("m", high=20, usual=(0.05, 2), blank=True),
+        Column("f", high=20, usual=(0.001, 2), steady=20, blank=True),
+        Column("m", high=20, usual=(0.05, 2), steady=5, blank=True),
         replace(weight, name="catch_weight_kg", optional=True, blank=True, units={"catch_weight_g": 1e3}),
     )
 
@@ -128,14 +147,15 @@ _PERIOD = (replace(YEAR, name="first_year", aliases=()), replace(YEAR, name="las
 _MONTH = Column("month", "integer", 1, 12, aliases=("måned", "месяц"), words=MONTHS)
 _QUARTERS = _spelled("q1 k1 i", "q2 k2 ii", "q3 k3 iii", "q4 k4 iv", start=1)
 _CAPELIN_AGE = replace(_age("age", 1), high=5, plus="high")
+_YES = _spelled("false no nei нет", "true yes ja да")
 _REPLICATE = Column("replicate", "integer", 0, MAX_REPLICATE, optional=True, default=0)
 _AREA = Column("area", "integer", 0, 1_000_000, aliases=("område", "район"))
 _MATURE = Column(
     "mature", high=1, optional=True, blank=True, words=_spelled("false no nei нет immature", "true yes ja да mature")
 )
-_TEMPERATURE = Column("temperature_c", low=-3, high=25, usual=(0.5, 10))
+_TEMPERATURE = Column("temperature_c", low=-3, high=25, usual=(0.5, 10), steady=4)
 _SD = Column("sd_kg", high=200, optional=True, blank=True, units={"sd_g": 1e3})
-_EATEN = Column("kg_per_cod", high=200, usual=(0.002, 20), units={"g_per_cod": 1e3})
+_EATEN = Column("kg_per_cod", high=200, usual=(0.002, 20), steady=100, amount=True, units={"g_per_cod": 1e3})
 _SEX = _word(
     "sex",
     "female females f hunn hunner ho hokjønn самка самки ж",
@@ -161,9 +181,13 @@ _POSITION = (
     Column("latitude", low=-90, high=90, usual=(60, 85), optional=True, blank=True, aliases=("lat",)),
     Column("longitude", low=-180, high=180, optional=True, blank=True, aliases=("lon", "long")),
 )
-_COD_WEIGHT = Column("weight_kg", high=100, usual=(0.01, 20), positive=True, units={"weight_g": 1e3})
+_COD_WEIGHT = Column("weight_kg", high=100, usual=(0.01, 20), steady=30, positive=True, units={"weight_g": 1e3})
+_WEIGHT_AT_AGE = replace(_COD_WEIGHT, steady=3, positive=False)
 _CAPELIN_LENGTH = Column("length_cm", high=30, usual=(7, 20), positive=True, units={"length_mm": 10})
-_CAPELIN_WEIGHT = Column("weight_g", high=200, usual=(1, 50), steady=True, blank=True, units={"weight_kg": 1e-3})
+_CAPELIN_WEIGHT = Column("weight_g", high=200, usual=(1, 50), steady=3, blank=True, units={"weight_kg": 1e-3})
+_LANDED = Column(
+    "catch_kt", high=2e4, usual=(3, 4000), steady=100, amount=True, units={"catch_t": 1e3, "catch_tonnes": 1e3}
+)
 _MULTSPEC_AREA = replace(_AREA, low=1, high=7)
 
 _TABLES = (
@@ -179,17 +203,20 @@ _TABLES = (
             _SEX,
             _REPLICATE,
         ),
+        whole=True,
         rule=rules.survey,
     ),
     Table(
         "capelin_catch",
         ("year", "month", "age"),
-        (YEAR, _MONTH, _CAPELIN_AGE, _billions(1e3, (1e-4, 20), steady=False)),
+        (YEAR, _MONTH, _CAPELIN_AGE, _billions(1e3, (1e-4, 20), steady=100)),
+        closes=True,
     ),
     Table(
         "capelin_landings",
         ("year", "season"),
-        (YEAR, _SEASON, Column("catch_kt", high=2e4, usual=(3, 4000), units={"catch_t": 1e3, "catch_tonnes": 1e3})),
+        (YEAR, _SEASON, _LANDED),
+        closes=True,
         rule=rules.landings,
     ),
     Table(
@@ -199,9 +226,16 @@ _TABLES = (
             *_stock(_billions(200, (1e-4, 2)), 100, (0.2, 20)),
             Column("svalbard_share", high=1, optional=True, blank=True),
         ),
+        whole=True,
         rule=rules.cod,
     ),
-    Table("herring", ("year", "age"), _stock(_billions(1e4, (0.005, 200)), 3, (0.01, 0.6)), rule=rules.stock),
+    Table(
+        "herring",
+        ("year", "age"),
+        _stock(_billions(1e4, (0.005, 200), steady=50), 3, (0.01, 0.6)),
+        whole=True,
+        rule=rules.stock,
+    ),
     Table("temperature", ("year", "month"), (YEAR, _MONTH, _TEMPERATURE), rule=rules.temperature),
     Table(
         "consumption",
@@ -209,7 +243,7 @@ _TABLES = (
         (
             YEAR,
             _QUARTER,
-            _age("cod_age"),
+            _age("cod_age", plus="alone"),
             _PREY,
             _EATEN,
             _MATURE,
@@ -220,13 +254,17 @@ _TABLES = (
         ),
         rule=rules.maturity_flag,
     ),
-    Table("cannibalism", ("year", "prey_age"), (YEAR, _age("prey_age"), _billions(2e3, (1e-3, 20)))),
+    Table(
+        "cannibalism",
+        ("year", "prey_age"),
+        (YEAR, _age("prey_age", plus="alone"), _billions(2e3, (1e-3, 20), steady=30)),
+    ),
     Table(
         "ration",
         ("first_year", "last_year", "cod_age"),
         (
             *_PERIOD,
-            _age("cod_age"),
+            _age("cod_age", plus="alone"),
             replace(_EATEN, usual=(0.1, 40)),
             _SD,
         ),
@@ -241,11 +279,11 @@ _TABLES = (
             _DATE,
             _AREA,
             Column("station", "label", aliases=("stasjon", "станция")),
-            Column("length_cm", high=200, usual=(10, 120), positive=True, units={"length_mm": 10}),
+            Column("length_cm", high=200, usual=(10, 120), steady=4, positive=True, units={"length_mm": 10}),
             replace(_COD_WEIGHT, blank=True),
             replace(_TEMPERATURE, blank=True),
-            *(Column(f"{prey}_g", high=3e4, usual=(0.2, 1000)) for prey in _PREY.choices),
-            replace(_age("age"), optional=True, blank=True),
+            *(Column(f"{prey}_g", high=3e4, usual=(0.2, 1000), steady=100, amount=True) for prey in _PREY.choices),
+            replace(_age("age", plus="alone"), optional=True, blank=True),
             _MATURE,
             *_POSITION,
             *(Column(f"{prey}_g", high=3e4, optional=True) for prey in ("small_capelin", *_ANY_PREY.choices[3:])),
@@ -270,8 +308,8 @@ _TABLES = (
             YEAR,
             replace(_QUARTER, optional=True),
             _AREA,
-            replace(_age("age"), optional=True),
-            _billions(200, (1e-5, 5), steady=False),
+            replace(_age("age", plus="alone"), optional=True),
+            _billions(200, (1e-5, 5), steady=0),
         ),
         yearly=False,
     ),
@@ -299,9 +337,9 @@ _TABLES = (
             YEAR,
             _MONTH,
             _AREA,
-            replace(_age("cod_age"), optional=True),
+            replace(_age("cod_age", plus="alone"), optional=True),
             _PREY,
-            Column("g_per_day", high=1e4, usual=(0.05, 200)),
+            Column("g_per_day", high=1e4, usual=(0.05, 200), steady=100, amount=True),
             Column("stomachs", high=1e7, positive=True),
             Column("sd_g_per_day", high=1e4, optional=True, blank=True),
             Column("meal_factor", low=1, high=10, optional=True),
@@ -313,6 +351,7 @@ _TABLES = (
         "capelin_by_area",
         ("year", "area", "length_cm", "sex", "replicate"),
         (YEAR, _MULTSPEC_AREA, _CAPELIN_LENGTH, _billions(1e4, (0.001, 200)), _CAPELIN_WEIGHT, _SEX, _REPLICATE),
+        whole=True,
         rule=rules.survey,
     ),
     Table(
@@ -322,7 +361,7 @@ _TABLES = (
             YEAR,
             _MULTSPEC_AREA,
             _word("maturation", "working_group", "capsex", optional=True),
-            _billions(1e3, (0.005, 200), steady=False),
+            _billions(1e3, (0.005, 200), steady=50),
             replace(_CAPELIN_WEIGHT, optional=True, blank=False, positive=True),
         ),
     ),
@@ -333,9 +372,10 @@ _TABLES = (
             YEAR,
             _MONTH,
             _MULTSPEC_AREA,
-            _billions(1e3, (1e-4, 20), steady=False),
+            _billions(1e3, (1e-4, 20), steady=100),
             Column("maturing_share", high=1, optional=True, blank=True),
         ),
+        closes=True,
     ),
     Table("area_temperature", ("year", "month", "area"), (YEAR, _MONTH, _MULTSPEC_AREA, _TEMPERATURE)),
     Table(
@@ -344,9 +384,11 @@ _TABLES = (
         (
             YEAR,
             _age("age"),
-            _billions(5, (1e-4, 0.2)),
-            replace(_COD_WEIGHT, name="catch_weight_kg", steady=True, units={"catch_weight_g": 1e3}),
+            replace(_billions(5, (1e-4, 0.2)), blank=True),
+            replace(_WEIGHT_AT_AGE, name="catch_weight_kg", blank=True, units={"catch_weight_g": 1e3}),
         ),
+        whole=True,
+        rule=rules.catch_at_age,
     ),
     Table(
         "cod_biology",
@@ -354,24 +396,39 @@ _TABLES = (
         (
             YEAR,
             _age("age"),
-            replace(_COD_WEIGHT, steady=True),
-            Column("maturity", high=1),
-            Column("m", high=5, usual=(0.05, 2), optional=True),
+            replace(_WEIGHT_AT_AGE, blank=True),
+            Column("maturity", high=1, blank=True),
+            Column("m", high=5, usual=(0.05, 2), steady=5, optional=True, blank=True),
         ),
+        whole=True,
+        rule=rules.biology,
     ),
     Table(
         "cod_survey",
         ("year", "fleet", "age"),
-        (YEAR, Column("fleet", "label"), _age("age"), Column("abundance", high=1e15), Column("time_of_year", high=1)),
+        (
+            YEAR,
+            Column("fleet", "label"),
+            _age("age", rules.BIOMASS_AGE, "marked"),
+            Column("abundance", high=1e15, steady=30),
+            Column("time_of_year", high=1),
+            Column("plus_group", "integer", 0, 1, optional=True, default=0, words=_YES),
+        ),
         yearly=False,
+        rule=rules.fleets,
     ),
-    Table("seal_catch", ("year",), (YEAR, _seals("pups", (300, 5e5)), _seals("adults", (100, 5e5)))),
+    Table(
+        "seal_catch",
+        ("year",),
+        (YEAR, _seals("pups", (300, 5e5)), _seals("adults", (100, 5e5))),
+        closes=True,
+    ),
     Table(
         "seal_pup_survey",
         ("year", "survey"),
         (
             YEAR,
-            _seals("pups", (3e3, 3e6), positive=True),
+            replace(_seals("pups", (3e3, 3e6), positive=True), steady=10),
             Column("cv", high=2, usual=(0.02, 0.6), positive=True),
             Column("survey", "label", optional=True),
         ),
@@ -391,6 +448,7 @@ _TABLES = (
         (*_PERIOD, replace(_age("age", 1), high=rules.SEAL_AGES[-1]), Column("maturity", high=1)),
         time="last_year",
         yearly=False,
+        whole=True,
         rule=rules.ogives,
     ),
     Table(
@@ -398,7 +456,7 @@ _TABLES = (
         ("year",),
         (
             YEAR,
-            replace(_seals("initial_adults", (2e4, 2e7)), low=1),
+            replace(_seals("initial_adults", (2e4, 2e7)), low=1, amount=False),
             _seals("initial_adults_sd", (2e3, 1e8), positive=True),
             Column("mortality", low=1e-3, high=2, usual=(0.03, 0.3)),
             Column("mortality_sd", high=10, positive=True),
@@ -419,17 +477,18 @@ _TABLES = (
             Column("from_age", "integer", 1, 15),
             _MONTH,
             *(Column(name, high=1) for name in rules.REGIONS),
-            replace(_MATURE, name="assumed", words=_spelled("false no nei нет", "true yes ja да")),
+            replace(_MATURE, name="assumed", words=_YES),
         ),
         time="",
         yearly=False,
         at_sea=False,
+        whole=True,
         rule=rules.distribution,
     ),
     Table(
         "minke_whales",
         ("year",),
-        (YEAR, Column("animals", high=1e6, usual=(1e4, 3e5), units={"animals_thousands": 1e-3})),
+        (YEAR, Column("animals", high=1e6, usual=(1e4, 3e5), steady=10, units={"animals_thousands": 1e-3})),
         yearly=False,
         at_sea=False,
     ),

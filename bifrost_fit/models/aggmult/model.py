@@ -9,7 +9,7 @@ from pydantic import Field
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.options import Options
 from bifrost_fit.data.problems import spans
-from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.aggmult import groups, inputs
 from bifrost_fit.models.aggmult.appendix import Appendix
@@ -52,8 +52,8 @@ class Aggmult(TableModel):
         """The paper's own estimates, at its scaling 2 or 5, for `simulate` and `pools` in place of a fit."""
         return Appendix(plankton_scaling)
 
-    def _year_range(self) -> tuple[int, int]:
-        return self._shared_years("cod", "herring", "capelin_survey")
+    def _year_limits(self) -> YearLimits:
+        return self._years_of("cod", "herring", "capelin_survey")
 
     def _build(self) -> None:
         place, notices = self._place, self.notices

@@ -7,7 +7,7 @@ import numpy as np
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
-from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.bifrost import inputs, targets
 from bifrost_fit.models.bifrost.kernel import PREY, Arrays, BifrostKernel, Sampled
@@ -34,8 +34,8 @@ class Bifrost(TableModel):
     Options = BifrostOptions
     options: BifrostOptions
 
-    def _year_range(self) -> tuple[int, int]:
-        return self._shared_years("cod", "capelin_survey")
+    def _year_limits(self) -> YearLimits:
+        return self._years_of("cod", "capelin_survey")
 
     def _default_years(self) -> tuple[int, int]:
         first, last = self._year_range()

@@ -8,6 +8,7 @@ import pandas as pd
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.problems import spans
+from bifrost_fit.data.tables.rules import BIOMASS_AGE
 from bifrost_fit.models.cod.kernel import FIRST_AGE, Fleet
 from bifrost_fit.models.common.grids import grid, ratio
 from bifrost_fit.models.common.observations import observe
@@ -49,16 +50,34 @@ def published_mortality(ages: np.ndarray, years: np.ndarray) -> np.ndarray:
     return np.array([np.interp(years, list(middles.values()), row, right=later) for row, later in rows])
 
 
-def fleets(
-    table: pd.DataFrame, oldest: int, years: np.ndarray, place: str
-) -> tuple[dict[str, Fleet], dict[str, str], list[Notice]]:
-    """The surveys that have data in these years, by a name fit for parameters; their labels; and what is left out."""
-    table, notices = table[table["year"].isin(years) & (table["age"] >= FIRST_AGE)], []
-    if (table["age"] > oldest).any():
+def _plus_group(rows: pd.DataFrame, unmarked: int, plus_group: int, place: str) -> int:
+    oldest = int(rows["age"].max())
+    marked = "plus_group" in rows and rows["plus_group"].any()
+    if oldest > plus_group and marked:
         raise InputError(
-            f"{place}: it has age {table['age'].max()}, but age {oldest} is taken to include all older fish. "
-            f"Add the older ages to age {oldest}, or raise the option survey_plus_group."
+            f"{place} has ages to {oldest}+, but the stock's end at {plus_group}+. "
+            f"Add the older ages to {plus_group}+, or raise the option plus_group."
         )
+    if oldest > unmarked and not marked:
+        raise InputError(
+            f"{place} has age {oldest}, but age {unmarked} is taken to include all older fish. "
+            f"Add the older ages to age {unmarked}, or raise the option survey_plus_group."
+        )
+    return oldest if marked else unmarked
+
+
+def fleets(
+    table: pd.DataFrame, unmarked: int, plus_group: int, years: np.ndarray, place: str
+) -> tuple[dict[str, Fleet], dict[str, str], list[Notice]]:
+    """The surveys that have data in these years, by a name fit for parameters; their labels; and what is left out.
+
+    A fleet's plus group is the age that its rows mark as one, or else `unmarked`.
+    """
+    biomass = table["fleet"][table["age"] == BIOMASS_AGE].unique()
+    table, notices = table[table["year"].isin(years) & (table["age"] >= FIRST_AGE)], []
+    if len(biomass):
+        message = f"The indices of biomass ({', '.join(biomass)}) are left out: this model fits numbers at age only."
+        notices.append(Notice("survey_left_out", message))
     if (late := (table["year"] == years[-1]) & (table["time_of_year"] > WINTER)).any():
         names = ", ".join(table["fleet"][late].unique())
         message = f"The surveys of {years[-1]} after March ({names}) are left out: that year's catch is not in the fit."
@@ -68,6 +87,7 @@ def fleets(
         name = re.sub(r"\W+", "_", str(label)).strip("_").lower()
         if name in found or name in ("", "prior"):
             raise InputError(f"{place}: the fleet '{label}' has no name of its own in letters and digits. Rename it.")
+        oldest = _plus_group(rows, unmarked, plus_group, f"{place}: the fleet '{label}'")
         times = rows.groupby("year")["time_of_year"]
         if (mixed := times.nunique() > 1).any():
             raise InputError(

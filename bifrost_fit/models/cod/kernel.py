@@ -27,7 +27,7 @@ Mortality = Literal["constant", "curve", "table", "data"]
 
 
 class Fleet(NamedTuple):
-    """One survey."""
+    """One survey. Its last age includes all older fish."""
 
     observed: Observed
     time: Float[Array, " year"]
@@ -54,7 +54,6 @@ class CodKernel(Explicit):
     errors: Errors
     mortality: Mortality
     plus_group: int
-    survey_plus_group: int
     recruits_seen: bool
 
     @property
@@ -96,7 +95,7 @@ class CodKernel(Explicit):
         age, scale, sigma = jnp.asarray(self.ages[:, None], float), p[f"age_scale_{name}"], p[f"sigma_{name}"]
         share = catchability_at_age(age, scale) / catchability_at_age(jnp.asarray(REFERENCE_AGE), scale)
         seen = p[f"catchability_{name}"] * share * stock.number * jnp.exp(-fleet.time * (stock.f + stock.m))
-        oldest = self.survey_plus_group - FIRST_AGE
+        oldest = len(fleet.observed.value) - 1
         mean = jnp.concatenate([seen[:oldest], seen[oldest:].sum(axis=0, keepdims=True)])
         distribution = Gamma(mean, sigma**-2) if self.errors == "gamma" else LogNormal(mean, sigma)
         return Term(distribution, fleet.observed.value, fleet.observed.mask)

@@ -8,13 +8,14 @@ from pydantic import Field, model_validator
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.options import Options
-from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.data.problems import spans
+from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
 from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.cod import inputs
 from bifrost_fit.models.cod.kernel import FIRST_AGE, REFERENCE_AGE, Arrays, CodKernel, Errors, Fleet, Mortality
 from bifrost_fit.models.cod.projector import CodProjector
-from bifrost_fit.models.common.grids import complete
+from bifrost_fit.models.common.grids import complete, fill_with_mean, grid
 
 USUAL_YEARS = 10
 """Recruits that no survey has seen are the geometric mean of this many years."""
@@ -43,7 +44,7 @@ class CodOptions(Options):
     """M: one number, the paper's curve over age, its table 1 by age and year, or the column m of cod_biology."""
     plus_group: int = Field(13, ge=11, le=20)
     survey_plus_group: int = Field(12, ge=FIRST_AGE + 1)
-    """A survey's index at this age includes all older fish."""
+    """A survey's index at this age includes all older fish, unless its table marks another age, as in 10+."""
 
     @model_validator(mode="after")
     def _surveys_fit_in(self) -> Self:
@@ -68,9 +69,9 @@ class Cod(TableModel):
     _catch_weight: np.ndarray
     """By age and year, padded like the arrays."""
 
-    def _year_range(self) -> tuple[int, int]:
-        caught, weighed = self.data["cod_catch"]["year"], self.data["cod_biology"]["year"]
-        return int(max(caught.min(), weighed.min())), int(min(caught.max() + 1, weighed.max()))
+    def _year_limits(self) -> YearLimits:
+        limits = self._years_of("cod_catch", "cod_biology")
+        return limits | {"cod_catch": (limits["cod_catch"][0], limits["cod_catch"][1] + 1)}
 
     def _where(self, table: str) -> str:
         return f"{self._place}, table {table}"
@@ -79,20 +80,21 @@ class Cod(TableModel):
         options, years = self.options, np.arange(self.years[0], self.years[1] + 1)
         catch, self._catch_weight, weight, maturity, m = self._biology(years)
         where = self._where("cod_survey")
-        fleets, labels, notices = inputs.fleets(self.data["cod_survey"], options.survey_plus_group, years, where)
+        oldest = options.survey_plus_group, options.plus_group
+        fleets, labels, notices = inputs.fleets(self.data["cod_survey"], *oldest, years, where)
         self.notices += notices
         seen = any(fleet.observed.mask[0, -1] for fleet in fleets.values())
-        self.kernel = CodKernel(options.errors, options.mortality, options.plus_group, options.survey_plus_group, seen)
+        self.kernel = CodKernel(options.errors, options.mortality, options.plus_group, seen)
         self.parameters = (*self._numbers(catch), *self._surveys(fleets, catch), *MORTALITY.get(options.mortality, ()))
 
         fished = years < years[-1]
         usual = fished & (years >= years[-1] - USUAL_YEARS)
         self.arrays = self._padded(Arrays._make([catch, weight, maturity, m, fished, usual, fleets]))
         year, held, fished, self._catch_weight = self._padded((years, years > 0, fished, self._catch_weight))
-        ages = np.array([*map(str, range(FIRST_AGE, options.survey_plus_group)), f"{options.survey_plus_group}+"])
+        ends = {name: FIRST_AGE + len(fleet.observed.value) - 1 for name, fleet in fleets.items()}
+        ages = {name: np.array([*map(str, range(FIRST_AGE, end)), f"{end}+"])[:, None] for name, end in ends.items()}
         self.cells = {
-            name: Cells(f"Survey {label}", "index", {"year": year, "age": ages[:, None]})
-            for name, label in labels.items()
+            name: Cells(f"Survey {label}", "index", {"year": year, "age": ages[name]}) for name, label in labels.items()
         }
         self.series = {
             "cod_ssb": Series("Cod spawning stock, 1 January", "Mt", year, held),
@@ -100,7 +102,7 @@ class Cod(TableModel):
             "cod_f": Series("Mean F at ages 5–10", "1/year", year, fished),
             "cod_age_3": Series("Cod aged 3, 1 January", "billions", year, held if seen else fished),
         }
-        self._state_assumptions()
+        self._state_assumptions(spans(ends.values()))
 
     def _biology(self, years: np.ndarray) -> tuple[np.ndarray, ...]:
         """The catch, its weights, and the stock's weights, maturity and M. The last year repeats the last catch."""
@@ -111,12 +113,11 @@ class Cod(TableModel):
         if form == "data" and "m" not in biology:
             raise InputError(f"{self._where('cod_biology')}: it has no column m. Add it, or choose another mortality.")
         ages, repeated = np.arange(FIRST_AGE, oldest + 1), np.minimum(np.arange(len(years)), len(years) - 2)
-        catch, catch_weight = (
-            complete(caught, name, ages, years[:-1], where, _ZEROS)[:, repeated]
-            for name in ("number_billions", "catch_weight_kg")
-        )
+        catch = complete(caught, "number_billions", ages, years[:-1], where, _ZEROS)[:, repeated]
         columns = ["weight_kg", "maturity", *["m"] * (form == "data")]
-        means = [complete(biology, name, ages, years, self._where("cod_biology"), _ZEROS) for name in columns]
+        means = [complete(biology, name, ages, years, self._where("cod_biology")) for name in columns]
+        weighed = grid(caught, caught["catch_weight_kg"].replace(0, np.nan), {"age": ages, "year": years[:-1]})
+        catch_weight = fill_with_mean(weighed, means[0].mean(axis=1, keepdims=True))[:, repeated]
         if form != "data":
             # The plus group has the M of its first age, as it has under the curve.
             means.append((form == "table") * inputs.published_mortality(np.minimum(ages, plus), years))
@@ -148,12 +149,12 @@ class Cod(TableModel):
             ]
         return rows
 
-    def _state_assumptions(self) -> None:
+    def _state_assumptions(self, survey_ages: str) -> None:
         options, last = self.options, self.years[1]
         self._notice(
             "assumption",
             f"The catches are taken as exact, ages {options.plus_group - 1} and {options.plus_group}+ have the same F, "
-            f"and a survey's age {options.survey_plus_group} includes all older fish. No error here allows for that.",
+            f"and a survey's age {survey_ages} includes all older fish. No error here allows for that.",
         )
         if options.mortality == "table" and last > 1997:
             self._notice("assumption", f"The paper's table of M ends in 1997. Later years take {inputs.MEAN_PERIOD}.")

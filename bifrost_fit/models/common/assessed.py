@@ -62,7 +62,7 @@ def assessed(
     axes = {"age": np.arange(first_age, oldest + 1), "year": years}
     stock = Assessed(*(complete(table, name, axes["age"], years, place, hint) for name in COLUMNS))
     caught = grid(table, table.get("catch_weight_kg", np.nan), axes)
-    return stock, np.where(np.isnan(caught), stock.weight, caught)
+    return stock, np.where(caught > 0, caught, stock.weight)
 
 
 def fished(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
-from bifrost_fit.modelling.base import TableModel
+from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.common.grids import grid, ratio
@@ -51,8 +51,8 @@ class Multspec(TableModel):
             raise InputError(f"{self._place}: the multspec model needs one of {' and '.join(_SURVEYS)}. Give just one.")
         return held[0]
 
-    def _year_range(self) -> tuple[int, int]:
-        return self._shared_years(self._survey_name())
+    def _year_limits(self) -> YearLimits:
+        return self._years_of(self._survey_name())
 
     def _build(self) -> None:
         options, place, notices = self.options, self._place, self.notices

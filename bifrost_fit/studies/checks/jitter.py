@@ -53,6 +53,8 @@ def jitter(fit: Estimate, starts: int, seed: int) -> xr.Dataset:
     if same < 0.9 * starts:
         message = f"Only {same} of {starts} jittered starts reach the fit's optimum. Jitter any new fit of this model."
         notices.append(Notice("starts_disagree", message))
+    if (outcome == OUTCOMES[4]).all():
+        notices.append(Notice("refits_failed", "No start found a minimum, so this check shows nothing."))
     details = {"start": np.arange(1, starts + 1), "outcome": outcome.astype(object), "rise": rise, "distance": distance}
     details |= {row.name: solution.values[:, k] for k, row in enumerate(fit.parameters) if not row.fixed}
     summary = pd.DataFrame({"outcome": OUTCOMES, "starts": [(outcome == name).sum() for name in OUTCOMES]})

@@ -56,5 +56,7 @@ def leave_out(fit: Estimate) -> xr.Dataset:
                 f"{solution.values[k, most]:.4g}, or {abs(shift[most]):.1f} standard errors."
             )
             notices.append(Notice("influential_term", message))
+    if not any(sound for _, sound, *_ in rows):
+        notices.append(Notice("refits_failed", "No fit found a minimum, so this check shows nothing."))
     summary = pd.DataFrame(rows, columns=["left_out", "minimum", "moves_most", "shift", "not_determined", "at_bound"])
     return record(fit, "leave_out", "Leaving one term out", about, summary, pd.concat(parts), notices)

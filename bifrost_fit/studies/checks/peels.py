@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bifrost_fit.core.errors import FunctionLost, InputError, Notice
+from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Model
 from bifrost_fit.studies.refits import refit_models
@@ -42,15 +43,21 @@ def mohns_rho(history: pd.DataFrame) -> pd.DataFrame:
 
 def peels(fit: Estimate, count: int) -> xr.Dataset:
     """Refit with 1 to `count` years removed."""
-    models, notices = {}, []
+    models, notices, reasons = {}, [], dict[str, list[int]]()
     for peel in range(1, count + 1):
         try:
             models[peel] = peeled(fit, peel)
         except FunctionLost:
             raise
         except InputError as error:
-            notices.append(Notice("peel_left_out", f"Peel {peel} and later ones cannot be made. {error}"))
-            break
+            if fit.model.years[1] - peel <= fit.model.years[0]:
+                notices.append(
+                    Notice("peel_left_out", f"Peel {peel} and later ones cannot be made: no years are left.")
+                )
+                break
+            reasons.setdefault(str(error), []).append(peel)
+    for reason, which in reasons.items():
+        notices.append(Notice("peel_left_out", f"Peel{'s' * (len(which) > 1)} {spans(which)} cannot be made. {reason}"))
     history = [(0, *row) for row in fit.history()[["quantity", "year", "value"]].itertuples(index=False)]
     estimates = {0: fit.estimates}
     for (peel, model), refit in zip(models.items(), refit_models(fit, list(models.values())), strict=True):
@@ -62,6 +69,9 @@ def peels(fit: Estimate, count: int) -> xr.Dataset:
             continue
         history += [(peel, *key, value) for key, value in refit.history.items()]
         estimates[peel] = refit.estimates
+    if 2 * (used := len(estimates) - 1) < count:
+        message = f"Only {used} of {count} peels could be used, which is too few to tell whether there is a pattern."
+        notices.append(Notice("refits_failed", message))
 
     details = pd.DataFrame(history, columns=["peel", "quantity", "year", "value"])
     lowest = details.groupby("quantity")["value"].min()
@@ -78,7 +88,7 @@ def peels(fit: Estimate, count: int) -> xr.Dataset:
         {"peel": list(estimates), "parameter": np.array(list(fit.estimates), dtype=object)},
     )
     about = (
-        f"Fits with up to {count} years cut from the end of every table; {len(estimates) - 1} are used. Mohn's rho is "
+        f"Fits with up to {count} years cut from the end of every table; {used} are used. Mohn's rho is "
         "the mean relative difference from the full fit, in the last year that each peel estimates. Input tables are "
         "cut and not assessed anew, so their own revisions are not in it."
     )

@@ -36,7 +36,11 @@ def arviz() -> ModuleType:
     """ArviZ, without the notice of its next version that 0.23 gives on import."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+        try:
+            import arviz
+        except Exception as error:  # it also fails where it cannot write to the user's folders
+            reason = f"{type(error).__name__}: {error}"
+            raise InputError(f"ArviZ cannot be imported ({reason}). Mend that, or install it again.") from error
     return arviz
 
 

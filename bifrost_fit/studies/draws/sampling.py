@@ -87,6 +87,7 @@ def sample(
     free = [row for row in table if not row.fixed]
     if not free:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to sample. Free one.")
+    arviz()  # now, so that a broken installation does not cost the draws
     log.info("Sampling the posterior (the first run compiles the sampler)")
     task, estimates = Task.of(table, len(fit.model.cells)), fit._values
     target = Target(task, Chart.of(fit, task), fit.model.arrays, evaluation_at(fit, estimates).solution)

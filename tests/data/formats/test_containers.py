@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 import rdata
 
-from bifrost_fit.data.dataset import Data, check, read_data
-from bifrost_fit.data.formats.containers import _r_date, _r_time
+from bifrost_fit.data.dataset import Data, read_data
 
 
 def workbook(path, **cells):
@@ -90,14 +89,6 @@ def test_r_missing_values_are_blanks(small):
     r_na = np.array([0x7FF00000000007A2], dtype=np.uint64).view(float)
     frame = small["cod"]
     assert small.replace(cod=frame.assign(f=np.where(frame["f"].isna(), r_na, frame["f"]))) == small
-
-
-def test_r_dates_and_times(small):
-    assert _r_date(np.array([5146.0]), {})[0] == np.datetime64("1984-02-03")
-    midnight_in_oslo = np.array([5146 * 86400.0 - 3600])
-    assert _r_time(midnight_in_oslo, {"tzone": ["Europe/Oslo"]})[0] == np.datetime64("1984-02-03")
-    unzoned = small["stomachs"].assign(date=_r_time(midnight_in_oslo, {"tzone": [""]})[0])
-    assert "not a date" in check({"stomachs": unzoned})[0].message
 
 
 def test_frames_of_any_dtype_and_index(small):

@@ -1,12 +1,9 @@
 """Wide tables, tables in several files, and the layouts of ICES and the institute."""
 
-import numpy as np
-import pandas as pd
 import pytest
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.dataset import Data, check, read_data
-from bifrost_fit.data.formats.lowestoft import read_lowestoft
 
 CAP = "length.group 1 2 3 4 5 sum(10e9) biomass(10e3t) meanweight(g) meanlength(cm) year\n"
 
@@ -20,7 +17,7 @@ def test_ages_across(small, save, labels):
     wide = matrix(small["cannibalism"], "number_billions", "prey_age").set_axis(labels, axis=1)
     data = read_data(save("cannibalism.csv", wide.to_csv()))
     assert data["cannibalism"].equals(small["cannibalism"])
-    assert "read as number_billions" in data.notes[0]
+    assert "read as number_billions" in data.notes[-1]
 
 
 def test_months_across_and_years_across(small, save):
@@ -101,68 +98,3 @@ def test_catch_columns_run_from_october(save):
     header = "age year winter05 winter03 winter02 spring01 spring05 spring04 fill0 fill1 fill2 fill3 autumn08 autumn02"
     frame = read_data(save("catch.dat", f"{header}\n2 1984 10 11 12 1 2 3 4 5 6 7 8 9"))["capelin_catch"]
     assert frame["month"].tolist() == frame["number_billions"].tolist() == list(range(1, 13))
-
-
-@pytest.mark.parametrize(
-    ("body", "expected"),
-    [
-        ("1\n1 2\n3 4", [1, 2, 3, 4]),
-        ("1\n1,2,\n3, 4", [1, 2, 3, 4]),
-        ("1\n1,5\t2\n\n3\t4", [1.5, 2, 3, 4]),
-        ("2\n1 2", [1, 2, 1, 2]),
-        ("3\n0.2", [0.2] * 4),
-        ("5\n1\n2", [1, 1, 2, 2]),
-    ],
-)
-def test_lowestoft_layout_codes(save, body, expected):
-    frame = read_lowestoft(save("x.dat", f"Title\n1 5\n1984 1985 years\n3 4\n{body}\n"))
-    assert frame.to_dict("list") == {"year": [1984, 1984, 1985, 1985], "age": [3, 4, 3, 4], "value": expected}
-
-
-@pytest.mark.parametrize(
-    ("body", "cause"),
-    [
-        ("1\n1 2", "ends before the row of 1985"),
-        ("1\n1 2\n3 4\n5 6", "row 8: There are more rows"),
-        ("1\n1 2 3\n4", "row 6: The row has 3 values"),
-        ("1\n1 x\n3 4", "row 6: 'x' is not a number"),
-        ("4\n1 2", "code 4"),
-    ],
-)
-def test_lowestoft_rows_must_match_the_heading(save, body, cause):
-    with pytest.raises(InputError, match=cause):
-        read_lowestoft(save("x.dat", f"Title\n1 5\n1984 1985\n3 4\n{body}\n"))
-
-
-def test_lowestoft_survey_marks(save):
-    frame = read_lowestoft(save("x.dat", "Title\n101\nTrawl, Q1\n1984 1984\n1 1 0.1 0.2\n3 4\n2 10 -1\n"))
-    assert frame.iloc[0].tolist() == ["Trawl, Q1", 1984, 3, 10, 2, 0.1, 0.2]
-    assert np.isnan(frame["value"][1])
-
-
-@pytest.mark.parametrize("name", ["cn", "cw", "mo", "nm", "sw"])
-def test_real_lowestoft_files(sources, name):
-    path = sources / "cod-lowestoft" / f"{name}.dat"
-    wide = matrix(read_lowestoft(path), "value")
-    assert (wide.index[0], list(wide.columns)) == (1946, list(range(3, 16)))
-    np.testing.assert_array_equal(wide, np.genfromtxt(path, skip_header=5))
-
-
-def test_real_lowestoft_surveys(sources):
-    frame = read_lowestoft(sources / "cod-lowestoft" / "survey.dat")
-    fleets = frame.groupby("fleet", sort=False).agg(first=("year", "min"), start=("start", "first"))
-    assert fleets["first"].tolist() == [1981, 2014, 1985, 1982, 2004]
-    assert fleets.loc["FLT18:RusSweptArea", "start"] == 0.95
-    assert frame["value"][0] == 1640
-    assert frame.query("fleet == 'FLT007:Ecosystem' and year == 2022")["value"].isna().tolist() == [True] * 10
-
-
-def test_an_assessment_from_real_lowestoft_and_wide_files(sources, barents):
-    lowestoft = {"weight_kg": "sw", "maturity": "mo", "m": "nm"}
-    parts = {f"cod.{name}": sources / "cod-lowestoft" / f"{file}.dat" for name, file in lowestoft.items()}
-    parts |= {"cod.number_thousands": sources / "cod/natage.csv", "cod.f": sources / "cod/fatage.csv"}
-    with pytest.raises(InputError, match="age 3 in 2018 is missing"):  # these Lowestoft files run to 2024
-        read_data(parts)
-    wide = {"weight_kg": "wstock", "maturity": "maturity", "m": "natmort"}
-    cod = read_data(parts | {f"cod.{name}": sources / "cod" / f"{file}.csv" for name, file in wide.items()})["cod"]
-    pd.testing.assert_frame_equal(cod, barents["cod"].query("age >= 3")[cod.columns].reset_index(drop=True))

@@ -71,8 +71,8 @@ def in_one_year(frame, column, factor):
 @pytest.mark.parametrize(
     ("table", "change", "cause"),
     [
-        ("capelin_survey", lambda f: f.assign(weight_g=f["weight_g"] / 1000), "typical value"),
-        ("capelin_survey", lambda f: in_one_year(f, "weight_g", 1e-3), "1986 differ"),
+        ("capelin_survey", lambda f: in_one_year(f, "weight_g", 1e-3), "In 1986 the weights do not suit"),
+        ("cod", lambda f: in_one_year(f, "weight_kg", 1e-3), "1986 differ"),
         ("capelin_survey", lambda f: f[(f["year"] != 1985) | (f["replicate"] == 1)], "no survey estimate in 1985"),
         ("capelin_survey", lambda f: f.assign(length_cm=10 + np.arange(48) % 16 / 2), "not their midpoints"),
         ("capelin_landings", lambda f: f.assign(catch_kt=f["catch_kt"] / 1000), "typical value"),

@@ -199,3 +199,16 @@ def test_200_refits_of_the_example_converge_and_cover():
     assert study.dataset.attrs["converged"] >= 190
     assert 0.9 <= coverage.mean() <= 0.99
     assert set(coverage.index[~coverage.between(0.9, 0.99)]) == SHORT
+
+
+def test_a_missing_survey_costs_one_peel_and_too_few_peels_are_not_trusted():
+    data = example_data()
+    survey = data["capelin_survey"]
+    model = bf.Maturation(data.replace(capelin_survey=survey[survey["year"] != 2009]), years=(1972, 2010))
+    fit = bf.fit(model, fixed={"maturation_slope": 0.6})
+    study = check(fit, "peels", peels=4)
+    assert study.dataset["peel"].to_numpy().tolist() == [0, 2, 3, 4]
+    assert set(study.summary()["peels"]) == {3}
+    assert study.trusted
+    assert "Peel 1 cannot be made" in study.warnings[0].message
+    assert not check(fit, "peels", peels=1).trusted

@@ -24,6 +24,7 @@ from bifrost_fit.models.bifrost.projection.pools import CAPPED
 from bifrost_fit.models.bifrost.projection.record import Solved
 from bifrost_fit.models.bifrost.projection.step import Winter, foresee_winter
 from bifrost_fit.models.common import capelin
+from bifrost_fit.models.common.familiar import unfamiliar_cod, unfamiliar_survey
 from bifrost_fit.processes.life.cohorts import aged
 from bifrost_fit.simulation.protocol import Season
 
@@ -114,7 +115,11 @@ def _survey(data: Data, year: int, sexed: bool) -> capelin.Survey:
         raise InputError(f"{place}: there is no survey in {year}. Choose from {spans(held)}, or give newer data.")
     if sexed and "sex" not in table:
         raise InputError(f"{place}: the fit has maturation by sex, and this survey has no sexes. Add the column sex.")
-    return capelin.survey_arrays(one_replicate(table[table["year"] == year], 0, place), np.array([year]))
+    survey = capelin.survey_arrays(one_replicate(table[table["year"] == year], 0, place), np.array([year]))
+    for sex, number in zip(survey.sexes, survey.number.sum(axis=(1, 2, 3)), strict=True):
+        if not number:
+            raise InputError(f"{place}: the survey of {year} has no {sex}s, so half the stock is missing. Add them.")
+    return survey
 
 
 def season(
@@ -132,6 +137,9 @@ def season(
     notices: list[Notice] = []
     survey = _survey(data, year, "sex" in fitted.data["capelin_survey"])
     cod = _cod(fitted, young_weights, data, year, notices)
+    notices += unfamiliar_survey(fitted, survey, f"{data._place}, the survey of {year}")
+    for later, one in enumerate(cod, year):
+        notices += unfamiliar_cod(fitted, one.stock, f"{data._place}, the cod of {later}")
     surveyed, at = np.asarray(fitted.arrays.surveyed)[: len(solved.ssb)], year - fitted.years[0]
     if 0 <= at < len(surveyed):
         young = solved.young_cod[:, at, None]
