@@ -29,9 +29,10 @@ lint: $(READY)
 notebooks: $(READY)
 	$(BIN)/pytest -m notebooks --numprocesses 2
 
-# Slow studies: coverage of intervals, sampling, recovery of known truth.
+# Slow studies: coverage of intervals, sampling, recovery of known truth. Then the lowest versions that we allow.
 validate: $(READY)
 	$(BIN)/pytest -m slow
+	PYTHON=$(PYTHON) .ci/check-minimums
 
 # Each script prints its figures beside their targets. Run them on an idle machine.
 benchmark: $(READY)
