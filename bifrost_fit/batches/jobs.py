@@ -13,6 +13,7 @@ from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import content_hash
 from bifrost_fit.estimation import stacks
+from bifrost_fit.estimation.fitting import data_notices
 from bifrost_fit.estimation.objective import Form, Task, program_key
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.configuring import configure, freed
@@ -53,6 +54,10 @@ class Chunk(NamedTuple):
     """The quantity and the year of each entry of the flat series."""
     known: np.ndarray
     """For each fit, the entries that are not padding."""
+    remarks: np.ndarray
+    """The warnings about each data set, a line each."""
+    data_set: np.ndarray
+    """For each fit, its entry in `remarks`."""
 
 
 def _columns(argument: str, given: Any) -> dict[str, np.ndarray]:
@@ -176,6 +181,7 @@ def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model]) -
     quantities = np.array([name for name in sorted(series) for _ in series[name].year], dtype=str)
     known = np.stack([flat(model.series, "known", bool) for model in models])
     arrays = stacks.stack([model.arrays for model in models])
-    return Chunk(
-        fits, form, tasks, arrays, tuple(sorted(models[0].cells)), (quantities, flat(series, "year", int)), known
-    )
+    texts = ["\n".join(f"[{code}] {message}" for code, message in data_notices(model)) for model in models]
+    remarks, data_set = np.unique(texts, return_inverse=True)
+    terms, labels = tuple(sorted(models[0].cells)), (quantities, flat(series, "year", int))
+    return Chunk(fits, form, tasks, arrays, terms, labels, known, remarks, np.broadcast_to(data_set, fits.shape))

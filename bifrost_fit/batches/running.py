@@ -16,6 +16,7 @@ from bifrost_fit.batches import solving
 from bifrost_fit.batches.checkpoint import Checkpoint, Rows, held
 from bifrost_fit.batches.jobs import Chunk, Jobs
 from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.core.errors import SUSPECT
 from bifrost_fit.core.versions import code_versions
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation import stacks
@@ -38,6 +39,8 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {
     "status": ((), "bad_input"),
     "message": ((), ""),
     "converged": ((), False),
+    "trusted": ((), False),
+    "data_warnings": ((), ""),
     "nll": ((), np.nan),
     "aic": ((), np.nan),
     "max_gradient": ((), np.nan),
@@ -66,6 +69,9 @@ def fit_chunk(strategy: str, count: int, history: bool, chunk: Chunk) -> Rows:
         "term": np.array(chunk.terms),
         "status": np.select(failed, list(_FAILURES), "converged"),
         "converged": errors.flags.converged,
+        "trusted": errors.flags.converged & (np.strings.find(chunk.remarks, f"[{SUSPECT}]") < 0)[chunk.data_set],
+        "remarks": chunk.remarks,
+        "data_set": chunk.data_set,
         "nll": at.terms.sum(axis=-1) + at.prior,
         "aic": 2 * (at.terms.sum(axis=-1) + free.sum(axis=-1)),
         "max_gradient": errors.max_gradient,
@@ -119,6 +125,7 @@ class Results:
         for name in self.arrays.keys() & rows.keys():
             columns = [places[dimension] for dimension in self._dimensions[name]]
             self.arrays[name][rows["fit"][:, None] if columns else rows["fit"], *columns] = rows[name]
+        self.arrays["data_warnings"][rows["fit"]] = rows["remarks"].astype(object)[rows["data_set"]]
         self.done[rows["fit"]] = True
 
     def dataset(self) -> xr.Dataset:

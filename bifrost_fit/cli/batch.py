@@ -9,7 +9,7 @@ from cyclopts import Parameter
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
 from bifrost_fit.core.errors import InputError
 
-MOST_VARIANTS = 10_000_000
+MOST_VARIANTS, MOST_REMARKS = 10_000_000, 10
 _Repeated = Annotated[list[str] | None, Parameter(consume_multiple=False)]
 
 
@@ -25,7 +25,7 @@ def batch(
 ) -> int:
     """Fit specifications, each to every combination of the data sets, starts and fixed values given.
 
-    Run it again to resume it. It exits with 3 unless every fit converged.
+    Run it again to resume it. It exits with 3 unless every fit converged, on data that are not suspect.
 
     Parameters
     ----------
@@ -72,14 +72,19 @@ def batch(
         if data:
             result.coords["data"] = ("fit", np.array(data, object)[sets[result["variant"].to_numpy()]])
         write_batch(result, out)
-    fits = result[["status", "message"]].to_dataframe()
+    fits = result[["status", "message", "data_warnings"]].to_dataframe()
     say(fits.groupby(["model", "status"], sort=False).size().to_frame("fits").to_string())
     for message in fits["message"][fits["message"] != ""].unique()[:10]:
         say(f"[bad_input] {message}")
+    remarks = [*dict.fromkeys(line for text in dict.fromkeys(fits["data_warnings"]) for line in text.splitlines())]
+    for line in sorted(remarks, reverse=True)[:MOST_REMARKS]:  # suspect data first
+        say(line)
+    if len(remarks) > MOST_REMARKS:
+        say(f"The column data_warnings of batch.csv has {len(remarks) - MOST_REMARKS} more.")
     if result.attrs["simulated_data"]:
         say("[simulated_data] Some or all of the data are simulated.")
     say(f"\nResults: {out / 'batch.csv'} and {out / 'batch.nc'}")
-    return DONE if result["converged"].all() else NOT_TRUSTED
+    return DONE if result["trusted"].all() else NOT_TRUSTED
 
 
 def _read(paths: Sequence[str], specifications: Sequence[str]) -> list[Any]:

@@ -77,6 +77,11 @@ def refit_task(fit: Estimate) -> Task:
     return task._replace(metric=np.linalg.cholesky(fit._covariance + np.diag(~fit._active * 0.01)))
 
 
+def data_notices(model: Model) -> list[Notice]:
+    """What is wrong with a model's tables. A slip in a year that it does not reach is no cause for doubt."""
+    return list(model.data._notices(until=model.years[1] + LOOKS_AHEAD))
+
+
 @cache
 def package_versions() -> dict[str, str]:
     """What a result depends on."""
@@ -104,7 +109,7 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
         terms["prior"] = float(at.prior)
     series = split_series(model, at.series)
     notices = [*fit_notices(model, table, solution, errors), *model.review(series), *model.notices]
-    notices += model.data._notices(until=model.years[1] + LOOKS_AHEAD)
+    notices += data_notices(model)
     if model.data.simulated:
         notices.append(Notice("simulated_data", "The data are simulated. The results say nothing of the real stocks."))
     return Estimate(

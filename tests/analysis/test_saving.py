@@ -178,5 +178,5 @@ def test_a_full_disk_leaves_the_earlier_result_whole(saved, tmp_path, monkeypatc
 
     monkeypatch.setattr(Path, "write_bytes", fill_up)
     with pytest.raises(bf.InputError, match="No space left on device"):
-        write_outputs(bf.load(saved), tmp_path)
+        write_outputs(bf.load(saved), tmp_path, overwrite=True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(FILES, "earlier")

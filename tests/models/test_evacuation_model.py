@@ -105,5 +105,5 @@ def test_trials_that_cannot_determine_the_model_are_refused(trials):
 def test_a_fit_is_saved_and_reported(fit, tmp_path):
     from bifrost_fit.analysis.outputs import write_outputs
 
-    write_outputs(fit, tmp_path)
+    write_outputs(fit, tmp_path, overwrite=False)
     assert bf.load(tmp_path).estimates == fit.estimates

@@ -47,7 +47,7 @@ _CEILINGS = {
 
 def apart(levels: pd.Series, factor: float) -> pd.Series:
     """The years that a gap of `factor` parts from the most of them, each with its ratio to the nearest of those."""
-    levels = levels[np.isfinite(levels) & (levels > 0)].sort_values()
+    levels = levels[np.isfinite(levels) & (levels > 0)].clip(1e-100, 1e100).sort_values()
     factor = factor if len(levels) >= _FEW_YEARS else max(factor, _FAR)
     group = (levels > factor * levels.shift()).cumsum()
     if not group.any():
@@ -60,7 +60,8 @@ def apart(levels: pd.Series, factor: float) -> pd.Series:
 def in_words(ratios: pd.Series) -> str:
     """How far the years that `apart` found are off."""
     worst = ratios.iloc[np.abs(np.log(ratios.to_numpy())).argmax()]
-    size = f"{max(worst, 1 / worst):.0f} times {'above the highest' if worst > 1 else 'below the lowest'}"
+    times = max(worst, 1 / worst)
+    size = f"{times:{'.0f' if times < 1e7 else '.1e'}} times {'above the highest' if worst > 1 else 'below the lowest'}"
     return f"The values of {spans(ratios.index)} differ from the other years: {'up to ' * (len(ratios) > 1)}{size}."
 
 

@@ -57,8 +57,8 @@ def without(table, query):
     [
         (lambda: bf.Bifrost(example_data().replace(cod=None)), "needs the table cod"),
         (lambda: bf.Bifrost(dict(example_data())), "needs checked tables"),
-        (lambda: bf.Bifrost(example_data(), years=(1950, 2000)), "share 1972 to 2017"),
-        (lambda: bf.Bifrost(example_data(), years=(1990, 19844)), "share 1972 to 2017"),
+        (lambda: bf.Bifrost(example_data(), years=(1950, 2000)), "cod allows 1972 to 2017"),
+        (lambda: bf.Bifrost(example_data(), years=(1990, 19844)), "cod allows 1972 to 2017"),
         (lambda: bf.Bifrost(example_data(), years=1990), "the first and the last year"),
         (lambda: bf.Bifrost(example_data(), winter_shar=0.4), "Did you mean 'winter_share'"),
         (lambda: bf.Bifrost(example_data(), winter_share=40), "winter_share = 40 cannot be used"),

@@ -139,7 +139,7 @@ def edited(table, change):
         ("cod_catch", lambda x: x.assign(number_billions=x["number_billions"] * (x.index != 10)), {}, "in 1981.*Lower"),
         ("cod_catch", lambda x: x, {"plus_group": 14}, "oldest age is 13"),
         ("cod_biology", lambda x: x.drop(columns="m"), {"mortality": "data"}, "no column m"),
-        ("cod_survey", lambda x: x, {"survey_plus_group": 11}, "it has age 12"),
+        ("cod_survey", lambda x: x, {"survey_plus_group": 11}, "Winter trawl. has age 12"),
         ("cod_survey", lambda x: x, {"plus_group": 11}, "survey_plus_group is above"),
         ("cod_survey", lambda x: x.replace("autumn", "winter-trawl"), {}, "no name of its own"),
         ("cod_survey", lambda x: x.assign(time_of_year=x["age"] / 20), {}, "several time_of_year"),
