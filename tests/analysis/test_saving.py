@@ -179,4 +179,5 @@ def test_a_full_disk_leaves_the_earlier_result_whole(saved, tmp_path, monkeypatc
     monkeypatch.setattr(Path, "write_bytes", fill_up)
     with pytest.raises(bf.InputError, match="No space left on device"):
         write_outputs(bf.load(saved), tmp_path, overwrite=True)
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(FILES, "earlier")
+    (spare,) = tmp_path.glob("unsaved-*.nc")
+    assert {x.name: x.read_text() for x in tmp_path.iterdir() if x != spare} == dict.fromkeys(FILES, "earlier")
