@@ -4,8 +4,11 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 
 def best_of(count: int, work: Callable[[], Any]) -> float:
@@ -30,6 +33,14 @@ def in_process(command: Sequence[Any], **environment: str) -> tuple[float, float
     if status:
         sys.exit(f"{command[:2]} failed:\n{printed}")
     return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, printed
+
+
+def write_for_r(folder: Path, arrays: Mapping[str, Any]) -> None:
+    """Save arrays as tmb/exchange.R reads them."""
+    folder.mkdir(exist_ok=True)
+    for name, values in arrays.items():
+        array = np.asarray(values, float)
+        np.concatenate([[array.ndim], array.shape, array.ravel(order="F")]).tofile(folder / f"{name}.in")
 
 
 class Targets:

@@ -12,10 +12,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from _measuring import Targets, best_of, in_process
+from _measuring import Targets, best_of, in_process, write_for_r
 
 import bifrost_fit as bf
-from bifrost_fit.batches.parallel import cores
+from bifrost_fit.core.threads import cores
 from bifrost_fit.batches.solving import solve_many
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.estimation import stacks
@@ -121,9 +121,7 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
         "upper": task.to_point(task.upper),
         "points": points,
     }
-    for name, values in ({name: array[..., free] for name, array in given.items()} | inputs(fit, draws)).items():
-        array = np.asarray(values, float)
-        np.concatenate([[array.ndim], array.shape, array.ravel(order="F")]).tofile(folder / f"{name}.in")
+    write_for_r(folder, {name: array[..., free] for name, array in given.items()} | inputs(fit, draws))
     shutil.copy(TEMPLATES / f"{model.name}.cpp", folder)
 
     def tmb(name: str) -> np.ndarray:

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from bifrost_fit.modelling.own.custom import Custom as Custom
     from bifrost_fit.modelling.parameters import Parameter as Parameter
     from bifrost_fit.models.aggmult.model import Aggmult as Aggmult
+    from bifrost_fit.models.assessment.model import Assessment as Assessment
     from bifrost_fit.models.bifrost.model import Bifrost as Bifrost
     from bifrost_fit.models.cod.model import Cod as Cod
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
@@ -62,6 +63,7 @@ __all__, _find = on_first_use(
         "modelling.own.custom": "Custom",
         "modelling.parameters": "Parameter",
         "models.aggmult.model": "Aggmult",
+        "models.assessment.model": "Assessment",
         "models.bifrost.model": "Bifrost",
         "models.cod.model": "Cod",
         "models.evacuation": "Evacuation",

@@ -1,22 +1,13 @@
 # The TMB side of benchmarks/against_tmb.py:  Rscript run.R FOLDER MODEL CORES STAGE
 # FOLDER holds the template and the arrays. STAGE "first" compiles and fits once; "warm" times the rest.
 suppressMessages(library(TMB))
+source(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))), "exchange.R"))
 arguments <- commandArgs(TRUE)
 setwd(arguments[1]); model <- arguments[2]; cores <- as.integer(arguments[3]); stage <- arguments[4]
 
-read_array <- function(path) {
-  numbers <- readBin(path, "double", file.size(path) / 8)
-  shape <- numbers[1 + seq_len(numbers[1])]
-  values <- numbers[-seq_len(1 + numbers[1])]
-  if (length(shape) > 1) array(values, shape) else values
-}
-paths <- list.files(pattern = "[.]in$")
-input <- setNames(lapply(paths, read_array), sub("[.]in$", "", paths))
-say <- function(name, values) writeBin(as.double(values), paste0(name, ".out"))
-seconds <- function(work) { began <- Sys.time(); force(work); as.double(Sys.time() - began, units = "secs") }
+input <- read_inputs(".")
 
-if (stage == "first") invisible(compile(paste0(model, ".cpp"), flags = "-O2 -march=native", framework = "TMBad", safebounds = FALSE))
-dyn.load(dynlib(model))
+invisible(if (stage == "first") compile_template(model) else dyn.load(dynlib(model)))
 outside <- c("start", "lower", "upper", "points", "draws", "older_draws")
 object <- MakeADFun(input[setdiff(names(input), outside)], list(point = input$start), DLL = model, silent = TRUE)
 

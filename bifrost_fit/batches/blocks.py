@@ -59,7 +59,7 @@ class Looped(InBlocks):
     BLOCK = 64
 
     def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
-        guesses = stacks.shared(form.kernel.no_guess(stacks.member(arrays, 0)))
+        guesses = stacks.shared(form.first_guess(stacks.member(arrays, 0)))
         _curvature_looped.prepare(form, *self._block(0, self.BLOCK, tasks, arrays, tasks.values, guesses))
         return self._in_blocks(partial(_descend_looped, form), self.BLOCK, tasks, arrays)
 

@@ -16,6 +16,7 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import data_notices
 from bifrost_fit.estimation.objective import Form, Task, program_key
 from bifrost_fit.modelling import vectors
+from bifrost_fit.modelling.chain import term_names
 from bifrost_fit.modelling.configuring import configure, freed
 from bifrost_fit.modelling.own.base import OwnModel
 from bifrost_fit.modelling.parameters import Parameter
@@ -183,5 +184,5 @@ def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model]) -
     arrays = stacks.stack([model.arrays for model in models])
     texts = ["\n".join(f"[{code}] {message}" for code, message in data_notices(model)) for model in models]
     remarks, data_set = np.unique(texts, return_inverse=True)
-    terms, labels = tuple(sorted(models[0].cells)), (quantities, flat(series, "year", int))
+    terms, labels = tuple(term_names(models[0])), (quantities, flat(series, "year", int))
     return Chunk(fits, form, tasks, arrays, terms, labels, known, remarks, np.broadcast_to(data_set, fits.shape))

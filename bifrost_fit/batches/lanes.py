@@ -123,7 +123,7 @@ class Lanes(InBlocks):
     def __init__(self, form: Form, tasks: Task, arrays: Any, count: int) -> None:
         super().__init__(arrays)
         mesh = Mesh(np.array(jax.local_devices()), ("device",))
-        guesses = stacks.shared(form.kernel.no_guess(stacks.member(arrays, 0)))
+        guesses = stacks.shared(form.first_guess(stacks.member(arrays, 0)))
         lanes = count / (QUEUE * mesh.size)
         while True:
             self.layout = Layout(form, int(np.clip(2 ** np.ceil(np.log2(lanes)), 2, MOST_LANES)), mesh)

@@ -1,6 +1,5 @@
 """Independent pieces of work, on this machine's cores or on a Dask cluster."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -8,19 +7,10 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from bifrost_fit.batches.cluster import connected
-from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.threads import cores
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
-
-
-def cores() -> int:
-    """How many threads to compute on: ``BIFROST_CORES``, or else the cores that this process may use."""
-    if chosen := os.environ.get("BIFROST_CORES"):
-        if not chosen.isdecimal() or int(chosen) < 1:
-            raise InputError(f"BIFROST_CORES is {chosen!r}. Set it to a whole number of 1 or more, or unset it.")
-        return int(chosen)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _succeeded(future: "Future[Any]") -> bool:

@@ -22,6 +22,7 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import package_versions
 from bifrost_fit.estimation.validity import uncertainty
+from bifrost_fit.modelling.chain import STATES, has_states
 from bifrost_fit.storage.frames import json_text
 
 log = logging.getLogger("bifrost_fit")
@@ -59,7 +60,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {
 def fit_chunk(strategy: str, count: int, history: bool, chunk: Chunk) -> Rows:
     """Fit a chunk, and keep only what the result holds. This is what a Dask worker runs."""
     strategy = solving.chosen_strategy(strategy, stacks.member(chunk.arrays, 0), count)
-    solution = solving.solve_chunk(chunk.form, chunk.tasks, chunk.arrays, strategy, count)
+    solution = solving.solve_chunk(chunk.form, chunk.tasks, chunk.arrays, strategy, count, alone=True)
     errors, at = uncertainty(chunk.tasks, solution), solution.at
     failed = [~getattr(errors.flags, flag) for flag in _FAILURES.values()]
     free = np.broadcast_to(chunk.tasks.free, solution.values.shape)
@@ -99,7 +100,7 @@ class Results:
         models = [source.model for source in jobs.sources if source.model]
         labels: dict[str, Any] = {
             "parameter": [row.name for model in models for row in model.parameters],
-            "term": [name for model in models for name in model.cells],
+            "term": [name for model in models for name in [*model.cells, *[STATES] * has_states(model)]],
         }
         variables = dict(_VARIABLES)
         if history:

@@ -9,12 +9,13 @@ import numpy as np
 
 from bifrost_fit.batches import lanes
 from bifrost_fit.batches.blocks import Looped
-from bifrost_fit.batches.parallel import as_finished, cores
+from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.core.threads import cores
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.solve import Solution, solve
-from bifrost_fit.estimation.strategies import OneByOne, Strategy
+from bifrost_fit.estimation.strategies import one_by_one
 
 STRATEGIES = ("auto", "single", "loop", "vector")
 SMALL_MODEL = 64_000
@@ -49,9 +50,9 @@ def chunk_size(strategy: str) -> int:
     return CHUNK[strategy] * (jax.local_device_count() if strategy == "vector" else 1)
 
 
-def solve_chunk(form: Form, tasks: Task, arrays: Any, strategy: str, count: int) -> Solution:
-    """Fit one chunk of a batch of `count` fits, on the calling thread."""
-    how: Strategy = OneByOne()
+def solve_chunk(form: Form, tasks: Task, arrays: Any, strategy: str, count: int, *, alone: bool = False) -> Solution:
+    """Fit one chunk of a batch of `count` fits. With `alone`, no other thread helps."""
+    how = one_by_one(form, alone=alone)
     if strategy == "loop":
         how = Looped(arrays)
     elif strategy == "vector":

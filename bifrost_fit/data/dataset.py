@@ -35,7 +35,7 @@ class Data(Mapping[str, pd.DataFrame]):
     and each gap filled and assumption made, and ``simulated`` marks tables that are not observations.
     """
 
-    __slots__ = ("_findings", "_hash", "_notes", "_remarks", "_simulated", "_source", "_tables")
+    __slots__ = ("_findings", "_folder", "_hash", "_notes", "_remarks", "_simulated", "_source", "_tables")
 
     def __init__(
         self,
@@ -53,6 +53,7 @@ class Data(Mapping[str, pd.DataFrame]):
     def _fill(self, tables: Tables, source: str, notes: Sequence[str], remarks: Remarks, simulated: bool) -> "Data":
         self._tables = {name: tables[name] for name in TABLES if name in tables}
         self._source, self._simulated, self._hash = str(source), bool(simulated), ""
+        self._folder: Path | None = None  # where the files were, for those that belong with them
         # Warnings about the content are found afresh for each set of tables, so they go when their cause does.
         report = Report()
         review(self._tables, report, {})
@@ -139,7 +140,11 @@ class Data(Mapping[str, pd.DataFrame]):
         checked, remarks, _ = _load({name: frame for name, frame in tables.items() if frame is not None})
         kept = {name: frame for name, frame in self._tables.items() if name not in tables}
         remarks = [*(remark for remark in self._remarks if remark[0] not in tables), *remarks]
-        return _of({**kept, **checked}, self.source, self._notes, remarks, self.simulated)
+        return self._beside(_of({**kept, **checked}, self.source, self._notes, remarks, self.simulated))
+
+    def _beside(self, other: "Data") -> "Data":
+        other._folder = self._folder
+        return other
 
     def _with_derived(self, name: str, table: pd.DataFrame, notes: Sequence[str], *, simulated: bool) -> "Data":
         """A copy with a table calculated from the stomachs. Its notes take the place of an earlier calculation's."""
@@ -159,7 +164,7 @@ class Data(Mapping[str, pd.DataFrame]):
         kept = {name: _without_blank_options(frame, name) for name, frame in cut.items() if len(frame)}
         if not any(TABLES[name].time for name in kept):
             raise InputError(f"There are no data for {year} or earlier. Choose a later year.")
-        return _of(kept, self.source, self._notes, self._remarks, self.simulated)
+        return self._beside(_of(kept, self.source, self._notes, self._remarks, self.simulated))
 
     def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one CSV file per table, and about.toml, so that ``read_data`` gives these data back.
@@ -235,7 +240,10 @@ def read_data(source: Source) -> Data:
         return source
     tables, remarks, about = _load(source)
     origin = about.get("source", "" if isinstance(source, Mapping) else str(source))
-    return _of(tables, origin, about.get("notes", []), remarks, about.get("simulated", False))
+    data = _of(tables, origin, about.get("notes", []), remarks, about.get("simulated", False))
+    if not isinstance(source, Mapping) and (folder := Path(source).expanduser().absolute()).is_dir():
+        data._folder = folder
+    return data
 
 
 def check(source: Source) -> list[Problem]:

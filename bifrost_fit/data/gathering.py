@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bifrost_fit.core.errors import unknown_name
-from bifrost_fit.data.formats import containers, fleets, lowestoft, sheets
+from bifrost_fit.data.formats import containers, fleets, ices, lowestoft, sheets
 from bifrost_fit.data.formats.parsing import parse
 from bifrost_fit.data.formats.text import decode_file, read_text
 from bifrost_fit.data.problems import Report, Unreadable, quoted
@@ -103,9 +103,13 @@ class Gathering:
             self.report.at(name).error(f"A {type(item).__name__} is not a table.", "Give a DataFrame or a path.")
 
     def _add_folder(self, folder: Path) -> None:
-        for path in table_files(folder):
+        files = table_files(folder)
+        known = ices.assessment_files(files)
+        for path in files:
             with self._trying(str(path)):
-                if path.name.lower() == ABOUT:
+                if path in known:
+                    self._add_lowestoft(path, known)
+                elif path.name.lower() == ABOUT:
                     self.about = _read_about(path)
                 elif path.suffix.lower() in READABLE or (not path.suffix and names.target(path.name)):
                     self._add_file(path)
@@ -113,6 +117,13 @@ class Gathering:
                     self.report.at(str(path)).warn(
                         "This kind of file is not read.", "If it is a table, save it as CSV."
                     )
+
+    def _add_lowestoft(self, path: Path, known: Mapping[Path, str]) -> None:
+        if not known[path]:
+            return
+        if (first := next(other for other in known if known[other] == known[path])) != path:
+            raise Unreadable(path, f"It holds the same as {first.name}.", "Keep one of the two in the folder.")
+        self._add_file(path, known[path])
 
     def _add_file(self, path: Path, wanted: str | None = None) -> None:
         suffix = path.suffix.lower()
@@ -173,7 +184,7 @@ def _open_text(path: Path, table: Table, report: Report) -> sheets.Sheet:
     if lowestoft.is_lowestoft(text):
         return lowestoft.as_sheet(text, report)
     if fleets.is_survey(text):
-        return fleets.survey_sheet(text, report)
+        return fleets.survey_sheet(text, table, report)
     return sheets.from_text(text, table, report)
 
 

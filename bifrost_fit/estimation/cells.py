@@ -29,8 +29,11 @@ def cell_labels(model: Model, name: str, mask: np.ndarray) -> dict[str, np.ndarr
     return {key: np.broadcast_to(labels, mask.shape)[mask] for key, labels in model.cells[name].labels.items()}
 
 
-def residual_table(model: Model, terms: dict[str, Term]) -> pd.DataFrame:
-    """One row for each observation. The residual is the normal quantile of its rank in the fitted distribution."""
+def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.ndarray] | None = None) -> pd.DataFrame:
+    """One row for each observation. The residual is the normal quantile of its rank in the fitted distribution.
+
+    A model with states has its residuals from `ahead`, by term and cell.
+    """
     random = np.random.default_rng(RESIDUAL_SEED)
     described = jax.device_get(_described(None, terms))
     parts = []
@@ -48,7 +51,7 @@ def residual_table(model: Model, terms: dict[str, Term]) -> pd.DataFrame:
             "observed": np.asarray(terms[name].observed)[mask],
             "fitted": fitted,
             "unit": cells.unit,
-            "residual": ndtri(np.clip(rank, 1e-15, 1 - 1e-15)),
+            "residual": ndtri(np.clip(rank, 1e-15, 1 - 1e-15)) if ahead is None else ahead[name][mask],
             "log_likelihood": log_density,
         }
         parts.append(pd.DataFrame(columns))

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bifrost_fit.estimation.differences import Slope, all_rates, given_states
 from bifrost_fit.estimation.objective import Form, Task, flat_series, objective
 from bifrost_fit.modelling.protocol import Term
 
@@ -27,6 +28,16 @@ class Curvature(NamedTuple):
     series_gradient: Any
     """One row for each parameter."""
     cells: dict[str, Term]
+    series_variance: Any = None
+    """The part that the states give, if the model has any."""
+    states: Any = None
+
+    @classmethod
+    def of_rates(cls, centre: Slope, rows: Any, cells: dict[str, Term], series_variance: Any) -> "Curvature":
+        """From the derivatives of `Slope.moving`."""
+        size = len(rows)
+        hessian, moves = (rows[:, :size] + rows[:, :size].T) / 2, rows[:, size : size + len(centre.series)]
+        return cls(*centre[:5], hessian, centre.series, moves, cells, series_variance, centre.mode.states)
 
 
 def curvature(form: Form, task: Task, arrays: Any, point: Array, guess: Any) -> Curvature:
@@ -34,6 +45,9 @@ def curvature(form: Form, task: Task, arrays: Any, point: Array, guess: Any) -> 
 
     Each turn repeats the evaluation. Keeping its intermediates instead would double the time to compile.
     """
+    if form.has_states:
+        centre, rows = all_rates(form, task, arrays, point, guess)
+        return Curvature.of_rates(centre, rows, *given_states(form, task.to_values(point, jnp), arrays, centre.mode))
 
     def first_order(point: Array) -> tuple[tuple[Array, Array], Any]:
         (value, score), gradient = jax.value_and_grad(objective, argnums=1, has_aux=True)(

@@ -5,6 +5,7 @@ model is compiled once, and vectorised fits never wait for each other's line sea
 the best one seen: a trial that is not finite, or whose inner solve failed, only shortens the step.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ MAX_EVALUATIONS = 3000
 MAX_TRIALS = 25  # in one line search
 MAX_STEP = 2.0  # on the working scale
 WINDOW, STALLED = 16, 1e-8  # a search ends if that many evaluations gain less than this, relative; Newton takes over
+NEAR = 1e-6  # with states, a search ends when it expects to gain less than this
 NOISE = 1e-12  # relative; a smaller change of the objective is rounding, and the slope decides instead
 
 
@@ -51,6 +53,11 @@ class Search(NamedTuple):
     """The objective when the current window of evaluations began."""
     failed_at: Array
     done: Array
+
+    @property
+    def trial(self) -> Array:
+        """The position to evaluate next."""
+        return self.position + self.step * self.direction
 
 
 def _fold(angle: Array, lower: Array, upper: Array) -> Array:
@@ -98,8 +105,8 @@ class Frame(NamedTuple):
         return _fold(self.origin + self.move(position), self.lower, self.upper)
 
 
-def _lbfgs(size: int) -> optax.GradientTransformation:
-    return optax.scale_by_lbfgs(memory_size=min(2 * size, 30))
+def _lbfgs(size: int, costly: bool) -> optax.GradientTransformation:
+    return optax.scale_by_lbfgs(memory_size=min(2 * size + 20, 200) if costly else min(2 * size, 30))
 
 
 def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
@@ -109,9 +116,13 @@ def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
 
 def begin(form: Form, task: Task, arrays: Any) -> Search:
     """The state before the first evaluation."""
-    zeros, count = jnp.zeros(len(form.names)), jnp.zeros((), jnp.int32)
-    solution = jax.tree.map(jnp.asarray, form.kernel.no_guess(arrays))
-    inf, zero, memory = jnp.array(jnp.inf, float), jnp.zeros(()), _lbfgs(len(zeros)).init(zeros)
+    return begin_with(jax.tree.map(jnp.asarray, form.first_guess(arrays, task.states)), task, form.has_states)
+
+
+def begin_with(solution: Any, task: Task, costly: bool) -> Search:
+    """Where an evaluation is `costly`, the search remembers more, and leaves more to the Newton steps after it."""
+    zeros, count = jnp.zeros(len(task.free)), jnp.zeros((), jnp.int32)
+    inf, zero, memory = jnp.array(jnp.inf, float), jnp.zeros(()), _lbfgs(len(zeros), costly).init(zeros)
     return Search(
         zeros,
         inf,
@@ -133,11 +144,19 @@ def begin(form: Form, task: Task, arrays: Any) -> Search:
 
 def advance(form: Form, task: Task, arrays: Any, frame: Frame, search: Search) -> Search:
     """Evaluate one trial, and choose the next."""
-    trial = search.position + search.step * search.direction
-    (value, score), gradient = jax.value_and_grad(
-        lambda position: objective(form, frame.point(position), task, arrays, search.solution), has_aux=True
-    )(trial)
-    finite = jnp.isfinite(value) & jnp.isfinite(gradient).all() & (score.evaluation.residual <= INNER_TOLERANCE)
+
+    def evaluate(point: Array) -> tuple[Array, tuple[Any, Any]]:
+        value, score = objective(form, point, task, arrays, search.solution)
+        return value, (score.evaluation.residual, score.evaluation.solution)
+
+    return advance_by(evaluate, task, frame, search, form.has_states)
+
+
+def advance_by(evaluate: Callable[[Array], Any], task: Task, frame: Frame, search: Search, costly: bool) -> Search:
+    """`evaluate` gives the objective at a point, with the error and the solution of its inner solve."""
+    trial = search.trial
+    (value, (residual, solved)), gradient = jax.value_and_grad(lambda x: evaluate(frame.point(x)), has_aux=True)(trial)
+    finite = jnp.isfinite(value) & jnp.isfinite(gradient).all() & (residual <= INNER_TOLERANCE)
     first = search.evaluations == 0
 
     slope, new_slope = (search.gradient * search.direction).sum(), (gradient * search.direction).sum()
@@ -165,15 +184,17 @@ def advance(form: Form, task: Task, arrays: Any, frame: Frame, search: Search) -
     # A new line search. After a failed one, or a step without positive curvature, the memory starts afresh.
     position, value, gradient, solution = choose(
         accepted,
-        (trial, value, gradient, score.evaluation.solution),
+        (trial, value, gradient, solved),
         (search.position, search.value, search.gradient, search.solution),
     )
-    lbfgs = _lbfgs(len(trial))
+    lbfgs = _lbfgs(len(trial), costly)
     memory = choose(accepted & (new_slope > slope), search.memory, lbfgs.init(trial))
     uphill, memory = lbfgs.update(gradient, memory, position)
     step = jnp.minimum(1.0, MAX_STEP / jnp.abs(frame.move(uphill)).max())
     failures = jnp.where(failed, search.failures + 1, jnp.where(level, search.failures, 0))
     small = jnp.abs(gradient).max() <= GRADIENT_GOAL * jnp.minimum(1.0, _smallest_reach(task))
+    if costly:
+        small |= accepted & ~first & (new_slope > slope) & (jnp.maximum((gradient * uphill).sum(), -change / 10) < NEAR)
     fresh = search._replace(
         position=position,
         value=value,

@@ -18,6 +18,8 @@ from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.solve import Solution, solve
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.estimation.verdict import WEAK, fit_notices, statuses
+from bifrost_fit.estimation.one_step import one_step_residuals
+from bifrost_fit.modelling.chain import has_states, term_names
 from bifrost_fit.modelling.parameters import GuessedScale, Parameter, Parameters
 from bifrost_fit.modelling.protocol import Model
 
@@ -71,7 +73,7 @@ def rescaled(table: Sequence[Parameter], solution: Solution, errors: Uncertainty
 def refit_task(fit: Estimate) -> Task:
     """The task of a fit, started from its estimates and scaled by its covariance: the base for any refit."""
     task = Task.of(fit.parameters, len(fit.model.cells))
-    task = task._replace(values=fit._values)
+    task = task._replace(values=fit._values, states=fit._states if fit.flags.inner_solved else None)
     if not fit.converged:
         return task
     return task._replace(metric=np.linalg.cholesky(fit._covariance + np.diag(~fit._active * 0.01)))
@@ -103,8 +105,8 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
             "status": statuses(table, solution, errors),
         }
     )
-    by_name = dict(zip(sorted(model.cells), at.terms.tolist(), strict=True))
-    terms = {name: by_name[name] for name in model.cells}
+    by_name = dict(zip(term_names(model), at.terms.tolist(), strict=True))
+    terms = {name: by_name[name] for name in model.cells} | by_name
     if any(row.prior and not row.fixed for row in table):
         terms["prior"] = float(at.prior)
     series = split_series(model, at.series)
@@ -112,6 +114,7 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
     notices += data_notices(model)
     if model.data.simulated:
         notices.append(Notice("simulated_data", "The data are simulated. The results say nothing of the real stocks."))
+    ahead = one_step_residuals(model, solution.values, at.states, at.cells) if has_states(model) else None
     return Estimate(
         model,
         Parameters(table),
@@ -123,7 +126,8 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
         package_versions(),
         estimates,
         history_table(model, series, split_series(model, errors.series_se)),
-        residual_table(model, at.cells),
+        residual_table(model, at.cells, ahead),
         at.hessian,
         errors.covariance,
+        at.states,
     )

@@ -9,9 +9,12 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core import runtime  # noqa: F401
+from bifrost_fit.estimation.laplace.integral import integrated
+from bifrost_fit.estimation.laplace.mode import Mode
+from bifrost_fit.modelling.chain import Chain
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.parameters import Parameter
-from bifrost_fit.modelling.protocol import Evaluation, Kernel, Model
+from bifrost_fit.modelling.protocol import Evaluation, Model
 
 INNER_TOLERANCE = 1e-9
 """The largest error that a model's inner solve may leave."""
@@ -20,7 +23,7 @@ INNER_TOLERANCE = 1e-9
 class Form(NamedTuple):
     """What a compiled program depends on, besides the shapes of its arguments."""
 
-    kernel: Kernel
+    kernel: Any
     names: tuple[str, ...]
 
     @classmethod
@@ -31,6 +34,23 @@ class Form(NamedTuple):
     def by_name(self, values: Array) -> dict[str, Array]:
         """A vector in table order, as a kernel takes it."""
         return dict(zip(self.names, jnp.unstack(values), strict=True))
+
+    @property
+    def has_states(self) -> bool:
+        """Whether its likelihood is an integral over states."""
+        return isinstance(self.kernel, Chain)
+
+    def evaluate(self, values: Array, arrays: Any, guess: Any = None) -> Evaluation:
+        """The model at these values. `guess` is an earlier `solution`, what `first_guess` gives, or None."""
+        if self.has_states:
+            return integrated(self.kernel, self.by_name(values), arrays, guess)
+        return self.kernel.evaluate(self.by_name(values), arrays, guess)
+
+    def first_guess(self, arrays: Any, states: Any = None) -> Any:
+        """What the inner solve starts from: these states, or else nothing."""
+        if not self.has_states:
+            return self.kernel.no_guess(arrays)
+        return Mode.near(np.full(arrays.start.shape, np.nan) if states is None else states)
 
 
 def program_key(model: Model) -> tuple[Any, ...]:
@@ -54,11 +74,15 @@ class Task(NamedTuple):
     prior: Any
     """Three rows: 1 where the prior is on the logarithm; its mean; its standard deviation, 0 for no prior."""
     weights: Any
-    """Of the likelihood terms, in the order of their sorted names."""
+    """Of the likelihood terms, in the order of their sorted names. With states, each is 0 or 1."""
     pull: Any
     """A penalty ½ strength (x − target)² on one entry x of `flat_series`: index, target, strength, 1 for log x."""
     metric: Any
     """A square root of the expected covariance on the working scale. A good one shortens the search."""
+    states: Any = None
+    """For a model that has them: those to start from, if any are known."""
+    wants_hessian: Any = np.True_
+    """For such a model a Hessian costs a gradient for each parameter, so a step that is short goes without."""
 
     @classmethod
     def of(cls, table: Sequence[Parameter], terms: int) -> "Task":
@@ -96,7 +120,7 @@ class Score(NamedTuple):
     """The parts of the objective."""
 
     terms: Array
-    """The negative log-likelihood of each term, weighted, in the order of their sorted names."""
+    """The negative log-likelihood of each term, weighted, in the order of `term_names`."""
     prior: Array
     evaluation: Evaluation
 
@@ -118,9 +142,13 @@ def prior_penalty(task: Task, values: Array) -> Array:
 def objective(form: Form, point: Array, task: Task, arrays: Any, guess: Any = None) -> tuple[Array, Score]:
     """Terms + prior + pull."""
     values = task.to_values(point, jnp)
-    evaluation = form.kernel.evaluate(form.by_name(values), arrays, guess)
+    if form.has_states:
+        arrays = arrays._replace(mask=form.kernel.kept(arrays.mask, task.weights > 0))
+    evaluation = form.evaluate(values, arrays, guess)
     terms = jnp.stack([-evaluation.terms[name].log_density().sum() for name in sorted(evaluation.terms)])
-    score = Score(jnp.where(task.weights > 0, task.weights * terms, 0.0), prior_penalty(task, values), evaluation)
+    terms = jnp.where(task.weights > 0, task.weights * terms, 0.0)
+    terms = jnp.append(terms, evaluation.latent) if form.has_states else terms
+    score = Score(terms, prior_penalty(task, values), evaluation)
 
     index, target, strength, on_log = task.pull
     series = flat_series(evaluation)

@@ -22,7 +22,7 @@ class Estimate:
     """The table that the fit started from."""
     flags: Flags
     terms: Mapping[str, float]
-    """The negative log-likelihood of each term, and of the priors as "prior" if there are any."""
+    """The negative log-likelihood of each term; also as "states" and "prior", if there are any."""
     max_gradient: float
     inner_residual: float
     warnings: tuple[Notice, ...]
@@ -33,6 +33,8 @@ class Estimate:
     _residuals: pd.DataFrame
     _hessian: np.ndarray
     _covariance: np.ndarray
+    _states: np.ndarray | None = None
+    """The most likely ones, by year, if the model has any."""
 
     @property
     def converged(self) -> bool:

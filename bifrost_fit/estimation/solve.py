@@ -1,4 +1,4 @@
-"""Minimise a stack of tasks: L-BFGS, then Newton steps with the exact Hessian on the parameters not held by a bound."""
+"""Minimise a stack of tasks: L-BFGS, then Newton steps with the Hessian on the parameters not held by a bound."""
 
 from typing import Any, NamedTuple
 
@@ -9,11 +9,13 @@ from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.curvature import Curvature
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
-from bifrost_fit.estimation.strategies import OneByOne, Strategy
+from bifrost_fit.estimation.strategies import Strategy, one_by_one
 
 MAX_NEWTON_STEPS = 12
 STEP_GOAL = 2e-7
 GRADIENT_GOAL = 1e-6
+SAME_HESSIAN = 2e-3
+"""With states, a Hessian serves for all points this near, on the working scale."""
 AT_BOUND = 1e-7  # on the working scale
 FLAT = 1e-2
 """A direction with less curvature is flat: its standard error is above 10 on the working scale."""
@@ -53,25 +55,41 @@ def _holding_bound(tasks: Task, points: np.ndarray, gradient: np.ndarray) -> np.
     return tasks.free * (high.astype(int) - low)
 
 
-def _newton_step(tasks: Task, points: np.ndarray, at: Curvature) -> tuple[np.ndarray, np.ndarray]:
-    """The step for each fit, and its largest gradient. Flat directions take a damped step, and saddles go downhill."""
-    active = tasks.free & (_holding_bound(tasks, points, at.gradient) == 0)
+def _step_within(at: Curvature, gradient: np.ndarray, active: np.ndarray) -> np.ndarray:
+    """Flat directions take a damped step, and saddles go downhill."""
     values, vectors = spectrum(at.hessian, active)
-    along = np.einsum("nij,ni->nj", vectors, np.where(active, at.gradient, 0.0))
+    along = np.einsum("nij,ni->nj", vectors, np.where(active, gradient, 0.0))
     along = np.where((np.abs(values) < FLAT) & (np.abs(along) < GRADIENT_GOAL / 2), 0.0, along)
     step = -np.einsum("nij,nj->ni", vectors, along / np.maximum(np.abs(values), FLAT))
-    step = np.where(active & (at.residual <= INNER_TOLERANCE)[:, None], np.nan_to_num(step, posinf=0, neginf=0), 0.0)
+    return np.where(active, np.nan_to_num(step, posinf=0, neginf=0), 0.0)
+
+
+def _newton_step(tasks: Task, points: np.ndarray, at: Curvature, rough: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The step for each fit, and its largest gradient.
+
+    A `rough` search may have ended just short of a bound. A parameter that would cross one then goes onto it, and the
+    others allow for that.
+    """
+    active = tasks.free & (_holding_bound(tasks, points, at.gradient) == 0)
+    step = _step_within(at, at.gradient, active)
+    if rough:
+        inside = np.clip(points + step, tasks.to_point(tasks.lower), tasks.to_point(tasks.upper)) - points
+        stopped = active & (np.abs(inside - step) > 1e-12) & (step * at.gradient < 0)
+        inside = np.where(stopped, inside, 0.0)
+        step = inside + _step_within(at, at.gradient + np.einsum("nij,nj->ni", at.hessian, inside), active & ~stopped)
+    step = np.where((at.residual <= INNER_TOLERANCE)[:, None], step, 0.0)
     return step / np.maximum(1.0, np.abs(step).max(axis=-1, keepdims=True)), largest_gradient(at.gradient, active)
 
 
 def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None) -> Solution:
     """Fit a stack of tasks to a stack of arrays. A fit that fails keeps its best point, and affects no other."""
     require_float64()
-    strategy = strategy or OneByOne()
+    strategy = strategy or one_by_one(form)
     descent = strategy.descend(form, tasks, arrays)
     points = np.array(descent.point)
     at = jax.tree.map(np.array, strategy.curvature(form, tasks, arrays, points, descent.solution))
-    step, gradient = _newton_step(tasks, points, at)
+    step, gradient = _newton_step(tasks, points, at, form.has_states)
+    measured = points.copy()  # where each Hessian is from
 
     for _ in range(MAX_NEWTON_STEPS):
         size = np.abs(step).max(axis=-1)
@@ -81,8 +99,13 @@ def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None
         some, their_arrays, guesses = stacks.take((tasks, arrays, descent.solution), rest)
         trials = np.clip(points[rest] + step[rest], some.to_point(some.lower), some.to_point(some.upper))
         trials = np.where(some.free, trials, 0.0)
-        there = strategy.curvature(form, some, their_arrays, trials, guesses)
-        next_step, next_gradient = _newton_step(some, trials, there)
+        anew = (np.abs(trials - measured[rest]).max(axis=-1) > SAME_HESSIAN) | (not form.has_states)
+        there = strategy.curvature(form, some._replace(wants_hessian=anew), their_arrays, trials, guesses)
+        there = there._replace(
+            hessian=np.where(anew[:, None, None], there.hessian, at.hessian[rest]),
+            series_gradient=np.where(anew[:, None, None], there.series_gradient, at.series_gradient[rest]),
+        )
+        next_step, next_gradient = _newton_step(some, trials, there, form.has_states)
         with np.errstate(invalid="ignore"):
             gain = (at.objective[rest] - there.objective) / (1 + np.abs(there.objective))
         better = (gain > 1e-12) | ((gain > -1e-12) & (next_gradient < gradient[rest]))
@@ -90,6 +113,7 @@ def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None
         step[rest] = np.where(better[:, None], next_step, step[rest] / 8 * (size[rest, None] > 1e-4))
         kept = rest[better]
         points[kept], gradient[kept] = trials[better], next_gradient[better]
+        measured[rest[better & anew]] = trials[better & anew]
         for old, new in zip(jax.tree.leaves(at), jax.tree.leaves(there), strict=True):
             old[kept] = new[better]
 

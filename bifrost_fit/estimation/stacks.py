@@ -1,6 +1,6 @@
 """Many pytrees as one. Each leaf has a leading axis: of length 1 where all share it, and otherwise one entry each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -41,3 +41,9 @@ def member(stacked: Tree, index: int) -> Tree:
 def concatenate(stacks: Sequence[Tree]) -> Tree:
     """Join stacks that share no leaves."""
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *stacks)
+
+
+def mapped(function: Callable[..., Tree], *stacks: Any) -> Tree:
+    """The stack of a function's results for each member of these stacks."""
+    results = [function(*member(stacks, index)) for index in range(count(stacks))]
+    return jax.tree.map(lambda *leaves: np.stack([np.asarray(leaf) for leaf in leaves]), *results)

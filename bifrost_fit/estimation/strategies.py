@@ -1,8 +1,8 @@
 """What runs the two compiled programs, the descent and the curvature, over a stack of fits; and the plainest way."""
 
+from functools import partial
 from typing import Any, Protocol
 
-import jax
 import numpy as np
 
 from bifrost_fit.core.compiling import Program
@@ -10,6 +10,7 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.curvature import Curvature, curvature
 from bifrost_fit.estimation.descent import Descent, descend
 from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.stepwise import Stepwise
 
 
 class Strategy(Protocol):
@@ -29,15 +30,15 @@ _curvature = Program(curvature, whole_loops=False)  # as one kernel, it would ru
 class OneByOne:
     """One call for each fit, so that any number of fits reuses the programs of a single one."""
 
-    @staticmethod
-    def _each(program: Any, form: Form, *arguments: Any) -> Any:
-        results = [program(form, *stacks.member(arguments, index)) for index in range(stacks.count(arguments))]
-        return jax.tree.map(lambda *leaves: np.stack([np.asarray(leaf) for leaf in leaves]), *results)
-
     def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
         task, first = stacks.member((tasks, arrays), 0)
-        _curvature.prepare(form, task, first, task.values, form.kernel.no_guess(first))
-        return self._each(_descend, form, tasks, arrays)
+        _curvature.prepare(form, task, first, task.values, form.first_guess(first))
+        return stacks.mapped(partial(_descend, form), tasks, arrays)
 
     def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
-        return self._each(_curvature, form, tasks, arrays, points, guesses)
+        return stacks.mapped(partial(_curvature, form), tasks, arrays, points, guesses)
+
+
+def one_by_one(form: Form, *, alone: bool = False) -> Strategy:
+    """The plainest way for this form. With `alone`, it keeps to the calling thread."""
+    return Stepwise(alone=alone) if form.has_states else OneByOne()

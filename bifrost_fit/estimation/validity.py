@@ -71,7 +71,10 @@ def runaway(task: Task, solution: Solution) -> Any:
 
 
 def uncertainty(task: Task, solution: Solution) -> Uncertainty:
-    """Check a solution, and carry its covariance to parameters and derived series by the delta method."""
+    """Check a solution, and carry its covariance to parameters and derived series by the delta method.
+
+    A series has the variance of the states too, where there are any.
+    """
     at, active = solution.at, solution.active
     values, vectors = spectrum(at.hessian, active)
     gradient = largest_gradient(at.gradient, active)
@@ -95,7 +98,8 @@ def uncertainty(task: Task, solution: Solution) -> Uncertainty:
         for z in (-Z95, Z95)
     )
     se = sd * np.where(task.scale == 0, solution.values, task.scale)
-    return Uncertainty(flags, gradient, covariance, se, lower, upper, np.sqrt((moves**2).sum(axis=-2)))
+    variance = (moves**2).sum(axis=-2) + (0.0 if at.series_variance is None else np.maximum(at.series_variance, 0))
+    return Uncertainty(flags, gradient, covariance, se, lower, upper, np.sqrt(variance))
 
 
 def weak_directions(

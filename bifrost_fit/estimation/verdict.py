@@ -11,9 +11,11 @@ from jax import Array
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.cells import cell_labels
+from bifrost_fit.estimation.laplace.trouble import trouble
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
 from bifrost_fit.estimation.solve import FLAT, Solution
 from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, runaway, weak_directions
+from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.modelling.parameters import GuessedScale, Parameter
 from bifrost_fit.modelling.protocol import Model
 
@@ -25,7 +27,7 @@ _MOST_NAMED = 8
 @Program
 def _broken_cells(form: Form, values: Array, free: Array, arrays: Any) -> tuple[dict[str, Array], dict[str, Array]]:
     def cells(moved: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-        found = form.kernel.evaluate(form.by_name(jnp.where(free, moved, values)), arrays)
+        found = form.evaluate(jnp.where(free, moved, values), arrays)
         return {name: term.log_density() for name, term in found.terms.items()}, found.series
 
     value, slope = jax.jvp(cells, (values,), (jnp.ones_like(values),))
@@ -74,6 +76,11 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
     """The engine's warnings for one fit, the gravest first."""
     flags, at, notices = errors.flags, solution.at, []
     free = np.array([not row.fixed for row in table])
+    if has_states(model) and not flags.inner_solved:
+        values = {row.name: value for row, value in zip(table, solution.values, strict=True)}
+        cause = trouble(model, values, at.states) or f"The search for them ended with an error of {at.residual:.2g}."
+        message = f"The most likely states were not found, so there is no likelihood. {cause} Try other starts"
+        return [Notice("inner_solve", f"{message}, with larger standard deviations.")]
     if not flags.finite:
         place = _where_broken(model, solution.values, free) or "the model"
         message = f"The likelihood or its derivatives are not finite in {place}. Check those data, and the starts."
@@ -104,6 +111,9 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
     for index in np.flatnonzero(runaway(Task.of(table, 0), solution)).tolist():
         message = f"{table[index].name} grows until its bound stops it, at almost no gain. Fix it, or give it a prior."
         notices.append(Notice("flat_direction", message))
+    if has_states(model) and not flags.converged and not model.kernel.gauss_newton and not flags.gradient_small:
+        message = 'Where a model is far from linear, the exact curvature of its states can mislead the search. Try curvature = "gauss_newton".'
+        notices.append(Notice("curvature", message))
     if flags.finite and not flags.hessian_positive and not notices:
         notices.append(Notice("flat_direction", "The Hessian is singular to rounding. Check the parameters' scales."))
 

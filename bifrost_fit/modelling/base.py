@@ -14,7 +14,7 @@ from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.parameters import Parameter, Parameters
-from bifrost_fit.modelling.protocol import Cells, Fitted, Kernel, Series
+from bifrost_fit.modelling.protocol import Cells, Fitted, Series
 
 YearLimits = dict[str, tuple[int, int]]
 
@@ -27,7 +27,7 @@ class TableModel:
     Options: ClassVar[type[Options]] = Options
 
     parameters: Any
-    kernel: Kernel
+    kernel: Any
     arrays: Any
     cells: dict[str, Cells]
     series: dict[str, Series]

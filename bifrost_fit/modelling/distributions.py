@@ -39,6 +39,9 @@ class Distribution(Protocol):
     def sample(self, key: Array) -> Array:
         """One draw for each cell."""
 
+    def standardised(self, observed: Array) -> Array:
+        """A residual whose squared slope in the centre is the Fisher information. For a normal, it is the z-score."""
+
 
 class Normal(NamedTuple):
     """X ~ N(mean, sigma²)."""
@@ -58,6 +61,9 @@ class Normal(NamedTuple):
 
     def sample(self, key: Array) -> Array:
         return self.mean + self.sigma * jax.random.normal(key, self.mean.shape)
+
+    def standardised(self, observed: Array) -> Array:
+        return (observed - self.mean) / self.sigma
 
 
 class LogNormal(NamedTuple):
@@ -95,6 +101,14 @@ class LogNormal(NamedTuple):
         draw = jnp.exp(self._of_log().sample(key))
         return draw if self.limit is None else jnp.where(draw < self.limit, 0.0, draw)
 
+    def standardised(self, observed: Array) -> Array:
+        """That of a censored value has minus twice its log probability as its square."""
+        score = self._of_log().standardised(self._log_value(observed))
+        if self.limit is None:
+            return score
+        censored = observed < self.limit
+        return jnp.where(censored, -jnp.sqrt(1e-12 - 2 * special.log_ndtr(jnp.where(censored, score, 0.0))), score)
+
 
 class Gamma(NamedTuple):
     """A gamma distribution with this mean, and a coefficient of variation of 1 / √shape."""
@@ -116,6 +130,9 @@ class Gamma(NamedTuple):
 
     def sample(self, key: Array) -> Array:
         return self.mean * jax.random.gamma(key, self.shape, self.mean.shape) / self.shape
+
+    def standardised(self, observed: Array) -> Array:
+        return jnp.sqrt(self.shape) * jnp.log(observed / self.mean)
 
 
 class StudentT(NamedTuple):
@@ -142,6 +159,9 @@ class StudentT(NamedTuple):
     def sample(self, key: Array) -> Array:
         return self.mean + self.scale * jax.random.t(key, self.degrees, self.mean.shape)
 
+    def standardised(self, observed: Array) -> Array:
+        return (observed - self.mean) / self.scale * jnp.sqrt((self.degrees + 1) / (self.degrees + 3))
+
 
 class Poisson(NamedTuple):
     """Counts with this mean."""
@@ -163,6 +183,9 @@ class Poisson(NamedTuple):
         z = jax.random.normal(key, self.mean.shape)
         large = jnp.round(self.mean + jnp.sqrt(self.mean) * z + (z**2 - 1) / 6)
         return jnp.where(self.mean > _LARGE_COUNT, large, jax.random.poisson(key, jnp.minimum(self.mean, _LARGE_COUNT)))
+
+    def standardised(self, observed: Array) -> Array:
+        return 2 * (jnp.sqrt(observed) - jnp.sqrt(self.mean + 1e-30))
 
 
 class Multinomial(NamedTuple):
@@ -213,3 +236,6 @@ class Composition(NamedTuple):
         size = jnp.maximum(jnp.round(self.size), 1.0)
         shares = jnp.where(self.shares.any(axis=-1, keepdims=True), self.shares, 1 / self.shares.shape[-1])
         return jax.random.multinomial(key, size[..., 0], shares, dtype=float) * self.total / size
+
+    def standardised(self, observed: Array) -> Array:
+        return Poisson(self.shares * self.size).standardised(observed / self.total * self.size)

@@ -33,6 +33,10 @@ class Term(NamedTuple):
         """The log-likelihood of each cell; 0 outside the mask."""
         return jnp.where(self.mask, self.distribution.log_density(self.observed), 0.0)
 
+    def standardised(self) -> Array:
+        """The standardised residual of each cell; 0 outside the mask."""
+        return jnp.where(self.mask, self.distribution.standardised(self.observed), 0.0)
+
     def redrawn(self, key: Array) -> Array:
         """The observations, with those inside the mask drawn from the distribution."""
         return jnp.where(self.mask, self.distribution.sample(key), self.observed)
@@ -54,6 +58,8 @@ class Evaluation(NamedTuple):
     """The largest error left by the model's inner solve."""
     solution: Any = None
     """What the inner solve found, to start the next one from."""
+    latent: Any = None
+    """For a model with states: what they add to the negative log-likelihood of the terms."""
 
 
 class Kernel(Protocol):
@@ -102,6 +108,8 @@ class Series(NamedTuple):
     known: np.ndarray
     positive: bool | None = True
     """Whether it can only be above 0; None where that is not known."""
+    detail: bool = False
+    """Whether it is one of many, such as the number at one age, that summaries and plots pass over."""
 
 
 class Fitted(NamedTuple):
@@ -124,7 +132,8 @@ class Model(Protocol):
     replicate: int
     parameters: Any
     """Its `Parameters`, once it is built."""
-    kernel: Kernel
+    kernel: Any
+    """A `Kernel`, or the `Chain` of a model with states."""
     arrays: Any
     cells: dict[str, Cells]
     series: dict[str, Series]

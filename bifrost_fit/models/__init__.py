@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _MODELS = {
     "aggmult": "aggmult.model:Aggmult",
+    "assessment": "assessment.model:Assessment",
     "bifrost": "bifrost.model:Bifrost",
     "cod": "cod.model:Cod",
     "evacuation": "evacuation:Evacuation",

@@ -10,7 +10,7 @@ from bifrost_fit.data.formats.numerals import clean, is_blank
 from bifrost_fit.data.formats.sheets import Block, Sheet
 from bifrost_fit.data.problems import Report, quoted, spans
 from bifrost_fit.data.tables.rules import BIOMASS_AGE
-from bifrost_fit.data.tables.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE, fold
+from bifrost_fit.data.tables.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE, Table, fold
 
 
 def is_survey(text: str) -> bool:
@@ -19,10 +19,10 @@ def is_survey(text: str) -> bool:
     return len(head) == 3 and bool(re.fullmatch(r"[\d.]+( \D.*)?", head[0]) and re.match(r"\d{4} \d{4}\b", head[2]))
 
 
-def read_fleets(text: str, report: Report) -> pd.DataFrame:
+def read_fleets(text: str, report: Report, *, whole: bool = False) -> pd.DataFrame:
     """The table of a survey file: each index over its effort, at the middle of its survey, with its line as index.
 
-    A missing index has no row. The fleets keep the order of the file.
+    A missing index has no row, unless the table is to be `whole`. It then also has each fleet's position in the file.
     """
     lines, fleets = Lines.of(text, report), dict[str, pd.DataFrame]()
     (code,), row = lines.leading(1, "100 plus the number of fleets"), lines.row
@@ -34,12 +34,13 @@ def read_fleets(text: str, report: Report) -> pd.DataFrame:
             f"This line states {code - 100:g} fleets, but the file holds {len(fleets)}. All that it holds are read."
         )
         report.warn(message, f"If the file is whole, write {100 + len(fleets)}.", row)
-    return pd.concat(fleets.values())
+    table = pd.concat(frame.assign(position=place) for place, frame in enumerate(fleets.values(), 1))
+    return table if whole else table[table["abundance"].notna()].drop(columns="position")
 
 
-def survey_sheet(text: str, report: Report) -> Sheet:
+def survey_sheet(text: str, table: Table, report: Report) -> Sheet:
     """A survey file as a long sheet."""
-    frame = read_fleets(text, report)
+    frame = read_fleets(text, report, whole=table.name == "stock_survey")
     return Sheet(list(frame), iter([Block(frame.index.to_numpy(), [frame[name] for name in frame])]))
 
 
@@ -86,4 +87,4 @@ def _fleet(lines: Lines, name: str) -> pd.DataFrame:
         effort = np.ones_like(effort)
     frame = long_form(years, ages, abundance=index / np.where(effort > 0, effort, np.nan), line=numbers[:, None])
     frame = frame.assign(fleet=name, time_of_year=(start + end) / 2, plus_group=(frame["age"] == ages[-1]) * bool(plus))
-    return frame[frame["abundance"] >= 0].astype({"plus_group": int}).set_index("line")
+    return frame.assign(abundance=frame["abundance"].where(frame["abundance"] >= 0)).astype({"plus_group": int}).set_index("line")

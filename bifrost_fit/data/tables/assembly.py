@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.data.formats.ices import file_for
 from bifrost_fit.data.problems import Report, spans
 from bifrost_fit.data.tables.schema import BAD, MAX_ROWS, Column, Table
 
@@ -107,7 +108,9 @@ def _side_by_side(frames: list[pd.DataFrame], table: Table, report: Report) -> p
         frame = frame.assign(_file=report.file, _row=0)
     absent = [column.name for column in table.columns if not column.optional and column.name not in frame]
     if absent:
-        report.error(f"No file gives {', '.join(absent)}.", f"Add a file or sheet named {table.name}.{absent[0]}.")
+        usual = f"{file}, or " if (file := file_for(table.name, absent[0])) else ""
+        remedy = f"Add {usual}a file or sheet named {table.name}.{absent[0]}."
+        report.error(f"No file gives {', '.join(absent)}.", remedy)
     return None if absent else frame
 
 

@@ -30,6 +30,8 @@ def target(name: str) -> Target | None:
 def nearest_table(name: str) -> str | None:
     """The table that a name resembles."""
     folded = {fold(table): table for table in TABLES}
-    close = get_close_matches(fold(name), folded, n=1, cutoff=0.65)
+    general = [key for key in folded if key.startswith("stock")]  # many a file's name is a little like these
+    close = get_close_matches(fold(name), general, n=1, cutoff=0.9)
+    close = close or get_close_matches(fold(name), [key for key in folded if key not in general], n=1, cutoff=0.65)
     words = "_" + "_".join(re.findall(r"[^\W_]+", name.casefold())) + "_"
     return folded[close[0]] if close else next((table for table in TABLES if f"_{table}_" in words), None)

@@ -188,6 +188,8 @@ _CAPELIN_WEIGHT = Column("weight_g", high=200, usual=(1, 50), steady=3, blank=Tr
 _LANDED = Column(
     "catch_kt", high=2e4, usual=(3, 4000), steady=100, amount=True, units={"catch_t": 1e3, "catch_tonnes": 1e3}
 )
+_PLUS_GROUP = Column("plus_group", "integer", 0, 1, optional=True, default=0, words=_YES)
+_ANY_WEIGHT = Column("weight", high=1e7, steady=5, blank=True)
 _MULTSPEC_AREA = replace(_AREA, low=1, high=7)
 
 _TABLES = (
@@ -412,7 +414,46 @@ _TABLES = (
             _age("age", rules.BIOMASS_AGE, "marked"),
             Column("abundance", high=1e15, steady=30),
             Column("time_of_year", high=1),
-            Column("plus_group", "integer", 0, 1, optional=True, default=0, words=_YES),
+            _PLUS_GROUP,
+        ),
+        yearly=False,
+        rule=rules.fleets,
+    ),
+    Table(
+        "stock_catch",
+        ("year", "age"),
+        (
+            YEAR,
+            _age("age"),
+            Column("number", high=1e15, steady=200, amount=True, blank=True),
+            replace(_ANY_WEIGHT, name="catch_weight"),
+        ),
+    ),
+    Table(
+        "stock_biology",
+        ("year", "age"),
+        (
+            YEAR,
+            _age("age"),
+            _ANY_WEIGHT,
+            Column("maturity", high=1, blank=True),
+            Column("m", high=10, steady=5, blank=True),
+            Column("f_before_spawning", high=1, optional=True, blank=True),
+            Column("m_before_spawning", high=1, optional=True, blank=True),
+        ),
+        whole=True,
+    ),
+    Table(
+        "stock_survey",
+        ("year", "fleet", "age"),
+        (
+            YEAR,
+            Column("fleet", "label"),
+            _age("age", rules.BIOMASS_AGE, "marked"),
+            Column("abundance", high=1e15, steady=100, blank=True),
+            Column("time_of_year", high=1),
+            _PLUS_GROUP,
+            Column("position", "integer", 1, MAX_COLUMNS, optional=True),
         ),
         yearly=False,
         rule=rules.fleets,

@@ -1,0 +1,48 @@
+"""The folder of an ICES assessment: which table and column each of its Lowestoft files holds."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from bifrost_fit.data.formats.lowestoft import is_lowestoft
+from bifrost_fit.data.formats.text import read_text
+from bifrost_fit.data.problems import Unreadable
+
+CATCH = "stock_catch.number"
+HOLDS = {
+    "cn canum": CATCH,
+    "cw weca": "stock_catch.catch_weight",
+    "sw west": "stock_biology.weight",
+    "mo matprop": "stock_biology.maturity",
+    "nm natmor": "stock_biology.m",
+    "pf fprop propf": "stock_biology.f_before_spawning",
+    "pm mprop propm": "stock_biology.m_before_spawning",
+    "survey surveys fleet tun tuning": "stock_survey",
+    "dw lw lf la ln dn caton index idx": "",
+}
+"""By the usual names of its file. The last are about landings and discards, or list the files, and are not needed."""
+_BY_NAME = {name: held for names, held in HOLDS.items() for name in names.split()}
+_SUFFIXES = ("", ".dat", ".txt")
+
+
+def _with_prefix(files: Sequence[Path], prefix: str) -> dict[Path, str]:
+    names = {path: path.stem.lower() for path in files if path.suffix.lower() in _SUFFIXES}
+    rests = {path: name.removeprefix(prefix) for path, name in names.items()}
+    return {path: _BY_NAME[rest] for path, rest in rests.items() if rest in _BY_NAME}
+
+
+def assessment_files(files: Sequence[Path]) -> dict[Path, str]:
+    """What each file holds, if the folder has catch numbers in the Lowestoft format. All may share a prefix."""
+    for path in sorted(files, key=lambda path: len(path.stem)):
+        found = re.fullmatch(r"(.*?)(?:cn|canum)", path.stem.lower())
+        if found and path.suffix.lower() in _SUFFIXES and len(held := _with_prefix(files, found[1])) > 2:
+            with suppress(Unreadable):
+                if path.suffix.lower() == ".dat" or is_lowestoft(read_text(path)):
+                    return held
+    return {}
+
+
+def file_for(table: str, column: str) -> str:
+    """The usual name of the file that holds a column, or "" if there is none."""
+    return next((f"{names.split()[0]}.dat" for names, held in HOLDS.items() if held == f"{table}.{column}"), "")

@@ -1,0 +1,88 @@
+"""The curvature of a model with states, from differences of its exact gradient.
+
+Differentiating the Laplace approximation twice would take fourth derivatives of the model, and several times as long
+to compile. Each step goes inwards from the nearest bound.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bifrost_fit.estimation.laplace.integral import gaussian
+from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.mode import Mode
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, flat_series, objective
+from bifrost_fit.modelling.protocol import Term
+
+STEP = 2e-6
+"""On the working scale."""
+
+
+class Slope(NamedTuple):
+    """One evaluation, with its gradient."""
+
+    objective: Any
+    terms: Any
+    prior: Any
+    residual: Any
+    gradient: Any
+    series: Any
+    mode: Mode
+
+    def moving(self, xp: Any) -> Any:
+        """The gradient, the series and the states, end to end; NaN if the states were not found."""
+        parts = xp.concatenate([xp.ravel(xp.asarray(x)) for x in (self.gradient, self.series, self.mode.states)])
+        return xp.where(xp.asarray(self.residual) <= INNER_TOLERANCE, parts, xp.nan)
+
+
+def slope(form: Form, point: Array, task: Task, arrays: Any, guess: Mode) -> Slope:
+    """The one evaluation that a whole fit is made of."""
+    (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(form, point, task, arrays, guess)
+    found = score.evaluation
+    return Slope(value, score.terms, score.prior, found.residual, gradient, flat_series(found), found.solution)
+
+
+def given_states(form: Form, values: Array, arrays: Any, mode: Mode) -> tuple[dict[str, Term], Array]:
+    """The terms at these states; and the variance that the states alone give each entry of the flat series."""
+    joint = Joint.of(form.kernel, form.by_name(values), arrays)
+
+    def series(state: Array, year: Any) -> tuple[Array, dict[str, Term]]:
+        terms, found = form.kernel.observe(joint.shared, state, year)
+        return jnp.stack([found[name] for name in sorted(found)]), terms
+
+    slopes, terms = jax.vmap(jax.jacfwd(series, has_aux=True))(joint.safe(mode.states), joint.years)
+    variance = ((slopes @ gaussian(joint, mode).inverse().own) * slopes).sum(axis=-1)
+    return form.kernel.by_term(terms), variance.T.ravel()
+
+
+def steps(task: Task, point: Any, xp: Any) -> Any:
+    """For each parameter."""
+    return xp.where(point + 2 * STEP > task.to_point(task.upper, xp), -STEP, STEP)
+
+
+def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
+    """The derivative, to second order, from the values at one step and at two."""
+    return (4 * (one - centre) - (two - centre)) / (2 * step)
+
+
+def all_rates(form: Form, task: Task, arrays: Any, point: Array, guess: Mode) -> tuple[Slope, Array]:
+    """The centre, and for each parameter the derivative of `Slope.moving`. The model is in the program once."""
+    step, rank = steps(task, point, jnp), jnp.cumsum(task.free) - 1
+    evaluate = jax.jit(lambda point, guess: slope(form, point, task, arrays, guess))
+    blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(point, guess))._replace(mode=guess)
+
+    def turn(state: tuple[Array, Slope, Array]) -> tuple[Array, Slope, Array]:
+        count, centre, rows = state
+        chosen, second = task.free & (rank == (count - 1) // 2) & (count > 0), count % 2 == 0
+        found = evaluate(point + chosen * step * (1 + second), centre.mode)
+        change = found.moving(jnp) - centre.moving(jnp)
+        rows += jnp.where(chosen[:, None], rates(0, ~second * change, second * change, step[:, None]), 0.0)
+        return count + 1, jax.tree.map(lambda new, old: jnp.where(count == 0, new, old), found, centre), rows
+
+    def more(state: tuple[Array, Slope, Array]) -> Array:
+        return state[0] <= 2 * task.free.sum() * task.wants_hessian * (state[1].residual <= INNER_TOLERANCE)
+
+    rows = jnp.zeros((len(point), blank.moving(jnp).size))
+    return jax.lax.while_loop(more, turn, (jnp.zeros((), int), blank, rows))[1:]

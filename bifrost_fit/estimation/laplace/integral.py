@@ -1,0 +1,48 @@
+"""The states integrated out: nll(θ) = f(θ, û) + ½ log det H − (n/2) log 2π.
+
+The result has an exact first derivative, for which no factorisation is differentiated. That of ½ log det H is that of
+½ tr(H⁻¹ H(θ, u)) with H⁻¹ held constant. That of û is that of one Newton step, with the Hessian held constant.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.lax import stop_gradient
+
+from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.mode import Mode, find_mode
+from bifrost_fit.estimation.laplace.tridiagonal import Factor
+from bifrost_fit.modelling.chain import Chain, Years
+from bifrost_fit.modelling.protocol import Evaluation, Values
+
+
+@jax.custom_jvp
+def _slope_of(value: Array) -> Array:
+    """Zeros, with the derivative of `value`."""
+    return jnp.zeros_like(value)
+
+
+_slope_of.defjvp(lambda values, slopes: (jnp.zeros_like(values[0]), slopes[0]))
+
+
+def gaussian(joint: Joint, mode: Mode) -> Factor:
+    """The factor of the precision that the approximation gives the states."""
+    return Factor.of(joint.curvature(mode.states, gauss_newton=True)) if joint.kernel.gauss_newton else mode.factor
+
+
+def integrated(kernel: Chain, parameters: Values, arrays: Years, guess: Any = None) -> Evaluation:
+    """The terms and series at the most likely states, and the rest of the likelihood as `latent`."""
+    joint = Joint.of(kernel, parameters, arrays)
+    still = Joint(kernel, *stop_gradient((joint.shared, joint.years)))
+    mode, error = find_mode(still, Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess))
+    factor = gaussian(still, mode)
+    states = mode.states - mode.factor.solve(_slope_of(jax.grad(joint.tilted)(mode.states)))
+
+    count = arrays.active.sum() * states.shape[1]
+    volume = factor.half_log_determinant() - count * math.log(2 * math.pi) / 2
+    volume += _slope_of(factor.inverse().inner(joint.curvature(states, gauss_newton=kernel.gauss_newton)) / 2)
+    terms, series = kernel.observe_all(joint.shared, joint.safe(states), joint.years)
+    return Evaluation(kernel.by_term(terms), series, error, mode, joint.process_misfits(states).sum() + volume)

@@ -1,0 +1,103 @@
+"""Symmetric matrices with one block for each year and one for each pair of neighbours. The whole is never formed."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+
+class Blocks(NamedTuple):
+    """The blocks on the diagonal, and those to the left of them. The first of the latter is 0."""
+
+    own: Float[Array, "year state state"]
+    back: Float[Array, "year state earlier_state"]
+
+    def inner(self, other: "Blocks") -> Array:
+        """The trace of the product of the two matrices."""
+        return (self.own * other.own).sum() + 2 * (self.back * other.back).sum()
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices * vectors[..., None, :]).sum(axis=-1)
+
+
+def _transposed_times(matrices: Array, vectors: Array) -> Array:
+    return (matrices * vectors[..., :, None]).sum(axis=-2)
+
+
+def _product(left: Array, right: Array) -> Array:
+    """In a loop that is compiled as one CPU kernel, this is faster than ``@``."""
+    return (left[:, :, None] * right).sum(axis=1)
+
+
+def _scanned(step: Callable[..., Any], given: tuple[Array, Array], *, reverse: bool = False) -> tuple[Array, ...]:
+    """A scan whose two results are stacked. Kept apart, XLA would fuse their writes and copy all years at each step."""
+    return jnp.unstack(jax.lax.scan(step, jnp.zeros_like(given[0][0]), given, reverse=reverse)[1], axis=1)
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """L⁻¹, where L Lᵀ is the matrix; NaN unless that is positive definite."""
+    if len(matrix) == 1:
+        return jax.lax.rsqrt(matrix)
+    lower = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+    return jax.lax.linalg.triangular_solve(lower, jnp.eye(len(matrix)), left_side=True, lower=True)
+
+
+class Factor(NamedTuple):
+    """H = U S Uᵀ. U has identities on its diagonal and the `gain` to their left. S is block diagonal."""
+
+    root: Float[Array, "year state state"]
+    """R, lower triangular, with RᵀR = S⁻¹."""
+    gain: Float[Array, "year state earlier_state"]
+
+    @classmethod
+    def of(cls, blocks: Blocks) -> "Factor":
+        """By one small Cholesky step for each year. It holds NaN unless the matrix is positive definite."""
+
+        def step(earlier: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+            carried = earlier @ year[1]
+            root = _inverse_root(year[0] - carried.T @ carried)
+            return root, jnp.stack([root, carried])
+
+        roots, carried = _scanned(step, (blocks.own, blocks.back.mT))
+        return cls(roots, carried.mT @ jnp.roll(roots, 1, axis=0))
+
+    def half_log_determinant(self) -> Array:
+        """½ log det H."""
+        return -jnp.log(jnp.diagonal(self.root, axis1=1, axis2=2)).sum()
+
+    def whitened(self, vectors: Array) -> Array:
+        """R U⁻¹ g, whose sum of squares is gᵀH⁻¹g."""
+
+        def step(earlier: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+            reduced = year[1] - _times(year[0], earlier)
+            return reduced, reduced
+
+        return _times(self.root, jax.lax.scan(step, jnp.zeros_like(vectors[0]), (self.gain, vectors))[1])
+
+    def coloured(self, vectors: Array) -> Array:
+        """U⁻ᵀ Rᵀ z. For standard normal z, its covariance is H⁻¹."""
+
+        def step(carried: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+            result = year[1] - carried
+            return _transposed_times(year[0], result), result
+
+        given = self.gain, _transposed_times(self.root, vectors)
+        return jax.lax.scan(step, jnp.zeros_like(vectors[0]), given, reverse=True)[1]
+
+    def solve(self, vectors: Array) -> Array:
+        """H⁻¹ g."""
+        return self.coloured(self.whitened(vectors))
+
+    def inverse(self) -> Blocks:
+        """The blocks of H⁻¹ in the places where H has any, by the backward recursion."""
+
+        def step(carried: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+            own = year[0] + carried
+            back = -_product(own, year[1])
+            return -_product(year[1].T, back), jnp.stack([own, back])
+
+        return Blocks(*_scanned(step, (self.root.mT @ self.root, self.gain), reverse=True))

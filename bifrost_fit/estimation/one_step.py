@@ -1,0 +1,145 @@
+"""One-step-ahead residuals (Thygesen and others, 2017): each observation against its prediction from all before it.
+
+The model is made linear about its most likely states, and a Kalman filter runs through it. That is exact for a linear
+normal model. Within a year, the terms come in the model's order, and the ages from the youngest.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import linalg, special
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.estimation.cells import RESIDUAL_SEED
+from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.objective import Form
+from bifrost_fit.modelling.chain import Link
+from bifrost_fit.modelling.correlated import LogErrors, MultiNormal
+from bifrost_fit.modelling.distributions import Composition, LogNormal, Normal, StudentT
+from bifrost_fit.modelling.protocol import Model, Term
+
+_DIFFUSE = 1e4, 1e6
+"""Variances that stand in for a flat first state. A prediction that depends on which is used has no residual."""
+_NODES = np.linspace(-6, 6, 401)
+
+
+def _is_normal(given: Any) -> bool:
+    return isinstance(given, Normal | LogErrors | MultiNormal) or (isinstance(given, LogNormal) and given.limit is None)
+
+
+def _moved(given: Any, by: Any) -> Any:
+    """With its centre moved; on the log scale, if that is positive."""
+    centre = given[0] + by if isinstance(given, StudentT) else given[0] * jnp.exp(by)
+    return type(given)(jnp.minimum(centre, 1 - 1e-12) if isinstance(given, Composition) else centre, *given[1:])
+
+
+def _score(given: Any, value: Array) -> tuple[Array, Array]:
+    """The score over the root of its information, and that root. The first has mean 0 and variance 1."""
+    if _is_normal(given):
+        return (z := given.standardised(value)), jnp.ones_like(z)
+
+    def both(by: Array) -> tuple[Array, Array]:
+        return _moved(given, by).log_density(value), _moved(given, by).standardised(value)
+
+    density, residual = jax.jvp(both, (jnp.zeros(()),), (jnp.ones(()),))[1]
+    return density / (root := jnp.maximum(-residual, 1e-150)), root
+
+
+class Linear(NamedTuple):
+    """score + slope · (state − fitted state) is standard normal."""
+
+    score: Any
+    slope: Any
+    root: Any = None
+
+
+def _of_link(part: Any, point: Array) -> Linear:
+    link: Link = part(point)
+    scores = [jnp.zeros(0), *(_score(*pair)[0].ravel() for pair in link.parts)]
+    return Linear(jnp.concatenate(scores), jax.jacfwd(lambda x: part(x).standardised())(point))
+
+
+@partial(Program, whole_loops=False)
+def _linearised(form: Form, values: Array, arrays: Any, states: Array) -> tuple[Linear, Linear, dict[str, Linear]]:
+    joint = Joint.of(form.kernel, form.by_name(values), arrays)
+
+    def of_terms(part: Any, point: Array) -> dict[str, Linear]:
+        slopes = jax.jacfwd(lambda x: {name: term.standardised() for name, term in part(x).items()})(point)
+        scores = {name: _score(term.distribution, term.observed) for name, term in part(point).items()}
+        return {name: Linear(score, jnp.moveaxis(slopes[name], -1, 0), root) for name, (score, root) in scores.items()}
+
+    return *joint.of_process(_of_link, states), form.kernel.by_term(joint.of_observations(of_terms, states))
+
+
+@partial(Program, whole_loops=False)
+def _ranks(_: None, term: Term, mean: Array, sd: Array) -> tuple[Array, Array]:
+    """P(X < observed) and P(X ≤ observed), where the centre is moved by a normal amount."""
+    weights = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+    ranks = jax.lax.map(lambda node: _moved(term.distribution, mean + sd * node).cdf(term.observed), _NODES)
+    return jnp.tensordot(weights, ranks[0], 1), jnp.tensordot(weights, ranks[1], 1)
+
+
+def _filtered(first: Linear, steps: Linear, years: list[list[tuple[Linear, bool]]], wide: float) -> Iterator[np.ndarray]:
+    """For each group of cells in turn: the mean and the variance of each one's slope · (state − fitted state).
+
+    Each is given all that came before it; but the cells of a composition, which are marked, not each other.
+    """
+    size = first.slope.shape[1]
+    flat = linalg.null_space(first.slope) if len(first.slope) else np.eye(size)
+    covariance = np.linalg.inv(first.slope.T @ first.slope + flat @ flat.T / wide)
+    mean = -covariance @ first.slope.T @ first.score
+    for year, groups in enumerate(years):
+        if year:
+            noise = np.linalg.inv(steps.slope[year - 1][:, size:])
+            carry = -noise @ steps.slope[year - 1][:, :size]
+            mean = carry @ mean - noise @ steps.score[year - 1]
+            covariance = carry @ covariance @ carry.T + noise @ noise.T
+        for (score, slope, _), together in groups:
+            shared, moved = slope @ covariance, slope @ mean
+            spread = shared @ slope.T
+            root = np.linalg.cholesky(spread + np.eye(len(score)))
+            white, sd = np.linalg.solve(root, np.column_stack([score + moved, shared])), np.diag(root)
+            yield np.array([moved, np.diag(spread)] if together else [white[:, 0] * sd - score, sd**2 - 1])
+            mean, covariance = mean - white[:, 1:].T @ white[:, 0], covariance - white[:, 1:].T @ white[:, 1:]
+
+
+def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, Term]) -> dict[str, np.ndarray]:
+    """By term and cell. They are NaN where the earlier observations do not yet determine the prediction."""
+    first, steps, observed = jax.device_get(_linearised(Form.of(model), values, model.arrays, states))
+    count, size = model.arrays.active.sum(), states.shape[1]
+    masks = {name: np.asarray(terms[name].mask).reshape(len(states), -1) for name in model.cells}
+    places = [[name for name in masks if masks[name][year].any()] for year in range(count)]
+
+    def group(name: str, year: int) -> tuple[Linear, bool]:
+        (score, slope, _), mask = observed[name], masks[name][year]
+        linear = Linear(score[year].ravel()[mask], slope[year].reshape(size, -1).T[mask])
+        return linear, isinstance(terms[name].distribution, Composition)
+
+    years = [[group(name, year) for name in names] for year, names in enumerate(places)]
+    runs = [{name: np.full((2, *mask.shape), np.nan) for name, mask in masks.items()} for _ in _DIFFUSE]
+    for run, wide in zip(runs, _DIFFUSE if len(first.score) < size else _DIFFUSE[:1], strict=False):
+        cells = ((name, year) for year, names in enumerate(places) for name in names)
+        try:
+            with np.errstate(all="ignore"):
+                for (name, year), found in zip(cells, _filtered(first, steps, years, wide), strict=True):
+                    run[name][:, year, masks[name][year]] = found
+        except (np.linalg.LinAlgError, ValueError):  # a fit that failed keeps its verdict, and has no residuals
+            break
+
+    random, residuals = np.random.default_rng(RESIDUAL_SEED), {}
+    for name in masks:
+        term, (score, _, root) = terms[name], observed[name]
+        (mean, variance), (_, wider) = (run[name].reshape(2, *term.mask.shape) for run in runs)
+        variance = np.maximum(variance, 0)
+        if _is_normal(term.distribution):
+            residual = (score + mean) / np.sqrt(1 + variance)
+        else:
+            below, through = jax.device_get(_ranks(None, term, -mean / root, np.sqrt(variance) / root))
+            residual = special.ndtri(np.clip(below + random.uniform(size=mean.shape) * (through - below), 1e-15, 1 - 1e-15))
+        residuals[name] = np.where(1 + wider > 1.2 * (1 + variance), np.nan, residual)
+    return residuals

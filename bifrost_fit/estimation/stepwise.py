@@ -1,0 +1,109 @@
+"""Fits of a model with states, steered from Python.
+
+An evaluation takes far longer than a call, so nothing is lost. The model is compiled once for the search and the
+Hessian together, and the Hessian's rows can run on all cores.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.threads import shared_pool
+from bifrost_fit.estimation import differences, stacks
+from bifrost_fit.estimation.curvature import Curvature
+from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_by, begin_with, finish
+from bifrost_fit.estimation.differences import Slope
+from bifrost_fit.estimation.laplace.mode import Mode
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
+
+ROUGH = 0.01
+"""A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
+
+_slope = Program(differences.slope)
+_given_states = Program(differences.given_states, whole_loops=False)
+
+
+@Program
+def _begun(_: None, task: Task) -> tuple[Search, Array]:
+    search = begin_with(jnp.array(-1, jnp.int32), task, costly=True)
+    return search, Frame.of(task).point(search.trial)
+
+
+@Program
+def _advanced(_: None, task: Task, search: Search, found: tuple[Array, Array, Array]) -> tuple[Search, Array, Descent]:
+    """The search holds the number of the evaluation whose solution it keeps."""
+    (value, gradient, residual), frame = found, Frame.of(task)
+
+    def tangent(point: Array) -> Any:
+        return value + (gradient * (point - jax.lax.stop_gradient(point))).sum(), (residual, search.evaluations)
+
+    search = advance_by(tangent, task, frame, search, costly=True)
+    return search, frame.point(search.trial), finish(frame, search, task)
+
+
+def evaluator(form: Form, task: Task, arrays: Any, guess: Mode) -> Callable[[Any, Mode], Slope]:
+    """``evaluate(point, guess)``."""
+    task, arrays = jax.device_put((task._replace(states=None), arrays))
+    compiling = _slope.prepare(form, task.values, task, arrays, guess)
+    _given_states.prepare(form, task.values, arrays, guess)
+    return lambda point, guess: compiling.result()(point, task, arrays, guess)
+
+
+def _descend(form: Form, task: Task, arrays: Any) -> Descent:
+    guess = form.first_guess(arrays, task.states)
+    evaluate, task = evaluator(form, task, arrays, guess), jax.device_put(task._replace(states=None))
+    search, point = _begun(None, task)
+    advance, count = partial(_advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(()))).result(), task), 0
+    while True:
+        found = evaluate(point, guess)
+        search, point, end = advance(search, (found.objective, found.gradient, found.residual))
+        guess, count = found.mode if int(search.solution) == count else guess, count + 1
+        if search.done:
+            return end._replace(solution=guess)
+
+
+class Stepwise:
+    """The `Strategy` for a model with states on a CPU. Unless it is `alone`, it uses every core."""
+
+    def __init__(self, *, alone: bool = False) -> None:
+        self._alone = alone
+
+    def rates(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode) -> tuple[Slope, np.ndarray]:
+        """As `differences.all_rates`. The second steps are taken only if they are needed."""
+        evaluate, step = evaluator(form, task, arrays, guess), differences.steps(task, point, np)
+        centre, free = evaluate(point, guess), np.flatnonzero(task.free)
+        base = centre.moving(np)
+        rows = np.zeros((len(point), len(base)))
+        if not (task.wants_hessian and free.size and float(centre.residual) <= INNER_TOLERANCE):
+            return centre, rows
+
+        def moved(times: int) -> np.ndarray:
+            points = point + times * np.diag(step)[free]
+            return np.array(self._each(lambda point: evaluate(point, centre.mode).moving(np), points))
+
+        one = moved(1)
+        rows[free] = (one - base) / step[free, None]
+        if np.isfinite(hessian := rows[np.ix_(free, free)]).all():
+            least = np.abs(np.linalg.eigvalsh(hessian + hessian.T)).min() / 2
+            if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least:
+                rows[free] = differences.rates(base, one, moved(2), step[free, None])
+        return centre, rows
+
+    def _each(self, work: Callable[[Any], Any], pieces: Iterable[Any]) -> list[Any]:
+        return list(map(work, pieces) if self._alone else shared_pool().map(work, pieces))
+
+    def _curvature(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode) -> Curvature:
+        centre, rows = self.rates(form, task, arrays, point, guess)
+        return Curvature.of_rates(centre, rows, *_given_states(form, task.to_values(point), arrays, centre.mode))
+
+    def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
+        return stacks.mapped(partial(_descend, form), tasks, arrays)
+
+    def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
+        return stacks.mapped(partial(self._curvature, form), tasks, arrays, points, guesses)

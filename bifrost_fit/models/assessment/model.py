@@ -1,0 +1,167 @@
+"""`Assessment`: a stock's catches, surveys and biology, bound to the kernel."""
+
+import copy
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.problems import spans
+from bifrost_fit.modelling.base import TableModel, YearLimits
+from bifrost_fit.modelling.chain import Years
+from bifrost_fit.modelling.parameters import Parameters
+from bifrost_fit.modelling.protocol import Cells, Series
+from bifrost_fit.models.assessment import inputs, starts
+from bifrost_fit.models.assessment.configuration import read_configuration
+from bifrost_fit.models.assessment.kernel import ALL, BLANK, AssessmentKernel, Rows
+from bifrost_fit.models.assessment.options import AssessmentOptions
+from bifrost_fit.models.assessment.settings import resolved
+from bifrost_fit.models.assessment.structure import kernel_of, scale_names
+
+_MASS = {"ones": "kg", "thousands": "t", "millions": "kt", "billions": "Mt"}
+_FEWEST_YEARS = 4
+
+
+class Assessment(TableModel):
+    """The state-space assessment by age, as in SAM: ``Assessment("folder", configuration="conf.cfg")``.
+
+    `data` are the tables stock_catch, stock_biology and stock_survey, or a folder of Lowestoft files that holds them.
+    The options are in docs/assessment.md.
+    """
+
+    name = "assessment"
+    needs = ("stock_catch", "stock_biology", "stock_survey")
+    Options = AssessmentOptions
+    forecasts = True
+    kernel: AssessmentKernel
+    arrays: Years
+
+    def __init__(self, data: Data | str | PathLike[str], *, years: Sequence[int] | None = None, **options: Any) -> None:
+        super().__init__(read_data(data) if isinstance(data, str | PathLike) else data, years=years, **options)
+
+    def _year_limits(self) -> YearLimits:
+        catch, biology, survey = (self.data[name]["year"] for name in self.needs)
+        first, last = self.data["stock_catch"].query("number > 0")["year"].agg(["min", "max"]).fillna(catch.min())
+        return {
+            "stock_catch": (int(first), int(max(last, catch.max(), survey.max()))),
+            "stock_biology": (int(biology.min()), int(biology.max() + (biology.max() >= last))),
+        }
+
+    def _configuration(self) -> Path | None:
+        """A path that is not absolute is sought beside the data first."""
+        folder, path = self.data._folder, self.options.configuration
+        if path is None:
+            if folder and not self.options.fleets and (found := sorted(x.name for x in folder.glob("*.cfg"))):
+                message = f"The default settings are used. For those in {found[0]}, give it as the configuration."
+                self._notice("configuration_not_used", message)
+            return None
+        places = [*([folder / path] if folder else []), path.expanduser()]
+        if found := [place for place in places if place.is_file()]:
+            return found[0]
+        raise InputError(f"configuration: there is no file {' or '.join(map(str, dict.fromkeys(places)))}. Check it.")
+
+    def _build(self) -> None:
+        self._fleets = fleets = inputs.sources(self.data)
+        path = self._configuration()
+        given = self.options.model_dump(exclude={"configuration"}, exclude_none=True)
+        stated = read_configuration(path, fleets) if path else {}
+        self._settings = resolved(fleets, stated, given) | {"number_unit": self.options.number_unit}
+        if "fbar_ages" not in stated | given:
+            youngest, oldest = self._settings["fbar_ages"]
+            self._notice("assumption", f"fbar is the mean F at ages {youngest} to {oldest}. Set fbar_ages for others.")
+        first, last = self._year_range()
+        gaps = inputs.gaps(inputs.observations(fleets, np.arange(first, last + 1))[0] > 0)
+        self.kernel = kernel_of(fleets, self._settings, gaps, self.years[0])
+        self._fill(np.zeros(len(fleets), int))
+
+    def _fill(self, late: np.ndarray) -> None:
+        """Make the arrays and labels. Each fleet lacks its last `late` years."""
+        kernel, fleets, ages = self.kernel, self._fleets, inputs.age_range(self._fleets)
+        years = np.arange(self.years[0], self.years[1] + 1)
+        values, times = inputs.observations(fleets, years)
+        values[years[:, None] > years[-1] - late] = np.nan
+        mask = values > 0
+        self._check_cover(years, values, mask)
+        caught = years <= years[mask[:, 0].any(axis=1)].max()
+        biology = inputs.biology(self.data, ages, years, caught, self.notices)
+        scales, order = scale_names(self._settings, ages), ("", *kernel.catch_scales)
+        rows = Rows(
+            *biology,
+            inputs.catch_weights(self.data, ages, years, biology[0]),
+            times,
+            inputs.gaps(mask),
+            np.array([[order.index(name) for name in scales.get(year, [""] * len(ages))] for year in years]),
+            np.searchsorted(self._settings["recruitment_breaks"], years),
+        )
+        start = starts.rough_states(kernel, np.where(mask, values, np.nan)[:, 0], rows)
+        masks = {ALL: mask, BLANK: values <= 0}
+        arrays = Years(rows, {ALL: np.where(mask, values, 1.0)}, masks, np.ones(len(years), bool), start)
+        self.parameters = starts.parameter_table(kernel, arrays)
+        if idle := [row.name for row in self.parameters if row.fixed]:
+            self._notice("no_data", f"No observation of these years bears on {', '.join(idle)}. They are fixed.")
+        self.arrays = arrays.padded(self._rows)
+        self._rows = len(self.arrays.active)
+        self._label(ages, caught)
+
+    def _check_cover(self, years: np.ndarray, values: np.ndarray, mask: np.ndarray) -> None:
+        caught = mask[:, 0].any(axis=1)
+        if caught.sum() < _FEWEST_YEARS or not caught[0]:
+            raise InputError(
+                f"{self._place}: an assessment needs a catch in its first year, and in {_FEWEST_YEARS} or more. "
+                f"Choose other years than {years[0]} to {years[-1]}."
+            )
+        for place, fleet in enumerate(self._fleets):
+            if zeros := (values[:, place] == 0).sum():
+                self._notice("zeros", f"{zeros} values of {fleet.name} are 0, and count as missing.")
+            given = fleet.rows["year"][fleet.rows["value"] > 0]
+            first, last = self._year_range()
+            if len(outside := given[~given.between(first, last)]):
+                message = f"{fleet.name} is left out in {spans(outside)}, where the catch or the biology is lacking."
+                self._notice("survey_left_out", message)
+
+    def _label(self, ages: range, caught: np.ndarray) -> None:
+        kernel, active = self.kernel, self.arrays.active
+        year, unit = self.years[0] + np.arange(len(active)), self._settings["number_unit"]
+        numbers, mass = unit or "as the catch numbers", _MASS.get(unit, "number × weight")
+        self.cells = {
+            fleet.term: Cells(
+                fleet.name,
+                "index" if place else numbers,
+                {"year": year[:, None]} | ({"age": np.array(ages)} if fleet.ages else {}),
+            )
+            for place, fleet in enumerate(self._fleets)
+        }
+        with_catch = np.pad(caught, (0, len(active) - len(caught)))
+        self.series = {
+            "ssb": Series("Spawning stock", mass, year, active),
+            "fbar": Series("Mean F at ages {}–{}".format(*kernel.fbar), "per year", year, active),
+            "recruits": Series(f"Recruits at age {ages[0]}", numbers, year, active),
+            "biomass": Series("Total biomass", mass, year, active),
+            "catch": Series("Fitted catch", mass, year, with_catch),
+            **{f"number[{age}]": Series(f"Number at age {age}", numbers, year, active, detail=True) for age in ages},
+        }
+        for age, state in zip(ages, kernel.f_states, strict=True):
+            self.series[f"f[{age}]"] = Series(f"F at age {age}", "per year", year, active, state >= 0, True)
+        first_ages = [ages[kernel.f_states.index(state)] for state in range(len(kernel.f_sigmas))]
+        self.state_names = (
+            *(f"the number at age {age}" for age in ages),
+            *(f"F at age {age}" for age in first_ages),
+            *["a coming year class"] * kernel.unborn,
+        )
+
+    def settings(self) -> dict[str, Any]:
+        """Every setting by its plain name, so that a saved fit needs no configuration file."""
+        return copy.deepcopy(self._settings)
+
+    def peeled(self, years: int) -> Self:
+        """As it stood `years` earlier. A fleet that lacks the last year, as the catch does, lacks the peel's last."""
+        other, last = copy.copy(self), self.years[1]
+        ends = self.arrays.mask[ALL][last - self.years[0]].any(axis=1)
+        other.years, other.notices = self._checked_years((self.years[0], last - years)), []
+        other._fill(np.where(ends, 0, 1))
+        other.parameters = Parameters(other.parameters)
+        return other

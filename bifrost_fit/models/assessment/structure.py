@@ -1,0 +1,82 @@
+"""From full settings to the kernel. A parameter is named after the first fleet and age that use it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bifrost_fit.models.assessment.inputs import Source, age_range
+from bifrost_fit.models.assessment.kernel import AssessmentKernel, Fleet, Names
+from bifrost_fit.models.assessment.options import NONE
+from bifrost_fit.models.assessment.settings import Settings
+
+_FLEET_FIELDS = {
+    "catchabilities": "catchability",
+    "powers": "power",
+    "sigmas": "sigma",
+    "correlations": "correlation",
+    "variance_powers": "variance_power",
+}
+_RECRUITMENT = {
+    "random_walk": (),
+    "ricker": ("recruitment_slope", "recruitment_density"),
+    "beverton_holt": ("recruitment_maximum", "recruitment_half"),
+}
+
+
+def _named(keys: Sequence[Any], names: Sequence[str], shared: dict[Any, str] | None = None) -> Names:
+    """For each key, the name at its first use. Words are looked up in `shared`."""
+    own: dict[Any, str] = {NONE: ""}
+    return tuple(
+        (shared if shared is not None and isinstance(key, str) else own).setdefault(key, name)
+        for key, name in zip(keys, names, strict=True)
+    )
+
+
+def _fleets(fleets: list[Source], settings: Mapping[str, Settings]) -> tuple[Fleet, ...]:
+    ages, found = age_range(fleets), []
+    shared: dict[str, dict[Any, str]] = {field: {} for field in _FLEET_FIELDS}
+    for fleet in fleets:
+        own, columns, fields = settings[fleet.term], fleet.columns(ages), {}
+        for field, word in _FLEET_FIELDS.items():
+            keys, names = own.get(field, []), [""] * len(ages)
+            labels = [f"{word}_{fleet.term}[{age}]" for age in fleet.ages] or [f"{word}_{fleet.term}"]
+            names[columns.stop - len(keys) : columns.stop] = _named(keys, labels[: len(keys)], shared[field])
+            fields[field] = tuple(names)
+        plus = columns.stop - 1 if own.get("plus_group") and columns.stop < len(ages) else -1
+        found.append(Fleet(fleet.term, own.get("biomass", ""), plus, **fields))
+    return tuple(found)
+
+
+def scale_names(settings: Settings, ages: range) -> dict[int, Names]:
+    """For each year whose catch is scaled: the parameter at each age."""
+    shared: dict[Any, str] = {}
+    return {
+        int(year): _named(keys, [f"catch_scale[{year}{f'_{age}' * (len(set(keys)) > 1)}]" for age in ages], shared)
+        for year, keys in settings["catch_scales"].items()
+    }
+
+
+def kernel_of(fleets: list[Source], settings: Settings, gaps: np.ndarray, first_year: int) -> AssessmentKernel:
+    """`gaps` are by year, fleet and age."""
+    ages, forms = age_range(fleets), _fleets(fleets, settings["fleets"])
+    keys = [key for key in dict.fromkeys(settings["f_states"]) if key != NONE]
+    keys = sorted(keys) if all(isinstance(key, int) for key in keys) else keys
+    f_sigmas = _named(settings["f_sigmas"], [f"sigma_f[{age}]" for age in ages])
+    periods = [first_year, *(year + 1 for year in settings["recruitment_breaks"])]
+    linked = np.array([any(form.correlations) for form in forms])
+    return AssessmentKernel(
+        tuple(ages),
+        settings["plus_group"],
+        tuple(settings["fbar_ages"]),
+        tuple(NONE if key == NONE else keys.index(key) for key in settings["f_states"]),
+        tuple(f_sigmas[settings["f_states"].index(key)] for key in keys),
+        settings["f_correlation"] if len(keys) > 1 else "none",
+        _named(settings["number_sigmas"], ["sigma_recruits", *(f"sigma_survival[{age}]" for age in ages[1:])]),
+        settings["recruitment"],
+        _RECRUITMENT.get(settings["recruitment"], tuple(f"recruitment_mean[{year}]" for year in periods)),
+        tuple(filter(None, dict.fromkeys(x for names in scale_names(settings, ages).values() for x in names))),
+        forms,
+        int(gaps[:, linked].max(initial=0)),
+        settings["curvature"] == "gauss_newton",
+    )
