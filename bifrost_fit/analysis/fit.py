@@ -68,15 +68,22 @@ class Fit(Estimate, Shown):
         refits: int = 100,
         seed: int = 0,
     ) -> Diagnosis:
-        """Run the checks "identifiability", "residuals", "jitter", "peels", "leave_out" and "self_test", or some.
+        """Run all the checks that suit the model, or some.
 
-        `starts` are for the jitter, and `refits` for the self-test. A fit that has not converged gets identifiability
-        and jitter only.
+        They are "identifiability", "residuals", "jitter", "peels", "hindcast", "leave_out" and "self_test"; with
+        states, also "laplace", and "one_step" for the residuals. `starts` are for the jitter, `peels` for the hindcast
+        too, and `refits` for the self-test. A fit that has not converged gets identifiability and jitter only.
         """
         from bifrost_fit.studies.checks.diagnose import diagnose
 
         done = diagnose(self, checks, starts, peels, refits, seed)
         return Diagnosis({name_of(dataset): self._keep(dataset) for dataset in done})
+
+    def draw_histories(self, *, draws: int = 1000, seed: int = 0) -> xr.Dataset:
+        """For a state-space model: draws of every series, with the errors of parameters and states together."""
+        from bifrost_fit.studies.draws.states import history_draws
+
+        return history_draws(self, draws, seed)
 
     def bootstrap(self, *, refits: int = 200, seed: int = 0) -> Study:
         """Draw parameters by refitting data simulated from this fit. The draws are kept as "bootstrap"."""

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,7 +16,7 @@ from bifrost_fit.data.own import TABLE, OwnData
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.validity import Flags
-from bifrost_fit.modelling.own.base import OwnModel, WithoutCode
+from bifrost_fit.modelling.own.base import OWN_MODELS, OwnModel, WithoutCode
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.models import model_class
 from bifrost_fit.storage.frames import dataset_to_frame, frame_to_dataset, table_of
@@ -42,6 +43,9 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
         **{f"study_{name}": study.drop_encoding() for name, study in studies.items()},
         **file_groups(fit, studies),
     }
+    if fit._states is not None:
+        names = np.array(fit.model.state_names, object)  # type: ignore[attr-defined]
+        groups["states"] = xr.Dataset({"value": (("row", "state"), fit._states), "name": ("state", names)})
     records = {
         "specification": fit.specification,
         "data": {"source": data.source, "hash": data.hash, "notes": data.notes, "simulated": data.simulated},
@@ -57,7 +61,7 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
         "seeds": {"residuals": RESIDUAL_SEED},
         "versions": fit.versions,
     }
-    return file_bytes(records, groups, 2 if own else 1)
+    return file_bytes(records, groups, 3 if "states" in groups else 2 if own else 1)
 
 
 def fit_file(path: str | PathLike[str]) -> Path:
@@ -82,9 +86,10 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
     estimates = groups["estimates"]
     history, residuals = dataset_to_frame(groups["history"]), dataset_to_frame(groups["residuals"])
     model: Any
-    if stated["model"] == OwnModel.name:
+    if stated["model"] in OWN_MODELS:
         own = OwnData(table_of(groups[f"table_{TABLE}"], "row"), source=about["source"], simulated=about["simulated"])
         model = WithoutCode(stated, own, table, result["replicate"], residuals, history)
+        model.state_names = tuple(groups["states"]["name"].to_numpy()) if "states" in groups else None
     else:
         tables = {name: dataset_to_frame(group) for name, group in named("table_").items()}
         data = Data(tables, source=about["source"], notes=about["notes"], simulated=about["simulated"])
@@ -106,4 +111,5 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
         residuals,
         estimates["hessian"].to_numpy(),
         estimates["covariance"].to_numpy(),
+        groups["states"]["value"].to_numpy() if "states" in groups else None,
     ), restored(named("study_"), groups)

@@ -62,12 +62,13 @@ def diagnose(
     seed: int = 0,
     spec: Spec = None,
 ) -> int:
-    """Check a fit: flat directions, residuals, jittered starts, peels, each term left out, and a self-test.
+    """Check a fit: flat directions, residuals, jittered starts, peels, hindcasts, each term left out, and a self-test.
 
     Parameters
     ----------
     check
-        Run only this check: identifiability, residuals, jitter, peels, leave_out or self_test. It may be repeated.
+        Run only this check: identifiability, residuals, one_step, laplace, jitter, peels, hindcast, leave_out or
+        self_test. It may be repeated.
     starts
         The number of jittered starts.
     peels

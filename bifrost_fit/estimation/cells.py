@@ -29,6 +29,13 @@ def cell_labels(model: Model, name: str, mask: np.ndarray) -> dict[str, np.ndarr
     return {key: np.broadcast_to(labels, mask.shape)[mask] for key, labels in model.cells[name].labels.items()}
 
 
+def cell_groups(labels: Mapping[str, np.ndarray]) -> tuple[np.ndarray, list[str]]:
+    """The year of each cell, and its other labels in words."""
+    others = {key: values for key, values in labels.items() if key != "year"}
+    words = [", ".join(f"{key} {x[row]}" for key, x in others.items()) for row in range(len(labels["year"]))]
+    return labels["year"], words
+
+
 def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.ndarray] | None = None) -> pd.DataFrame:
     """One row for each observation. The residual is the normal quantile of its rank in the fitted distribution.
 
@@ -40,9 +47,7 @@ def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.
     for name, cells in model.cells.items():
         mask = np.asarray(terms[name].mask)
         fitted, log_density, below, through = (np.broadcast_to(part, mask.shape)[mask] for part in described[name])
-        labels = cell_labels(model, name, mask)
-        year = labels.pop("year")
-        group = [", ".join(f"{key} {values[row]}" for key, values in labels.items()) for row in range(len(year))]
+        year, group = cell_groups(cell_labels(model, name, mask))
         rank = below + random.uniform(size=len(year)) * (through - below)
         columns = {
             "term": name,

@@ -50,7 +50,7 @@ def given_states(form: Form, values: Array, arrays: Any, mode: Mode) -> tuple[di
 
     def series(state: Array, year: Any) -> tuple[Array, dict[str, Term]]:
         terms, found = form.kernel.observe(joint.shared, state, year)
-        return jnp.stack([found[name] for name in sorted(found)]), terms
+        return form.kernel.in_order(found)[1], terms
 
     slopes, terms = jax.vmap(jax.jacfwd(series, has_aux=True))(joint.safe(mode.states), joint.years)
     variance = ((slopes @ gaussian(joint, mode).inverse().own) * slopes).sum(axis=-1)

@@ -1,5 +1,7 @@
 """Draws from a fit's normal approximation, on the working scale."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bifrost_fit.core.errors import InputError
@@ -9,15 +11,30 @@ from bifrost_fit.estimation.record import Estimate
 _MOST_ROUNDS = 200
 
 
-def normal_draws(fit: Estimate, count: int, random: np.random.Generator) -> np.ndarray:
+class Optimum(NamedTuple):
+    """What the normal approximation of a fit is made from."""
+
+    task: Task
+    """It holds the estimates, and the states if there are any."""
+    active: np.ndarray
+    covariance: np.ndarray
+
+    @classmethod
+    def of(cls, fit: Estimate) -> "Optimum":
+        """That of a fit."""
+        task = Task.of(fit.parameters, len(fit.model.cells))._replace(values=fit._values, states=fit._states)
+        return cls(task, fit._active, fit._covariance)
+
+
+def normal_draws(fit: Estimate | Optimum, count: int, random: np.random.Generator) -> np.ndarray:
     """Values by draw and parameter. A parameter that a bound holds stays there.
 
     Other draws outside the bounds are rejected, so none piles up on a bound.
     """
-    task, active = Task.of(fit.parameters, 0), fit._active
-    estimates = fit._values
+    task, active, covariance = fit if isinstance(fit, Optimum) else Optimum.of(fit)
+    estimates = task.values
     centre, lower, upper = (task.to_point(values)[active] for values in (estimates, task.lower, task.upper))
-    root = np.linalg.cholesky(fit._covariance[np.ix_(active, active)])
+    root = np.linalg.cholesky(covariance[np.ix_(active, active)])
     points = np.empty((0, len(centre)))
     for _ in range(_MOST_ROUNDS):
         trials = centre + np.einsum(

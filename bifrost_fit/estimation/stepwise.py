@@ -19,14 +19,30 @@ from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
 from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_by, begin_with, finish
 from bifrost_fit.estimation.differences import Slope
+from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
 
 ROUGH = 0.01
 """A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
+_LEAST_INFORMATION = 2.0
 
 _slope = Program(differences.slope)
 _given_states = Program(differences.given_states, whole_loops=False)
+
+
+@partial(Program, whole_loops=False)
+def _information(form: Form, point: Array, task: Task, arrays: Any, mode: Mode) -> Array:
+    """A rough Hessian: JᵀJ of the standardised residuals in the parameters, less what the states can take up."""
+
+    def residuals(point: Array, states: Array) -> Array:
+        joint = Joint.of(form.kernel, form.by_name(task.to_values(point, jnp)), arrays)
+        return joint.residuals(states)
+
+    slopes = jax.jacfwd(residuals)(point, mode.states)
+    back = jax.vjp(partial(residuals, point), mode.states)[1]
+    taken = jax.vmap(lambda column: mode.factor.whitened(back(column)[0]).ravel(), 1)(slopes)
+    return slopes.T @ slopes - taken @ taken.T
 
 
 @Program
@@ -59,6 +75,14 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
     guess = form.first_guess(arrays, task.states)
     evaluate, task = evaluator(form, task, arrays, guess), jax.device_put(task._replace(states=None))
     search, point = _begun(None, task)
+    if np.array_equal(task.metric, np.eye(len(point))):  # nothing is known of the curvature
+        information = _information.prepare(form, point, task, arrays, guess)
+        found = evaluate(point, guess)
+        rough = np.asarray(information.result()(point, task, arrays, found.mode))
+        if float(found.residual) <= INNER_TOLERANCE and np.isfinite(rough).all():
+            values, vectors = np.linalg.eigh(rough)
+            task = task._replace(metric=np.linalg.cholesky((vectors / np.maximum(values, _LEAST_INFORMATION)) @ vectors.T))
+            guess = found.mode
     advance, count = partial(_advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(()))).result(), task), 0
     while True:
         found = evaluate(point, guess)
@@ -74,8 +98,8 @@ class Stepwise:
     def __init__(self, *, alone: bool = False) -> None:
         self._alone = alone
 
-    def rates(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode) -> tuple[Slope, np.ndarray]:
-        """As `differences.all_rates`. The second steps are taken only if they are needed."""
+    def rates(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode, *, rough: bool = False) -> tuple[Slope, np.ndarray]:
+        """As `differences.all_rates`. The second steps are taken only if the Hessian needs them, and never if `rough`."""
         evaluate, step = evaluator(form, task, arrays, guess), differences.steps(task, point, np)
         centre, free = evaluate(point, guess), np.flatnonzero(task.free)
         base = centre.moving(np)
@@ -89,7 +113,7 @@ class Stepwise:
 
         one = moved(1)
         rows[free] = (one - base) / step[free, None]
-        if np.isfinite(hessian := rows[np.ix_(free, free)]).all():
+        if not rough and np.isfinite(hessian := rows[np.ix_(free, free)]).all():
             least = np.abs(np.linalg.eigvalsh(hessian + hessian.T)).min() / 2
             if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least:
                 rows[free] = differences.rates(base, one, moved(2), step[free, None])

@@ -1,6 +1,6 @@
 """What the engine knows of a state-space model: one year of it, whose state depends on that of the year before."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -81,7 +81,7 @@ class Chain:
         raise NotImplementedError
 
     def observe(self, shared: Any, state: Array, year: Years) -> tuple[dict[str, Term], dict[str, Array]]:
-        """A year's observations, and its value of each series."""
+        """A year's observations, and its value of each series: a number, or a vector whose elements have `tags`."""
         raise NotImplementedError
 
     def tilt(self, shared: Any, state: Array, year: Years) -> Any:
@@ -91,6 +91,18 @@ class Chain:
     def observed_hessian(self, shared: Any, state: Array, year: Years) -> Array | None:
         """That of minus the log density of a year's observations, where the model has a faster way to it."""
         return None
+
+    def tags(self, name: str, size: int) -> Sequence[Any]:
+        """The labels of the elements of a series that is a vector, as in ``number[3]``."""
+        return range(size)
+
+    def in_order(self, series: Mapping[str, Array]) -> tuple[list[str], Array]:
+        """The sorted names of one year's series, element by element; and their values."""
+        names = [
+            f"{name}[{tag}]" if x.ndim else name for name, x in series.items() for tag in self.tags(name, x.size)[: x.size]
+        ]
+        values = jnp.concatenate([x.ravel() for x in series.values()])
+        return sorted(names), values[np.array(sorted(range(len(names)), key=names.__getitem__))]
 
     def draw_first(self, shared: Any, fitted: Array, year: Years, key: Array) -> Array:
         """A draw from `first`. Where that is flat, the `fitted` state stands."""
@@ -104,6 +116,10 @@ class Chain:
         """`observe` may hold several terms in one array, which compiles faster. This parts whatever is shaped so."""
         return dict(blocks)
 
+    def with_totals(self, observed: dict[str, Array], rows: Any) -> dict[str, Array]:
+        """Values of the terms by year, with any sums of them that a hindcast should predict too."""
+        return observed
+
     def kept(self, masks: Mapping[str, Array], terms: Array) -> dict[str, Array]:
         """The masks, with only these terms. There is one flag for each, in the order of their sorted names."""
         return {name: masks[name] & terms[place] for place, name in enumerate(sorted(masks))}
@@ -113,9 +129,15 @@ class Chain:
         shared, rows = self.prepare(parameters, arrays)
         return shared, arrays._replace(rows=rows)
 
-    def observe_all(self, shared: Any, states: Array, years: Years) -> tuple[dict[str, Term], dict[str, Array]]:
-        """`observe` for every year."""
-        return jax.vmap(lambda state, year: self.observe(shared, state, year))(states, years)
+    def observe_all(self, shared: Any, states: Array, years: Years) -> tuple[dict[str, Term], Array]:
+        """`observe` for every year. The series are end to end, in the order of their sorted names."""
+
+        def observe(state: Array, year: Years) -> tuple[dict[str, Term], Array]:
+            terms, series = self.observe(shared, state, year)
+            return terms, self.in_order(series)[1]
+
+        terms, series = jax.vmap(observe)(states, years)
+        return terms, series.T.ravel()
 
     def run(self, shared: Any, state: Array, years: Years, key: Array) -> Array:
         """The states of all these years, drawn onwards from that of the first."""

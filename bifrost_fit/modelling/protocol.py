@@ -53,7 +53,7 @@ class Evaluation(NamedTuple):
 
     terms: dict[str, Term]
     series: dict[str, Array]
-    """Derived quantities, each a finite vector over years."""
+    """Derived quantities, each a finite vector over years. A model with states has them all end to end, as one."""
     residual: ArrayLike = 0.0
     """The largest error left by the model's inner solve."""
     solution: Any = None

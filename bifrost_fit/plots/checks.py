@@ -99,12 +99,49 @@ def residuals(study: xr.Dataset) -> Figure:
     return figure
 
 
+def laplace(study: xr.Dataset) -> Figure:
+    """The weights of the draws, and how the gap settles as they are added."""
+    logs = table_of(study, "details")["log_weight"].to_numpy()
+    figure, (weights, running) = panels(2)
+    finite = logs[np.isfinite(logs)]
+    low, high = np.quantile(finite, [0.005, 1]) if len(finite) else (0, 0)
+    weights.hist(finite, np.linspace(low - 1e-3, high + 1e-3, 50), color=INK)
+    label(weights, "Draws, by the log of their weight", x="0 where the approximation is exact")
+    count = np.arange(1, len(logs) + 1)
+    running.semilogx(count[9:], (np.log(count) - np.logaddexp.accumulate(logs))[9:], color=INK)
+    running.axhline(0, color=ACCENT, linewidth=0.9)
+    running.update_datalim([(10, -0.05), (10, 0.05)])
+    running.autoscale_view()
+    label(running, "Sampled less approximate nll", x="draws")
+    return figure
+
+
+def hindcast(study: xr.Dataset) -> Figure:
+    """Each prediction for the next year with its interval, against what was observed."""
+    rows = table_of(study, "details")
+    terms = list(rows[rows["years_ahead"] == rows["years_ahead"].min()].groupby("term", sort=False))
+    figure, axes = panels(len(terms), columns=3, height=2.8)
+    for panel, (term, part) in zip(axes, terms, strict=True):
+        single = part["group"].nunique() == 1
+        x = part["year" if single else "observed"]
+        panel.vlines(x, part["lower"], part["upper"], color=INK, alpha=0.35, label="90% interval")
+        panel.plot(x, part["predicted"], "o", color=INK, markersize=3, label="model")
+        panel.plot(x, part["naive"], "x", color=ACCENT, markersize=3.5, label="last value")
+        order = x.sort_values().index
+        panel.plot(x[order], part["observed"][order], color="black", linewidth=0.8, label="observed")
+        if (part[["observed", "lower"]] > 0).all(axis=None):
+            panel.set(yscale="log", xscale="linear" if single else "log")
+        label(panel, str(term), "predicted", "" if single else "observed", whole_x=single)
+    legend(axes[min(2, len(axes) - 1)])
+    return figure
+
+
 def self_test(study: xr.Dataset) -> Figure:
     """The error of the refits, and how often their intervals hold the truth."""
     rows, refits = table_of(study, "summary"), table_of(study, "details").query("converged")
     figure, (errors, coverage) = panels(2, height=1.3 + 0.22 * len(rows))
     for place, row in enumerate(rows.itertuples()):
-        if row.sd > 0:
+        if row.sd > 0 and row.parameter in refits:
             error = (refits[row.parameter] - row.truth) / row.sd
             errors.plot(error.quantile([0.025, 0.975]), [place] * 2, color=INK, linewidth=1)
             errors.plot(error.mean(), place, "o", color=INK, markersize=4)

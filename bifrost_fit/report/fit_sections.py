@@ -3,9 +3,11 @@
 import pandas as pd
 
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.plots import fits as fit_plots
 from bifrost_fit.report import study_sections
 from bifrost_fit.report.blocks import Section, picture, table
+from bifrost_fit.studies.refits import main_history
 from bifrost_fit.studies.result import Studies
 
 
@@ -38,6 +40,7 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
     terms["observations"] = terms["term"].map(cells.size()).astype(float)
     terms["mean residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
     observed = "Observed (dots) and fitted (lines). A triangle is an observed 0. Dotted lines hold 95% of residuals."
+    observed += " The residuals are one step ahead." * has_states(fit.model)
     sections = [
         Section("Verdict", [*verdict, *study_sections.findings(studies)]),
         Section("Estimates", estimates),  # type: ignore[arg-type]
@@ -46,13 +49,13 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
             [table(terms, 6), picture(fit_plots.observations(fit.residuals(), fit.model.cells), observed)],
         ),
     ]
-    history = fit.history()
+    history = main_history(fit)
     single = history["quantity"].isin([name for name, labels in fit.model.series.items() if len(labels.year) == 1])
     if single.any():
         sections.append(Section("Derived values", [table(history.loc[single, ["quantity", "value", "se", "unit"]])]))
     if not single.all():
         caption = (
-            "95% intervals from the errors of the free parameters. They take the input tables as exact. "
+            f"95% intervals from the errors of the free parameters{' and the states' * has_states(fit.model)}. They take the input tables as exact. "
             "A very wide one may run beyond the frame."
         )
         sections.append(

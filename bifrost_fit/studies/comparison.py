@@ -32,7 +32,7 @@ def _records(fit: Estimate) -> tuple[dict[str, np.ndarray], set[str]]:
     task = Task.of(fit.parameters, 1)._replace(values=fit._values)
     task = task._replace(free=task.values != 0)
     nudged = task.to_values(task.start() - 1e-3 * np.linspace(1, 2, len(task.free)))
-    terms, moved = (evaluation_at(fit, values).terms for values in (task.values, nudged))
+    terms, moved = (evaluation_at(fit, values)[0].terms for values in (task.values, nudged))
     records = {}
     for name, term in terms.items():
         limit = getattr(term.distribution, "limit", None)

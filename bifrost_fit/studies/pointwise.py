@@ -7,6 +7,8 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.estimation.laplace.integral import gaussian
+from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, flat_series
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Evaluation
@@ -15,19 +17,33 @@ _PREDICTIVE = 2**32 - 1  # folded into the seed, to keep these keys apart from t
 
 
 @Program
-def _evaluate(form: Form, values: Array, arrays: Any, seed: Array, number: Array) -> tuple[Evaluation, Any, Any, Array]:
-    evaluation = form.kernel.evaluate(form.by_name(values), arrays)
-    key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), _PREDICTIVE), number)
-    terms = evaluation.terms
+def _evaluate(form: Form, values: Array, arrays: Any, guess: Any, counters: Array) -> tuple[Evaluation, Array, Any]:
+    evaluation = form.evaluate(values, arrays, guess)
+    key = jax.random.fold_in(jax.random.fold_in(jax.random.key(counters[0]), _PREDICTIVE), counters[1])
+    terms, series = evaluation.terms, flat_series(evaluation)
+    nll = -sum(term.log_density().sum() for term in terms.values())
+    if form.has_states:
+        joint, mode = Joint.of(form.kernel, form.by_name(values), arrays), evaluation.solution
+        key, for_states = jax.random.split(key)
+        states = mode.states + gaussian(joint, mode).coloured(jax.random.normal(for_states, mode.states.shape))
+        blocks, series = form.kernel.observe_all(joint.shared, joint.safe(states), joint.years)
+        terms, nll = form.kernel.by_term(blocks), nll + evaluation.latent
     keys = dict(zip(sorted(terms), jax.random.split(key, len(terms)), strict=True))
     density = {name: term.log_density() for name, term in terms.items()}
     drawn = {name: term.distribution.sample(keys[name]) for name, term in terms.items()}
-    return evaluation, density, drawn, flat_series(evaluation)
+    return evaluation, nll, (density, drawn, series)
 
 
-def evaluation_at(fit: Estimate, values: np.ndarray) -> Evaluation:
-    """The model at one set of values."""
-    return jax.device_get(_evaluate(Form.of(fit.model), values, fit.model.arrays, np.uint32(0), np.uint32(0))[0])
+def _given(fit: Estimate) -> tuple[Form, Any, Any]:
+    form, arrays = Form.of(fit.model), fit.model.arrays
+    return form, *jax.device_put((arrays, form.first_guess(arrays, fit._states) if form.has_states else None))
+
+
+def evaluation_at(fit: Estimate, values: np.ndarray) -> tuple[Evaluation, float]:
+    """The model at one set of values, and its negative log-likelihood: NaN if the inner solve failed."""
+    form, *given = _given(fit)
+    evaluation, nll, _ = jax.device_get(_evaluate(form, values, *given, np.zeros(2, np.uint32)))
+    return evaluation, float(nll) if evaluation.residual <= INNER_TOLERANCE else np.nan
 
 
 class Pointwise(NamedTuple):
@@ -40,10 +56,13 @@ class Pointwise(NamedTuple):
 
 
 def pointwise(fit: Estimate, draws: np.ndarray, seed: int) -> Pointwise:
-    """Evaluate the model at each draw, and draw one new value of each observation."""
-    form, arrays, rows = Form.of(fit.model), jax.device_put(fit.model.arrays), []
+    """Evaluate the model at each draw, and draw one new value of each observation.
+
+    A model with states gets one draw of those too, given the parameters.
+    """
+    (form, *given), rows = _given(fit), []
     for number, values in enumerate(draws):
-        evaluation, *cells, series = _evaluate(form, values, arrays, np.uint32(seed), np.uint32(number))
+        evaluation, _, (*cells, series) = _evaluate(form, values, *given, np.array([seed, number], np.uint32))
         masks = {name: np.asarray(evaluation.terms[name].mask) for name in fit.model.cells}
         flat = [np.concatenate([np.broadcast_to(x[name], m.shape)[m] for name, m in masks.items()]) for x in cells]
         solved = 1.0 if float(evaluation.residual) <= INNER_TOLERANCE else np.nan

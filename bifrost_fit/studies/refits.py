@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from bifrost_fit.batches import solving
@@ -15,6 +16,8 @@ from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import split_series
+from bifrost_fit.estimation.fitting import refit_task
+from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import Form, Task, program_key
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.solve import FLAT, Solution, spectrum
@@ -76,8 +79,11 @@ def failed_refits(failures: np.ndarray, what: str) -> list[Notice]:
 
 
 @Program
-def _simulate(form: Form, values: Array, arrays: Any, seed: Array, number: Array) -> Any:
-    return form.kernel.simulate(form.by_name(values), arrays, jax.random.fold_in(jax.random.key(seed), number))
+def _simulate(form: Form, values: Array, arrays: Any, states: Any, counters: Array) -> tuple[Any, Any]:
+    key = jax.random.fold_in(jax.random.key(counters[0]), counters[1])
+    if form.has_states:
+        return form.kernel.simulate_from(form.by_name(values), arrays, states, key)
+    return form.kernel.simulate(form.by_name(values), arrays, key), None
 
 
 def _sharing(arrays: Any, original: Any) -> Any:
@@ -85,21 +91,28 @@ def _sharing(arrays: Any, original: Any) -> Any:
     return jax.tree.map(lambda new, old: old if np.array_equal(new, old) else np.asarray(new), arrays, original)
 
 
+def _simulated(fit: Estimate, seed: int, number: int) -> tuple[Any, Any]:
+    counters, arrays = np.array([seed, number], np.uint32), fit.model.arrays
+    drawn, truth = _simulate(Form.of(fit.model), fit._values, arrays, fit._states, counters)
+    return _sharing(drawn, arrays), truth
+
+
 def simulated_arrays(fit: Estimate, seed: int, number: int) -> Any:
-    """One data set drawn from the fitted model. It depends on the seed and its number alone."""
-    values, arrays = fit._values, fit.model.arrays
-    return _sharing(_simulate(Form.of(fit.model), values, arrays, np.uint32(seed), np.uint32(number)), arrays)
+    """One data set drawn from the fitted model, with new states if it has any. It depends on these numbers alone."""
+    return _simulated(fit, seed, number)[0]
 
 
-def refit_simulated(fit: Estimate, task: Task, count: int, seed: int) -> tuple[np.ndarray, Uncertainty]:
-    """The estimates and errors of `count` fits to simulated data."""
-    parts, tasks = [], stacks.shared(task)
+def refit_simulated(fit: Estimate, task: Task, count: int, seed: int) -> tuple[np.ndarray, Uncertainty, Any]:
+    """The estimates and errors of `count` fits to simulated data. With states, also their series and the true ones."""
+    parts, tasks = [], stacks.shared(task._replace(states=None))
     for first in range(0, count, _CHUNK):
         log.info("Refitting simulated data: %d of %d done", first, count)
-        arrays = [simulated_arrays(fit, seed, number) for number in range(first, min(first + _CHUNK, count))]
+        drawn = (_simulated(fit, seed, number) for number in range(first, min(first + _CHUNK, count)))
+        arrays, truths = zip(*drawn, strict=True)
         each = tasks._replace(values=np.tile(task.values, (len(arrays), 1)))
         solution = solving.solve_many(Form.of(fit.model), each, stacks.stack(arrays))
-        parts.append((solution.values, uncertainty(tasks, solution)))
+        series = None if fit._states is None else (solution.at.series, np.array(truths))
+        parts.append((solution.values, uncertainty(tasks, solution), series))
     return stacks.concatenate(parts)
 
 
@@ -114,6 +127,13 @@ def carried_table(fit: Estimate, model: Model) -> tuple[Parameter, ...]:
     return tuple(replace(row, **changes.get(row.name, {})) for row in model.parameters)
 
 
+def main_history(fit: Estimate) -> pd.DataFrame:
+    """A fit's history, without the series that are details."""
+    history = fit.history()
+    details = [name for name, labels in fit.model.series.items() if labels.detail]
+    return history[~history["quantity"].isin(details)].reset_index(drop=True)
+
+
 class Refit(NamedTuple):
     """A fit of a derived model, in brief."""
 
@@ -122,6 +142,7 @@ class Refit(NamedTuple):
     estimates: dict[str, float]
     history: dict[tuple[str, int], float]
     """By quantity and year."""
+    point: Optimum
 
 
 def known_series(model: Model, flat: np.ndarray) -> Iterator[tuple[tuple[str, int], Any]]:
@@ -132,20 +153,35 @@ def known_series(model: Model, flat: np.ndarray) -> Iterator[tuple[tuple[str, in
             yield (name, int(labels.year[index])), parts[name][..., index]
 
 
+def _task_of(fit: Estimate, model: Model) -> Task:
+    task = Task.of(carried_table(fit, model), len(model.cells))
+    if fit._states is None or not fit.converged or program_key(model) != program_key(fit.model):
+        return task
+    near = refit_task(fit)
+    values = np.where(task.free, np.clip(near.values, task.lower, task.upper), task.values)
+    return task._replace(values=values, metric=near.metric, states=near.states)
+
+
 def refit_models(fit: Estimate, models: Sequence[Model]) -> list[Refit]:
-    """Fit each model as the user would, from the starts of the specification. Like models are solved together."""
+    """Fit each model as the user would, from the starts of the specification. Like models are solved together.
+
+    A model with states starts from the fit's estimates, where it has the same parameters: it has less time to spare.
+    """
     alike: dict[Any, list[int]] = defaultdict(list)
     for index, model in enumerate(models):
         alike[program_key(model)].append(index)
     refits = {}
     for (form, *_), members in alike.items():
         chosen = [models[index] for index in members]
-        tasks = stacks.stack([Task.of(carried_table(fit, model), len(model.cells)) for model in chosen])
+        tasks = stacks.stack([_task_of(fit, model) for model in chosen])
         arrays = stacks.stack([_sharing(model.arrays, chosen[0].arrays) for model in chosen])
         solution = solving.solve_many(form, tasks, arrays)
-        failures = failure(uncertainty(tasks, solution).flags)
+        errors = uncertainty(tasks, solution)
+        failures = failure(errors.flags)
         for k, index in enumerate(members):
             history = {key: float(value) for key, value in known_series(models[index], solution.at.series[k])}
             estimates = dict(zip(form.names, solution.values[k].tolist(), strict=True))
-            refits[index] = Refit(str(failures[k]), estimates, history)
+            task, found = stacks.member((tasks, solution), k)
+            point = Optimum(task._replace(values=found.values, states=found.at.states), found.active, errors.covariance[k])
+            refits[index] = Refit(str(failures[k]), estimates, history, point)
     return [refits[index] for index in range(len(models))]

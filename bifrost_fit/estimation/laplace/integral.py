@@ -45,4 +45,4 @@ def integrated(kernel: Chain, parameters: Values, arrays: Years, guess: Any = No
     volume = factor.half_log_determinant() - count * math.log(2 * math.pi) / 2
     volume += _slope_of(factor.inverse().inner(joint.curvature(states, gauss_newton=kernel.gauss_newton)) / 2)
     terms, series = kernel.observe_all(joint.shared, joint.safe(states), joint.years)
-    return Evaluation(kernel.by_term(terms), series, error, mode, joint.process_misfits(states).sum() + volume)
+    return Evaluation(kernel.by_term(terms), {"all": series}, error, mode, joint.process_misfits(states).sum() + volume)

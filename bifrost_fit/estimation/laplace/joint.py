@@ -1,6 +1,7 @@
 """The joint negative log density of states and observations at one set of parameters, and its curvature."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -34,12 +35,21 @@ def _plain(part: Callable[[Array], Any], point: Array) -> Array:
     return _misfit(part(point))
 
 
+def _residuals(part: Callable[[Array], Any], point: Array) -> Array:
+    return standardised(part(point))
+
+
+def _hessian(function: Callable[[Array], Array], point: Array) -> Array:
+    """As `jax.hessian`, without its transpose."""
+    return jax.vmap(lambda along: jax.jvp(jax.grad(function), (point,), (along,))[1])(jnp.eye(len(point)))
+
+
 def _exact(part: Callable[[Array], Any], point: Array) -> Array:
-    return jax.jacfwd(jax.grad(lambda x: _misfit(part(x))))(point)
+    return _hessian(lambda x: _misfit(part(x)), point)
 
 
 def _gauss_newton(part: Callable[[Array], Any], point: Array) -> Array:
-    slopes = jax.jacfwd(lambda x: standardised(part(x)))(point)
+    slopes = jax.jacfwd(partial(_residuals, part))(point)
     return slopes.T @ slopes
 
 
@@ -83,7 +93,7 @@ class Joint(NamedTuple):
                 return measure(terms, state)
             if (known := self.kernel.observed_hessian(self.shared, state, year)) is not None:
                 return known
-            return jax.hessian(lambda x: _misfit(terms(x)) + self.kernel.tilt(self.shared, x, year))(state)
+            return _hessian(lambda x: _misfit(terms(x)) + self.kernel.tilt(self.shared, x, year), state)
 
         return jax.tree.map(lambda x: _only(self.years.active, x), jax.vmap(observe)(self.safe(states), self.years))
 
@@ -96,6 +106,11 @@ class Joint(NamedTuple):
         """f itself."""
         return self.process_misfits(states).sum() + self.of_observations(_plain, states).sum()
 
+    def residuals(self, states: Array) -> Array:
+        """All the standardised residuals, end to end."""
+        parts = *self.of_process(_residuals, states), self.of_observations(_residuals, states)
+        return jnp.concatenate([part.ravel() for part in parts])
+
     def tilted(self, states: Array) -> Array:
         """What the most likely states minimise."""
         tilts = jax.vmap(lambda state, year: self.kernel.tilt(self.shared, state, year))(self.safe(states), self.years)
@@ -105,7 +120,12 @@ class Joint(NamedTuple):
         """The Hessian of f in the states, or JᵀJ of its residuals. A year that pads has an identity."""
         size = states.shape[1]
         measure = _gauss_newton if gauss_newton else _exact
-        (first, steps), own = self.of_process(measure, states), self.of_observations(measure, states)
+
+        def in_blocks(part: Callable[[Array], Any], point: Array) -> Any:
+            whole = measure(part, point)
+            return whole if len(point) == size else (whole[:size, :size], whole[size:, :size], whole[size:, size:])
+
+        first, (earlier, back, later) = self.of_process(in_blocks, states)
         none = jnp.zeros((1, size, size))
-        own += jnp.concatenate([first[None], steps[:, size:, size:]]) + jnp.concatenate([steps[:, :size, :size], none])
-        return Blocks(_only(self.years.active, own, jnp.eye(size)), jnp.concatenate([none, steps[:, size:, :size]]))
+        own = self.of_observations(measure, states) + jnp.concatenate([first[None], later]) + jnp.concatenate([earlier, none])
+        return Blocks(_only(self.years.active, own, jnp.eye(size)), jnp.concatenate([none, back]))

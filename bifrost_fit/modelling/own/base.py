@@ -1,7 +1,7 @@
 """What a user's own model is, with its code or without."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NoReturn
+from typing import Any, NoReturn
 
 import pandas as pd
 
@@ -10,11 +10,13 @@ from bifrost_fit.data.own import OwnData
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.modelling.protocol import Cells, Series
 
+OWN_MODELS = ("custom", "state_space")
+
 
 class OwnModel:
     """All that a saved fit holds of it."""
 
-    name: ClassVar[str] = "custom"
+    name: Any
     data: OwnData
     years: tuple[int, int]
     replicate: int
@@ -45,7 +47,7 @@ class WithoutCode(OwnModel):
         history: pd.DataFrame,
     ) -> None:
         self.data, self.parameters, self.replicate = data, Parameters(table), replicate
-        self.years, self._settings = tuple(stated["years"]), stated["options"]
+        self.name, self.years, self._settings = stated["model"], tuple(stated["years"]), stated["options"]
         self.cells = {
             str(name): Cells(str(name), rows["unit"].iloc[0], {})
             for name, rows in residuals.groupby("term", sort=False)
@@ -61,5 +63,6 @@ class WithoutCode(OwnModel):
             "Open it with load(path, model=model), or give the command its specification with --spec."
         )
 
+    no_forecast = ""
     kernel = arrays = property(_refuse)
     derive = current = _refuse

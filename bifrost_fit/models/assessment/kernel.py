@@ -7,8 +7,7 @@ linear and normal, and the likelihood is exactly that of the model without them.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -87,21 +86,20 @@ class Stock(NamedTuple):
     log_f: Array
     unborn: Array
     """log recruits as far as they are decided, the youngest year class first."""
+    log_f_at_age: Array
     f: Array
     """By age."""
 
 
-def _values(parameters: Values, names: Any, otherwise: float) -> Array:
-    """An array shaped like `names`."""
-    distinct, places = np.unique(np.array(names, str), return_inverse=True)
-    return jnp.stack([parameters[name] if name else otherwise for name in distinct])[places.reshape(np.shape(names))]
+class _Table:
+    """Looks parameters up by arrays of their names."""
 
+    def __init__(self, parameters: Values) -> None:
+        self._places = {name: place for place, name in enumerate(parameters, 2)}
+        self._values = jnp.stack([0.0, 1.0, *parameters.values()])
 
-def _by_runs(values: Array, places: tuple[int, ...]) -> Array:
-    """``values[places]``, with 0 at −1. Slices differentiate into faster code than a gather."""
-    ends = [0, *(k for k in range(1, len(places)) if places[k] != places[k - 1] + 1 or places[k - 1] < 0), len(places)]
-    runs = (jnp.zeros(1) if places[a] < 0 else values[places[a] : places[b - 1] + 1] for a, b in pairwise(ends))
-    return jnp.concatenate(list(runs))
+    def __call__(self, names: Any, otherwise: Literal[0, 1] = 1) -> Array:
+        return self._values[np.vectorize(lambda name: self._places[name] if name else otherwise)(names)]
 
 
 @dataclass(frozen=True)
@@ -138,7 +136,8 @@ class AssessmentKernel(Chain):
         return np.array([getattr(fleet, field) for fleet in self.fleets])
 
     def prepare(self, parameters: Values, arrays: Years) -> tuple[Shared, Rows]:
-        rows, sd = arrays.rows, _values(parameters, self.f_sigmas, 1.0)
+        values = _Table(parameters)
+        rows, sd = arrays.rows, values(self.f_sigmas)
         root, inverse = jnp.diag(sd), jnp.diag(1 / sd)
         if self.f_correlation != "none":
             apart = np.abs(np.subtract.outer(*[np.arange(len(sd))] * 2))
@@ -148,13 +147,13 @@ class AssessmentKernel(Chain):
             inverse = jax.scipy.linalg.solve_triangular(root, jnp.eye(len(sd)), lower=True)
         recruitment = tuple(parameters[name] for name in self.recruitment_parameters)
         log_q, power, sigma, variance_power = (
-            _values(parameters, self._of_fleets(field), 1.0)
+            values(self._of_fleets(field))
             for field in ("catchabilities", "powers", "sigmas", "variance_powers")
         )
-        number_sigma = _values(parameters, self.number_sigmas, 1.0)
+        number_sigma = values(self.number_sigmas)
         shared = Shared(jnp.log(log_q), power, sigma, variance_power, number_sigma, root, inverse, recruitment)
 
-        near = far = _values(parameters, self._of_fleets("correlations"), 0.0)
+        near = far = values(self._of_fleets("correlations"), 0)
         links = []
         for back in range(1, self.longest_gap + 1):
             links.append(jnp.where(rows.gap == back, far, 0.0))
@@ -163,15 +162,23 @@ class AssessmentKernel(Chain):
             gap=None,
             links=tuple(links),
             rest=jnp.sqrt(1 - sum(links, jnp.zeros(rows.gap.shape)) ** 2),
-            scale=jnp.log(_values(parameters, ("", *self.catch_scales), 1.0))[rows.scale] if self.catch_scales else None,
+            scale=jnp.log(values(("", *self.catch_scales)))[rows.scale] if self.catch_scales else None,
             period=jnp.log(jnp.stack(recruitment))[rows.period] if self.recruitment == "constant" else None,
         )
         return shared, rows
 
     def parts(self, state: Array) -> Stock:
         """A state in parts."""
-        log_n, log_f, unborn = jnp.split(state, np.cumsum([len(self.ages), len(self.f_sigmas)]))
-        return Stock(log_n, log_f, unborn, _by_runs(jnp.exp(log_f), self.f_states))
+        count = len(self.ages)
+        log_n, by_age = jnp.split(self._by_age() @ state, 2)  # a product differentiates into faster code than an index
+        _, log_f, unborn = jnp.split(state, np.cumsum([count, len(self.f_sigmas)]))
+        return Stock(log_n, log_f, unborn, by_age, jnp.exp(by_age) * (np.array(self.f_states) >= 0))
+
+    def _by_age(self) -> np.ndarray:
+        """The matrix that takes a state to log N and then log F, at each age."""
+        count = len(self.ages)
+        places = np.array([*range(count), *(count + k if k >= 0 else -1 for k in self.f_states)])
+        return (places[:, None] == np.arange(count + len(self.f_sigmas) + self.unborn)).astype(float)
 
     @staticmethod
     def ssb(stock: Stock, row: Rows) -> Array:
@@ -254,7 +261,7 @@ class AssessmentKernel(Chain):
 
     def _log_expected(self, shared: Shared, stock: Stock, row: Rows) -> Array:
         """By fleet and age."""
-        seen = alive = self._log_numbers(stock.log_n, _by_runs(stock.log_f, self.f_states), row)
+        seen = alive = self._log_numbers(stock.log_n, stock.log_f_at_age, row)
         plus, total, _ = self._plus_groups(alive)
         seen = jnp.where(plus, jnp.log(total), seen) if plus.any() else seen
         for place, fleet in enumerate(self.fleets):
@@ -274,18 +281,15 @@ class AssessmentKernel(Chain):
     def observed_hessian(self, shared: Shared, state: Array, year: Years) -> Array | None:
         if any(fleet.biomass or any(fleet.variance_powers) for fleet in self.fleets):
             return None
-        stock, count = self.parts(state), len(self.ages)
-        log_f, ones = _by_runs(stock.log_f, self.f_states), jnp.ones(count)
+        stock, ones = self.parts(state), jnp.ones(len(self.ages))
 
         def with_slope(log_f: Array) -> tuple[Array, Array]:
             return jax.jvp(lambda x: self._log_numbers(stock.log_n, x, year.rows), (log_f,), (ones,))
 
-        (log_numbers, first), (_, second) = jax.jvp(with_slope, (log_f,), (ones,))
+        (log_numbers, first), (_, second) = jax.jvp(with_slope, (stock.log_f_at_age,), (ones,))
         plus, _, shares = self._plus_groups(log_numbers)
-        places = np.array([*range(count), *(count + k if k >= 0 else -1 for k in self.f_states)])
-        states = (places[:, None] == np.arange(len(state))).astype(float)
         term = self.observe(shared, state, year)[0][ALL]
-        return observed_hessian(term, shared.power, (first, second), plus, shares, states)
+        return observed_hessian(term, shared.power, (first, second), plus, shares, self._by_age())
 
     def observe(self, shared: Shared, state: Array, year: Years) -> tuple[dict[str, Term], dict[str, Array]]:
         stock, row = self.parts(state), year.rows
@@ -297,10 +301,11 @@ class AssessmentKernel(Chain):
 
         number, (youngest, oldest) = jnp.exp(stock.log_n), (age - self.ages[0] for age in self.fbar)
         series = {name: x for name, x in self._biomasses(stock, row).items() if name != "fishable"}
-        series |= {"fbar": stock.f[youngest : oldest + 1].mean(), "recruits": number[0]}
-        for name, values in (("number", number), ("f", stock.f)):
-            series |= {f"{name}[{age}]": value for age, value in zip(self.ages, jnp.unstack(values), strict=True)}
+        series |= {"fbar": stock.f[youngest : oldest + 1].mean(), "recruits": number[0], "number": number, "f": stock.f}
         return {ALL: term}, series
+
+    def tags(self, name: str, size: int) -> tuple[int, ...]:
+        return self.ages
 
     def by_term(self, blocks: Mapping[str, Any]) -> dict[str, Any]:
         return {

@@ -36,7 +36,7 @@ class Assessment(TableModel):
     name = "assessment"
     needs = ("stock_catch", "stock_biology", "stock_survey")
     Options = AssessmentOptions
-    forecasts = True
+    no_forecast = ""
     kernel: AssessmentKernel
     arrays: Years
 
@@ -84,6 +84,7 @@ class Assessment(TableModel):
         years = np.arange(self.years[0], self.years[1] + 1)
         values, times = inputs.observations(fleets, years)
         values[years[:, None] > years[-1] - late] = np.nan
+        self.late = {fleet.term: lag for fleet, lag in zip(fleets, late, strict=True)}
         mask = values > 0
         self._check_cover(years, values, mask)
         caught = years <= years[mask[:, 0].any(axis=1)].max()

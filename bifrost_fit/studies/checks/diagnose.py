@@ -2,15 +2,20 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterator
+from functools import cache
 
 import xarray as xr
 
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.chain import has_states
+from bifrost_fit.studies.checks.hindcast import hindcast, why_no_forecast
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.checks.jitter import jitter
+from bifrost_fit.studies.checks.laplace import laplace
 from bifrost_fit.studies.checks.leave_out import leave_out
-from bifrost_fit.studies.checks.peels import peels as run_peels
+from bifrost_fit.studies.checks.peels import peels as of_peels
+from bifrost_fit.studies.checks.peels import refit_peels
 from bifrost_fit.studies.checks.residuals import residual_checks
 from bifrost_fit.studies.checks.self_test import self_test
 from bifrost_fit.studies.result import require_converged, require_count
@@ -20,28 +25,42 @@ log = logging.getLogger("bifrost_fit")
 _FOR_ANY_FIT = ("identifiability", "jitter")
 
 
+def _unsuited(fit: Estimate) -> dict[str, str]:
+    """The checks that do not apply to this model, and why."""
+    reasons = {} if has_states(fit.model) else dict.fromkeys(("one_step", "laplace"), "It has no random effects")
+    return reasons | ({"hindcast": reason} if (reason := why_no_forecast(fit.model)) else {})
+
+
 def diagnose(
     fit: Estimate, checks: Collection[str] | None, starts: int, peels: int, refits: int, seed: int
 ) -> Iterator[xr.Dataset]:
     """Run the named checks, or all that the fit allows, and give each as it ends."""
     for name, value, least in (("starts", starts, 1), ("peels", peels, 1), ("refits", refits, 2), ("seed", seed, 0)):
         require_count(name, value, least)
+    peeled = cache(lambda: refit_peels(fit, peels))
     runs: dict[str, Callable[[], xr.Dataset]] = {
         "identifiability": lambda: identifiability(fit),
-        "residuals": lambda: residual_checks(fit),
+        "residuals": lambda: residual_checks(fit, "residuals"),
+        "one_step": lambda: residual_checks(fit, "one_step"),
+        "laplace": lambda: laplace(fit, seed),
         "jitter": lambda: jitter(fit, starts, seed),
-        "peels": lambda: run_peels(fit, peels),
+        "peels": lambda: of_peels(fit, peels, peeled()),
+        "hindcast": lambda: hindcast(fit, peeled(), seed),
         "leave_out": lambda: leave_out(fit),
         "self_test": lambda: self_test(fit, refits, seed),
     }
+    unsuited = _unsuited(fit)
     if checks is None:
-        checks = list(runs) if fit.converged else _FOR_ANY_FIT
+        replaced = {"residuals"} if has_states(fit.model) else set()
+        checks = runs.keys() - unsuited.keys() - replaced if fit.converged else _FOR_ANY_FIT
     checks = [checks] if isinstance(checks, str) else list(checks)
     if not checks:
         raise InputError(f"No check is named. Choose from: {', '.join(runs)}.")
     for name in checks:
         if name not in runs:
             raise InputError(unknown_name("check", name, runs))
+        if name in unsuited:
+            raise InputError(f"The check '{name}' is not for the {fit.model.name} model. {unsuited[name]}. Leave it out.")
         if name not in _FOR_ANY_FIT:
             require_converged(fit, f"The check '{name}'")
     for name in filter(checks.__contains__, runs):

@@ -1,5 +1,7 @@
 """Retrospective peels: the fit as it would have been in earlier years, and Mohn's rho (Mohn, 1999)."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,7 +10,7 @@ from bifrost_fit.core.errors import FunctionLost, InputError, Notice
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Model
-from bifrost_fit.studies.refits import refit_models
+from bifrost_fit.studies.refits import Refit, refit_models
 from bifrost_fit.studies.result import record
 
 LARGE_RHO = 0.2
@@ -23,6 +25,8 @@ def peeled(fit: Estimate, years: int) -> Model:
     first, last = model.years
     if last - years < first:
         raise InputError(f"The fit has no years before {first}.")
+    if hasattr(model, "peeled"):
+        return model.peeled(years)
     observed_until = max(last, int(fit.residuals()["year"].max()))
     data = model.data.until(observed_until - years)
     return model.derive(data=data, years=(first, last - years), replicate=model.replicate)
@@ -41,7 +45,14 @@ def mohns_rho(history: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def peels(fit: Estimate, count: int) -> xr.Dataset:
+class Peeled(NamedTuple):
+    """The peels that converged, by the years that they lack; and the warnings on the others."""
+
+    fits: dict[int, tuple[Model, Refit]]
+    notices: list[Notice]
+
+
+def refit_peels(fit: Estimate, count: int) -> Peeled:
     """Refit with 1 to `count` years removed."""
     models, notices, reasons = {}, [], dict[str, list[int]]()
     for peel in range(1, count + 1):
@@ -58,22 +69,28 @@ def peels(fit: Estimate, count: int) -> xr.Dataset:
             reasons.setdefault(str(error), []).append(peel)
     for reason, which in reasons.items():
         notices.append(Notice("peel_left_out", f"Peel{'s' * (len(which) > 1)} {spans(which)} cannot be made. {reason}"))
-    history = [(0, *row) for row in fit.history()[["quantity", "year", "value"]].itertuples(index=False)]
-    estimates = {0: fit.estimates}
+    fits = {}
     for (peel, model), refit in zip(models.items(), refit_models(fit, list(models.values())), strict=True):
         name = f"Peel {peel}, which ends in {model.years[1]},"
         if lost := [term for term in fit.model.cells if term not in model.cells]:
             notices.append(Notice("peel_lost_term", f"{name} has no data for the term {', '.join(lost)}."))
         if refit.failure:
-            notices.append(Notice("peel_left_out", f"{name} is left out of Mohn's rho: {refit.failure}."))
-            continue
-        history += [(peel, *key, value) for key, value in refit.history.items()]
-        estimates[peel] = refit.estimates
-    if 2 * (used := len(estimates) - 1) < count:
-        message = f"Only {used} of {count} peels could be used, which is too few to tell whether there is a pattern."
+            notices.append(Notice("peel_left_out", f"{name} is left out: {refit.failure}."))
+        else:
+            fits[peel] = model, refit
+    if 2 * len(fits) < count:
+        message = f"Only {len(fits)} of {count} peels could be used, which is too few to tell whether there is a pattern."
         notices.append(Notice("refits_failed", message))
+    return Peeled(fits, notices)
 
-    details = pd.DataFrame(history, columns=["peel", "quantity", "year", "value"])
+
+def peels(fit: Estimate, count: int, found: Peeled) -> xr.Dataset:
+    """Each peel's series beside the full fit's."""
+    notices, used = list(found.notices), len(found.fits)
+    history = [(0, *row) for row in fit.history()[["quantity", "year", "value"]].itertuples(index=False)]
+    history += [(peel, *key, value) for peel, (_, refit) in found.fits.items() for key, value in refit.history.items()]
+    estimates = {0: fit.estimates} | {peel: refit.estimates for peel, (_, refit) in found.fits.items()}
+    details = pd.DataFrame([x for x in history if not fit.model.series[x[1]].detail], columns=["peel", "quantity", "year", "value"])
     lowest = details.groupby("quantity")["value"].min()
     positive = [
         name for name, x in fit.model.series.items() if x.positive or (x.positive is None and lowest.get(name, 0) > 0)
@@ -84,7 +101,7 @@ def peels(fit: Estimate, count: int) -> xr.Dataset:
         message = f"Mohn's rho of {row.quantity} is {row.mohns_rho:+.2f}: later data tend to revise it "
         notices.append(Notice("retrospective_pattern", message + ("down." if row.mohns_rho > 0 else "up.")))
     values = xr.DataArray(
-        [[found.get(name, np.nan) for name in fit.estimates] for found in estimates.values()],
+        [[one.get(name, np.nan) for name in fit.estimates] for one in estimates.values()],
         {"peel": list(estimates), "parameter": np.array(list(fit.estimates), dtype=object)},
     )
     about = (

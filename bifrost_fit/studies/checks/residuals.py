@@ -7,6 +7,7 @@ from scipy import stats
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.studies.result import record
 
 SIGNIFICANT = 0.01
@@ -30,9 +31,9 @@ def _normality(values: np.ndarray) -> float:
     return float((stats.shapiro if len(values) <= _MOST_FOR_SHAPIRO else stats.normaltest)(values).pvalue)
 
 
-def residual_checks(fit: Estimate) -> xr.Dataset:
+def residual_checks(fit: Estimate, kind: str) -> xr.Dataset:
     """For each term: is the mean 0, the shape normal, and one year independent of the next?"""
-    details, rows, notices = fit.residuals()[["term", "year", "group", "residual"]], [], []
+    details, rows, notices = fit.residuals()[["term", "year", "group", "residual"]].dropna(), [], []
     for term, part in details.groupby("term", sort=False):
         values = part["residual"].to_numpy()
         mean, p_normal = values.mean(), _normality(values)
@@ -55,4 +56,10 @@ def residual_checks(fit: Estimate) -> xr.Dataset:
         "A quantile residual is the normal quantile of an observation's rank in its fitted distribution. If the model "
         f"holds, they are independent with mean 0 and sd 1. A p-value below {SIGNIFICANT:g} gives a warning."
     )
-    return record(fit, "residuals", "Quantile residuals", about, pd.DataFrame(rows, columns=columns), details, notices)
+    title = "Quantile residuals"
+    if has_states(fit.model):
+        title = "One-step-ahead residuals"
+        about = about.replace("its fitted distribution", "its distribution given all the observations before it")
+        if unknown := fit.residuals()["residual"].isna().sum():
+            about += f" {unknown} early observations have none, since they serve to place the first states."
+    return record(fit, kind, title, about, pd.DataFrame(rows, columns=columns), details, notices)

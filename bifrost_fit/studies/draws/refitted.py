@@ -14,7 +14,7 @@ from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Model
 from bifrost_fit.studies.pointwise import pointwise
-from bifrost_fit.studies.refits import Refit, failed_refits, failure, known_series, refit_models, refit_simulated
+from bifrost_fit.studies.refits import Refit, failed_refits, failure, known_series, main_history, refit_models, refit_simulated
 from bifrost_fit.studies.result import record, require_converged, require_count
 
 log = logging.getLogger("bifrost_fit")
@@ -40,7 +40,7 @@ def parameter_summary(fit: Estimate, draws: np.ndarray) -> pd.DataFrame:
 
 def history_summary(fit: Estimate, series: Mapping[tuple[str, int], Any]) -> pd.DataFrame:
     """The draws of each derived value, beside the fit's."""
-    history = fit.history().rename(columns={"value": "estimate"})
+    history = main_history(fit).rename(columns={"value": "estimate"})
     keys = zip(history["quantity"], history["year"], strict=True)
     spread = _spread(pd.DataFrame({k: series[key] for k, key in enumerate(keys)}, dtype=float))
     return pd.concat([history[["quantity", "year", "estimate"]], spread, history[["unit"]]], axis=1)
@@ -68,7 +68,7 @@ def bootstrap(fit: Estimate, refits: int, seed: int) -> xr.Dataset:
     require_count("refits", refits, 2)
     require_count("seed", seed, 0)
     require_converged(fit, "A bootstrap")
-    values, errors = refit_simulated(fit, refit_task(fit), refits, seed)
+    values, errors, _ = refit_simulated(fit, refit_task(fit), refits, seed)
     converged = errors.flags.converged
     notices, draws = _draw_notices(failure(errors.flags), "bootstrap refits"), values[converged]
     history = history_summary(fit, dict(known_series(fit.model, pointwise(fit, draws, seed).series)))

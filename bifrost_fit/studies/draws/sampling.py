@@ -37,7 +37,7 @@ def _start(fit: Estimate, target: Target, seed: int, chain: int) -> HMCState:
         point, log_jacobian = target.chart.point(position)
         values = target.task.to_values(np.asarray(point))
         log_prior = log_jacobian + log_volume(target.task, point) - prior_penalty(target.task, values)
-        density = pointwise(fit, values[None], seed).log_likelihood.sum() + np.asarray(log_prior)
+        density = np.asarray(log_prior) - evaluation_at(fit, values)[1]
         if np.isfinite(density):
             return HMCState(position, np.asarray(density), -position)
         position = position / 2
@@ -90,7 +90,7 @@ def sample(
     arviz()  # now, so that a broken installation does not cost the draws
     log.info("Sampling the posterior (the first run compiles the sampler)")
     task, estimates = Task.of(table, len(fit.model.cells)), fit._values
-    target = Target(task, Chart.of(fit, task), fit.model.arrays, evaluation_at(fit, estimates).solution)
+    target = Target(task, Chart.of(fit, task), fit.model.arrays, evaluation_at(fit, estimates)[0].solution)
     starts = [_start(fit, target, seed, chain) for chain in range(chains)]
     run = run_chains(Form.of(fit.model), target, starts, draws, warmup, float(target_accept), seed)
 

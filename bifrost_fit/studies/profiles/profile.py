@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.chain import term_names
 from bifrost_fit.studies.profiles.quantities import Point, Quantity, Surface
 from bifrost_fit.studies.profiles.walk import End, Walk
 from bifrost_fit.studies.refits import BETTER, better_optimum
@@ -87,7 +88,7 @@ def _point_table(walk: Walk) -> pd.DataFrame:
     points = sorted(walk.points, key=lambda point: point.position)
     sound = np.array([point.sound for point in points])
     rises = np.where(sound[:, None], [point.terms - walk.centre.terms for point in points], np.nan)
-    terms = dict(zip([*sorted(surface.fit.model.cells), "prior"], rises.T, strict=True))
+    terms = dict(zip([*term_names(surface.fit.model), "prior"], rises.T, strict=True))
     if not (surface.task.free & (surface.task.prior[2] > 0)).any():
         del terms["prior"]
     values = np.where(sound[:, None], [point.values for point in points], np.nan)

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,13 +26,15 @@ class Point(NamedTuple):
     """Whether it is a minimum. Nothing else of a point that is not may be used."""
     values: np.ndarray
     terms: np.ndarray
-    """The negative log-likelihood of each term, in the order of their sorted names, and then of the priors."""
+    """The negative log-likelihood of each term, in the order of `term_names`, and then of the priors."""
     hessian: np.ndarray
     series: np.ndarray
     series_gradient: np.ndarray
     position: float = math.nan
     pulled: bool = False
     """Whether the Hessian includes a pull."""
+    series_variance: Any = None
+    """The part that the states give, if the model has any."""
 
     @property
     def nll(self) -> float:
@@ -67,7 +69,8 @@ class Surface:
             prior = float(prior_penalty(self.task, solution.values[k])) if self.task.prior[2].any() else 0.0
             terms = np.append(at.terms[k], prior)
             sound = bool(sound) and math.isfinite(prior)
-            points.append(Point(sound, solution.values[k], terms, at.hessian[k], at.series[k], at.series_gradient[k]))
+            point = Point(sound, solution.values[k], terms, at.hessian[k], at.series[k], at.series_gradient[k])
+            points.append(point if at.series_variance is None else point._replace(series_variance=at.series_variance[k]))
         return points
 
     def task_at(self, values: np.ndarray, hessian: np.ndarray | None, held: dict[int, float]) -> Task:
@@ -147,12 +150,29 @@ class Quantity:
             return np.eye(len(point.values))[self.index]
         return point.series_gradient[:, self.index] / (self.scale or self.value(point) or math.inf)
 
-    def held(self, surface: Surface, at: float, spread: float, values: np.ndarray, near: Point | None) -> Task:
+    def give(self, point: Point) -> float:
+        """The variance of its position that the states alone give."""
+        if not self.derived or point.series_variance is None:
+            return 0.0
+        return float(point.series_variance[self.index]) / (self.scale or self.value(point) or math.inf) ** 2
+
+    def yielding(self, point: Point, at: float, spread: float, give: float) -> Point:
+        """A point under a pull, after the states too have moved towards it, as far as their normal density allows."""
+        if not (give and point.sound):
+            return point
+        position, series, terms = self.position(self.value(point)), point.series.copy(), point.terms.copy()
+        force = (at - position) / (spread**2 / STIFFNESS + give)
+        position += give * force
+        series[self.index] = position * self.scale if self.scale else math.exp(position)
+        terms[-2] += give * force**2 / 2
+        return point._replace(series=series, terms=terms)
+
+    def held(self, surface: Surface, at: float, spread: float, give: float, values: np.ndarray, near: Point | None) -> Task:
         """The task that holds it at a position. The minimum under a pull lies exactly on the profile."""
         hessian = None if near is None else near.hessian
         if not self.derived:
             return surface.task_at(values, hessian, {self.index: at})
-        strength = STIFFNESS / spread**2
+        strength = STIFFNESS / (spread**2 + STIFFNESS * give)
         if near is not None:
             hessian = near.hessian + strength * np.outer(self.slope(near), self.slope(near)) * (not near.pulled)
         pull = np.array([self.index, at * (self.scale or 1), strength / (self.scale or 1) ** 2, self.scale == 0], float)

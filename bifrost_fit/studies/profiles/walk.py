@@ -37,7 +37,8 @@ class Walk:
         self.centre = centre._replace(position=quantity.position(quantity.value(centre)))
         slope = quantity.slope(centre) * surface.task.free
         moves = tamed_covariance(centre.hessian, surface.task.free) @ slope
-        self.spread = math.sqrt(slope @ moves)
+        self._give = quantity.give(centre)
+        self.spread = math.sqrt(slope @ moves + self._give)
         if not (self.spread > 1e-9 and math.isfinite(self.centre.position)):
             raise InputError(
                 f"{quantity.name} does not move with any free parameter, so it has no profile. Choose another quantity."
@@ -51,8 +52,9 @@ class Walk:
         return math.sqrt(2 * max(point.nll - self.centre.nll, 0.0))
 
     def _solve(self, at: float, values: np.ndarray, near: Point | None) -> Point:
-        task = self.quantity.held(self.surface, at, self.spread, values, near)
-        return self.surface.solve([task])[0]._replace(position=at, pulled=self.quantity.derived)
+        task = self.quantity.held(self.surface, at, self.spread, self._give, values, near)
+        point = self.quantity.yielding(self.surface.solve([task])[0], at, self.spread, self._give)
+        return point._replace(position=at, pulled=self.quantity.derived)
 
     def visit(self, at: float, near: Point, other: Point | None = None) -> Point:
         """Add a point. It starts on the line through two others, and if that fails, from the optimum."""

@@ -1,0 +1,91 @@
+"""Draws of parameters and states together, from the joint normal approximation of a fit."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.estimation.laplace.integral import gaussian
+from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.mode import Mode
+from bifrost_fit.estimation.normal import Optimum, normal_draws
+from bifrost_fit.estimation.objective import Form
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.estimation.stepwise import Stepwise
+from bifrost_fit.modelling import vectors
+from bifrost_fit.modelling.chain import has_states
+from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.estimation.cells import split_series
+from bifrost_fit.studies.result import require_converged, require_count
+
+CHUNK = 250
+"""Draws in one call of a program."""
+
+
+def require_states(fit: Estimate, what: str) -> None:
+    """Refuse a fit that has no states, or has not converged."""
+    if not has_states(fit.model):
+        raise InputError(f"{what} needs a state-space model, and the {fit.model.name} model has no states.")
+    require_converged(fit, what)
+
+
+@partial(Program, whole_loops=False)
+def _scatter(form: Form, values: Array, arrays: Any, mode: Mode, normal: Array) -> Array:
+    return jax.vmap(gaussian(Joint.of(form.kernel, form.by_name(values), arrays), mode).coloured)(normal)
+
+
+def joint_draws(
+    model: Model, optimum: Optimum, count: int, random: np.random.Generator, years: Any = slice(None)
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Values by draw and parameter, and states by draw and year, in chunks. The last is filled up with more draws.
+
+    The states move with the parameters, by their derivative, and scatter about that.
+    """
+    form, task, arrays = Form.of(model), optimum.task._replace(free=optimum.active), model.arrays
+    centre, rows = Stepwise().rates(form, task, arrays, task.start(), form.first_guess(arrays, task.states), rough=True)
+    fitted = np.asarray(centre.mode.states)
+    slopes = rows[:, -fitted.size :].reshape(-1, *fitted.shape)[:, years]
+    for_values, for_states = random.spawn(2)
+    for values in normal_draws(optimum, -(-count // CHUNK) * CHUNK, for_values).reshape(-1, CHUNK, len(rows)):
+        scatter = _scatter(form, task.values, arrays, centre.mode, for_states.standard_normal((CHUNK, *fitted.shape)))
+        moves = task._replace(values=values).start() - task.start()
+        yield values, fitted[years] + np.tensordot(moves, slopes, 1) + np.asarray(scatter)[:, years]
+
+
+@partial(Program, whole_loops=False)
+def _series(form: Form, values: Array, arrays: Any, states: Array) -> Array:
+    def of_draw(values: Array, states: Array) -> Array:
+        joint = Joint.of(form.kernel, form.by_name(values), arrays)
+        return form.kernel.observe_all(joint.shared, joint.safe(states), joint.years)[1]
+
+    return jax.vmap(of_draw)(values, states)
+
+
+def history_draws(fit: Estimate, count: int, seed: int) -> xr.Dataset:
+    """Each series by draw and year. The elements of a vector, such as the numbers at age, make one array."""
+    require_count("draws", count, 1)
+    require_count("seed", seed, 0)
+    require_states(fit, "Drawing histories")
+    model, years = fit.model, np.arange(fit.model.years[0], fit.model.years[1] + 1)
+    chunks = list(joint_draws(model, Optimum.of(fit), count, np.random.default_rng(seed)))
+    flat = np.concatenate([_series(Form.of(model), values, model.arrays, states) for values, states in chunks])[:count]
+    drawn, grouped = split_series(model, flat), dict[str, dict[str, np.ndarray]]()
+    for name, labels in model.series.items():
+        vector, tag = vectors.split(name)
+        grouped.setdefault(vector, {})[tag] = np.where(labels.known, drawn[name], np.nan)[:, : len(years)]
+    result = xr.Dataset(coords={"draw": np.arange(count), "year": years}, attrs={"simulated": int(model.data.simulated)})
+    for name, parts in grouped.items():
+        if "" in parts:
+            result[name] = ("draw", "year"), parts[""], {"unit": model.series[name].unit}
+            continue
+        tags = np.array(list(parts), int)
+        axis = "age" if tuple(tags) == getattr(model.kernel, "ages", None) else f"{name}_element"
+        unit = model.series[f"{name}[{tags[0]}]"].unit
+        result = result.assign_coords({axis: tags}).assign({name: (("draw", "year", axis), np.stack([*parts.values()], -1), {"unit": unit})})
+    return result
