@@ -15,9 +15,9 @@ import numpy as np
 from _measuring import Targets, best_of, in_process, write_for_r
 
 import bifrost_fit as bf
-from bifrost_fit.core.threads import cores
 from bifrost_fit.batches.solving import solve_many
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.objective import Form, Task, objective

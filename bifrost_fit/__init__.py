@@ -12,6 +12,9 @@ from bifrost_fit.core.exports import on_first_use
 if TYPE_CHECKING:
     from bifrost_fit import datasets as datasets
     from bifrost_fit import processes as processes
+    from bifrost_fit.analysis.assessments import at_age as at_age
+    from bifrost_fit.analysis.assessments import forecast as forecast
+    from bifrost_fit.analysis.assessments import stock_table as stock_table
     from bifrost_fit.analysis.fit import Fit as Fit
     from bifrost_fit.analysis.fit import load as load
     from bifrost_fit.analysis.fitting import compare as compare
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from bifrost_fit.modelling.distributions import Poisson as Poisson
     from bifrost_fit.modelling.distributions import StudentT as StudentT
     from bifrost_fit.modelling.own.custom import Custom as Custom
+    from bifrost_fit.modelling.own.yearly.model import StateSpace as StateSpace
     from bifrost_fit.modelling.parameters import Parameter as Parameter
     from bifrost_fit.models.aggmult.model import Aggmult as Aggmult
     from bifrost_fit.models.assessment.model import Assessment as Assessment
@@ -49,6 +53,7 @@ if TYPE_CHECKING:
 __all__, _find = on_first_use(
     __name__,
     {
+        "analysis.assessments": "at_age forecast stock_table",
         "analysis.fit": "Fit load",
         "analysis.fitting": "compare fit",
         "analysis.many": "fit_many",
@@ -61,6 +66,7 @@ __all__, _find = on_first_use(
         "datasets": "datasets",
         "modelling.distributions": "Gamma LogNormal Multinomial Normal Poisson StudentT",
         "modelling.own.custom": "Custom",
+        "modelling.own.yearly.model": "StateSpace",
         "modelling.parameters": "Parameter",
         "models.aggmult.model": "Aggmult",
         "models.assessment.model": "Assessment",

@@ -1,8 +1,26 @@
 """Ready-made data: the public Barents Sea tables, and a simulated example."""
 
-from bifrost_fit.data.ready_made import barents, barents_cod, example, harp_seal, multspec, scenario_c
+from bifrost_fit.data.ready_made import (
+    barents,
+    barents_cod,
+    cod_assessment,
+    example,
+    harp_seal,
+    herring_assessment,
+    multspec,
+    scenario_c,
+)
 
-__all__ = ["barents", "barents_cod", "example", "harp_seal", "multspec", "scenario_c"]
+__all__ = [
+    "barents",
+    "barents_cod",
+    "cod_assessment",
+    "example",
+    "harp_seal",
+    "herring_assessment",
+    "multspec",
+    "scenario_c",
+]
 
 
 def __dir__() -> list[str]:

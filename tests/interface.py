@@ -15,6 +15,7 @@ from bifrost_fit.modelling.base import TableModel
 from bifrost_fit.modelling.own.results import FAMILIES
 from bifrost_fit.models.aggmult.appendix import AppendixOptions
 from bifrost_fit.models.aggmult.parameters import PARAMETERS as AGGMULT_PARAMETERS
+from bifrost_fit.models.assessment.options import FleetOptions
 from bifrost_fit.models.harp_seal import PARAMETERS as SEAL_PARAMETERS
 from bifrost_fit.models.scenario_c import values as scenario
 from bifrost_fit.models.stomachs.options import StomachOptions
@@ -30,7 +31,8 @@ RESULTS = (bf.Fit, Study, Profile, Diagnosis, Projection, Advice, YieldCurves, Q
 OF_ENGINES = {
     *("Options", "options", "needs", "kernel", "arrays", "cells", "series"),
     *("settings", "derive", "review", "projector", "replicate", "current", "refuse_start"),
-    *("centre", "log_density", "cdf", "sample", "over"),
+    *("centre", "log_density", "cdf", "sample", "over", "standardised"),
+    *("no_forecast", "years_ahead", "peeled", "notices", "state_names"),
 }
 """What the engines ask of a model or a distribution."""
 INTERNAL = {"Flags.converged"}
@@ -52,7 +54,9 @@ def options(place, kind):
 def members(kind):
     name, ours = kind.__name__, [base for base in kind.__mro__ if base.__module__.startswith("bifrost_fit")]
     found = {member for base in ours for member in (*vars(base), *inspect.get_annotations(base))}
-    for member in found - (OF_ENGINES if issubclass(kind, (TableModel, bf.Custom, *FAMILIES)) else set()):
+    for member in found - (
+        OF_ENGINES if issubclass(kind, (TableModel, bf.Custom, bf.StateSpace, *FAMILIES)) else set()
+    ):
         if not member.startswith("_") and f"{name}.{member}" not in INTERNAL:
             method = inspect.isroutine(value := getattr(kind, member, None))
             yield f"{name}.{member}" + "()" * method
@@ -76,6 +80,7 @@ def python():
                     yield from options(f"{name} projection", projector.ProjectionOptions)
     for kind in RESULTS:
         yield from members(kind)
+    yield from options("Assessment fleet", FleetOptions)
     yield from options("Aggmult.appendix projection", AppendixOptions)
     yield from options("consumption_from_stomachs", StomachOptions)
 

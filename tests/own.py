@@ -10,7 +10,7 @@ import pandas as pd
 import bifrost_fit as bf
 
 PAGE = (Path(__file__).parents[1] / "docs" / "own-model.md").read_text(encoding="utf-8")
-SURPLUS, STUDIES, BY_AGE, BUILD = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+SURPLUS, STUDIES, BY_AGE, NOISY, BUILD = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 (SPECIFICATION,) = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 
 
@@ -24,6 +24,11 @@ def run(code, /, **given):
 @cache
 def surplus():
     return run(SURPLUS)
+
+
+@cache
+def noisy():
+    return run(NOISY, frame=surplus()["frame"])
 
 
 def write_analysis(folder):

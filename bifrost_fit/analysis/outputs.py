@@ -5,6 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from bifrost_fit.analysis.assessments import at_age
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.saving import fit_bytes, fit_file
 from bifrost_fit.analysis.sharing import rescuing, writing
@@ -13,9 +14,11 @@ from bifrost_fit.core.files import write_all
 from bifrost_fit.data.formats.writing import csv_text
 from bifrost_fit.report.page import report_html
 from bifrost_fit.storage.frames import json_text
+from bifrost_fit.studies.refits import main_history
 from bifrost_fit.studies.result import refutation
 
 FILES = ("fit.nc", "estimates.csv", "summary.json", "history.csv", "report.html")
+AT_AGE = "at_age.csv"
 _DRAW_AGAIN = "Mend the cause, and run `bifrost-fit report` on the fit."
 
 Contents = dict[Path, bytes | str]
@@ -78,15 +81,25 @@ def _write(fit: Fit, file: Path, page: Path, tables: Callable[[], Contents], *, 
         raise InputError(f"{file} is saved, but its report failed ({reason}). {_DRAW_AGAIN}") from failure
 
 
+def _is_ours(table: Path) -> bool:
+    return table.is_file() and table.read_bytes().lstrip(b"\xef\xbb\xbf").startswith(
+        b"year,age,number,number_se,f,f_se"
+    )
+
+
 def write_outputs(fit: Fit, folder: Path, *, overwrite: bool) -> None:
     """Write the files of a new result."""
     texts = {
         "estimates.csv": csv_text(fit.summary().reset_index()),
         "summary.json": summary_json(fit),
-        "history.csv": csv_text(fit.history()),
+        "history.csv": csv_text(main_history(fit)),
     }
+    if fit.model.name == "assessment":
+        texts[AT_AGE] = csv_text(at_age(fit))
     tables: Contents = {folder / name: text for name, text in texts.items()}
     _write(fit, folder / "fit.nc", folder / "report.html", lambda: tables, fresh=not overwrite)
+    if AT_AGE not in texts and overwrite and _is_ours(folder / AT_AGE):  # left by the result that this one replaces
+        (folder / AT_AGE).unlink()
 
 
 def report_path(saved: Path) -> Path:

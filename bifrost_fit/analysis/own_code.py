@@ -12,7 +12,7 @@ import pandas as pd
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import TABLE, OwnData
-from bifrost_fit.modelling.own.custom import Custom
+from bifrost_fit.modelling.own.frames import FromFrame
 from bifrost_fit.modelling.own.mistakes import explained
 
 
@@ -49,7 +49,7 @@ def builder(stated: str, folder: Path) -> Callable[..., Any]:
             raise InputError(
                 f"{stated} returns {type(model).__name__}, not a model. End it with: return bf.Custom(...)"
             )
-        if isinstance(model, Custom):
+        if isinstance(model, FromFrame):
             named = OwnData(model.data[TABLE], source=source or "", simulated=simulated or model.data.simulated)
             return model.derive(data=named, years=years)
         return model.derive(years=years)

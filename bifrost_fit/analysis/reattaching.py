@@ -32,7 +32,7 @@ def _difference(fit: Estimate) -> str:
     if fit._states is not None and fit._states.shape != model.arrays.start.shape:
         return "it has other states or years"
     (found, nll), stored_nll = evaluation_at(fit, fit._values), fit.nll - fit.terms.get("prior", 0.0)
-    flat = np.asarray(flat_series(found)) * (1.0 if found.residual <= INNER_TOLERANCE else np.nan)
+    flat = np.asarray(flat_series(found)) * (1.0 if np.asarray(found.residual) <= INNER_TOLERANCE else np.nan)
     if not (abs(nll - stored_nll) <= TOLERANCE or not (np.isfinite(nll) or np.isfinite(stored_nll))):
         return f"at the stored estimates it gives an nll of {nll:.6f}, where the fit has {stored_nll:.6f}"
     series, size = dict(known_series(model, flat)), history["value"].abs().groupby(history["quantity"]).max()

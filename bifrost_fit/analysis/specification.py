@@ -14,6 +14,7 @@ import pandas as pd
 from pydantic import ConfigDict, StrictBool, StrictFloat, StrictInt
 
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.files import one_file
 from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
@@ -116,8 +117,16 @@ class Specification:
             if self.names_code:
                 model = self._builder(data, content.years, content.options)
             else:
-                model = model_class(content.model)(data, years=content.years, **content.options)
+                model = model_class(content.model)(data, years=content.years, **self._options(data))
             return model, self._table(model.parameters)
+
+    def _options(self, data: Any) -> dict[str, Any]:
+        """A configuration lies beside this file, or among the data."""
+        options = dict(self.content.options)
+        if isinstance(name := options.get("configuration"), str) and self.content.model == "assessment":
+            folders = [self.path.parent, *filter(None, [getattr(data, "_folder", None)])]
+            options["configuration"] = one_file(Path(name.replace("\\", "/")), folders, "configuration")
+        return options
 
     def model_of(self, fit: "Fit") -> "Model":
         """Its model, on the tables and years that a saved fit holds."""

@@ -10,8 +10,8 @@ import numpy as np
 from bifrost_fit.batches import lanes
 from bifrost_fit.batches.blocks import Looped
 from bifrost_fit.batches.parallel import as_finished
-from bifrost_fit.core.threads import cores
 from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.solve import Solution, solve

@@ -169,3 +169,40 @@ def compare(fit: Path, /, *others: Path) -> int:
     return _study(
         fit, None, lambda first: fitting.compare({str(fit): first} | {str(path): load(path) for path in others})
     )
+
+
+def _by_year(flag: str, texts: list[str] | None) -> Any:
+    """One number, or numbers by year."""
+    try:
+        if not texts or (len(texts) == 1 and "=" not in texts[0]):
+            return float(texts[0]) if texts else None
+        pairs = [text.split("=") for text in texts]
+        if len(found := {int(year): float(amount) for year, amount in pairs}) == len(pairs):
+            return found
+    except ValueError:
+        pass
+    raise InputError(
+        f"{flag} {' '.join(texts or ())} cannot be read. Write one number, or YEAR=NUMBER once for each year."
+    )
+
+
+def forecast(
+    fit: Saved, /, *, f: list[str] | None = None, catch: list[str] | None = None, draws: int = 2000, seed: int = 0
+) -> int:
+    """Forecast the stock of an assessment for a few years. A year without an F or a catch keeps the F before it.
+
+    Parameters
+    ----------
+    f
+        The mean F, as 2025=0.4. It may be repeated. One number alone holds for three years.
+    catch
+        Likewise the catch, in the unit of history.csv.
+    draws
+        The number of draws.
+    seed
+        Of the draws.
+    """
+    from bifrost_fit.analysis.assessments import forecast
+
+    targets = {"f": _by_year("--f", f), "catch": _by_year("--catch", catch)}
+    return _study(fit, None, lambda loaded: forecast(loaded, **targets, draws=draws, seed=seed))

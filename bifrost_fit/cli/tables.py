@@ -68,6 +68,8 @@ _offer("example", "the simulated example", downloads=False)
 _offer("multspec", "the tables of the MULTSPEC paper", downloads=False)
 _offer("barents", "the public Barents Sea data", downloads=True)
 _offer("barents_cod", "the public data of the cod assessment", downloads=True)
+_offer("cod_assessment", "the public cod data for the state-space assessment", downloads=True)
+_offer("herring_assessment", "the public herring data for the state-space assessment", downloads=True)
 _offer("harp_seal", "the public harp seal data", downloads=True)
 _offer("scenario_c", "the harp seal data, add the distributions that Scenario C assumes", downloads=True)
 

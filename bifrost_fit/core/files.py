@@ -5,7 +5,7 @@ import logging
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -34,6 +34,17 @@ def unwritable(path: Path, error: OSError) -> InputError:
     elif isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
         remedy = "If it is open in another program, such as Excel, close it. If not, check the permissions"
     return InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy}.")
+
+
+def one_file(path: Path, folders: Sequence[Path], what: str) -> Path:
+    """The file that a path means, where it may be relative to any of these folders."""
+    places = list(dict.fromkeys((folder / path.expanduser()).absolute() for folder in folders))
+    found = [place for place in places if place.is_file()]
+    if not found:
+        raise InputError(f"{what}: there is no file {' or '.join(map(str, places))}. Check the path.")
+    if len({place.read_bytes() for place in found}) > 1:
+        raise InputError(f"{what}: {path} may be {' or '.join(map(str, found))}, which differ. Give its whole path.")
+    return found[0]
 
 
 def _keep_copy(target: Path, copy: Path) -> None:

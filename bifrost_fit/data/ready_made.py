@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
-from bifrost_fit.data.public import cod
+from bifrost_fit.data.public import assessments, cod
 from bifrost_fit.data.public import harp_seal as seals
 from bifrost_fit.data.public.barents import build
 
@@ -22,6 +22,16 @@ def barents(*, sources: str | os.PathLike[str] | None = None) -> Data:
 def barents_cod(*, sources: str | os.PathLike[str] | None = None) -> Data:
     """The public catches, surveys and biology of Northeast Arctic cod, 1946–2024. They are found as for `barents`."""
     return cod.build(sources)
+
+
+def cod_assessment(*, sources: str | os.PathLike[str] | None = None) -> Data:
+    """Northeast Arctic cod of 1946–2024 for `Assessment`, in thousands and kg. Its configuration is "conf.cfg"."""
+    return assessments.build("cod", sources)
+
+
+def herring_assessment(*, sources: str | os.PathLike[str] | None = None) -> Data:
+    """Likewise spring-spawning herring of 1988–2024, in millions and kg, with "conf05CorObs.cfg"."""
+    return assessments.build("herring", sources)
 
 
 def example() -> Data:
@@ -46,5 +56,6 @@ def scenario_c(*, sources: str | os.PathLike[str] | None = None) -> Data:
 
 
 READY_MADE: dict[str, Callable[..., Data]] = {
-    make.__name__: make for make in (barents, barents_cod, example, harp_seal, multspec, scenario_c)
+    make.__name__: make
+    for make in (barents, barents_cod, cod_assessment, example, harp_seal, herring_assessment, multspec, scenario_c)
 }

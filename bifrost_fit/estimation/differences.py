@@ -4,20 +4,23 @@ Differentiating the Laplace approximation twice would take fourth derivatives of
 to compile. Each step goes inwards from the nearest bound.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, flat_series, objective
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, Form, Task, flat_series, objective
 from bifrost_fit.modelling.protocol import Term
 
 STEP = 2e-6
 """On the working scale."""
+LANCZOS_STEPS = 12
 
 
 class Slope(NamedTuple):
@@ -67,6 +70,33 @@ def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
     return (4 * (one - centre) - (two - centre)) / (2 * step)
 
 
+def sketched(along: Callable[[np.ndarray], np.ndarray], task: Task, gradient: np.ndarray) -> np.ndarray | None:
+    """The Hessian that the task's metric expects, corrected by a few Lanczos steps; None if it is far from that.
+
+    `along` gives the Hessian times a direction. Those steps find the directions that differ most first, so one that has
+    become flat is not missed.
+    """
+    free = np.flatnonzero(task.free)
+    root = np.linalg.cholesky((task.metric @ task.metric.T)[np.ix_(free, free)])
+    spread = np.eye(len(gradient))[:, free] @ root
+    start = spread.T @ gradient
+    following = start / (np.linalg.norm(start) + 1e-300) + np.random.default_rng(0).normal(size=len(free)) / len(free)
+    basis, images = np.zeros((2, len(free), 0))
+    for _ in range(LANCZOS_STEPS):
+        for _ in range(2):
+            following = following - basis @ (basis.T @ following)
+            following /= np.linalg.norm(following)
+        basis = np.column_stack([basis, following])
+        following = spread.T @ along(spread @ following)
+        images = np.column_stack([images, following])
+    change = images - basis
+    whitened = np.eye(len(free)) + change @ basis.T + basis @ change.T - basis @ (basis.T @ change) @ basis.T
+    if not (np.isfinite(whitened).all() and (np.abs(np.linalg.eigvalsh(whitened) - 2.1) < 1.9).all()):  # 0.2 to 4
+        return None
+    back = np.linalg.inv(root) @ np.eye(len(gradient))[free]
+    return back.T @ whitened @ back
+
+
 def all_rates(form: Form, task: Task, arrays: Any, point: Array, guess: Mode) -> tuple[Slope, Array]:
     """The centre, and for each parameter the derivative of `Slope.moving`. The model is in the program once."""
     step, rank = steps(task, point, jnp), jnp.cumsum(task.free) - 1
@@ -82,7 +112,7 @@ def all_rates(form: Form, task: Task, arrays: Any, point: Array, guess: Mode) ->
         return count + 1, jax.tree.map(lambda new, old: jnp.where(count == 0, new, old), found, centre), rows
 
     def more(state: tuple[Array, Slope, Array]) -> Array:
-        return state[0] <= 2 * task.free.sum() * task.wants_hessian * (state[1].residual <= INNER_TOLERANCE)
+        return state[0] <= 2 * task.free.sum() * (task.hessian > NO_HESSIAN) * (state[1].residual <= INNER_TOLERANCE)
 
     rows = jnp.zeros((len(point), blank.moving(jnp).size))
     return jax.lax.while_loop(more, turn, (jnp.zeros((), int), blank, rows))[1:]

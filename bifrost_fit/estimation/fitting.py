@@ -14,11 +14,11 @@ from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import history_table, residual_table, split_series
 from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.one_step import one_step_residuals
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.solve import Solution, solve
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.estimation.verdict import WEAK, fit_notices, statuses
-from bifrost_fit.estimation.one_step import one_step_residuals
 from bifrost_fit.modelling.chain import has_states, term_names
 from bifrost_fit.modelling.parameters import GuessedScale, Parameter, Parameters
 from bifrost_fit.modelling.protocol import Model

@@ -18,6 +18,8 @@ from bifrost_fit.modelling.protocol import Evaluation, Model
 
 INNER_TOLERANCE = 1e-9
 """The largest error that a model's inner solve may leave."""
+NO_HESSIAN, SKETCH, WHOLE = range(3)
+"""A sketch is enough for Newton steps and the verdict. It gives no errors of the series."""
 
 
 class Form(NamedTuple):
@@ -81,8 +83,8 @@ class Task(NamedTuple):
     """A square root of the expected covariance on the working scale. A good one shortens the search."""
     states: Any = None
     """For a model that has them: those to start from, if any are known."""
-    wants_hessian: Any = np.True_
-    """For such a model a Hessian costs a gradient for each parameter, so a step that is short goes without."""
+    hessian: Any = np.int64(WHOLE)
+    """How much of the Hessian is wanted. For such a model the whole costs a gradient for each parameter."""
 
     @classmethod
     def of(cls, table: Sequence[Parameter], terms: int) -> "Task":
@@ -145,9 +147,8 @@ def objective(form: Form, point: Array, task: Task, arrays: Any, guess: Any = No
     if form.has_states:
         arrays = arrays._replace(mask=form.kernel.kept(arrays.mask, task.weights > 0))
     evaluation = form.evaluate(values, arrays, guess)
-    terms = jnp.stack([-evaluation.terms[name].log_density().sum() for name in sorted(evaluation.terms)])
-    terms = jnp.where(task.weights > 0, task.weights * terms, 0.0)
-    terms = jnp.append(terms, evaluation.latent) if form.has_states else terms
+    terms = evaluation.by_term()
+    terms = terms if form.has_states else jnp.where(task.weights > 0, task.weights * terms, 0.0)
     score = Score(terms, prior_penalty(task, values), evaluation)
 
     index, target, strength, on_log = task.pull

@@ -58,10 +58,11 @@ class Linear(NamedTuple):
     root: Any = None
 
 
-def _of_link(part: Any, point: Array) -> Linear:
-    link: Link = part(point)
+def _of_link(part: Any, *states: Array) -> Linear:
+    link: Link = part(*states)
     scores = [jnp.zeros(0), *(_score(*pair)[0].ravel() for pair in link.parts)]
-    return Linear(jnp.concatenate(scores), jax.jacfwd(lambda x: part(x).standardised())(point))
+    slopes = jax.jacfwd(lambda states: part(*states).standardised())(states)
+    return Linear(jnp.concatenate(scores), jnp.hstack(slopes))
 
 
 @partial(Program, whole_loops=False)
@@ -84,7 +85,9 @@ def _ranks(_: None, term: Term, mean: Array, sd: Array) -> tuple[Array, Array]:
     return jnp.tensordot(weights, ranks[0], 1), jnp.tensordot(weights, ranks[1], 1)
 
 
-def _filtered(first: Linear, steps: Linear, years: list[list[tuple[Linear, bool]]], wide: float) -> Iterator[np.ndarray]:
+def _filtered(
+    first: Linear, steps: Linear, years: list[list[tuple[Linear, bool]]], wide: float
+) -> Iterator[np.ndarray]:
     """For each group of cells in turn: the mean and the variance of each one's slope · (state − fitted state).
 
     Each is given all that came before it; but the cells of a composition, which are marked, not each other.
@@ -140,6 +143,8 @@ def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, 
             residual = (score + mean) / np.sqrt(1 + variance)
         else:
             below, through = jax.device_get(_ranks(None, term, -mean / root, np.sqrt(variance) / root))
-            residual = special.ndtri(np.clip(below + random.uniform(size=mean.shape) * (through - below), 1e-15, 1 - 1e-15))
+            residual = special.ndtri(
+                np.clip(below + random.uniform(size=mean.shape) * (through - below), 1e-15, 1 - 1e-15)
+            )
         residuals[name] = np.where(1 + wider > 1.2 * (1 + variance), np.nan, residual)
     return residuals

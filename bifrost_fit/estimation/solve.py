@@ -100,7 +100,7 @@ def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None
         trials = np.clip(points[rest] + step[rest], some.to_point(some.lower), some.to_point(some.upper))
         trials = np.where(some.free, trials, 0.0)
         anew = (np.abs(trials - measured[rest]).max(axis=-1) > SAME_HESSIAN) | (not form.has_states)
-        there = strategy.curvature(form, some._replace(wants_hessian=anew), their_arrays, trials, guesses)
+        there = strategy.curvature(form, some._replace(hessian=anew * some.hessian), their_arrays, trials, guesses)
         there = there._replace(
             hessian=np.where(anew[:, None, None], there.hessian, at.hessian[rest]),
             series_gradient=np.where(anew[:, None, None], there.series_gradient, at.series_gradient[rest]),

@@ -21,7 +21,7 @@ from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_by, b
 from bifrost_fit.estimation.differences import Slope
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, SKETCH, Form, Task
 
 ROUGH = 0.01
 """A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
@@ -37,7 +37,7 @@ def _information(form: Form, point: Array, task: Task, arrays: Any, mode: Mode) 
 
     def residuals(point: Array, states: Array) -> Array:
         joint = Joint.of(form.kernel, form.by_name(task.to_values(point, jnp)), arrays)
-        return joint.residuals(states)
+        return joint.all_residuals(states)
 
     slopes = jax.jacfwd(residuals)(point, mode.states)
     back = jax.vjp(partial(residuals, point), mode.states)[1]
@@ -81,9 +81,14 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
         rough = np.asarray(information.result()(point, task, arrays, found.mode))
         if float(found.residual) <= INNER_TOLERANCE and np.isfinite(rough).all():
             values, vectors = np.linalg.eigh(rough)
-            task = task._replace(metric=np.linalg.cholesky((vectors / np.maximum(values, _LEAST_INFORMATION)) @ vectors.T))
+            task = task._replace(
+                metric=np.linalg.cholesky((vectors / np.maximum(values, _LEAST_INFORMATION)) @ vectors.T)
+            )
             guess = found.mode
-    advance, count = partial(_advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(()))).result(), task), 0
+    advance, count = (
+        partial(_advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(()))).result(), task),
+        0,
+    )
     while True:
         found = evaluate(point, guess)
         search, point, end = advance(search, (found.objective, found.gradient, found.residual))
@@ -98,13 +103,24 @@ class Stepwise:
     def __init__(self, *, alone: bool = False) -> None:
         self._alone = alone
 
-    def rates(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode, *, rough: bool = False) -> tuple[Slope, np.ndarray]:
-        """As `differences.all_rates`. The second steps are taken only if the Hessian needs them, and never if `rough`."""
+    def rates(
+        self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode, *, rough: bool = False
+    ) -> tuple[Slope, np.ndarray]:
+        """As `differences.all_rates`. Second steps are taken only if the Hessian needs them, unless it is `rough`."""
         evaluate, step = evaluator(form, task, arrays, guess), differences.steps(task, point, np)
         centre, free = evaluate(point, guess), np.flatnonzero(task.free)
         base = centre.moving(np)
         rows = np.zeros((len(point), len(base)))
-        if not (task.wants_hessian and free.size and float(centre.residual) <= INNER_TOLERANCE):
+        if not (task.hessian > NO_HESSIAN and free.size and float(centre.residual) <= INNER_TOLERANCE):
+            return centre, rows
+
+        def along(direction: np.ndarray) -> np.ndarray:
+            length = differences.STEP / np.abs(direction).max()
+            return (evaluate(point + length * direction, centre.mode).moving(np) - base)[: len(point)] / length
+
+        few = task.hessian == SKETCH and free.size > 2 * differences.LANCZOS_STEPS
+        if few and (sketch := differences.sketched(along, task, np.asarray(centre.gradient))) is not None:
+            rows[:, : len(point)], rows[:, len(point) :] = sketch, np.nan
             return centre, rows
 
         def moved(times: int) -> np.ndarray:

@@ -103,6 +103,10 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
         words = in_words(table, direction)
         if value > -FLAT:
             message = f"The data do not determine this direction: {words}. Fix a parameter in it, or give it a prior."
+            row, end = table[next(iter(direction))], solution.values[next(iter(direction))]
+            if has_states(model) and len(direction) == 1 and row.scale is None and end < row.start / 100:
+                message = f"{row.name} goes to 0, as a standard deviation does where the data show no such noise. Fix "
+                message += f"it, or give it a prior or a lower bound, such as {row.start / 50:.1g}."
             if len(guessed := [table[at] for at in direction if isinstance(table[at].scale, GuessedScale)]):
                 message += f" If {10 * guessed[0].scale:.3g} is a small change of {guessed[0].name}, state its scale."  # type: ignore[operator]
             notices.append(Notice("flat_direction", message))
@@ -112,8 +116,8 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
         message = f"{table[index].name} grows until its bound stops it, at almost no gain. Fix it, or give it a prior."
         notices.append(Notice("flat_direction", message))
     if has_states(model) and not flags.converged and not model.kernel.gauss_newton and not flags.gradient_small:
-        message = 'Where a model is far from linear, the exact curvature of its states can mislead the search. Try curvature = "gauss_newton".'
-        notices.append(Notice("curvature", message))
+        message = "Where a model is far from linear, the exact curvature of its states can mislead the search."
+        notices.append(Notice("curvature", f'{message} Try curvature = "gauss_newton".'))
     if flags.finite and not flags.hessian_positive and not notices:
         notices.append(Notice("flat_direction", "The Hessian is singular to rounding. Check the parameters' scales."))
 

@@ -99,7 +99,9 @@ class Chain:
     def in_order(self, series: Mapping[str, Array]) -> tuple[list[str], Array]:
         """The sorted names of one year's series, element by element; and their values."""
         names = [
-            f"{name}[{tag}]" if x.ndim else name for name, x in series.items() for tag in self.tags(name, x.size)[: x.size]
+            f"{name}[{tag}]" if x.ndim else name
+            for name, x in series.items()
+            for tag in self.tags(name, x.size)[: x.size]
         ]
         values = jnp.concatenate([x.ravel() for x in series.values()])
         return sorted(names), values[np.array(sorted(range(len(names)), key=names.__getitem__))]

@@ -25,7 +25,11 @@ def log_sd(cv: Any) -> Any:
 
 
 class Distribution(Protocol):
-    """Independent distributions, one for each cell of an array."""
+    """Independent distributions, one for each cell of an array.
+
+    One that serves a model with states also has ``standardised(observed)``: a residual whose squared slope in the
+    centre is the Fisher information. For a normal, it is the z-score.
+    """
 
     def centre(self) -> Array:
         """The fitted value."""
@@ -38,9 +42,6 @@ class Distribution(Protocol):
 
     def sample(self, key: Array) -> Array:
         """One draw for each cell."""
-
-    def standardised(self, observed: Array) -> Array:
-        """A residual whose squared slope in the centre is the Fisher information. For a normal, it is the z-score."""
 
 
 class Normal(NamedTuple):

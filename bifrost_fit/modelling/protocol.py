@@ -35,7 +35,7 @@ class Term(NamedTuple):
 
     def standardised(self) -> Array:
         """The standardised residual of each cell; 0 outside the mask."""
-        return jnp.where(self.mask, self.distribution.standardised(self.observed), 0.0)
+        return jnp.where(self.mask, self.distribution.standardised(self.observed), 0.0)  # type: ignore[attr-defined]
 
     def redrawn(self, key: Array) -> Array:
         """The observations, with those inside the mask drawn from the distribution."""
@@ -58,8 +58,14 @@ class Evaluation(NamedTuple):
     """The largest error left by the model's inner solve."""
     solution: Any = None
     """What the inner solve found, to start the next one from."""
-    latent: Any = None
-    """For a model with states: what they add to the negative log-likelihood of the terms."""
+    totals: Any = None
+    """For a model with states: the negative log-likelihood of each term, and then the rest of it."""
+
+    def by_term(self) -> Array:
+        """The negative log-likelihood, in the order of `term_names`."""
+        if self.totals is not None:
+            return self.totals
+        return jnp.stack([-self.terms[name].log_density().sum() for name in sorted(self.terms)])
 
 
 class Kernel(Protocol):

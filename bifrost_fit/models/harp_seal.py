@@ -104,6 +104,7 @@ class HarpSeal(TableModel):
         "seal_priors",
     )
     Options = HarpSealOptions
+    no_forecast = ""
 
     def _build(self) -> None:
         years = np.arange(self._year_range()[0], self.years[1] + 1)

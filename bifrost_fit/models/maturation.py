@@ -84,6 +84,8 @@ class Maturation(TableModel):
     name = "maturation"
     needs = ("capelin_survey", "capelin_catch")
     Options = MaturationOptions
+    no_forecast = ""
+    years_ahead = 1
 
     def _build(self) -> None:
         surveys = np.arange(self.years[0], self.years[1] + 1)

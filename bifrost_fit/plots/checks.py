@@ -100,19 +100,15 @@ def residuals(study: xr.Dataset) -> Figure:
 
 
 def laplace(study: xr.Dataset) -> Figure:
-    """The weights of the draws, and how the gap settles as they are added."""
-    logs = table_of(study, "details")["log_weight"].to_numpy()
-    figure, (weights, running) = panels(2)
-    finite = logs[np.isfinite(logs)]
-    low, high = np.quantile(finite, [0.005, 1]) if len(finite) else (0, 0)
-    weights.hist(finite, np.linspace(low - 1e-3, high + 1e-3, 50), color=INK)
-    label(weights, "Draws, by the log of their weight", x="0 where the approximation is exact")
-    count = np.arange(1, len(logs) + 1)
-    running.semilogx(count[9:], (np.log(count) - np.logaddexp.accumulate(logs))[9:], color=INK)
-    running.axhline(0, color=ACCENT, linewidth=0.9)
-    running.update_datalim([(10, -0.05), (10, 0.05)])
-    running.autoscale_view()
-    label(running, "Sampled less approximate nll", x="draws")
+    """The years in which the approximation is least good."""
+    years, (figure, (gaps, samples)) = table_of(study, "details"), panels(2)
+    gaps.bar(years["year"], years["gap"], color=INK)
+    gaps.update_datalim([(years["year"][0], -0.01), (years["year"][0], 0.01)])
+    gaps.autoscale_view()
+    label(gaps, "Each year's part of the gap in nll", whole_x=True)
+    samples.plot(years["year"], years["effective_sample"], ".-", color=INK, linewidth=1, markersize=3)
+    samples.set_ylim(0, 1.05 * study["summary_draws"].item())
+    label(samples, "Effective sample", "draws", whole_x=True)
     return figure
 
 

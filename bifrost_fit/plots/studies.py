@@ -52,6 +52,18 @@ def drawn_histories(study: xr.Dataset) -> Figure:
     return figure
 
 
+def forecast(study: xr.Dataset) -> Figure:
+    """Each quantity's median, in the band that holds 95% of the draws."""
+    series = list(table_of(study, "summary").groupby("quantity", sort=False))
+    figure, axes = panels(len(series), columns=3, height=2.3)
+    for panel, (name, rows) in zip(axes, series, strict=True):
+        panel.fill_between(rows["year"], rows["lower"], rows["upper"], color=INK, alpha=0.25, linewidth=0)
+        panel.plot(rows["year"], rows["median"], "o-", color=INK, linewidth=1.1, markersize=3)
+        panel.set_ylim(0, 1.1 * rows["upper"].max() or 1)
+        label(panel, str(name), rows["unit"].iloc[0], whole_x=True)
+    return figure
+
+
 def comparison(study: xr.Dataset) -> Figure:
     """How far each fit is behind the best."""
     rows = table_of(study, "summary")
@@ -80,6 +92,7 @@ _PLOTS: dict[str, Callable[[xr.Dataset], Figure]] = {
     "replicates": draws,
     "posterior": draws,
     "comparison": comparison,
+    "forecast": forecast,
 }
 
 

@@ -55,8 +55,8 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
         sections.append(Section("Derived values", [table(history.loc[single, ["quantity", "value", "se", "unit"]])]))
     if not single.all():
         caption = (
-            f"95% intervals from the errors of the free parameters{' and the states' * has_states(fit.model)}. They take the input tables as exact. "
-            "A very wide one may run beyond the frame."
+            f"95% intervals from the errors of the free parameters{' and the states' * has_states(fit.model)}. "
+            "They take the input tables as exact. A very wide one may run beyond the frame."
         )
         sections.append(
             Section("Stock histories", [picture(fit_plots.histories(history[~single], fit.model.series), caption)])

@@ -15,7 +15,7 @@ _CAPTIONS = {
     "contour": "The plus is the estimate. Dots are refits, and a cross is one that failed.",
     "residuals": "The band holds 95% of the residuals of each rank, if the model is right.",
     "one_step": "The band holds 95% of the residuals of each rank, if the model is right.",
-    "laplace": "A line that still jumps at the right has not settled.",
+    "laplace": "Where the bars are large, the states are far from normal.",
     "jitter": "A start below 0 found a better fit.",
     "peels": "Black is the full fit. A dot ends each peel.",
     "hindcast": "Predictions for the year after each peel.",
@@ -25,6 +25,7 @@ _CAPTIONS = {
     "replicates": "The draws, with the fit's estimate ± 1.96 se in red.",
     "posterior": "One outline for each chain, with the fit's estimate ± 1.96 se in red.",
     "comparison": "Fits that have not converged have no dot.",
+    "forecast": "The median, and 95% of the draws.",
 }
 
 

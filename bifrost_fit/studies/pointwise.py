@@ -21,22 +21,22 @@ def _evaluate(form: Form, values: Array, arrays: Any, guess: Any, counters: Arra
     evaluation = form.evaluate(values, arrays, guess)
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(counters[0]), _PREDICTIVE), counters[1])
     terms, series = evaluation.terms, flat_series(evaluation)
-    nll = -sum(term.log_density().sum() for term in terms.values())
     if form.has_states:
         joint, mode = Joint.of(form.kernel, form.by_name(values), arrays), evaluation.solution
         key, for_states = jax.random.split(key)
         states = mode.states + gaussian(joint, mode).coloured(jax.random.normal(for_states, mode.states.shape))
         blocks, series = form.kernel.observe_all(joint.shared, joint.safe(states), joint.years)
-        terms, nll = form.kernel.by_term(blocks), nll + evaluation.latent
+        terms = form.kernel.by_term(blocks)
     keys = dict(zip(sorted(terms), jax.random.split(key, len(terms)), strict=True))
     density = {name: term.log_density() for name, term in terms.items()}
     drawn = {name: term.distribution.sample(keys[name]) for name, term in terms.items()}
-    return evaluation, nll, (density, drawn, series)
+    return evaluation, evaluation.by_term().sum(), (density, drawn, series)
 
 
 def _given(fit: Estimate) -> tuple[Form, Any, Any]:
     form, arrays = Form.of(fit.model), fit.model.arrays
-    return form, *jax.device_put((arrays, form.first_guess(arrays, fit._states) if form.has_states else None))
+    guess = form.first_guess(arrays, fit._states) if form.has_states else None
+    return form, jax.device_put(arrays), jax.device_put(guess)
 
 
 def evaluation_at(fit: Estimate, values: np.ndarray) -> tuple[Evaluation, float]:

@@ -18,7 +18,7 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.normal import Optimum
-from bifrost_fit.estimation.objective import Form, Task, program_key
+from bifrost_fit.estimation.objective import SKETCH, Form, Task, program_key
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.solve import FLAT, Solution, spectrum
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
@@ -159,7 +159,7 @@ def _task_of(fit: Estimate, model: Model) -> Task:
         return task
     near = refit_task(fit)
     values = np.where(task.free, np.clip(near.values, task.lower, task.upper), task.values)
-    return task._replace(values=values, metric=near.metric, states=near.states)
+    return task._replace(values=values, metric=near.metric, states=near.states, hessian=np.int64(SKETCH))
 
 
 def refit_models(fit: Estimate, models: Sequence[Model]) -> list[Refit]:
@@ -182,6 +182,8 @@ def refit_models(fit: Estimate, models: Sequence[Model]) -> list[Refit]:
             history = {key: float(value) for key, value in known_series(models[index], solution.at.series[k])}
             estimates = dict(zip(form.names, solution.values[k].tolist(), strict=True))
             task, found = stacks.member((tasks, solution), k)
-            point = Optimum(task._replace(values=found.values, states=found.at.states), found.active, errors.covariance[k])
+            point = Optimum(
+                task._replace(values=found.values, states=found.at.states), found.active, errors.covariance[k]
+            )
             refits[index] = Refit(str(failures[k]), estimates, history, point)
     return [refits[index] for index in range(len(models))]

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bifrost_fit.core.display import Display, Shown
-from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.errors import SUSPECT, UNFAMILIAR, InputError, Notice
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.storage.frames import Stored, frame_to_dataset, table_of
 
@@ -27,6 +27,8 @@ GRAVE = frozenset(
         "profile_failed",
         "refits_failed",
         "sampler_not_converged",
+        SUSPECT,
+        UNFAMILIAR,
     }
 )
 """The warnings after which a study's numbers are not to be used."""

@@ -181,3 +181,18 @@ def test_a_full_disk_leaves_the_earlier_result_whole(saved, tmp_path, monkeypatc
         write_outputs(bf.load(saved), tmp_path, overwrite=True)
     (spare,) = tmp_path.glob("unsaved-*.nc")
     assert {x.name: x.read_text() for x in tmp_path.iterdir() if x != spare} == dict.fromkeys(FILES, "earlier")
+
+
+@pytest.mark.parametrize(("name", "study"), [("fit-3-own.nc", "laplace"), ("fit-3-assessment.nc", "forecast")])
+def test_format_3_opens_with_its_states_and_studies(name, study):
+    old = bf.load(FORMATS / name)
+    assert xr.load_dataset(FORMATS / name).attrs["format_version"] == 3
+    assert old.converged
+    assert old._states.shape == (24, len(old.model.state_names))
+    assert old.study(study).dataset.attrs["title"] in report_of(old)
+
+
+@pytest.mark.slow
+def test_an_assessment_of_format_3_refits_to_the_same_result():
+    old = bf.load(FORMATS / "fit-3-assessment.nc")
+    assert bf.fit(old.model).nll == pytest.approx(old.nll, abs=1e-7)

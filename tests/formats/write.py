@@ -3,11 +3,13 @@
 Add one for each new format version. A file of a released format is never written again.
 """
 
+import tempfile
 from pathlib import Path
 
 import bifrost_fit as bf
 from tests.fits import add_studies
-from tests.own import surplus
+from tests.models.assessment import stock
+from tests.own import noisy, surplus
 
 
 def studied(data):
@@ -44,7 +46,31 @@ def own(_):
     return fit
 
 
+def with_states(_):
+    """A user's state-space model, with each kind of study that only such models have."""
+    fit = bf.fit(noisy()["noisy_model"])
+    fit.diagnose(starts=3, peels=2, refits=5)
+    return fit
+
+
+def assessment(_):
+    """The assessment of a simulated stock, with a forecast."""
+    with tempfile.TemporaryDirectory() as folder:
+        data = bf.Data(bf.read_data(stock.write(Path(folder))), source="a simulated stock", simulated=True)
+    fit = bf.fit(bf.Assessment(data, fleets={"Trawl": {"correlations": 0, "plus_group": True}}))
+    bf.forecast(fit, f=0.3)
+    return fit
+
+
+FILES = {
+    "fit-1.nc": studied,
+    "fit-1-projected.nc": projected,
+    "fit-2-own.nc": own,
+    "fit-3-own.nc": with_states,
+    "fit-3-assessment.nc": assessment,
+}
+
 if __name__ == "__main__":
-    for name, make in (("fit-1.nc", studied), ("fit-1-projected.nc", projected), ("fit-2-own.nc", own)):
+    for name, make in FILES.items():
         if not (path := Path(__file__).with_name(name)).exists():
             make(bf.datasets.example()).save(path)

@@ -36,7 +36,7 @@ def page(studied):
 def test_the_verdict_comes_first_and_every_study_follows_with_its_warnings(studied, page):
     headings = [unescape(text) for text in re.findall("<h2[^>]*>(.*?)</h2>", page)]
     assert headings[0] == "Verdict"
-    assert len(studied.studies) == 12
+    assert len(studied.studies) == 13
     verdict = page.split("<h2")[1]
     for name in studied.studies:
         study = studied.study(name)

@@ -87,4 +87,8 @@ def _fleet(lines: Lines, name: str) -> pd.DataFrame:
         effort = np.ones_like(effort)
     frame = long_form(years, ages, abundance=index / np.where(effort > 0, effort, np.nan), line=numbers[:, None])
     frame = frame.assign(fleet=name, time_of_year=(start + end) / 2, plus_group=(frame["age"] == ages[-1]) * bool(plus))
-    return frame.assign(abundance=frame["abundance"].where(frame["abundance"] >= 0)).astype({"plus_group": int}).set_index("line")
+    return (
+        frame.assign(abundance=frame["abundance"].where(frame["abundance"] >= 0))
+        .astype({"plus_group": int})
+        .set_index("line")
+    )

@@ -8,21 +8,9 @@ from pathlib import Path
 from bifrost_fit.data.formats.lowestoft import is_lowestoft
 from bifrost_fit.data.formats.text import read_text
 from bifrost_fit.data.problems import Unreadable
+from bifrost_fit.data.tables.names import LOWESTOFT
 
-CATCH = "stock_catch.number"
-HOLDS = {
-    "cn canum": CATCH,
-    "cw weca": "stock_catch.catch_weight",
-    "sw west": "stock_biology.weight",
-    "mo matprop": "stock_biology.maturity",
-    "nm natmor": "stock_biology.m",
-    "pf fprop propf": "stock_biology.f_before_spawning",
-    "pm mprop propm": "stock_biology.m_before_spawning",
-    "survey surveys fleet tun tuning": "stock_survey",
-    "dw lw lf la ln dn caton index idx": "",
-}
-"""By the usual names of its file. The last are about landings and discards, or list the files, and are not needed."""
-_BY_NAME = {name: held for names, held in HOLDS.items() for name in names.split()}
+_BY_NAME = {name: held for names, held in LOWESTOFT.items() for name in names.split()}
 _SUFFIXES = ("", ".dat", ".txt")
 
 
@@ -41,8 +29,3 @@ def assessment_files(files: Sequence[Path]) -> dict[Path, str]:
                 if path.suffix.lower() == ".dat" or is_lowestoft(read_text(path)):
                     return held
     return {}
-
-
-def file_for(table: str, column: str) -> str:
-    """The usual name of the file that holds a column, or "" if there is none."""
-    return next((f"{names.split()[0]}.dat" for names, held in HOLDS.items() if held == f"{table}.{column}"), "")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data.formats.ices import file_for
 from bifrost_fit.data.problems import Report, spans
+from bifrost_fit.data.tables.names import file_for
 from bifrost_fit.data.tables.schema import BAD, MAX_ROWS, Column, Table
 
 Part = tuple[str | None, pd.DataFrame]  # the one column that a file holds (or None for all), and its rows

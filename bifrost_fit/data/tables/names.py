@@ -7,6 +7,18 @@ from typing import NamedTuple
 from bifrost_fit.data.tables.schema import TABLES, Table, fold
 
 _OTHER_NAMES = {"cap": "capelin_survey", "catch": "capelin_catch"}
+LOWESTOFT = {
+    "cn canum": "stock_catch.number",
+    "cw weca": "stock_catch.catch_weight",
+    "sw west": "stock_biology.weight",
+    "mo matprop": "stock_biology.maturity",
+    "nm natmor": "stock_biology.m",
+    "pf fprop propf": "stock_biology.f_before_spawning",
+    "pm mprop propm": "stock_biology.m_before_spawning",
+    "survey surveys fleet tun tuning": "stock_survey",
+    "dw lw lf la ln dn caton index idx": "",
+}
+"""What the files of an ICES assessment hold, by their usual names. The last are not needed."""
 
 
 class Target(NamedTuple):
@@ -35,3 +47,8 @@ def nearest_table(name: str) -> str | None:
     close = close or get_close_matches(fold(name), [key for key in folded if key not in general], n=1, cutoff=0.65)
     words = "_" + "_".join(re.findall(r"[^\W_]+", name.casefold())) + "_"
     return folded[close[0]] if close else next((table for table in TABLES if f"_{table}_" in words), None)
+
+
+def file_for(table: str, column: str) -> str:
+    """The usual name of the file that holds a column, or "" if there is none."""
+    return next((f"{names.split()[0]}.dat" for names, held in LOWESTOFT.items() if held == f"{table}.{column}"), "")

@@ -34,10 +34,12 @@ def gaussian(joint: Joint, mode: Mode) -> Factor:
 
 
 def integrated(kernel: Chain, parameters: Values, arrays: Years, guess: Any = None) -> Evaluation:
-    """The terms and series at the most likely states, and the rest of the likelihood as `latent`."""
+    """The terms and series at the most likely states, with the likelihood in `totals`."""
     joint = Joint.of(kernel, parameters, arrays)
     still = Joint(kernel, *stop_gradient((joint.shared, joint.years)))
-    mode, error = find_mode(still, Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess))
+    mode, error = find_mode(
+        still, Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess)
+    )
     factor = gaussian(still, mode)
     states = mode.states - mode.factor.solve(_slope_of(jax.grad(joint.tilted)(mode.states)))
 
@@ -45,4 +47,6 @@ def integrated(kernel: Chain, parameters: Values, arrays: Years, guess: Any = No
     volume = factor.half_log_determinant() - count * math.log(2 * math.pi) / 2
     volume += _slope_of(factor.inverse().inner(joint.curvature(states, gauss_newton=kernel.gauss_newton)) / 2)
     terms, series = kernel.observe_all(joint.shared, joint.safe(states), joint.years)
-    return Evaluation(kernel.by_term(terms), {"all": series}, error, mode, joint.process_misfits(states).sum() + volume)
+    densities = kernel.by_term({name: term.log_density().sum(axis=0, keepdims=True) for name, term in terms.items()})
+    totals = [*(-densities[name].sum() for name in sorted(densities)), joint.process_misfits(states).sum() + volume]
+    return Evaluation(kernel.by_term(terms), {"all": series}, error, mode, jnp.stack(totals))

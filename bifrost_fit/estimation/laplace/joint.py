@@ -12,45 +12,51 @@ from bifrost_fit.estimation.laplace.tridiagonal import Blocks
 from bifrost_fit.modelling.chain import Chain, Link, Years
 from bifrost_fit.modelling.protocol import Term, Values
 
-Measure = Callable[[Callable[[Array], Any], Array], Any]
-"""Takes a part of the model as a function of a point, and that point."""
+Part = Callable[..., Link | dict[str, Term]]
+"""A piece of the model, as a function of the one state or the two that it holds."""
+Measure = Callable[..., Any]
+"""``measure(part, *states)``."""
 
 
 def _only(active: Array, values: Array, otherwise: Any = 0.0) -> Array:
     return jnp.where(active.reshape(-1, *[1] * (values.ndim - 1)), values, otherwise)
 
 
-def _misfit(found: Link | dict[str, Term]) -> Array:
-    return -found.log_density() if isinstance(found, Link) else -sum(x.log_density().sum() for x in found.values())
+def misfit(part: Part, *states: Array) -> Array:
+    """Minus its log density."""
+    if isinstance(found := part(*states), Link):
+        return -found.log_density()
+    return -sum((term.log_density().sum() for term in found.values()), jnp.zeros(()))
 
 
-def standardised(found: Link | dict[str, Term]) -> Array:
-    """The residuals of a link or of a year's terms, end to end. Those outside a mask are 0."""
-    if isinstance(found, Link):
+def residuals(part: Part, *states: Array) -> Array:
+    """Its standardised residuals, end to end. Those outside a mask are 0."""
+    if isinstance(found := part(*states), Link):
         return found.standardised()
     return jnp.concatenate([found[name].standardised().ravel() for name in sorted(found)])
 
 
-def _plain(part: Callable[[Array], Any], point: Array) -> Array:
-    return _misfit(part(point))
+def _rows(function: Callable[[Array], Any], point: Array) -> Any:
+    """The derivatives along each element of the point, with that axis first."""
+    return jax.vmap(lambda along: jax.jvp(function, (point,), (along,))[1])(jnp.eye(len(point)))
 
 
-def _residuals(part: Callable[[Array], Any], point: Array) -> Array:
-    return standardised(part(point))
+def _exact(part: Part, *states: Array) -> Any:
+    """The Hessian in one state. For a step: that in the earlier, that across, and that in the later."""
+    own = _rows(jax.grad(partial(misfit, part, *states[:-1])), states[-1])
+    if len(states) == 1:
+        return own
+    earlier, across = _rows(lambda x: jax.grad(partial(misfit, part), (0, 1))(x, states[1]), states[0])
+    return earlier, across.T, own
 
 
-def _hessian(function: Callable[[Array], Array], point: Array) -> Array:
-    """As `jax.hessian`, without its transpose."""
-    return jax.vmap(lambda along: jax.jvp(jax.grad(function), (point,), (along,))[1])(jnp.eye(len(point)))
-
-
-def _exact(part: Callable[[Array], Any], point: Array) -> Array:
-    return _hessian(lambda x: _misfit(part(x)), point)
-
-
-def _gauss_newton(part: Callable[[Array], Any], point: Array) -> Array:
-    slopes = jax.jacfwd(partial(_residuals, part))(point)
-    return slopes.T @ slopes
+def _gauss_newton(part: Part, *states: Array) -> Any:
+    """Likewise for JᵀJ."""
+    later = _rows(partial(residuals, part, *states[:-1]), states[-1])
+    if len(states) == 1:
+        return later @ later.T
+    earlier = _rows(lambda x: residuals(part, x, states[1]), states[0])
+    return earlier @ earlier.T, later @ earlier.T, later @ later.T
 
 
 class Joint(NamedTuple):
@@ -69,63 +75,66 @@ class Joint(NamedTuple):
         """The states, with a real one in each year that pads."""
         return _only(self.years.active, states, states[0])
 
+    def first(self) -> Part:
+        """The density of the first state."""
+        return partial(self.kernel.first, self.shared, year=self.years.at(0))
+
+    def step(self, before: Years, year: Years) -> Part:
+        """That of a year's state, given the one before."""
+        return partial(self.kernel.step, self.shared, before=before, year=year)
+
+    def observed(self, year: Years) -> Part:
+        """A year's observations."""
+        return lambda state: self.kernel.observe(self.shared, state, year)[0]
+
     def of_process(self, measure: Measure, states: Array) -> tuple[Any, Any]:
-        """``measure(part, point)`` for the first state, and for each step. Its point is both states, end to end."""
-        kernel, shared, years = self
-        size, later = states.shape[1], years.active[1:]
+        """A measure of the first state, and of each step."""
 
-        def step(pair: Array, before: Years, year: Years) -> Any:
-            return measure(lambda x: kernel.step(shared, x[:size], x[size:], before, year), pair)
+        def step(earlier: Array, state: Array, before: Years, year: Years) -> Any:
+            return measure(self.step(before, year), earlier, state)
 
-        steps = jnp.concatenate([states[:-1], states[1:]], axis=1), years.at(slice(-1)), years.at(slice(1, None))
+        later = self.years.active[1:]
+        steps = states[:-1], states[1:], self.years.at(slice(-1)), self.years.at(slice(1, None))
         steps = jax.vmap(step)(*jax.tree.map(lambda leaf: _only(later, leaf, leaf[0]), steps))
-        first = measure(lambda x: kernel.first(shared, x, years.at(0)), states[0])
-        return first, jax.tree.map(lambda x: _only(later, x), steps)
+        return measure(self.first(), states[0]), jax.tree.map(lambda x: _only(later, x), steps)
+
+    def _by_year(self, function: Callable[[Array, Years], Any], states: Array) -> Any:
+        return jax.tree.map(lambda x: _only(self.years.active, x), jax.vmap(function)(self.safe(states), self.years))
 
     def of_observations(self, measure: Measure, states: Array) -> Any:
-        """Likewise for each year's observations."""
-
-        def observe(state: Array, year: Years) -> Any:
-            def terms(x: Array) -> dict[str, Term]:
-                return self.kernel.observe(self.shared, x, year)[0]
-
-            if measure is not _exact:
-                return measure(terms, state)
-            if (known := self.kernel.observed_hessian(self.shared, state, year)) is not None:
-                return known
-            return _hessian(lambda x: _misfit(terms(x)) + self.kernel.tilt(self.shared, x, year), state)
-
-        return jax.tree.map(lambda x: _only(self.years.active, x), jax.vmap(observe)(self.safe(states), self.years))
+        """A measure of each year's observations."""
+        return self._by_year(lambda state, year: measure(self.observed(year), state), states)
 
     def process_misfits(self, states: Array) -> Array:
         """By year: minus the log density of its state."""
-        first, steps = self.of_process(_plain, states)
+        first, steps = self.of_process(misfit, states)
         return jnp.concatenate([first[None], steps])
 
-    def value(self, states: Array) -> Array:
-        """f itself."""
-        return self.process_misfits(states).sum() + self.of_observations(_plain, states).sum()
-
-    def residuals(self, states: Array) -> Array:
-        """All the standardised residuals, end to end."""
-        parts = *self.of_process(_residuals, states), self.of_observations(_residuals, states)
-        return jnp.concatenate([part.ravel() for part in parts])
+    def tilted_misfit(self, state: Array, year: Years) -> Array:
+        """That of a year's observations, with the model's tilt."""
+        return misfit(self.observed(year), state) + self.kernel.tilt(self.shared, state, year)
 
     def tilted(self, states: Array) -> Array:
-        """What the most likely states minimise."""
-        tilts = jax.vmap(lambda state, year: self.kernel.tilt(self.shared, state, year))(self.safe(states), self.years)
-        return self.value(states) + _only(self.years.active, tilts).sum()
+        """What the most likely states minimise: f itself, unless the model has a tilt."""
+        return self.process_misfits(states).sum() + self._by_year(self.tilted_misfit, states).sum()
+
+    def all_residuals(self, states: Array) -> Array:
+        """End to end."""
+        parts = *self.of_process(residuals, states), self.of_observations(residuals, states)
+        return jnp.concatenate([part.ravel() for part in parts])
+
+    def _observed_hessian(self, state: Array, year: Years) -> Array:
+        known = self.kernel.observed_hessian(self.shared, state, year)
+        return _rows(jax.grad(partial(self.tilted_misfit, year=year)), state) if known is None else known
 
     def curvature(self, states: Array, *, gauss_newton: bool = False) -> Blocks:
         """The Hessian of f in the states, or JᵀJ of its residuals. A year that pads has an identity."""
-        size = states.shape[1]
-        measure = _gauss_newton if gauss_newton else _exact
-
-        def in_blocks(part: Callable[[Array], Any], point: Array) -> Any:
-            whole = measure(part, point)
-            return whole if len(point) == size else (whole[:size, :size], whole[size:, :size], whole[size:, size:])
-
-        first, (earlier, back, later) = self.of_process(in_blocks, states)
-        none = jnp.zeros((1, size, size))
-        own = self.of_observations(measure, states) + jnp.concatenate([first[None], later]) + jnp.concatenate([earlier, none])
-        return Blocks(_only(self.years.active, own, jnp.eye(size)), jnp.concatenate([none, back]))
+        first, (earlier, back, later) = self.of_process(_gauss_newton if gauss_newton else _exact, states)
+        own = (
+            self.of_observations(_gauss_newton, states)
+            if gauss_newton
+            else self._by_year(self._observed_hessian, states)
+        )
+        none = jnp.zeros_like(own[:1])
+        own += jnp.concatenate([first[None], later]) + jnp.concatenate([earlier, none])
+        return Blocks(_only(self.years.active, own, jnp.eye(len(first))), jnp.concatenate([none, back]))

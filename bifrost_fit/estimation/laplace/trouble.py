@@ -36,6 +36,7 @@ def trouble(model: Any, parameters: Values, states: np.ndarray) -> str:
         left, scale = own - back @ inverse @ back.T, np.sqrt(np.abs(np.diag(own))) + 1e-100
         values, vectors = np.linalg.eigh(left / np.outer(scale, scale))
         if values[0] < 1e-9:
-            return f"The data and the model do not determine {model.state_names[np.abs(vectors[:, 0]).argmax()]} in {year}."
+            state = model.state_names[np.abs(vectors[:, 0]).argmax()]
+            return f"The data and the model do not determine {state} in {year}."
         inverse = np.linalg.inv(left)
     return ""

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral
 from os import PathLike
 from typing import Any, Self
 
@@ -10,23 +9,20 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import FunctionLost, InputError, Notice, unknown_name
-from bifrost_fit.data.own import TABLE, OwnData
+from bifrost_fit.core.errors import FunctionLost, InputError
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling import vectors
-from bifrost_fit.modelling.base import one_replicate
 from bifrost_fit.modelling.own import declared, start
-from bifrost_fit.modelling.own.base import OwnModel
-from bifrost_fit.modelling.own.columns import Columns
+from bifrost_fit.modelling.own.frames import FromFrame
 from bifrost_fit.modelling.own.gaps import Gaps
 from bifrost_fit.modelling.own.kernel import Arrays, Function, OwnKernel, Recipe, vectors_of
 from bifrost_fit.modelling.own.observations import measure, scored, stated_part
 from bifrost_fit.modelling.own.review import function_notices
 from bifrost_fit.modelling.parameters import Parameter, Parameters
-from bifrost_fit.modelling.protocol import Cells, Series
+from bifrost_fit.modelling.protocol import Series
 
 
-class Custom(OwnModel):
+class Custom(FromFrame):
     """Your own model: ``Custom(evaluate, data=frame, parameters=[Parameter("r", start=0.3, lower=0), ...])``.
 
     Parameters
@@ -45,6 +41,7 @@ class Custom(OwnModel):
         Marks every result as resting on simulated data.
     """
 
+    name = "custom"
     kernel: OwnKernel
     arrays: Arrays
 
@@ -60,30 +57,8 @@ class Custom(OwnModel):
     ) -> None:
         if not callable(evaluate):
             raise InputError(f"Custom takes a function first, not a {type(evaluate).__name__}. Write evaluate(p, d).")
-        if not isinstance(units, Mapping | None):
-            raise InputError("units takes names with their units. Write units={'biomass': 'kt'}.")
-        self._units = {name: str(unit) for name, unit in (units or {}).items()}
-        self._take(self._own(data, simulated), years, 0, None)
+        super().__init__(data, years, units, simulated)
         self._bind(Function(self._recipe(evaluate, declared.checked(parameters))))
-
-    @staticmethod
-    def _own(data: Any, simulated: bool) -> OwnData:
-        if not isinstance(data, OwnData):
-            return OwnData(data, simulated=simulated)
-        return OwnData(data[TABLE], source=data.source, simulated=True) if simulated > data.simulated else data
-
-    def _take(self, data: OwnData, years: Sequence[int] | None, replicate: int, ages: np.ndarray | None) -> None:
-        table, place = one_replicate(data[TABLE], replicate, data._place), data._place
-        first, last = table["year"].min(), table["year"].max()
-        years = (first, last) if years is None else years
-        whole = np.shape(years) == (2,) and all(isinstance(year, Integral) for year in years)
-        if not (whole and first <= years[0] <= years[1] <= last):
-            raise InputError(
-                f"{place}: years = {years!r} cannot be used. Give a first and a last in {first} to {last}."
-            )
-        self.data, self.years, self.replicate = data, (int(years[0]), int(years[1])), replicate
-        self._columns = Columns.of(table, self.years, place, ages)
-        self._absent = np.setdiff1d(self._columns.years, table["year"])
 
     def _recipe(self, evaluate: Callable[..., Any], parameters: tuple[Parameter, ...]) -> Recipe:
         columns = self._columns
@@ -95,21 +70,15 @@ class Custom(OwnModel):
         trace, columns = function.trace, self._columns
         self.parameters = Parameters(row for parameter in function.recipe.declared for row in parameter._rows())
         self.notices = function_notices(function)
-        if self._absent.size:
-            message = f"The data have no row for {spans(self._absent)}. All their cells count as empty."
-            self.notices.append(Notice("missing_years", message))
-        for name in self._units.keys() - {*function.order, *columns.arrays}:
-            raise InputError(f"units: {unknown_name('column or series', name, function.order)}")
+        self._check_names(function.order)
 
         terms = {name: trace.shapes.terms[name] for name in function.order if name in trace.shapes.terms}
         cells = {name: scored(name, shapes, columns, self.notices) for name, shapes in terms.items()}
         inputs = {name: x for name, x in columns.arrays.items() if name in trace.uses.columns}
         self.arrays = Arrays(inputs, *({name: pair[k] for name, pair in cells.items()} for k in range(2)))
-        by_age = {"year": columns.years[:, None], "age": columns.ages}
-        self.cells = {
-            name: Cells(name, self._units.get(name, ""), {"year": columns.years} if mask.ndim == 1 else by_age)  # type: ignore[arg-type]
-            for name, (_, mask) in cells.items()
-        }
+        self._label_cells(self.arrays.mask, columns.years)
+        read_too = any(notice.code == "scored_input" for notice in self.notices)
+        self.no_forecast = "Its distributions read a column that it scores" * read_too
 
         plain = without_gaps = jax.tree.map(lambda like: np.zeros(like.shape), trace.shapes)
         spreading = frozenset[str]()
@@ -137,10 +106,8 @@ class Custom(OwnModel):
 
     def derive(self, *, data: Any = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
         """This model on another frame, fewer years or a replicate. Other shapes need the function as it was."""
-        other, function = copy.copy(self), self.kernel.function
-        old, simulated = function.recipe, self.data.simulated and not isinstance(data, OwnData)
-        data = self.data if data is None else self._own(data, simulated)
-        other._take(data, years or self.years, replicate, self._columns.ages)
+        other, function = self._on(data, years, replicate), self.kernel.function
+        old = function.recipe
         new = other._recipe(old.function, old.declared)._replace(timeless=frozenset(function.trace.shapes.timeless))
         needed = {*function.trace.uses.columns, *self.cells}
         if other.years == self.years and all(new.columns.get(name) == old.columns[name] for name in needed):
@@ -169,9 +136,3 @@ class Custom(OwnModel):
     def refuse_start(self, table: Sequence[Parameter]) -> None:
         """Name the mistake, if the fit failed at its starts."""
         start.refuse_start(self.kernel, self.arrays, table, self._columns, self.series)
-
-    def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
-        """Name the series that are not numbers."""
-        lost = {name: x.year[x.known & ~np.isfinite(series[name])] for name, x in self.series.items()}
-        places = [f"'{name}' in {spans(years)}" for name, years in lost.items() if years.size]
-        return [Notice("series_not_finite", f"These series are not finite: {'; '.join(places)}.")] if places else []

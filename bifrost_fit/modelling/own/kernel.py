@@ -1,9 +1,7 @@
 """The kernel of a user's own model."""
 
-import pickle
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -11,12 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.core.errors import InputError
 from bifrost_fit.modelling.distributions import Multinomial
 from bifrost_fit.modelling.own.arguments import Named, assembled, named_parameters, row_names
 from bifrost_fit.modelling.own.mistakes import explained
 from bifrost_fit.modelling.own.results import Results, sorted_results
-from bifrost_fit.modelling.own.shipping import packed
+from bifrost_fit.modelling.own.shipping import Frozen
 from bifrost_fit.modelling.own.tracing import Trace
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Evaluation, Explicit, Term, Values, redraw_terms
@@ -40,18 +37,18 @@ class Recipe(NamedTuple):
         return getattr(getattr(self.function, "func", self.function), "__name__", "the function")
 
 
-class Function:
-    """A user's function as it was when this was made. In another process it is traced again, and must be the same."""
+class Function(Frozen):
+    """The function of a `Custom` model."""
+
+    _sent = (*Frozen._sent, "order")
+    recipe: Recipe
 
     def __init__(self, recipe: Recipe) -> None:
-        self.recipe = recipe
-        self.trace, self.order = self._traced()
-        self.digest = self.trace.digest
-        self.key = self.trace.key, recipe.ages, tuple(row for x in recipe.declared for row in row_names(x))
+        super().__init__(recipe)
+        self.key = self.key, recipe.ages, tuple(row for x in recipe.declared for row in row_names(x))
 
-    def _traced(self) -> tuple[Trace, list[str]]:
-        """Also gives the names of the results, in the user's order."""
-        recipe, order = self.recipe, []
+    def _traced(self) -> Trace:
+        recipe = self.recipe
 
         def run(parameters: Mapping[str, Array], columns: Mapping[str, Array]) -> Results:
             def d() -> Named:
@@ -59,40 +56,12 @@ class Function:
 
             returned = recipe.function(named_parameters(recipe.declared, parameters), d())
             results = sorted_results(returned, d(), recipe.timeless)
-            order.extend(returned)
+            self.order = list(returned)  # the user's
             return results
 
         parameters = {x.name: jax.ShapeDtypeStruct(x.shape or (), np.float64) for x in recipe.declared}  # type: ignore[arg-type]
         with explained(recipe.name):
-            return Trace(run, parameters, {k: jax.ShapeDtypeStruct(*x) for k, x in recipe.columns.items()}), order
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Function) and self.key == other.key
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    @cached_property
-    def _pickled(self) -> bytes:
-        with explained(f"{self.recipe.name} cannot be sent to another process"):
-            return packed(self.recipe, self.recipe.function)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("digest", "key", "order", "_pickled")}
-
-    def __getattr__(self, name: str) -> Any:
-        """After a pickle, the code is unpacked and traced on first use. A worker that holds its programs never does."""
-        if name not in ("recipe", "trace"):
-            raise AttributeError(name)
-        with explained("The model's function cannot be unpacked in this process"):
-            self.recipe = pickle.loads(self._pickled)
-        if (trace := self._traced()[0]).digest != self.digest:
-            raise InputError(
-                f"{self.recipe.name} computes something else in this process than where the model was made. "
-                "Give both the same versions of JAX, and of the code and files that it reads."
-            )
-        self.trace = trace
-        return getattr(self, name)
+            return Trace(run, parameters, {k: jax.ShapeDtypeStruct(*x) for k, x in recipe.columns.items()})
 
 
 class Arrays(NamedTuple):
@@ -107,6 +76,12 @@ def filled(inputs: Mapping[str, Any], names: Collection[str], xp: Any = jnp) -> 
     """With the column's mean as a stand-in for each empty cell of these columns."""
     means = {name: xp.nansum(inputs[name]) / xp.maximum((~xp.isnan(inputs[name])).sum(), 1) for name in names}
     return {name: xp.where(xp.isnan(x), means[name], x) if name in names else x for name, x in inputs.items()}
+
+
+def term_of(given: Any, observed: Array, mask: Array) -> Term:
+    """A user's distribution, made harmless in the cells that are empty."""
+    distribution = jax.tree.map(lambda field: jnp.where(mask, field, 1.0), given)
+    return Term(distribution.over(observed, mask) if isinstance(given, Multinomial) else distribution, observed, mask)
 
 
 @dataclass(frozen=True)
@@ -130,11 +105,7 @@ class OwnKernel(Explicit):
     def evaluate(self, parameters: Values, arrays: Arrays, guess: Any = None) -> Evaluation:
         results, terms = self.results(parameters, arrays.inputs), {}
         for name, given in results.terms.items():
-            observed, mask = arrays.observed[name], arrays.mask[name]
-            distribution = jax.tree.map(lambda field, mask=mask: jnp.where(mask, field, 1.0), given)
-            if isinstance(distribution, Multinomial):
-                distribution = distribution.over(observed, mask)
-            terms[name] = Term(distribution, observed, mask)
+            terms[name] = term_of(given, arrays.observed[name], arrays.mask[name])
         return Evaluation(terms, vectors_of(results, self.function.recipe.ages))
 
     def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:

@@ -24,7 +24,7 @@ class Results(NamedTuple):
     """One number, or one for each age."""
 
 
-def _numbers(value: Any, what: str) -> Array:
+def numbers(value: Any, what: str) -> Array:
     if isinstance(value, str | Mapping | type | None) or (isinstance(value, tuple) and hasattr(value, "_fields")):
         raise InputError(f"{what} is {type(value).__name__}, not numbers. {_FORM}")
     return jnp.asarray(value, float)
@@ -48,7 +48,7 @@ def _misfit(what: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> Input
 
 
 def _term(name: str, given: Any, column: tuple[int, ...]) -> Any:
-    fields = {key: _numbers(x, f"The {key} of '{name}'") for key, x in given._asdict().items() if x is not None}
+    fields = {key: numbers(x, f"The {key} of '{name}'") for key, x in given._asdict().items() if x is not None}
     first = given._fields[0]
     if missing := [key for key in given._fields if key not in fields and key not in given._field_defaults]:
         raise InputError(f"The {missing[0]} of '{name}' is None. Give it a value.")
@@ -66,6 +66,12 @@ def _term(name: str, given: Any, column: tuple[int, ...]) -> Any:
     return type(given)(**{key: jnp.broadcast_to(value, column) for key, value in fields.items()})
 
 
+def check_series_name(name: Any) -> None:
+    """Refuse a name that could not be told from an element or a year of another."""
+    if not isinstance(name, str) or not name.strip() or set(name) & set(":[]") or name != name.strip():
+        raise InputError(f"{name!r} cannot name a series. Use a word without a colon or brackets.")
+
+
 def sorted_results(returned: Any, d: Mapping[str, Any], timeless: Collection[str]) -> Results:
     """`timeless` names the series that are known to run over ages, where there are as many ages as years."""
     if not isinstance(returned, Mapping):
@@ -77,9 +83,8 @@ def sorted_results(returned: Any, d: Mapping[str, Any], timeless: Collection[str
                 raise InputError(f"'{name}' cannot be scored, since the name has a meaning. Use another column name.")
             results.terms[name] = _term(name, value, d[name].shape)
             continue
-        if not isinstance(name, str) or not name.strip() or set(name) & set(":[]") or name != name.strip():
-            raise InputError(f"{name!r} cannot name a series. Use a word without a colon or brackets.")
-        value = _numbers(value, f"'{name}'")
+        check_series_name(name)
+        value = numbers(value, f"'{name}'")
         if value.shape in (grid, grid[:1]) and name not in timeless:
             results.yearly[name] = value
         elif value.shape in ((), grid[1:]):

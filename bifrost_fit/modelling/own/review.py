@@ -1,40 +1,66 @@
 """What the trace of a user's function shows of it, before any fit."""
 
+from collections.abc import Collection, Sequence
+
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.modelling.own.kernel import Function
 from bifrost_fit.modelling.own.observations import stated_part
+from bifrost_fit.modelling.own.tracing import Uses
+from bifrost_fit.modelling.parameters import Parameter
 
 
-def function_notices(function: Function) -> list[Notice]:
-    """Its warnings. A free parameter that it does not use, or uses where none can be estimated, is an error."""
-    recipe, trace, notices = function.recipe, function.trace, []
-    free = {parameter.name for parameter in recipe.declared if not all(row.fixed for row in parameter._rows())}
-    for name in (parameter.name for parameter in recipe.declared if parameter.name not in trace.uses.parameters):
+def usage_notices(
+    what: str,
+    declared: Sequence[Parameter],
+    terms: Collection[str],
+    *,
+    results: Uses,
+    printed: Uses,
+    stated: Uses,
+    densities: Uses,
+    float32: bool,
+) -> list[Notice]:
+    """From what each kind of result depends on. A free parameter that none uses, or only a limit does, is an error."""
+    free, notices = {parameter.name for parameter in declared if not all(row.fixed for row in parameter._rows())}, []
+    for name in (parameter.name for parameter in declared if parameter.name not in results.parameters):
         if name in free:
             raise InputError(
-                f"Parameter '{name}' is not used: no result of {recipe.name} depends on it. Use it, or remove it."
+                f"Parameter '{name}' is not used: no result of {what} depends on it. Use it, or remove it."
             )
-        notices.append(Notice("unused_parameter", f"Nothing that {recipe.name} returns depends on {name}."))
-    printed = trace.used_by(lambda _: ())
-    for name in sorted(
-        free - printed.parameters & trace.used_by(lambda x: [*map(stated_part, x.terms.values())]).parameters
-    ):
+        notices.append(Notice("unused_parameter", f"Nothing that {what} returns depends on {name}."))
+    for name in sorted(free - printed.parameters & stated.parameters):
         raise InputError(
             f"Parameter '{name}' sets a detection limit or a sample size, and neither can be estimated. "
             "Declare it with fixed=True, or give a number or a column."
         )
-    if both := sorted(trace.used_by(lambda x: x.terms).columns - printed.columns & trace.shapes.terms.keys()):
+    if both := sorted(densities.columns - printed.columns & set(terms)):
         message = (
             f"{', '.join(both)} is scored, and is an input of a distribution too. The self-test and the bootstrap "
             "draw it anew as an observation, but keep its observed values as the input."
         )
         notices.append(Notice("scored_input", message))
+    if float32:
+        message = "The function reads a float32 array, which is exact to 7 digits only. Make your constants with NumPy."
+        notices.append(Notice("single_precision", message))
+    return notices
+
+
+def function_notices(function: Function) -> list[Notice]:
+    """The warnings on the function of a `Custom` model."""
+    recipe, trace = function.recipe, function.trace
+    notices = usage_notices(
+        recipe.name,
+        recipe.declared,
+        trace.shapes.terms.keys(),
+        results=trace.uses,
+        printed=trace.used_by(lambda _: ()),
+        stated=trace.used_by(lambda x: [*map(stated_part, x.terms.values())]),
+        densities=trace.used_by(lambda x: x.terms),
+        float32=trace.has_float32(),
+    )
     if recipe.columns["year"][0] == (len(recipe.ages),) * 2 and not recipe.timeless:
         message = "There are as many ages as years. A series or a distribution of that length is taken to be by year."
         notices.append(Notice("assumption", message))
-    if trace.has_float32():
-        message = "The function reads a float32 array, which is exact to 7 digits only. Make your constants with NumPy."
-        notices.append(Notice("single_precision", message))
     newest = getattr(recipe.function, "__globals__", {}).get(getattr(recipe.function, "__qualname__", ""))
     if getattr(newest, "__code__", None) not in (None, getattr(recipe.function, "__code__", None)) and not hasattr(
         newest, "__wrapped__"

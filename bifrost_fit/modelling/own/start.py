@@ -34,7 +34,7 @@ def _slopes(kernel: OwnKernel, values: Values, free: Values, arrays: Arrays) -> 
     return found, slopes, jax.vjp(cells, values)[1](weights)[0]
 
 
-def _bad_argument(distribution: Any, cells: np.ndarray) -> str:
+def bad_argument(distribution: Any, cells: np.ndarray) -> str:
     """The first argument that is impossible in these cells, in a sentence; or "" if none is."""
     for field, values in distribution._asdict().items():
         key = type(distribution).__name__, field
@@ -65,10 +65,10 @@ def refuse_start(
     for name in filter(cells.__contains__, kernel.function.order):
         if (bad := ~np.isfinite(cells[name])).any():
             remedy = " Change the starts, or keep the stock positive, as with jnp.maximum."
-            if gaps and not _bad_argument(without_gaps.terms[name], bad):
+            if gaps and not bad_argument(without_gaps.terms[name], bad):
                 remedy = f"{empty} Fill them in."
             place = f"At the starts, the likelihood of the term '{name}' is not finite in {columns.where(bad)}."
-            raise InputError(f"{place}{_bad_argument(plain.terms[name], bad)}{remedy}")
+            raise InputError(f"{place}{bad_argument(plain.terms[name], bad)}{remedy}")
     places = [
         f"the term '{name}' in {columns.where(~np.isfinite(x))}"
         for name, x in cell_slopes.items()

@@ -24,7 +24,7 @@ _FLEET_KEYS = {
 }
 _OFF = {
     "0": "fracMixF fracMixN fracMixObs stockWeightModel catchWeightModel matureModel mortalityModel initState "
-    "logNMeanAssumption recruitmentAutocorrelation",
+    "logNMeanAssumption recruitmentAutocorrelation fixVarToWeight",
     "LN": "obsLikelihoodFlag",
     "-1": "keyVarLogP keyXtraSd keyLogFmu keyLogFrho keyLogFseason keyLogFbound_kappa keyLogFbound_alpha "
     "keyLogFbound_tau keyVarLogFseason",
@@ -32,9 +32,9 @@ _OFF = {
 """Settings that are not supported, by the value that switches them off. NA, or no value, does so too."""
 _IDLE = (
     "keyStockWeightMean keyStockWeightObsVar keyCatchWeightMean keyCatchWeightObsVar keyMatureMean keyMortalityMean "
-    "keyMortalityObsVar fixVarToWeight seasonFirstYear seasonFixedEffect hockeyStickCurve"
+    "keyMortalityObsVar seasonFirstYear seasonFixedEffect hockeyStickCurve"
 )
-"""These act only with one of those, or with weights on the observations, which the files cannot hold."""
+"""These act only with one of those."""
 
 
 class _Reader:
@@ -61,7 +61,7 @@ class _Reader:
 
     def _whole(self, name: str, cell: str) -> int:
         try:
-            if cell.upper() == "NA" or float(cell).is_integer():
+            if cell.upper() == "NA" or float(cell).is_integer() or (name == "constRecBreaks" and float(cell) < 1e4):
                 return NONE if cell.upper() == "NA" else max(int(float(cell)), NONE)
         except ValueError:
             pass
@@ -82,7 +82,7 @@ class _Reader:
         off = {name: value for value, names in _OFF.items() for name in names.split()}
         for name in self.left.keys() - set(_IDLE.split()):
             cells = self.entries[name].cells
-            if name == "seasonTimes" and cells == ["0", "1"] or name == "isFishingSeason" and cells == ["1"]:
+            if (name == "seasonTimes" and cells == ["0", "1"]) or (name == "isFishingSeason" and cells == ["1"]):
                 continue
             if used := [cell for cell in cells if cell.removesuffix(".0") not in ("NA", off.get(name, "NA"))]:
                 remedy = f"Set it to {off[name]}, or remove it" if name in off else "Check its spelling, or remove it"

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.data.formats.ices import file_for
 from bifrost_fit.data.problems import spans
+from bifrost_fit.data.tables.names import file_for
 from bifrost_fit.data.tables.rules import BIOMASS_AGE
 from bifrost_fit.modelling.chain import STATES
 from bifrost_fit.models.assessment.options import CATCH
@@ -83,9 +83,11 @@ def gaps(mask: np.ndarray) -> np.ndarray:
     return np.where(mask & (before >= 0), places - before, 0)
 
 
-def biology(data: Data, ages: range, years: np.ndarray, caught: np.ndarray, notices: list[Notice]) -> list[np.ndarray]:
+def biology(
+    data: Data, ages: range, years: np.ndarray, caught: np.ndarray, notices: list[Notice]
+) -> dict[str, np.ndarray]:
     """Each of `BIOLOGY` by year and age. A last year without a catch may repeat the year before."""
-    table, found, repeated = data["stock_biology"], [], []
+    table, found, repeated = data["stock_biology"], {}, []
     for name in BIOLOGY:
         values = grid(table, table.get(name, 0.0), {"year": years, "age": ages}, np.nan if name in table else 0.0)
         if np.isnan(values[-1]).any() and not caught[-1]:
@@ -97,7 +99,7 @@ def biology(data: Data, ages: range, years: np.ndarray, caught: np.ndarray, noti
                 f"{ages[blank[0, 1]]} in {years[blank[0, 0]]}. Give it for the ages {spans(ages)}, which the catch and "
                 f"the surveys span, in every year from {years[0]} to {years[-1]}."
             )
-        found.append(values)
+        found[name] = values
     if repeated:
         notices.append(Notice("gap_filled", f"In {years[-1]}, {', '.join(repeated)} repeat the year before."))
     return found

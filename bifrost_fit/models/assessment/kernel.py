@@ -147,8 +147,7 @@ class AssessmentKernel(Chain):
             inverse = jax.scipy.linalg.solve_triangular(root, jnp.eye(len(sd)), lower=True)
         recruitment = tuple(parameters[name] for name in self.recruitment_parameters)
         log_q, power, sigma, variance_power = (
-            values(self._of_fleets(field))
-            for field in ("catchabilities", "powers", "sigmas", "variance_powers")
+            values(self._of_fleets(field)) for field in ("catchabilities", "powers", "sigmas", "variance_powers")
         )
         number_sigma = values(self.number_sigmas)
         shared = Shared(jnp.log(log_q), power, sigma, variance_power, number_sigma, root, inverse, recruitment)
@@ -169,9 +168,9 @@ class AssessmentKernel(Chain):
 
     def parts(self, state: Array) -> Stock:
         """A state in parts."""
-        count = len(self.ages)
-        log_n, by_age = jnp.split(self._by_age() @ state, 2)  # a product differentiates into faster code than an index
-        _, log_f, unborn = jnp.split(state, np.cumsum([count, len(self.f_sigmas)]))
+        count, states = len(self.ages), len(self.f_sigmas)
+        log_n, log_f, unborn = jnp.split(state, [count, count + states])
+        by_age = self._by_age()[count:, count : count + states] @ log_f  # this differentiates better than an index
         return Stock(log_n, log_f, unborn, by_age, jnp.exp(by_age) * (np.array(self.f_states) >= 0))
 
     def _by_age(self) -> np.ndarray:
@@ -188,7 +187,9 @@ class AssessmentKernel(Chain):
     def _spawned(self, shared: Shared, stock: Stock, row: Rows) -> Array:
         """The median of log recruits from this year's spawners."""
         ssb, (level, other) = self.ssb(stock, row), shared.recruitment
-        return jnp.log(level) + (jnp.log(ssb) - other * ssb if self.recruitment == "ricker" else jnp.log(beverton_holt(ssb, other)))
+        return jnp.log(level) + (
+            jnp.log(ssb) - other * ssb if self.recruitment == "ricker" else jnp.log(beverton_holt(ssb, other))
+        )
 
     def _recruits(self, shared: Shared, old: Stock, new: Stock, before: Rows, row: Rows) -> Normal:
         """Of the year classes still to recruit, and then of the recruits."""
@@ -206,7 +207,9 @@ class AssessmentKernel(Chain):
     def _first_unborn(self, shared: Shared, stock: Stock, row: Rows) -> Normal:
         """The year classes from before the first year have that year's spawners."""
         share = np.arange(1, self.unborn + 1) / (self.unborn + 1)
-        return Normal(self._spawned(shared, stock, row) * jnp.ones(self.unborn), shared.number_sigma[0] * np.sqrt(share))
+        return Normal(
+            self._spawned(shared, stock, row) * jnp.ones(self.unborn), shared.number_sigma[0] * np.sqrt(share)
+        )
 
     def first(self, shared: Shared, state: Array, year: Years) -> Link:
         stock = self.parts(state)
@@ -216,7 +219,10 @@ class AssessmentKernel(Chain):
         old, new = self.parts(earlier), self.parts(state)
         return Link(
             (
-                (self._recruits(shared, old, new, before.rows, year.rows), jnp.concatenate([new.unborn, new.log_n[:1]])),
+                (
+                    self._recruits(shared, old, new, before.rows, year.rows),
+                    jnp.concatenate([new.unborn, new.log_n[:1]]),
+                ),
                 (self.survivors(shared, old, before.rows), new.log_n[1:]),
                 (MultiNormal(old.log_f, shared.f_root, shared.f_inverse), new.log_f),
             )

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.files import one_file
 from bifrost_fit.data.dataset import Data, read_data
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.base import TableModel, YearLimits
@@ -52,17 +53,13 @@ class Assessment(TableModel):
         }
 
     def _configuration(self) -> Path | None:
-        """A path that is not absolute is sought beside the data first."""
         folder, path = self.data._folder, self.options.configuration
-        if path is None:
-            if folder and not self.options.fleets and (found := sorted(x.name for x in folder.glob("*.cfg"))):
-                message = f"The default settings are used. For those in {found[0]}, give it as the configuration."
-                self._notice("configuration_not_used", message)
-            return None
-        places = [*([folder / path] if folder else []), path.expanduser()]
-        if found := [place for place in places if place.is_file()]:
-            return found[0]
-        raise InputError(f"configuration: there is no file {' or '.join(map(str, dict.fromkeys(places)))}. Check it.")
+        if path is not None:
+            return one_file(path, [*filter(None, [folder]), Path()], "configuration")
+        if folder and not self.options.fleets and (found := sorted(x.name for x in folder.glob("*.cfg"))):
+            message = f"The default settings are used. For those in {found[0]}, give it as the configuration."
+            self._notice("configuration_not_used", message)
+        return None
 
     def _build(self) -> None:
         self._fleets = fleets = inputs.sources(self.data)
@@ -74,15 +71,20 @@ class Assessment(TableModel):
             youngest, oldest = self._settings["fbar_ages"]
             self._notice("assumption", f"fbar is the mean F at ages {youngest} to {oldest}. Set fbar_ages for others.")
         first, last = self._year_range()
-        gaps = inputs.gaps(inputs.observations(fleets, np.arange(first, last + 1))[0] > 0)
-        self.kernel = kernel_of(fleets, self._settings, gaps, self.years[0])
+        self._all_years = first, *inputs.observations(fleets, np.arange(first, last + 1))
+        self.kernel = kernel_of(fleets, self._settings, inputs.gaps(self._all_years[1] > 0), self.years[0])
+        for fleet in fleets:
+            given = fleet.rows["year"][fleet.rows["value"] > 0]
+            if len(outside := given[~given.between(first, last)]):
+                message = f"{fleet.name} is left out in {spans(outside)}, where the catch or the biology is lacking."
+                self._notice("survey_left_out", message)
         self._fill(np.zeros(len(fleets), int))
 
     def _fill(self, late: np.ndarray) -> None:
         """Make the arrays and labels. Each fleet lacks its last `late` years."""
         kernel, fleets, ages = self.kernel, self._fleets, inputs.age_range(self._fleets)
         years = np.arange(self.years[0], self.years[1] + 1)
-        values, times = inputs.observations(fleets, years)
+        values, times = (x[years - self._all_years[0]] for x in self._all_years[1:])
         values[years[:, None] > years[-1] - late] = np.nan
         self.late = {fleet.term: lag for fleet, lag in zip(fleets, late, strict=True)}
         mask = values > 0
@@ -91,11 +93,15 @@ class Assessment(TableModel):
         biology = inputs.biology(self.data, ages, years, caught, self.notices)
         scales, order = scale_names(self._settings, ages), ("", *kernel.catch_scales)
         rows = Rows(
-            *biology,
-            inputs.catch_weights(self.data, ages, years, biology[0]),
+            biology["weight"],
+            biology["maturity"],
+            biology["m"],
+            biology["f_before_spawning"],
+            biology["m_before_spawning"],
+            inputs.catch_weights(self.data, ages, years, biology["weight"]),
             times,
             inputs.gaps(mask),
-            np.array([[order.index(name) for name in scales.get(year, [""] * len(ages))] for year in years]),
+            np.array([[order.index(name) for name in scales.get(year, [""] * len(ages))] for year in years.tolist()]),
             np.searchsorted(self._settings["recruitment_breaks"], years),
         )
         start = starts.rough_states(kernel, np.where(mask, values, np.nan)[:, 0], rows)
@@ -109,7 +115,7 @@ class Assessment(TableModel):
         self._label(ages, caught)
 
     def _check_cover(self, years: np.ndarray, values: np.ndarray, mask: np.ndarray) -> None:
-        caught = mask[:, 0].any(axis=1)
+        caught = np.asarray(mask[:, 0].any(axis=1))
         if caught.sum() < _FEWEST_YEARS or not caught[0]:
             raise InputError(
                 f"{self._place}: an assessment needs a catch in its first year, and in {_FEWEST_YEARS} or more. "
@@ -118,11 +124,6 @@ class Assessment(TableModel):
         for place, fleet in enumerate(self._fleets):
             if zeros := (values[:, place] == 0).sum():
                 self._notice("zeros", f"{zeros} values of {fleet.name} are 0, and count as missing.")
-            given = fleet.rows["year"][fleet.rows["value"] > 0]
-            first, last = self._year_range()
-            if len(outside := given[~given.between(first, last)]):
-                message = f"{fleet.name} is left out in {spans(outside)}, where the catch or the biology is lacking."
-                self._notice("survey_left_out", message)
 
     def _label(self, ages: range, caught: np.ndarray) -> None:
         kernel, active = self.kernel, self.arrays.active

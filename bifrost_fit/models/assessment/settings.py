@@ -55,7 +55,9 @@ def _fleet(fleet: Source, given: Mapping[str, Any], ages: range) -> Settings:
     defaults: Settings = {"sigmas": 0, "correlations": NONE, "variance_powers": NONE}
     if fleet.term != CATCH:
         defaults |= {"catchabilities": _last_two_share(fleet.width), "powers": NONE}
-        defaults |= {"plus_group": bool(fleet.marked_plus or ages[-1] in fleet.ages)} if fleet.ages else {"biomass": "ssb"}
+        defaults |= (
+            {"plus_group": bool(fleet.marked_plus or ages[-1] in fleet.ages)} if fleet.ages else {"biomass": "ssb"}
+        )
     for name in given.keys() - defaults.keys():
         raise InputError(f"The fleet {fleet.term} takes no {name}. Its options are: {', '.join(defaults)}.")
     settings = defaults | dict(given)
@@ -64,7 +66,9 @@ def _fleet(fleet: Source, given: Mapping[str, Any], ages: range) -> Settings:
     for name in settings.keys() - {"plus_group", "biomass"}:
         pairs = name == "correlations"
         count, what = fleet.width - pairs, "each pair of neighbours among " * pairs + own
-        settings[name] = _keys(f"{name} of the fleet {fleet.term}", settings[name], count, what, needed=name == "sigmas")
+        settings[name] = _keys(
+            f"{name} of the fleet {fleet.term}", settings[name], count, what, needed=name == "sigmas"
+        )
     return settings
 
 

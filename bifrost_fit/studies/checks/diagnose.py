@@ -60,7 +60,9 @@ def diagnose(
         if name not in runs:
             raise InputError(unknown_name("check", name, runs))
         if name in unsuited:
-            raise InputError(f"The check '{name}' is not for the {fit.model.name} model. {unsuited[name]}. Leave it out.")
+            raise InputError(
+                f"The check '{name}' is not for the {fit.model.name} model. {unsuited[name]}. Leave it out."
+            )
         if name not in _FOR_ANY_FIT:
             require_converged(fit, f"The check '{name}'")
     for name in filter(checks.__contains__, runs):

@@ -80,13 +80,18 @@ def _predictions(fit: Estimate, last: int, model: Model, refit: Refit, seed: int
         centres, drawn = (np.concatenate([chunk[name][k] for chunk in chunks]) for k in range(2))
         shape = (len(arrays.active), *drawn.shape[2:]) if form.has_states else drawn.shape[1:]
         labels = {key: np.broadcast_to(x, shape)[places] for key, x in cells.labels.items()}
-        wanted = (labels["year"] > last) & (labels["year"] <= last + AHEAD) & _mask(fit, name, shape)[places]
+        wanted = (labels["year"] > last) & (labels["year"] <= last + _ahead(model)) & _mask(fit, name, shape)[places]
         year, group = cell_groups({key: x[wanted] for key, x in labels.items()})
         centres, drawn = (np.nan_to_num(x[:, wanted], posinf=np.inf, neginf=-np.inf) for x in (centres, drawn))
         lower, upper = np.quantile(drawn, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0, method="inverted_cdf")
         columns = {"predicted": np.median(centres, axis=0), "lower": lower, "upper": upper}
         parts.append(pd.DataFrame({"term": name, "year": year, "group": group, **columns}))
     return pd.concat(parts).drop_duplicates(["term", "year", "group"])
+
+
+def _ahead(model: Model) -> int:
+    """A model that starts each year from that year's observations can see only one year on."""
+    return getattr(model, "years_ahead", AHEAD)
 
 
 def _labels(model: Model) -> dict[str, Any]:
@@ -130,7 +135,9 @@ def _findings(summary: pd.DataFrame, details: pd.DataFrame) -> list[Notice]:
             notices.append(Notice("no_skill", f"{message}: the MASE is {row.mase:.2f}."))
         count = int(years[row.term])  # the cells of one year err together
         if binom.cdf(np.ceil(row.coverage * count), count, LEVEL) < 0.01:
-            message = f"A year ahead, the {LEVEL:.0%} intervals of '{row.term}' hold {row.coverage:.0%} of the observations."
+            message = (
+                f"A year ahead, the {LEVEL:.0%} intervals of '{row.term}' hold {row.coverage:.0%} of the observations."
+            )
             notices.append(Notice("low_coverage", f"{message} Forecasts are less sure than they say."))
     return notices
 
@@ -141,19 +148,31 @@ def hindcast(fit: Estimate, peeled: Peeled, seed: int) -> xr.Dataset:
     for peel, (model, refit) in peeled.fits.items():
         if refit.estimates.keys() != fit.estimates.keys():
             continue
-        last = model.years[1] if fit._states is not None else int(observed["year"].max()) - peel
+        last = model.years[1]
         known = observed[observed["year"] <= last - observed["term"].map(getattr(model, "late", {})).fillna(0)]
         naive = known.sort_values("year").groupby(["term", "group"])["observed"].last().rename("naive")
-        rows = observed.merge(_predictions(fit, last, model, refit, seed)).join(naive, on=["term", "group"], how="inner")
+        rows = observed.merge(_predictions(fit, last, model, refit, seed)).join(
+            naive, on=["term", "group"], how="inner"
+        )
         parts.append(rows.assign(peel=peel, years_ahead=rows["year"] - last))
-    title, about = "Hindcasts", (
-        f"Each of {len(parts)} peels predicts the observations of the next {AHEAD} years. The naive prediction is the "
-        "last value that the peel saw. The MASE is the model's mean absolute error over the naive one's, so below 1 is "
-        f"better. Coverage is that of the {LEVEL:.0%} prediction intervals. Inputs, such as weights, are taken as known."
+    title = "Hindcasts"
+    about = (
+        f"Each of {len(parts)} peels predicts the observations of up to {_ahead(fit.model)} more years. The naive "
+        "prediction is the last value that the peel saw. The MASE is the model's mean absolute error over the naive "
+        f"one's, so below 1 is better. Coverage is that of the {LEVEL:.0%} prediction intervals. Inputs, such as "
+        "weights, are taken as known."
     )
     if not sum(map(len, parts)):
         reason = "there is no observation to predict" if parts else "no peel converged with all of the fit's parameters"
-        return record(fit, "hindcast", title, about, pd.DataFrame(), None, [*notices, Notice("nothing_predicted", f"This check shows nothing: {reason}.")])
+        return record(
+            fit,
+            "hindcast",
+            title,
+            about,
+            pd.DataFrame(),
+            None,
+            [*notices, Notice("nothing_predicted", f"This check shows nothing: {reason}.")],
+        )
     details = pd.concat(parts, ignore_index=True)
     skills = {key: _skill(rows) for key, rows in details.groupby(["years_ahead", "term"])}
     summary = pd.DataFrame(skills).T.rename_axis(["years_ahead", "term"]).reset_index().infer_objects()

@@ -1,5 +1,6 @@
-"""The error of the Laplace approximation at the estimates, by importance sampling from its normal distribution."""
+"""The error of the Laplace approximation at the estimates, by sequential importance sampling."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,61 +15,101 @@ from scipy.special import logsumexp
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.laplace.integral import gaussian
-from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.joint import Joint, Part, misfit, residuals
 from bifrost_fit.estimation.laplace.mode import Mode
+from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.stepwise import evaluator
-from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.studies.refits import BETTER
 from bifrost_fit.studies.result import record
 
-PAIRS, _CHUNK = 5000, 100
+RUNS, DRAWS = 20, 500
 LEAST_SAMPLE = 100
 LARGE_GAP = 1.0
 
 
+def _excess(joint: Joint, part: Part, at: tuple[Array, ...], moves: tuple[Array, ...], tilt: Any = None) -> Array:
+    """A part's misfit, less the quadratic that stands for it. The quadratics of all parts add up to the normal's."""
+
+    def along(function: Callable[..., Any], length: Array) -> Any:
+        return function(part, *(state + length * move for state, move in zip(at, moves, strict=True)))
+
+    def tilted(length: Array) -> Array:
+        return along(misfit, length) + (tilt(at[0] + length * moves[0]) if tilt else 0.0)
+
+    zero, one = jnp.zeros(()), jnp.ones(())
+    slope, bend = jax.jvp(jax.grad(tilted), (zero,), (one,))
+    if joint.kernel.gauss_newton:
+        bend = (jax.jvp(partial(along, residuals), (zero,), (one,))[1] ** 2).sum()
+    return along(misfit, one) - along(misfit, zero) - slope - bend / 2
+
+
 @partial(Program, whole_loops=False)
-def _log_weights(form: Form, values: Array, arrays: Any, mode: Mode, normal: Array) -> Array:
-    """Of draws and their mirror images: the log of the true density over the normal one, which agree at the mode."""
+def _sampled(form: Form, values: Array, arrays: Any, mode: Mode, counters: Array) -> tuple[Array, Array]:
+    """By year: the log of the mean weight, and the effective sample.
+
+    The states are drawn from the last year back, and are resampled after each. The product of the mean weights is then
+    still unbiased, and the sample does not dwindle with the number of years.
+    """
     joint = Joint.of(form.kernel, form.by_name(values), arrays)
-    factor, least = gaussian(joint, mode), joint.value(mode.states)
+    factor, count = gaussian(joint, mode), len(mode.states)
+    key = jax.random.fold_in(jax.random.key(counters[0]), counters[1])
 
-    def weight(normal: Array) -> Array:
-        normal = jnp.where(arrays.active[:, None], normal, 0.0)
-        return least - joint.value(mode.states + factor.coloured(normal)) + (normal**2).sum() / 2
+    def back(later: Array, place: Array) -> tuple[Array, tuple[Array, Array]]:
+        following, keys = jnp.minimum(place + 1, count - 1), jax.random.split(jax.random.fold_in(key, place))
+        year, state, stepped = joint.years.at(place), mode.states[place], arrays.active[following] & (following > place)
+        moves = jax.random.normal(keys[0], later.shape) @ factor.root[place] - stepped * later @ factor.gain[following]
 
-    return jax.vmap(weight)(jnp.concatenate([normal, -normal])).reshape(2, -1).T
+        def excess(move: Array, next_move: Array) -> Array:
+            step = joint.step(year, joint.years.at(following))
+            total = _excess(
+                joint, joint.observed(year), (state,), (move,), partial(form.kernel.tilt, joint.shared, year=year)
+            )
+            total += jnp.where(stepped, _excess(joint, step, (state, mode.states[following]), (move, next_move)), 0.0)
+            return total + jnp.where(place == 0, _excess(joint, joint.first(), (state,), (move,)), 0.0)
+
+        logs = jnp.where(year.active, -jax.vmap(excess)(moves, later), 0.0)
+        logs = jnp.where(jnp.isnan(logs), -jnp.inf, logs)  # states that the model rules out
+        weights = jax.nn.softmax(logs)
+        chosen = jnp.searchsorted(jnp.cumsum(weights), (jnp.arange(DRAWS) + jax.random.uniform(keys[1])) / DRAWS)
+        return moves[jnp.minimum(chosen, DRAWS - 1)], (jax.nn.logsumexp(logs) - jnp.log(DRAWS), 1 / (weights**2).sum())
+
+    return jax.lax.scan(back, jnp.zeros((DRAWS, mode.states.shape[1])), jnp.arange(count), reverse=True)[1]
 
 
 def laplace(fit: Estimate, seed: int) -> xr.Dataset:
     """The gap is the sampled negative log-likelihood less the approximate one."""
     form, task, arrays = Form.of(fit.model), Optimum.of(fit).task, fit.model.arrays
-    guess, random = form.first_guess(arrays, fit._states), np.random.default_rng(seed)
+    guess = form.first_guess(arrays, fit._states)
     evaluate = evaluator(form, task, arrays, guess)
     mode, cold = evaluate(task.start(), guess).mode, evaluate(task.start(), form.first_guess(arrays))
-    chunks = (random.standard_normal((_CHUNK, *mode.states.shape)) for _ in range(PAIRS // _CHUNK))
-    logs = np.concatenate([_log_weights(form, task.values, arrays, mode, normal) for normal in chunks])
-    logs = np.where(np.isnan(logs), -np.inf, logs)  # states that the model rules out
-    gap = np.log(logs.size) - logsumexp(logs)
-    weights = np.exp(logs + gap)
-    sample, se = weights.sum() ** 2 / (weights**2).sum(), weights.mean(axis=1).std() / np.sqrt(PAIRS)
+    runs = [_sampled(form, task.values, arrays, mode, np.array([seed, run], np.uint32)) for run in range(RUNS)]
+    logs, samples = np.array(runs).transpose(1, 0, 2)[..., arrays.active]
+    gap = np.log(RUNS) - logsumexp(logs.sum(axis=1))
+    se, sample = np.exp(logs.sum(axis=1) + gap).std(ddof=1) / np.sqrt(RUNS), samples.sum(axis=0).min()
 
     notices = []
     if not sample >= LEAST_SAMPLE:
-        message = f"The effective sample is only {sample:.0f} of {logs.size} draws, so the gap and its error are rough."
+        message = (
+            f"The effective sample is only {sample:.0f} of {RUNS * DRAWS} draws, so the gap and its error are rough."
+        )
         notices.append(Notice("few_draws", f"{message} The self-test shows whether the estimates suffer."))
     if not abs(gap) <= LARGE_GAP:
         message = f"The approximation misses the negative log-likelihood by about {gap:+.1f}. Do not choose between"
         notices.append(Notice("laplace_rough", f"{message} models on less, and see the self-test for any bias."))
     if float(cold.residual) <= INNER_TOLERANCE and abs(other := float(cold.objective) - fit.nll) > BETTER:
-        message = f"From another start the states have a second optimum, whose negative log-likelihood differs by {other:+.3g}."
+        message = f"From another start the states have a second optimum, whose nll differs by {other:+.3g}."
         notices.append(Notice("second_optimum", f"{message} The errors of the series allow for one only."))
     row = {"nll": fit.nll, "sampled_nll": fit.nll + gap, "gap": gap, "gap_se": se, "effective_sample": sample}
     about = (
-        f"{logs.size} draws of the states from the normal approximation, weighted by their true density, give the "
+        f"{RUNS * DRAWS} draws of the states from the normal approximation, weighted by their true density, give the "
         "likelihood at the estimates without that approximation. The gap is 0 for a linear normal model. One that "
-        "does not change with the parameters harms no estimate."
+        "does not change with the parameters harms no estimate. The effective sample is that of the worst year."
     )
-    summary, details = pd.DataFrame([row | {"draws": logs.size}]), pd.DataFrame({"log_weight": logs.ravel()})
+    years = {"year": fit.model.years[0] + np.arange(logs.shape[1]), "gap": -logs.mean(axis=0)}
+    summary, details = (
+        pd.DataFrame([row | {"draws": RUNS * DRAWS}]),
+        pd.DataFrame(years | {"effective_sample": samples.sum(axis=0)}),
+    )
     return record(fit, "laplace", "The Laplace approximation", about, summary, details, notices, seed=seed)

@@ -79,7 +79,9 @@ def refit_peels(fit: Estimate, count: int) -> Peeled:
         else:
             fits[peel] = model, refit
     if 2 * len(fits) < count:
-        message = f"Only {len(fits)} of {count} peels could be used, which is too few to tell whether there is a pattern."
+        message = (
+            f"Only {len(fits)} of {count} peels could be used, which is too few to tell whether there is a pattern."
+        )
         notices.append(Notice("refits_failed", message))
     return Peeled(fits, notices)
 
@@ -90,7 +92,9 @@ def peels(fit: Estimate, count: int, found: Peeled) -> xr.Dataset:
     history = [(0, *row) for row in fit.history()[["quantity", "year", "value"]].itertuples(index=False)]
     history += [(peel, *key, value) for peel, (_, refit) in found.fits.items() for key, value in refit.history.items()]
     estimates = {0: fit.estimates} | {peel: refit.estimates for peel, (_, refit) in found.fits.items()}
-    details = pd.DataFrame([x for x in history if not fit.model.series[x[1]].detail], columns=["peel", "quantity", "year", "value"])
+    details = pd.DataFrame(
+        [x for x in history if not fit.model.series[str(x[1])].detail], columns=["peel", "quantity", "year", "value"]
+    )
     lowest = details.groupby("quantity")["value"].min()
     positive = [
         name for name, x in fit.model.series.items() if x.positive or (x.positive is None and lowest.get(name, 0) > 0)

@@ -76,7 +76,9 @@ def self_test(fit: Estimate, refits: int, seed: int) -> xr.Dataset:
     ).reset_index(names="parameter")
     used = int(converged.sum())
     if series is not None and used:
-        summary = pd.concat([summary, _of_series(fit, *(x[converged] for x in (*series, errors.series_se)))], ignore_index=True)
+        summary = pd.concat(
+            [summary, _of_series(fit, *(x[converged] for x in (*series, errors.series_se)))], ignore_index=True
+        )
     notices = failed_refits(failure(errors.flags), "self-test refits") + (_findings(summary, used) if used else [])
     details = pd.DataFrame(values[:, task.free], columns=names).assign(converged=converged)
     about = (
@@ -85,6 +87,8 @@ def self_test(fit: Estimate, refits: int, seed: int) -> xr.Dataset:
         "miss unless the truth is that bound. This tests the estimator, not whether the model suits the stocks."
     )
     if series is not None:
-        about += " Each data set has new states. A series is judged over all its years, by the logarithm if it is positive."
+        about += (
+            " Each data set has new states. A series is judged over all its years, by the logarithm if it is positive."
+        )
     title = "Self-test on simulated refits"
     return record(fit, "self_test", title, about, summary, details, notices, seed=seed, refits=refits, converged=used)

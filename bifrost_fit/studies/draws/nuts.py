@@ -16,8 +16,8 @@ from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
-from bifrost_fit.core.threads import cores
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation.objective import Form
 from bifrost_fit.studies.draws.posterior import Target
 

@@ -14,7 +14,15 @@ from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Model
 from bifrost_fit.studies.pointwise import pointwise
-from bifrost_fit.studies.refits import Refit, failed_refits, failure, known_series, main_history, refit_models, refit_simulated
+from bifrost_fit.studies.refits import (
+    Refit,
+    failed_refits,
+    failure,
+    known_series,
+    main_history,
+    refit_models,
+    refit_simulated,
+)
 from bifrost_fit.studies.result import record, require_converged, require_count
 
 log = logging.getLogger("bifrost_fit")

@@ -11,17 +11,17 @@ from jax import Array
 
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.estimation.normal import Optimum, normal_draws
-from bifrost_fit.estimation.objective import Form
+from bifrost_fit.estimation.objective import WHOLE, Form
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.stepwise import Stepwise
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.modelling.protocol import Model
-from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.studies.result import require_converged, require_count
 
 CHUNK = 250
@@ -47,7 +47,11 @@ def joint_draws(
 
     The states move with the parameters, by their derivative, and scatter about that.
     """
-    form, task, arrays = Form.of(model), optimum.task._replace(free=optimum.active), model.arrays
+    form, task, arrays = (
+        Form.of(model),
+        optimum.task._replace(free=optimum.active, hessian=np.int64(WHOLE)),
+        model.arrays,
+    )
     centre, rows = Stepwise().rates(form, task, arrays, task.start(), form.first_guess(arrays, task.states), rough=True)
     fitted = np.asarray(centre.mode.states)
     slopes = rows[:, -fitted.size :].reshape(-1, *fitted.shape)[:, years]
@@ -79,7 +83,9 @@ def history_draws(fit: Estimate, count: int, seed: int) -> xr.Dataset:
     for name, labels in model.series.items():
         vector, tag = vectors.split(name)
         grouped.setdefault(vector, {})[tag] = np.where(labels.known, drawn[name], np.nan)[:, : len(years)]
-    result = xr.Dataset(coords={"draw": np.arange(count), "year": years}, attrs={"simulated": int(model.data.simulated)})
+    result = xr.Dataset(
+        coords={"draw": np.arange(count), "year": years}, attrs={"simulated": int(model.data.simulated)}
+    )
     for name, parts in grouped.items():
         if "" in parts:
             result[name] = ("draw", "year"), parts[""], {"unit": model.series[name].unit}
@@ -87,5 +93,7 @@ def history_draws(fit: Estimate, count: int, seed: int) -> xr.Dataset:
         tags = np.array(list(parts), int)
         axis = "age" if tuple(tags) == getattr(model.kernel, "ages", None) else f"{name}_element"
         unit = model.series[f"{name}[{tags[0]}]"].unit
-        result = result.assign_coords({axis: tags}).assign({name: (("draw", "year", axis), np.stack([*parts.values()], -1), {"unit": unit})})
+        result = result.assign_coords({axis: tags}).assign(
+            {name: (("draw", "year", axis), np.stack([*parts.values()], -1), {"unit": unit})}
+        )
     return result

@@ -70,7 +70,9 @@ class Surface:
             terms = np.append(at.terms[k], prior)
             sound = bool(sound) and math.isfinite(prior)
             point = Point(sound, solution.values[k], terms, at.hessian[k], at.series[k], at.series_gradient[k])
-            points.append(point if at.series_variance is None else point._replace(series_variance=at.series_variance[k]))
+            points.append(
+                point if at.series_variance is None else point._replace(series_variance=at.series_variance[k])
+            )
         return points
 
     def task_at(self, values: np.ndarray, hessian: np.ndarray | None, held: dict[int, float]) -> Task:
@@ -167,7 +169,9 @@ class Quantity:
         terms[-2] += give * force**2 / 2
         return point._replace(series=series, terms=terms)
 
-    def held(self, surface: Surface, at: float, spread: float, give: float, values: np.ndarray, near: Point | None) -> Task:
+    def held(
+        self, surface: Surface, at: float, spread: float, give: float, values: np.ndarray, near: Point | None
+    ) -> Task:
         """The task that holds it at a position. The minimum under a pull lies exactly on the profile."""
         hessian = None if near is None else near.hessian
         if not self.derived:

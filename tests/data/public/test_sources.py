@@ -104,7 +104,7 @@ def test_an_empty_folder_lists_every_file_of_the_builder(tmp_path):
 
 
 def test_every_pin_matches_its_file(sources):
-    assert len(fetch(manifest(), sources)) == 30
+    assert len(fetch(manifest(), sources)) == len(manifest()) > 40
     with pytest.raises(InputError, match=r"Did you mean 'capelin/cap\.dat'"):
         fetch(["capelin/cap.txt"], sources)
 

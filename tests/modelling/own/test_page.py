@@ -64,6 +64,7 @@ def test_its_profile_and_its_peels_agree_with_scipy_and_every_check_runs():
         "identifiability",
         "residuals",
         "jitter",
+        "hindcast",
         "peels",
         "leave_out",
         "self_test",

@@ -1,0 +1,1 @@
+"""A user's state-space model, written as one year."""
