@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from bifrost_fit.models.aggmult.model import Aggmult as Aggmult
     from bifrost_fit.models.assessment.model import Assessment as Assessment
     from bifrost_fit.models.bifrost.model import Bifrost as Bifrost
+    from bifrost_fit.models.bifrost.state_space.model import BifrostStateSpace as BifrostStateSpace
     from bifrost_fit.models.cod.model import Cod as Cod
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
     from bifrost_fit.models.harp_seal import HarpSeal as HarpSeal
@@ -71,6 +72,7 @@ __all__, _find = on_first_use(
         "models.aggmult.model": "Aggmult",
         "models.assessment.model": "Assessment",
         "models.bifrost.model": "Bifrost",
+        "models.bifrost.state_space.model": "BifrostStateSpace",
         "models.cod.model": "Cod",
         "models.evacuation": "Evacuation",
         "models.harp_seal": "HarpSeal",

@@ -1,10 +1,12 @@
 """Ready-made data: the public Barents Sea tables, and a simulated example."""
 
+from bifrost_fit.analysis.ready_made import barents_2023
 from bifrost_fit.data.ready_made import (
     barents,
     barents_cod,
     cod_assessment,
     example,
+    example_state_space,
     harp_seal,
     herring_assessment,
     multspec,
@@ -13,9 +15,11 @@ from bifrost_fit.data.ready_made import (
 
 __all__ = [
     "barents",
+    "barents_2023",
     "barents_cod",
     "cod_assessment",
     "example",
+    "example_state_space",
     "harp_seal",
     "herring_assessment",
     "multspec",

@@ -26,6 +26,16 @@ def barents_fit(sources):
 
 
 @cache
+def state_space_data():
+    return bf.datasets.example_state_space()
+
+
+@cache
+def state_space_fit():
+    return bf.fit(bf.BifrostStateSpace(state_space_data()))
+
+
+@cache
 def maturation_fit():
     """The maturation model on the example: quick, and it needs no sources."""
     return bf.fit(bf.Maturation(example_data(), years=(1972, 2010)))

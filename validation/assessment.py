@@ -20,3 +20,9 @@ for row in ROWS:
     if row.configuration and "lowestoft" in row.folder:
         print(row.folder, fit.diagnose(["one_step", "laplace", "peels", "hindcast"]), sep="\n")
 print(pd.DataFrame(rows).to_string(float_format="{:.9g}".format))
+
+paper = bf.fit(bf.Cod(bf.datasets.barents_cod(), mortality="table")).history().query("quantity == 'cod_ssb'")
+ours = bf.fit(bf.Assessment(SOURCES / "cod-lowestoft", configuration="conf.cfg")).history().query("quantity == 'ssb'")
+both = paper.merge(ours.eval("value = value / 1e6").eval("se = se / 1e6"), on="year", suffixes=("_paper", ""))
+print("The cod paper's method beside it, in Mt", both.set_index("year").loc[[1946, 1987, 2013, 2024]], sep="\n")
+print(both.eval("value_paper / value").groupby(both["year"] > 2005).median())

@@ -42,7 +42,7 @@ def init(folder: Path, /) -> int:
 
 
 def _write(name: str, folder: Path, overwrite: bool, **options: Path | None) -> int:
-    from bifrost_fit.data.ready_made import READY_MADE
+    from bifrost_fit.analysis.ready_made import READY_MADE
 
     with progress():
         tables = READY_MADE[name](**options)
@@ -65,8 +65,10 @@ def _offer(name: str, what: str, *, downloads: bool) -> None:
 
 
 _offer("example", "the simulated example", downloads=False)
+_offer("example_state_space", "the simulated example of Bifrost with survey error", downloads=False)
 _offer("multspec", "the tables of the MULTSPEC paper", downloads=False)
 _offer("barents", "the public Barents Sea data", downloads=True)
+_offer("barents_2023", "the public Barents Sea data to 2023, assess the cod and the herring", downloads=True)
 _offer("barents_cod", "the public data of the cod assessment", downloads=True)
 _offer("cod_assessment", "the public cod data for the state-space assessment", downloads=True)
 _offer("herring_assessment", "the public herring data for the state-space assessment", downloads=True)

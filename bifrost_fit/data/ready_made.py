@@ -1,7 +1,6 @@
-"""The data sets that `bifrost_fit.datasets` offers, and that a specification can name."""
+"""The ready-made data that need no fit."""
 
 import os
-from collections.abc import Callable
 
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
@@ -39,6 +38,11 @@ def example() -> Data:
     return read_data(shipped("data", "example"))
 
 
+def example_state_space() -> Data:
+    """Simulated tables for `BifrostStateSpace`, drawn from that model. They need no network."""
+    return read_data(shipped("data", "example-state-space"))
+
+
 def harp_seal(*, sources: str | os.PathLike[str] | None = None) -> Data:
     """The public tables of the White Sea and Barents Sea harp seals, 1946–2019. They are found as for `barents`."""
     return seals.build(sources)
@@ -53,9 +57,3 @@ def scenario_c(*, sources: str | os.PathLike[str] | None = None) -> Data:
     """The tables of `harp_seal`, and assumed distributions of five species over the regions of Scenario C."""
     assumed = read_data({"distribution": shipped("data", "scenario-c", "distribution.csv")})
     return harp_seal(sources=sources).replace(**assumed)
-
-
-READY_MADE: dict[str, Callable[..., Data]] = {
-    make.__name__: make
-    for make in (barents, barents_cod, cod_assessment, example, harp_seal, herring_assessment, multspec, scenario_c)
-}

@@ -26,6 +26,7 @@ from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, SKETCH
 ROUGH = 0.01
 """A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
 _LEAST_INFORMATION = 2.0
+_MOST_RESTARTS = 2
 
 _slope = Program(differences.slope)
 _given_states = Program(differences.given_states, whole_loops=False)
@@ -75,6 +76,7 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
     guess = form.first_guess(arrays, task.states)
     evaluate, task = evaluator(form, task, arrays, guess), jax.device_put(task._replace(states=None))
     search, point = _begun(None, task)
+    _advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(())))
     if np.array_equal(task.metric, np.eye(len(point))):  # nothing is known of the curvature
         information = _information.prepare(form, point, task, arrays, guess)
         found = evaluate(point, guess)
@@ -85,10 +87,19 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
                 metric=np.linalg.cholesky((vectors / np.maximum(values, _LEAST_INFORMATION)) @ vectors.T)
             )
             guess = found.mode
-    advance, count = (
-        partial(_advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(()))).result(), task),
-        0,
-    )
+    end = _searched(evaluate, task, guess)
+    for _ in range(_MOST_RESTARTS * form.kernel.gauss_newton):
+        # Far from linear, the states may have two optima, and a search carries the worse one along.
+        cold = evaluate(end.point, form.first_guess(arrays))
+        if not (float(cold.residual) <= INNER_TOLERANCE and cold.objective < evaluate(end.point, end.solution).objective - 1e-6):
+            break
+        end = _searched(evaluate, task._replace(values=jax.device_get(task).to_values(np.asarray(end.point))), cold.mode)
+    return end
+
+
+def _searched(evaluate: Callable[[Any, Mode], Slope], task: Task, guess: Mode) -> Descent:
+    (search, point), count = _begun(None, task), 0
+    advance = partial(_advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(()))).result(), task)
     while True:
         found = evaluate(point, guess)
         search, point, end = advance(search, (found.objective, found.gradient, found.residual))

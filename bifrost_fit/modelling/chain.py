@@ -44,7 +44,9 @@ class Link(NamedTuple):
 
     parts: tuple[tuple[Any, Array], ...] = ()
     log_jacobian: Any = 0.0
-    """Of those functions. It is 0 where they are the state itself."""
+    """Of those functions; 0 where they are the state itself. The log density of an input that the state sets may join it."""
+    stiffening: Any = ()
+    """More residuals for the Gauss–Newton curvature, which stand for that of `log_jacobian`. They score nothing."""
 
     def log_density(self) -> Array:
         """One number."""

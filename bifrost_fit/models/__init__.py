@@ -12,6 +12,7 @@ _MODELS = {
     "aggmult": "aggmult.model:Aggmult",
     "assessment": "assessment.model:Assessment",
     "bifrost": "bifrost.model:Bifrost",
+    "bifrost_state_space": "bifrost.state_space.model:BifrostStateSpace",
     "cod": "cod.model:Cod",
     "evacuation": "evacuation:Evacuation",
     "harp_seal": "harp_seal:HarpSeal",

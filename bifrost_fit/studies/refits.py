@@ -102,6 +102,14 @@ def simulated_arrays(fit: Estimate, seed: int, number: int) -> Any:
     return _simulated(fit, seed, number)[0]
 
 
+def _redrawn_priors(fit: Estimate, task: Task, seed: int, number: int) -> np.ndarray:
+    """A prior is an observation from elsewhere, so it is simulated too: its centre scatters about the truth."""
+    on_log, mean, sd = task.prior
+    truth = np.where(on_log > 0, np.log(np.where((on_log > 0) & (fit._values > 0), fit._values, 1.0)), fit._values)
+    normal = np.random.default_rng([seed, number]).standard_normal(len(sd))
+    return np.stack([on_log, np.where(sd > 0, truth + sd * normal, mean), sd])
+
+
 def refit_simulated(fit: Estimate, task: Task, count: int, seed: int) -> tuple[np.ndarray, Uncertainty, Any]:
     """The estimates and errors of `count` fits to simulated data. With states, also their series and the true ones."""
     parts, tasks = [], stacks.shared(task._replace(states=None))
@@ -109,7 +117,9 @@ def refit_simulated(fit: Estimate, task: Task, count: int, seed: int) -> tuple[n
         log.info("Refitting simulated data: %d of %d done", first, count)
         drawn = (_simulated(fit, seed, number) for number in range(first, min(first + _CHUNK, count)))
         arrays, truths = zip(*drawn, strict=True)
+        priors = [_redrawn_priors(fit, task, seed, first + k) for k in range(len(arrays))]
         each = tasks._replace(values=np.tile(task.values, (len(arrays), 1)))
+        each = each._replace(prior=np.array(priors)) if task.prior[2].any() else each
         solution = solving.solve_many(Form.of(fit.model), each, stacks.stack(arrays))
         series = None if fit._states is None else (solution.at.series, np.array(truths))
         parts.append((solution.values, uncertainty(tasks, solution), series))

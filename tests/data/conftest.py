@@ -35,6 +35,9 @@ def small():
     rates = dict.fromkeys(["mortality", "mortality_sd", "pup_mortality", "pup_mortality_sd"], (0.05, 0.3))
     tables = {
         "capelin_survey": fill(survey, number_billions=(0, 40), weight_g=(6, 20)),
+        "capelin_survey_by_age": fill(_grid(year=years, age=[1, 2, 3]), number_billions=(50, 90)).assign(
+            total_biomass_kt=2000.0, maturing_biomass_kt=800.0
+        ),
         "capelin_catch": fill(_grid(year=years, month=[1, 10], age=[2, 3]), number_billions=(0, 2)),
         "capelin_landings": fill(_grid(year=years, season=["winter", "autumn"]), catch_kt=(500, 1900)),
         "cod": cod,

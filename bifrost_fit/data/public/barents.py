@@ -4,7 +4,6 @@ import json
 import os
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,12 +24,12 @@ _COD = {
     "m": "cod/natmort.csv",
     "catch_weight_kg": "cod/wcatch.csv",
 }
-_HERRING = ("herring/canum.txt", "herring/west.txt", "herring/matprop.txt", "herring/weca.txt")
+HERRING = ("herring/canum.txt", "herring/west.txt", "herring/matprop.txt", "herring/weca.txt")
 _SURVEY, _CATCH, _STOMACHS = "capelin/cap.dat", "capelin/catch.dat", "capelin/consumptionData.rda"
 _CANNIBALISM = "cod/Biological_cannibalism.xlsx"
 KOLA = "temperature/data_Kola_temp_months.xlsx"
 _ICES = "ices/sag_summary_raw.rda"
-FILES = (_SURVEY, _CATCH, _STOMACHS, *_COD.values(), _CANNIBALISM, KOLA, _ICES, *_HERRING)
+FILES = (_SURVEY, _CATCH, _STOMACHS, *_COD.values(), _CANNIBALISM, KOLA, _ICES, *HERRING)
 
 _SOURCE = "public Barents Sea data (Institute of Marine Research, ICES, PINRO)"
 _LAST_STOMACH_YEAR = 2010
@@ -47,6 +46,18 @@ def build(sources: str | os.PathLike[str] | None) -> Data:
 @lru_cache(maxsize=1)
 def _build(files: tuple[tuple[str, Path], ...]) -> Data:
     paths = dict(files)
+    tables, notes = published(paths)
+    ices = ices_assessments(paths[_ICES])
+    tables |= {
+        "capelin_landings": landings(ices["capelin"]["landings"], notes),
+        "cod": _cod(paths, notes),
+        "herring": _herring(paths, ices["herring"], notes),
+    }
+    return Data(tables, source=_SOURCE, notes=notes)
+
+
+def published(paths: dict[str, Path]) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables that rest on no assessment, and their notes."""
     as_published = read_data(
         {
             "capelin_survey": paths[_SURVEY],
@@ -60,32 +71,28 @@ def _build(files: tuple[tuple[str, Path], ...]) -> Data:
         "capelin_catch: the published monthly catch is taken to be of immature fish only.",
         "ration: the means for 1984-2003 are from Hagen and Schweder (2005), table 15. Age 11 stands for 11+.",
     ]
-    matrices = read_r(paths[_STOMACHS])["consumptionData"]
-    eaten, svalbard, grams = (_by_year_and_age(matrices[name]) for name in ("Cco", "SV", "Wco"))
-    ices = ices_assessments(paths[_ICES])
     tables = {
         **as_published,
-        "capelin_landings": _landings(ices["capelin"], notes),
-        "cod": _cod(paths, svalbard, grams / 1000, notes),
-        "herring": _herring(paths, ices["herring"], notes),
         "temperature": kola_temperature(paths[KOLA], notes),
-        "consumption": _consumption(eaten, notes),
+        "consumption": _consumption(_stomach_data(paths[_STOMACHS])["Cco"], notes),
         "cannibalism": _cannibalism(paths[_CANNIBALISM]),
     }
-    return Data(tables, source=_SOURCE, notes=notes)
+    return tables, notes
 
 
-def _long(wide: dict[str, pd.DataFrame], across: str = "age") -> pd.DataFrame:
+def long_table(wide: dict[str, pd.DataFrame], across: str = "age") -> pd.DataFrame:
     """Matrices with the same years and columns, as one long table."""
     first = next(iter(wide.values()))
     index = pd.MultiIndex.from_product([first.index, first.columns], names=["year", across])
     return pd.DataFrame({name: matrix.to_numpy(dtype=float).ravel() for name, matrix in wide.items()}, index)
 
 
-def _by_year_and_age(matrix: Any) -> pd.DataFrame:
-    """An R matrix of the stomach data, without the rows that pad it."""
-    frame = matrix.to_pandas().rename(index=int, columns=int)
-    return frame[~frame.index.duplicated() & (frame.index <= _LAST_STOMACH_YEAR)]
+@lru_cache(maxsize=1)
+def _stomach_data(path: Path) -> dict[str, pd.DataFrame]:
+    """Its R matrices by year and age, without the rows that pad them."""
+    matrices = read_r(path)["consumptionData"]
+    frames = {name: matrices[name].to_pandas().rename(index=int, columns=int) for name in ("Cco", "SV", "Wco")}
+    return {name: x[~x.index.duplicated() & (x.index <= _LAST_STOMACH_YEAR)] for name, x in frames.items()}
 
 
 def ices_excerpt(path: Path) -> bytes:
@@ -106,42 +113,51 @@ def ices_assessments(path: Path) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(columns).set_index("year").sort_index() for name, columns in found.items()}
 
 
-def _landings(summary: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    years = summary.index.to_numpy()
+def landings(tonnes: pd.Series, notes: list[str]) -> pd.DataFrame:
+    """The table, from the catch of each year."""
+    years = tonnes.index.to_numpy()
     winter = (years == 1986) | (years >= 1993)
     notes.append(
         f"capelin_landings: ICES gives annual landings. Those of {spans(years[winter])} are taken as winter catch; "
         f"the winter share of {spans(years[~winter])} is an assumption of the model."
     )
     season = np.where(winter, "winter", "annual")
-    return pd.DataFrame({"year": years, "season": season, "catch_kt": summary["landings"].to_numpy() / 1000})
+    return pd.DataFrame({"year": years, "season": season, "catch_kt": tonnes.to_numpy() / 1000})
 
 
-def _cod(paths: dict[str, Path], svalbard: pd.DataFrame, weights: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    published = {
+def _cod(paths: dict[str, Path], notes: list[str]) -> pd.DataFrame:
+    wide = {
         name: pd.read_csv(paths[file], index_col=0).rename(columns=lambda age: int(age.rstrip("+")))
         for name, file in _COD.items()
     }
-    years, ages = published["f"].index, range(1, 16)
-    wide = {name: matrix.reindex(index=years, columns=ages) for name, matrix in published.items()}
+    years = wide["f"].index
+    left_out = wide["number_billions"].index.difference(years)
+    notes.append(f"cod: {spans(left_out)} is left out, for want of f, m and age 3.")
     wide["number_billions"] /= 1e6
+    return with_young_cod(long_table({name: x.reindex_like(wide["f"]) for name, x in wide.items()}), paths, notes)
+
+
+def with_young_cod(assessed: pd.DataFrame, paths: dict[str, Path], notes: list[str]) -> pd.DataFrame:
+    """An assessment by year and age, with the Svalbard shares and the weights at ages 1-2."""
+    svalbard, weights = _stomach_data(paths[_STOMACHS])["SV"], _stomach_data(paths[_STOMACHS])["Wco"] / 1000
+    years, ages = assessed.index.unique("year"), range(1, 16)
+    wide = {name: column.unstack().reindex(columns=ages) for name, column in assessed.items()}
     wide["weight_kg"][[1, 2]] = weights[[1, 2]].reindex(years).fillna(weights.mean().round(6))
     wide["svalbard_share"] = (
         svalbard.reindex(years).fillna(svalbard.mean().round(6)).reindex(columns=ages).ffill(axis=1)
     )
     notes += [
-        f"cod: {spans(published['number_billions'].index.difference(years))} is left out, for want of f, m and age 3.",
         f"cod: svalbard_share, and the weights at ages 1-2, are known for {spans(svalbard.index)}; "
         f"{spans(years.difference(svalbard.index))} have the mean at age. Ages 11-15 have the share of age 10.",
         "cod: m includes cannibalism at ages 3-6.",
     ]
-    return _long(wide)
+    return long_table(wide)
 
 
 def _herring(paths: dict[str, Path], summary: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     catch, weight, maturity, catch_weight = (
         read_lowestoft(paths[file]).pivot(index="year", columns="age", values="value").loc[summary.index]
-        for file in _HERRING
+        for file in HERRING
     )
     numbers, f = herring.reconstruct(
         catch.to_numpy(),
@@ -164,13 +180,13 @@ def _herring(paths: dict[str, Path], summary: pd.DataFrame, notes: list[str]) ->
         "f": pd.DataFrame(f),
         "m": pd.DataFrame(np.broadcast_to(herring.NATURAL_MORTALITY, f.shape)),
     }
-    return _long(wide)
+    return long_table(wide)
 
 
 def kola_temperature(path: Path, notes: list[str]) -> pd.DataFrame:
     """A missing month is its long-term mean plus an anomaly, interpolated between the months around the gap."""
     wide = pd.read_excel(path, engine="calamine", index_col=0).set_axis(range(1, 13), axis=1)
-    long = _long({"temperature_c": wide}, "month")["temperature_c"]
+    long = long_table({"temperature_c": wide}, "month")["temperature_c"]
     normal = np.tile(wide.mean(), len(wide))
     filled = (normal + pd.Series(long.to_numpy() - normal).interpolate().to_numpy()).round(2)
     gaps = long.index[long.isna()]
@@ -184,10 +200,10 @@ def kola_temperature(path: Path, notes: list[str]) -> pd.DataFrame:
 
 def _consumption(eaten: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     notes.append("consumption: only capelin eaten in January-March is public. It is taken as eaten by immature cod.")
-    return _long({"kg_per_cod": eaten}, "cod_age").assign(quarter=1, prey="capelin", mature=0)
+    return long_table({"kg_per_cod": eaten}, "cod_age").assign(quarter=1, prey="capelin", mature=0)
 
 
 def _cannibalism(path: Path) -> pd.DataFrame:
     sheet = pd.read_excel(path, sheet_name="Data", engine="calamine", index_col=0)
     millions = sheet[[f"Age{age}" for age in range(7)]].set_axis(range(7), axis=1)
-    return _long({"number_billions": millions / 1000}, "prey_age")
+    return long_table({"number_billions": millions / 1000}, "prey_age")

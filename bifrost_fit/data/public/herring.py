@@ -9,6 +9,7 @@ recruits, spawning stock and mean F, on log scales.
 """
 
 import numpy as np
+import pandas as pd
 
 NATURAL_MORTALITY = np.array([0.9] * 3 + [0.15] * 13)
 REFERENCE_AGES = slice(5, 15)
@@ -72,3 +73,40 @@ def reconstruct(
     # Rounded, so that the last digits of the optimiser do not reach the hash of the data.
     numbers, f = _cohorts(best.x.round(3)[None], catch)
     return numbers[0].round(10), f[0].round(8)
+
+
+def calculated_back(
+    assessed: pd.DataFrame, catch: pd.DataFrame, weight: pd.DataFrame, maturity: pd.DataFrame, caught: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """A stock table by year and age, taken back to age 0 and to the first year of the published catches.
+
+    The two ages that make the plus group are taken to have had the same F, by their catches of three years. A year
+    class that the assessment has not seen is the geometric mean of those that it has, and a weight of 0 the mean at age.
+    """
+    found = {name: x.unstack() for name, x in assessed.set_index(["year", "age"]).items()}
+    plus, years = found["f"].columns[-1], pd.RangeIndex(catch.index[0], found["f"].index[-1] + 1)
+    older = catch.loc[:, plus:] + 1e-9
+
+    def pooled(values: pd.DataFrame) -> pd.DataFrame:
+        table = values.loc[:, :plus].copy()
+        table[plus] = (values.loc[:, plus:] * older).sum(axis=1) / older.sum(axis=1)
+        return table.reindex(years).ffill()
+
+    m = NATURAL_MORTALITY[: plus + 1]
+    taken = np.column_stack([catch.loc[:, : plus - 1], older.sum(axis=1)])
+    taken = pd.DataFrame(taken, catch.index).reindex(years, fill_value=0.0).to_numpy() * np.exp(m / 2)
+    number, f = (found[x].reindex(index=years, columns=range(plus + 1)).to_numpy(copy=True) for x in ("number_billions", "f"))
+    first = years.get_loc(found["f"].index[0])
+    for year in reversed(range(len(years) - 1)):
+        split = taken[max(year - 1, 0) : year + 2, -2:].sum(axis=0) + 1e-9
+        left = np.append(number[year + 1, 1:-1], number[year + 1, -1] * split / split.sum()) * np.exp(m)
+        blank = np.isnan(number[year])
+        number[year, blank], f[year, blank] = (left + taken[year])[blank], np.log1p(taken[year] / left)[blank]
+    number[-2:, 0] = np.exp(np.nanmean(np.log(number[first:, 0])))
+    number[-1, 1] = number[-2, 0] * np.exp(-m[0])
+    tables = {"number_billions": number, "f": np.nan_to_num(f), "m": np.broadcast_to(m, f.shape)}
+    weight, caught = (x.where(x > 0).fillna(x.where(x > 0).mean()) for x in (weight, caught))
+    biology = {"weight_kg": weight, "maturity": maturity, "catch_weight_kg": caught}
+    return {name: pd.DataFrame(x, years).round(10) for name, x in tables.items()} | {
+        name: found[name].combine_first(pooled(x)).sort_index().sort_index(axis=1).round(6) for name, x in biology.items()
+    }

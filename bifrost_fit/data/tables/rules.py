@@ -40,6 +40,22 @@ def survey(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
     return frame.assign(weight_g=frame["weight_g"].fillna(0.0))
 
 
+def survey_by_age(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """The two biomasses are the whole year's. They stand in one of its rows, or alike in several."""
+    first = ~frame.duplicated("year")
+    for name in ("total_biomass_kt", "maturing_biomass_kt"):
+        stated = frame[name].replace(np.inf, np.nan).groupby(frame["year"])
+        remedy = "Give the biomass of all ages together, in one row of the year or in all."
+        report.rows(frame, first & (stated.transform("nunique") > 1), name, "It differs within a year.", remedy)
+        absent = frame[name].groupby(frame["year"]).transform("count") == 0
+        report.rows(frame, first & absent, name, "The year has none.", remedy)
+        frame = frame.assign(**{name: stated.transform("max")})
+    too_large = first & (frame["maturing_biomass_kt"] >= frame["total_biomass_kt"])
+    remedy = "Give the part that is 14 cm or longer, in the same unit."
+    report.rows(frame, too_large, "maturing_biomass_kt", "It is not below the total biomass.", remedy)
+    return frame
+
+
 def landings(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
     """A year is either split by season or not."""
     report.rows(

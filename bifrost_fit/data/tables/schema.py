@@ -107,6 +107,11 @@ def _age(name: str, low: int = 0, plus: Literal["oldest", "marked", "alone"] = "
     return Column(name, "integer", low, MAX_AGE, plus=plus, aliases=("age", "alder", "возраст"))
 
 
+def _biomass(name: str) -> Column:
+    units = {f"{name}_t": 1e3, f"{name}_tonnes": 1e3, f"{name}_mt": 1e-3}
+    return Column(f"{name}_kt", high=2e4, usual=(10, 1e4), steady=10, blank=True, positive=True, units=units)
+
+
 def _seals(name: str, usual: tuple[float, float] | None = None, positive: bool = False) -> Column:
     units = {f"{name}_thousands": 1e-3}
     return Column(name, high=1e8, usual=usual, positive=positive, amount=not positive, units=units)
@@ -207,6 +212,13 @@ _TABLES = (
         ),
         whole=True,
         rule=rules.survey,
+    ),
+    Table(
+        "capelin_survey_by_age",
+        ("year", "age"),
+        (YEAR, _CAPELIN_AGE, _billions(1e4, (0.5, 500)), _biomass("total_biomass"), _biomass("maturing_biomass")),
+        whole=True,
+        rule=rules.survey_by_age,
     ),
     Table(
         "capelin_catch",

@@ -15,6 +15,8 @@ _ONE_SEX = 0.1
 """The least share of either sex in a survey."""
 _CONDITION = (1.5, 12.0)
 """Of the mean capelin, 1000 × g / cm³. The surveys of 1972–2019 give 3.3 to 4.8."""
+_MEAN_WEIGHT = (1.5, 22.0)
+"""In grams, over all ages."""
 _COHORT = 5.0
 """A year class may seem to change this many times more than it can, through the errors of two years."""
 
@@ -35,6 +37,7 @@ _CAUGHT = _Ceiling("catch", 600, "billions", "number_billions")
 _CEILINGS = {
     "capelin_survey": _SURVEYED,
     "capelin_by_area": _SURVEYED,
+    "capelin_survey_by_age": _Ceiling("number", 3000, "billions", "number_billions"),
     "maturing_capelin": _Ceiling("number", 1500, "billions", "number_billions"),
     "capelin_catch": _CAUGHT,
     "catch_by_area": _CAUGHT,
@@ -91,6 +94,12 @@ def _against_limits(frame: pd.DataFrame, table: Table) -> Iterator[tuple[pd.Inde
         if len(over := totals[totals > ceiling.most]):
             message = f"The {ceiling.what} of {spans(over.index)} is {'up to ' * (len(over) > 1)}{over.max():.0f} "
             yield over.index, f"{message}{ceiling.unit}, and no year can have over {ceiling.most:g}.", ceiling.amount
+    if table.name == "capelin_survey_by_age":
+        by_year = frame.groupby("year")
+        weight = by_year["total_biomass_kt"].max() / by_year["number_billions"].sum()
+        if len(odd := weight[~weight.between(*_MEAN_WEIGHT)]):
+            message = f"In {spans(odd.index)} the numbers do not suit the biomass: the mean capelin would weigh"
+            yield odd.index, f"{message} {odd.iloc[0]:.3g} g, where 2.5 to 12 is usual.", "number_billions"
     if ceiling is _SURVEYED:
         weight, volume = (
             (frame["number_billions"] * x).groupby(frame["year"]).sum()
@@ -104,7 +113,7 @@ def _against_limits(frame: pd.DataFrame, table: Table) -> Iterator[tuple[pd.Inde
 
 def _against_cohorts(frame: pd.DataFrame, table: Table) -> Iterator[tuple[pd.Index, str, str]]:
     """Fish of an age and over are what is left of those a year younger. A survey sees all capelin from age 2."""
-    if table.name not in ("capelin_survey", "cod", "herring") or frame["year"].nunique() < _FEW_YEARS:
+    if table.name not in ("capelin_survey", "capelin_survey_by_age", "cod", "herring") or frame["year"].nunique() < _FEW_YEARS:
         return
     counted = frame[frame["number_billions"].notna() & (frame["age"] >= 2)]
     assessed = "f" in frame

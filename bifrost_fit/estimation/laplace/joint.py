@@ -32,7 +32,7 @@ def misfit(part: Part, *states: Array) -> Array:
 def residuals(part: Part, *states: Array) -> Array:
     """Its standardised residuals, end to end. Those outside a mask are 0."""
     if isinstance(found := part(*states), Link):
-        return found.standardised()
+        return jnp.concatenate([found.standardised(), *found.stiffening])
     return jnp.concatenate([found[name].standardised().ravel() for name in sorted(found)])
 
 

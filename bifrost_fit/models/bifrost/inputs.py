@@ -43,13 +43,15 @@ class CodYear(NamedTuple):
 
 
 def cod_assessment(
-    table: pd.DataFrame, years: np.ndarray, young_weights: tuple[float, ...], place: str, notices: list[Notice]
+    table: pd.DataFrame, years: np.ndarray, young_weights: tuple[float, ...] | None, place: str, notices: list[Notice]
 ) -> CodYear:
-    """The cod table in these calendar years. Every age from 3 up must be there."""
+    """The cod table in these calendar years. Every age from 3 up must be there. Some models have no young cod."""
     stock = assessed(table, 3, years, f"{place}, table cod", ", or use fewer years", fewest_ages=1)[0]
     ages = range(2, 3 + len(stock.number))
 
     young_weight = grid(table, "weight_kg", {"age": range(3), "year": years})
+    if young_weights is None:
+        young_weight, young_weights = np.ones_like(young_weight), (1.0, 1.0, 1.0)
     if (assumed := np.flatnonzero(np.isnan(young_weight).all(axis=1))).size:
         weights = ", ".join(f"{young_weights[age]:g} kg at age {age}" for age in assumed)
         notices.append(Notice("assumption", f"Young cod are assumed to weigh {weights} (option young_cod_weights)."))

@@ -25,18 +25,19 @@ class Totals(NamedTuple):
     cod: Sampled
 
 
-def with_cod(table: pd.DataFrame, years: np.ndarray, cod: CodYear, place: str) -> pd.DataFrame:
+def with_cod(table: pd.DataFrame, years: np.ndarray, cod: CodYear, place: str, *, calendar: bool = False) -> pd.DataFrame:
     """The consumption rows that the model can speak of, each with the cod it stands for in mid-quarter.
 
-    `year` becomes the model year. `hunting` and `others` are the billions that can and cannot meet capelin. A row for
-    January to March stands for cod outside Svalbard. Cod under 3 are left out: their numbers are not data.
+    `year` becomes the model year, unless that is the `calendar` year. `hunting` and `others` are the billions that can
+    and cannot meet capelin. A row for January to March stands for cod outside Svalbard. Cod under 3 are left out:
+    their numbers are not data.
     """
     if "area" in table and table["area"].nunique() > 1:
         raise InputError(
             f"{place}, table consumption: it is given by area, and Bifrost has no areas. "
             "Give one mean for all areas, weighted by the cod in each."
         )
-    table = table.assign(calendar_year=table["year"], year=table["year"] - (table["quarter"] < 4))
+    table = table.assign(calendar_year=table["year"], year=table["year"] - ((table["quarter"] < 4) & (not calendar)))
     table = table[table["year"].isin(years) & (table["cod_age"] >= 3)]
     table = table.assign(cod_age=table["cod_age"].clip(upper=cod.ages[-1]))
     at = (table["cod_age"].to_numpy() - 3, table["calendar_year"].to_numpy() - years[0])

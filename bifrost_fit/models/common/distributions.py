@@ -34,6 +34,42 @@ class NoisyExponential(NamedTuple):
         return Normal(self.mean * jax.random.exponential(size, self.mean.shape), self.sigma).sample(error)
 
 
+class LogStudentT(NamedTuple):
+    """log (X / median) / scale has Student's t with 4 degrees of freedom. Values below `limit` are recorded as 0."""
+
+    median: Array
+    scale: ArrayLike
+    limit: ArrayLike | None = None
+
+    def _parts(self, observed: Array) -> tuple[Array, Array, Array, Array]:
+        """Whether it is censored; the logarithm of the value or the limit; its t; and P(T < t), in closed form."""
+        limit = 0.0 if self.limit is None else self.limit
+        value = jnp.log(jnp.maximum(observed, limit) + TINY)
+        t = (value - jnp.log(self.median + TINY)) / self.scale
+        root = jnp.sqrt(4 + t**2)
+        half = 2 / (root * (root - t))
+        return observed < limit, value, t, half**2 * (3 - 2 * half)
+
+    def centre(self) -> Array:
+        return self.median
+
+    def log_density(self, observed: Array) -> Array:
+        censored, value, t, below = self._parts(observed)
+        return jnp.where(censored, jnp.log(below), jnp.log(0.375 / self.scale) - 2.5 * jnp.log1p(t**2 / 4) - value)
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        censored, _, _, below = self._parts(observed)
+        return jnp.where(censored, 0.0, below), below
+
+    def sample(self, key: Array) -> Array:
+        draw = self.median * jnp.exp(self.scale * jax.random.t(key, 4.0, self.median.shape))
+        return draw if self.limit is None else jnp.where(draw < self.limit, 0.0, draw)
+
+    def standardised(self, observed: Array) -> Array:
+        censored, _, t, below = self._parts(observed)
+        return jnp.where(censored, -jnp.sqrt(1e-12 - 2 * jnp.log(jnp.where(censored, below, 0.5))), t * (5 / 7) ** 0.5)
+
+
 class CensoredNormal(NamedTuple):
     """X = max(0, Y), with Y ~ N(mean, sigma²)."""
 
@@ -83,3 +119,6 @@ class StomachMean(NamedTuple):
         fed, mean = -jnp.expm1(-self.meals), self.positive.mean
         draw = self.positive._replace(mean=mean / (fed + TINY)).sample(key)
         return jnp.where(jax.random.uniform(zero_key, mean.shape) < fed, draw, 0.0)
+
+    def standardised(self, observed: Array) -> Array:
+        return jnp.where(observed == 0, -jnp.sqrt(2 * self.meals + TINY), self.positive.standardised(observed))

@@ -28,7 +28,7 @@ class Observed(NamedTuple):
 
 
 def observe(
-    name: str, values: np.ndarray, zeros: Zeros, limit: float | None = None, spread: np.ndarray | float = 1.0
+    name: str, values: np.ndarray, zeros: Zeros, limit: Any = None, spread: np.ndarray | float = 1.0
 ) -> tuple[Observed, list[Notice]]:
     """Prepare observations for a lognormal term. They are blank where missing, and years are their last axis.
 
@@ -45,11 +45,11 @@ def observe(
         smallest = np.where(np.isinf(smallest), smallest.min(), smallest)
         limits = np.where((values == 0).any(axis=-1, keepdims=True), smallest / 2, 0.0)
     else:
-        limits = np.full_like(smallest, limit)
+        limits = np.zeros_like(smallest) + limit
     low = (values == 0) | (values < limits)
     notices = []
     if low.any():
-        used = ", ".join(f"{value:.3g}" for value in np.unique(limits[low.any(axis=-1)]))
+        used = ", ".join(f"{value:.3g}" for value in np.unique(np.broadcast_to(limits, low.shape)[low]))
         fate = "0, and are left out" if zeros == "drop" else f"censored: scored as below the detection limit ({used})"
         notices.append(Notice("zeros", f"{low.sum()} of {mask.sum()} observations of '{name}' are {fate}."))
     if zeros == "drop":

@@ -8,7 +8,7 @@ from jax.scipy.stats import multivariate_normal, norm
 
 import bifrost_fit as bf
 from bifrost_fit.core.compiling import Program
-from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.joint import Joint, misfit
 from tests.models.assessment import stock
 from tests.models.assessment.stock import AGES, CATCH_WEIGHT, MATURITY, WEIGHT, YEARS, M
 
@@ -84,7 +84,7 @@ def built(folder, case):
 @Program
 def ours(kernel, p, arrays, states):
     found = Joint.of(kernel, p, arrays)
-    return found.tilted(states)
+    return found.process_misfits(states).sum() + found.of_observations(misfit, states).sum()
 
 
 @pytest.mark.parametrize("name", ["constant", "random_walk"])

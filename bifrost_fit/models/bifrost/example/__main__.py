@@ -1,8 +1,10 @@
-"""Writes the simulated example into a folder."""
+"""Writes both simulated examples into a folder."""
 
 import sys
+from pathlib import Path
 
-from bifrost_fit.models.bifrost.example.generate import generate
+from bifrost_fit.models.bifrost.example import generate, state_space
 
 if __name__ == "__main__":
-    generate().write(sys.argv[1], overwrite=True)
+    generate.generate().write(Path(sys.argv[1], "example"), overwrite=True)
+    state_space.generate()[0].write(Path(sys.argv[1], "example-state-space"), overwrite=True)

@@ -55,7 +55,8 @@ def _eaten(_: None, truth: Values, arrays: Arrays) -> Any:
     return ration_per_cod(truth, arrays.history, run), by_calendar_year(run.flows.eaten.young_cod)
 
 
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """To four digits."""
     numbers = table.select_dtypes(float).columns
     return table.assign(**{name: table[name].map(lambda value: float(f"{value:.4g}")) for name in numbers})
 
@@ -97,7 +98,7 @@ def _observed_consumption(table: pd.DataFrame, data: Data, random: np.random.Gen
 def generate(seed: int = SEED) -> Data:
     """A simulated data set made from `TRUTH`."""
     random = np.random.default_rng(seed)
-    tables = {name: _rounded(table[table["year"] >= SURVEYS[0]]) for name, table in stocks(TRUTH, random).items()}
+    tables = {name: rounded(table[table["year"] >= SURVEYS[0]]) for name, table in stocks(TRUTH, random).items()}
     data = Data(tables)
     model = Bifrost(data, years=SURVEYS)
     years = np.arange(*SURVEYS)
@@ -124,7 +125,7 @@ def generate(seed: int = SEED) -> Data:
         "cannibalism": cannibalism[cannibalism["year"].between(*STOMACH_YEARS)],
         "ration": ration,
     }
-    tables |= {name: _rounded(table) for name, table in observed.items()}
+    tables |= {name: rounded(table) for name, table in observed.items()}
     tables |= stomach_tables(true_consumption, tables["cod"], random)
     truth = ", ".join(f"{name} {value:g}" for name, value in TRUTH.items())
     notes = ["Every table is simulated. The years are labels only.", f"True parameters: {truth}."]
