@@ -14,7 +14,7 @@ $(READY): pyproject.toml
 
 # Fit the simulated example, project it, and write the report.
 demo: $(READY)
-	$(BIN)/bifrost-fit run example --out results/example --overwrite
+	$(BIN)/bifrost-fit run example-state-space --out results/example-state-space --overwrite
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadscope

@@ -32,7 +32,7 @@ OF_ENGINES = {
     *("Options", "options", "needs", "kernel", "arrays", "cells", "series"),
     *("settings", "derive", "review", "projector", "replicate", "current", "refuse_start"),
     *("centre", "log_density", "cdf", "sample", "over", "standardised"),
-    *("no_forecast", "years_ahead", "peeled", "notices", "state_names"),
+    *("no_forecast", "years_ahead", "peeled", "notices", "state_names", "totals", "observed_totals"),
 }
 """What the engines ask of a model or a distribution."""
 INTERNAL = {"Flags.converged"}
@@ -113,7 +113,10 @@ def files():
 def parameters():
     """Of the models whose parameters do not depend on the public data."""
     data = example_data()
-    models = [*(kind(data) for kind in (bf.Bifrost, bf.Maturation, bf.Evacuation)), bf.Multspec(bf.datasets.multspec())]
+    models = [
+        *(kind(data) for kind in (bf.Bifrost, bf.BifrostStateSpace, bf.Maturation, bf.Evacuation)),
+        bf.Multspec(bf.datasets.multspec()),
+    ]
     tables = {model.name: model.parameters for model in models}
     tables |= {"aggmult": AGGMULT_PARAMETERS, "harp_seal": SEAL_PARAMETERS}
     yield from (f"specification {name}: parameter {row.name}" for name, table in tables.items() for row in table)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from pydantic import ConfigDict, StrictBool, StrictFloat, StrictInt
 
+from bifrost_fit.analysis.ready_made import READY_MADE
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import one_file
 from bifrost_fit.core.options import Options, parse_options
@@ -20,7 +21,6 @@ from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
 from bifrost_fit.data.formats.any_table import holds_one_table, read_frame
 from bifrost_fit.data.formats.text import read_text
-from bifrost_fit.analysis.ready_made import READY_MADE
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.models import model_class

@@ -91,9 +91,14 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
     for _ in range(_MOST_RESTARTS * form.kernel.gauss_newton):
         # Far from linear, the states may have two optima, and a search carries the worse one along.
         cold = evaluate(end.point, form.first_guess(arrays))
-        if not (float(cold.residual) <= INNER_TOLERANCE and cold.objective < evaluate(end.point, end.solution).objective - 1e-6):
+        if not (
+            float(cold.residual) <= INNER_TOLERANCE
+            and cold.objective < evaluate(end.point, end.solution).objective - 1e-6
+        ):
             break
-        end = _searched(evaluate, task._replace(values=jax.device_get(task).to_values(np.asarray(end.point))), cold.mode)
+        end = _searched(
+            evaluate, task._replace(values=jax.device_get(task).to_values(np.asarray(end.point))), cold.mode
+        )
     return end
 
 

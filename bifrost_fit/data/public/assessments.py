@@ -7,7 +7,11 @@ from bifrost_fit.data.formats.ices import assessment_files
 from bifrost_fit.data.public.sources import fetch
 
 STOCKS = {
-    "cod": ("conf.cfg", "thousands", "Northeast Arctic cod data (Joint Russian-Norwegian Arctic Fisheries Working Group)"),
+    "cod": (
+        "conf.cfg",
+        "thousands",
+        "Northeast Arctic cod data (Joint Russian-Norwegian Arctic Fisheries Working Group)",
+    ),
     "herring": ("conf05CorObs.cfg", "millions", "Norwegian spring-spawning herring data (ICES WGWIDE)"),
 }
 """For each: its configuration, the unit of its numbers, and its source."""

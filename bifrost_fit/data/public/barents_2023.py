@@ -3,7 +3,6 @@
 import os
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bifrost_fit.data.dataset import Data
@@ -13,7 +12,7 @@ from bifrost_fit.data.public.herring import calculated_back
 from bifrost_fit.data.public.sources import fetch
 
 LAST_YEAR = 2023
-_BY_AGE, _ICES = "capelin/Biological_capelin.xlsx", "ices/SAG_summary_2021.csv"
+_BY_AGE, ICES = "capelin/Biological_capelin.xlsx", "ices/SAG_summary_2021.csv"
 _KOLA, _INFLOW = "temperature/Kola_section_temperature.xlsx", "temperature/Physical_Atlantic_inflow.xlsx"
 _REVISED_FROM = 2004
 _ADVICE_KT = {2022: 70.0, 2023: 62.0}
@@ -22,13 +21,15 @@ _SOURCE = "public Barents Sea data to 2023 (Institute of Marine Research, ICES, 
 
 def build(sources: str | os.PathLike[str] | None, cod: pd.DataFrame, herring: pd.DataFrame) -> Data:
     """`cod` and `herring` are the stock tables of their assessments."""
-    paths = fetch([*barents.FILES, _BY_AGE, _ICES, _KOLA, _INFLOW], sources)
+    paths = fetch([*barents.FILES, _BY_AGE, ICES, _KOLA, _INFLOW], sources)
     tables, notes = barents.published(paths)
-    notes += [f"{name}: numbers and f are from our own assessment, not the official one." for name in ("cod", "herring")]
+    notes += [
+        f"{name}: numbers and f are from our own assessment, not the official one." for name in ("cod", "herring")
+    ]
     tables |= {
         "capelin_survey_by_age": _survey_by_age(paths[_BY_AGE], notes),
         "capelin_catch": _with_later_years(tables["capelin_catch"], notes),
-        "capelin_landings": _landings(paths[_ICES], notes),
+        "capelin_landings": _landings(paths[ICES], notes),
         "cod": barents.with_young_cod(cod.set_index(["year", "age"]), paths, notes),
         "herring": _herring(herring, paths, notes),
         "temperature": _temperature(tables["temperature"]["temperature_c"].unstack(), paths, notes),
@@ -89,4 +90,6 @@ def _temperature(monthly: pd.DataFrame, paths: dict[str, Path], notes: list[str]
         f"temperature: from {means.index[0]} only yearly means are public, and the months keep their usual course. "
         f"After {kola.index.max()} the mean is that of Fugløya-Bear Island, less its usual {warmer:.1f} °C over Kola."
     )
-    return barents.long_table({"temperature_c": pd.concat([monthly, later.set_axis(monthly.columns, axis=1).round(2)])}, "month")
+    return barents.long_table(
+        {"temperature_c": pd.concat([monthly, later.set_axis(monthly.columns, axis=1).round(2)])}, "month"
+    )

@@ -95,7 +95,9 @@ def calculated_back(
     m = NATURAL_MORTALITY[: plus + 1]
     taken = np.column_stack([catch.loc[:, : plus - 1], older.sum(axis=1)])
     taken = pd.DataFrame(taken, catch.index).reindex(years, fill_value=0.0).to_numpy() * np.exp(m / 2)
-    number, f = (found[x].reindex(index=years, columns=range(plus + 1)).to_numpy(copy=True) for x in ("number_billions", "f"))
+    number, f = (
+        found[x].reindex(index=years, columns=range(plus + 1)).to_numpy(copy=True) for x in ("number_billions", "f")
+    )
     first = years.get_loc(found["f"].index[0])
     for year in reversed(range(len(years) - 1)):
         split = taken[max(year - 1, 0) : year + 2, -2:].sum(axis=0) + 1e-9
@@ -108,5 +110,6 @@ def calculated_back(
     weight, caught = (x.where(x > 0).fillna(x.where(x > 0).mean()) for x in (weight, caught))
     biology = {"weight_kg": weight, "maturity": maturity, "catch_weight_kg": caught}
     return {name: pd.DataFrame(x, years).round(10) for name, x in tables.items()} | {
-        name: found[name].combine_first(pooled(x)).sort_index().sort_index(axis=1).round(6) for name, x in biology.items()
+        name: found[name].combine_first(pooled(x)).sort_index().sort_index(axis=1).round(6)
+        for name, x in biology.items()
     }

@@ -113,7 +113,10 @@ def _against_limits(frame: pd.DataFrame, table: Table) -> Iterator[tuple[pd.Inde
 
 def _against_cohorts(frame: pd.DataFrame, table: Table) -> Iterator[tuple[pd.Index, str, str]]:
     """Fish of an age and over are what is left of those a year younger. A survey sees all capelin from age 2."""
-    if table.name not in ("capelin_survey", "capelin_survey_by_age", "cod", "herring") or frame["year"].nunique() < _FEW_YEARS:
+    if (
+        table.name not in ("capelin_survey", "capelin_survey_by_age", "cod", "herring")
+        or frame["year"].nunique() < _FEW_YEARS
+    ):
         return
     counted = frame[frame["number_billions"].notna() & (frame["age"] >= 2)]
     assessed = "f" in frame

@@ -25,7 +25,9 @@ class Totals(NamedTuple):
     cod: Sampled
 
 
-def with_cod(table: pd.DataFrame, years: np.ndarray, cod: CodYear, place: str, *, calendar: bool = False) -> pd.DataFrame:
+def with_cod(
+    table: pd.DataFrame, years: np.ndarray, cod: CodYear, place: str, *, calendar: bool = False
+) -> pd.DataFrame:
     """The consumption rows that the model can speak of, each with the cod it stands for in mid-quarter.
 
     `year` becomes the model year, unless that is the `calendar` year. `hunting` and `others` are the billions that can

@@ -59,7 +59,9 @@ def _setting(random: np.random.Generator) -> dict[str, pd.DataFrame]:
         "number_billions"
     ].sum()
     tables["capelin_catch"] = tables["capelin_catch"].query("month == 11 and 1 < age < 4").assign(month=8)
-    per_cod = long_table(np.ones((len(STOMACH_YEARS), len(COD_AGES))), "kg_per_cod", year=STOMACH_YEARS, cod_age=COD_AGES)
+    per_cod = long_table(
+        np.ones((len(STOMACH_YEARS), len(COD_AGES))), "kg_per_cod", year=STOMACH_YEARS, cod_age=COD_AGES
+    )
     tables["cod"] = tables["cod"].query("age >= 3")
     return tables | {"consumption": per_cod.assign(quarter=1, prey="capelin", mature=0.0, stomachs=100)}
 

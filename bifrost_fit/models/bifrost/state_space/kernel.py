@@ -106,7 +106,10 @@ class StateSpaceKernel(Chain):
         median, caught, mortality = process.january(p, earlier, state[FACTORS], before.rows, row.catches)
 
         def starts(food: Array, times: Array) -> tuple[tuple[Array, Array], Array]:
-            summer, with_catch = process.summer_of(p, sizes[NUMBERS], row, mortality, food), 1 + row.fishery * (times - 1)
+            summer, with_catch = (
+                process.summer_of(p, sizes[NUMBERS], row, mortality, food),
+                1 + row.fishery * (times - 1),
+            )
             winter = seasons.winter(p, times * sizes[SPAWNERS], with_catch * row.catches.winter, row.hunters, mortality)
             return (summer.start(sizes[1:4]), winter.start(times * sizes[SPAWNERS])), summer.gain
 
@@ -168,20 +171,33 @@ class StateSpaceKernel(Chain):
             was, before, year, normal = given
             more, old = fishable(earlier, before.rows) / fishable(was, before.rows), year.rows.catches
             wanted = Catches(old.immature * more[NUMBERS], old.elapsed, old.autumn * more[4], old.winter * more[4])
-            row, ratio = year.rows._replace(catches=wanted), p["catch_per_spawner"] * jnp.exp(p["sigma_catch"] * normal[-1])
+            row, ratio = (
+                year.rows._replace(catches=wanted),
+                p["catch_per_spawner"] * jnp.exp(p["sigma_catch"] * normal[-1]),
+            )
             state, taken = process.onwards(p, earlier, before.rows, row, normal[:-1])
             spawners, times = process.fished_down(p, earlier, before.rows, row, normal[:-1], ratio)
-            fished = state.at[SPAWNERS].set(jnp.log(spawners)), taken._replace(autumn=times * wanted.autumn, winter=times * wanted.winter)
+            fished = (
+                state.at[SPAWNERS].set(jnp.log(spawners)),
+                taken._replace(autumn=times * wanted.autumn, winter=times * wanted.winter),
+            )
             state, taken = jax.tree.map(partial(jnp.where, row.fishery), fished, (state, taken))
             state = jnp.where(year.active, state, earlier)
             return state, (state, taken)
 
-        first, normal = self.draw_first(p, fitted[0], years.at(0), keys[0]), jax.random.normal(keys[1], (len(fitted), fitted.shape[1] + 1))
+        first, normal = (
+            self.draw_first(p, fitted[0], years.at(0), keys[0]),
+            jax.random.normal(keys[1], (len(fitted), fitted.shape[1] + 1)),
+        )
         later = jax.lax.scan(step, first, (fitted[:-1], years.at(slice(-1)), years.at(slice(1, None)), normal[1:]))[1]
-        states, taken = jax.tree.map(lambda a, b: jnp.concatenate([a[None], b]), (first, years.at(0).rows.catches), later)
+        states, taken = jax.tree.map(
+            lambda a, b: jnp.concatenate([a[None], b]), (first, years.at(0).rows.catches), later
+        )
         terms, series = self.observe_all(p, states, years._replace(rows=years.rows._replace(catches=taken)))
 
         old, new = (jnp.stack([x.autumn, x.winter.sum(axis=1)], axis=1) for x in (years.rows.catches, taken))
         catch, factor = arrays.rows.catch, new / jnp.where(old > 0, old, 1.0)
-        catch = catch._replace(immature=taken.immature, maturing=catch.maturing * factor, unsplit=catch.unsplit * factor)
+        catch = catch._replace(
+            immature=taken.immature, maturing=catch.maturing * factor, unsplit=catch.unsplit * factor
+        )
         return arrays._replace(rows=arrays.rows._replace(catch=catch), observed=redraw_terms(terms, keys[2])), series

@@ -47,8 +47,9 @@ class BifrostStateSpace(TableModel):
     def _year_limits(self) -> YearLimits:
         limits = self._years_of("cod", "capelin_survey")
         if BY_AGE in self.data:
-            limits["capelin_survey"] = limits["capelin_survey"][0], max(
-                limits["capelin_survey"][1], self._years_of(BY_AGE)[BY_AGE][1]
+            limits["capelin_survey"] = (
+                limits["capelin_survey"][0],
+                max(limits["capelin_survey"][1], self._years_of(BY_AGE)[BY_AGE][1]),
             )
         herring = self.data["herring"]["year"]
         return limits | {"herring": (int(herring.min()), int(herring.max()) + 1)}
@@ -70,7 +71,9 @@ class BifrostStateSpace(TableModel):
         self.kernel = StateSpaceKernel(
             self.options.survey_errors, stomachs, censored, self.options.curvature == "gauss_newton"
         )
-        self.parameters = parameter_table(stomachs, unsplit=bool(catch.unsplit.any()), fishery=bool(catch.fishery.any()))
+        self.parameters = parameter_table(
+            stomachs, unsplit=bool(catch.unsplit.any()), fishery=bool(catch.fishery.any())
+        )
         rows = Inputs(
             survey.sizes,
             inputs.grown(survey.sizes, survey.number),
@@ -115,7 +118,9 @@ class BifrostStateSpace(TableModel):
             totals = targets.consumption_totals(rows, "capelin", years, cod.ages)
             values = np.where((years == years[0]) & (targets.QUARTERS[:, None] == 1), np.nan, totals.eaten)
         if np.isnan(values).all():
-            message = f"The term '{EATEN}' is left out: no table has capelin in cod for these years. Predation is assumed."
+            message = (
+                f"The term '{EATEN}' is left out: no table has capelin in cod for these years. Predation is assumed."
+            )
             self._notice("term_left_out", message)
             return np.array([1]), np.zeros((1, *cod.stock.number.shape)), None
         eaten: Any

@@ -25,8 +25,9 @@ _PRIORS = {
     "sigma_survival": "lognormal(-1.9, 0.4)",
     "sigma_recruits": "lognormal(-0.4, 0.3)",
     "recruits_correlation": "normal(0.45, 0.3)",
-    "mortality_correlation": "normal(0.5, 0.3)",
-    "mortality_growth_effect": "normal(0, 3)",
+    "mortality_correlation": "normal(0.5, 0.15)",
+    "sigma_mortality": "lognormal(-0.7, 0.3)",
+    "mortality_growth_effect": "normal(0, 2)",
     "maturity_growth_effect": "normal(0, 2)",
 }
 _ROWS = (
@@ -37,9 +38,9 @@ _ROWS = (
     estimated("feeding_half", "Mt", 0.5, 0.01, 100, "Available capelin at which cod eat half of that"),
     estimated("immature_availability", "", 0.1, 1e-4, 1, "Availability in April–December, over that of spawners"),
     estimated("median_residual_mortality", "1/quarter", 0.1, 0.002, 2, "Mortality besides cod and the fishery"),
-    estimated("mortality_growth_effect", "", 0, -15, 15, "Rise in its logarithm for each unit of growth", scale=1),
+    estimated("mortality_growth_effect", "", 0, -15, 15, "Rise in its deviation for each unit of growth", scale=1),
     estimated("mortality_correlation", "", 0.5, -0.98, 0.98, "Autocorrelation of its deviations", scale=0.3),
-    sigma("sigma_mortality", 0.5, "what is new in each year's log residual mortality"),
+    sigma("sigma_mortality", 0.5, "what is new in each year's deviation of residual mortality"),
     estimated("max_recruits", "billions", 400, 1, 1e5, "Median number at age 1, with many spawners and no herring"),
     estimated("half_ssb", "Mt", 0.05, 1e-4, 20, "Spawning stock that gives half of that"),
     estimated("herring_effect", "1/Mt", 0.5, -5, 10, "Fall in log recruits for each Mt of herring aged 1–2", scale=0.5),
@@ -64,7 +65,9 @@ def parameter_table(stomachs: str, *, unsplit: bool, fishery: bool) -> tuple[Par
     """For this likelihood of the stomachs, or none; and for landings with or without a season."""
     idle = ["winter_share"] * (not unsplit) + ["max_consumption", "feeding_half"] * (not stomachs)
     idle += ["catch_per_spawner", "sigma_catch"] * (not fishery)
-    rows = [replace(row, fixed=True) if row.name in idle else replace(row, prior=_PRIORS.get(row.name, "")) for row in _ROWS]
+    rows = [
+        replace(row, fixed=True) if row.name in idle else replace(row, prior=_PRIORS.get(row.name, "")) for row in _ROWS
+    ]
     rows += [row for row in exact_table((), sexed=False) if row.name in _ASSUMED_AS_IN_BIFROST]
     if stomachs == "t_poisson":
         rows.append(error_scale(f"error_scale_{EATEN}", f"the term {EATEN}"))

@@ -117,7 +117,9 @@ def series(p: Values, state: Array, row: Row, mortality: Array) -> tuple[dict[st
     """A calendar year's quantities; and the kg of capelin that a cod of 1 kg ate in each quarter."""
     number, spawners = jnp.exp(state[NUMBERS]), jnp.exp(state[SPAWNERS])
     winter = seasons.winter(p, spawners, row.catches.winter, row.hunters, mortality)
-    rates = seasons.summer_rates(p, seasons.summer_food(number, row.fish, row.catches), row.fish, row.hunters, mortality)
+    rates = seasons.summer_rates(
+        p, seasons.summer_food(number, row.fish, row.catches), row.fish, row.hunters, mortality
+    )
     summer = seasons.summer(number, rates, row.fish, row.catches, row.hunters, mortality)
     autumn = seasons.autumn(p, number, row.fish, row.hunters)
     found = {
@@ -131,4 +133,6 @@ def series(p: Values, state: Array, row: Row, mortality: Array) -> tuple[dict[st
         "capelin_residual_mortality": mortality,
         "capelin_number": number,
     }
-    return found, jnp.concatenate([winter.intake.sum(keepdims=True), summer.intake, autumn.eaten[None] / row.hunters[5]])
+    return found, jnp.concatenate(
+        [winter.intake.sum(keepdims=True), summer.intake, autumn.eaten[None] / row.hunters[5]]
+    )

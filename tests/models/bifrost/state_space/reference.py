@@ -22,13 +22,18 @@ def needed(p, state, before, row):
     for quarter in (3, 2, 1):
         z = m
         if quarter > 1:
-            z += a * row.hunters[quarter + 1] * clearance(p, a * food * fish.grown[quarter - 2] * np.exp((3.5 - quarter) * m))
+            z += (
+                a
+                * row.hunters[quarter + 1]
+                * clearance(p, a * food * fish.grown[quarter - 2] * np.exp((3.5 - quarter) * m))
+            )
         older = older * np.exp(z) + catch.immature[quarter, 1:] * np.exp(catch.elapsed[quarter] * z)
     return np.array([number[0] + catch.immature[:, 0].sum(), *older, biomass])
 
 
 def mortality(p, state, before):
-    return p["median_residual_mortality"] * np.exp(p["mortality_growth_effect"] * before.fish.growth + state[5])
+    deviation = p["mortality_growth_effect"] * before.fish.growth + state[5]
+    return p["median_residual_mortality"] * np.exp(np.arcsinh(deviation))
 
 
 def step_density(p, earlier, state, before, row):
@@ -45,10 +50,18 @@ def step_density(p, earlier, state, before, row):
     caught = np.append(0, np.append(row.catches.immature[0, 1:], row.catches.autumn) * np.exp(-z * to_go))
 
     def scored(stock):
-        return np.log(needed(p, np.append(stock, state[5:]), before, row) + caught)
+        """In a fishery the catch is a multiple of the spawners, which has its own density."""
+        times = np.exp(stock[4] - state[4]) if row.fishery else 1.0
+        fished = row._replace(catches=row.catches._replace(winter=times * row.catches.winter))
+        return np.log(needed(p, np.append(stock, state[5:]), before, fished) + caught * np.append(np.ones(4), times))
 
     slopes = np.array([(scored(state[:5] + 1e-30j * unit)).imag / 1e-30 for unit in np.eye(5)])
     sigmas = [p["sigma_survival"]] * 4 + [p["sigma_spawners"]]
     total = stats.norm.logpdf(scored(state[:5]), np.log(expected), sigmas).sum() + np.linalg.slogdet(slopes)[1]
+    ratio = (row.catches.autumn + row.catches.winter.sum()) / np.exp(state[4])
+    total += row.fishery * stats.norm.logpdf(np.log(ratio), np.log(p["catch_per_spawner"]), p["sigma_catch"])
     means = [p["mortality_correlation"] * earlier[5], 0, p["recruits_correlation"] * earlier[7]]
-    return total + stats.norm.logpdf(state[5:], means, [p[f"sigma_{x}"] for x in ("mortality", "year_effect", "recruits")]).sum()
+    return (
+        total
+        + stats.norm.logpdf(state[5:], means, [p[f"sigma_{x}"] for x in ("mortality", "year_effect", "recruits")]).sum()
+    )

@@ -43,8 +43,8 @@ def values():
 
 
 @jax.jit
-def step(earlier, state):
-    year = model().arrays.at(0)._replace(rows=ROW)
+def step(earlier, state, fishery):
+    year = model().arrays.at(0)._replace(rows=ROW._replace(fishery=fishery))
     link = model().kernel.step(values(), earlier, state, year, year)
     return link.log_density(), link.standardised()
 
@@ -52,16 +52,24 @@ def step(earlier, state):
 onwards = jax.jit(lambda row, normal: process.onwards(values(), EARLIER, ROW, row, normal))
 
 
-@given(normals)
-def test_the_density_of_a_step_with_its_jacobian(moved):
+@given(normals, st.booleans())
+def test_the_density_of_a_step_with_its_jacobian(moved, fishery):
     state = EARLIER + moved
-    assert float(step(EARLIER, state)[0]) == pytest.approx(reference.step_density(values(), EARLIER, state, ROW, ROW), rel=1e-10)
+    expected = reference.step_density(values(), EARLIER, state, ROW, ROW._replace(fishery=fishery))
+    assert float(step(EARLIER, state, fishery)[0]) == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_fishery_that_takes_a_multiple_of_the_spawners():
+    spawners, times = process.fished_down(values(), EARLIER, ROW, ROW, np.zeros(8), 0.7)
+    catches = CATCHES._replace(autumn=times * CATCHES.autumn, winter=times * CATCHES.winter)
+    assert catches.autumn + catches.winter.sum() == pytest.approx(0.7 * spawners)
+    assert np.exp(onwards(ROW._replace(catches=catches), np.zeros(8))[0][4]) == pytest.approx(spawners)
 
 
 @given(normals)
 def test_a_run_forwards_gives_back_its_noise_and_takes_the_whole_catch(normal):
     state, taken = onwards(ROW, normal / 2)
-    assert step(EARLIER, state)[1] == pytest.approx(normal / 2, abs=1e-6)
+    assert step(EARLIER, state, False)[1][:8] == pytest.approx(normal / 2, abs=1e-6)
     for ours, recorded in zip(taken, CATCHES, strict=True):
         assert ours == pytest.approx(recorded)
 
@@ -115,6 +123,9 @@ def test_the_observations_of_all_quarters_and_both_sexes():
     assert found.cells["consumption_capelin"].labels["quarter"].tolist() == [1, 2, 3, 4]
     assert eaten.mask.all()
     cod = np.array([row.hunters[1], *row.hunters[3:]])
-    assert eaten.distribution.centre() @ (cod / row.observing.sampled) == pytest.approx(series["capelin_eaten"], rel=0.003)
+    assert eaten.distribution.centre() @ (cod / row.observing.sampled) == pytest.approx(
+        series["capelin_eaten"], rel=0.003
+    )
     assert survey.median == pytest.approx(np.array([0.8 * 400, 200, 50, 3]) * np.exp(0.1))
-    assert survey.scale == pytest.approx(np.array([0.3, 0.2, 0.2, 0.2]) * (np.array([400, 200, 50, 3]) / 100) ** -0.25)
+    cv = np.array([0.3, 0.2, 0.2, 0.2]) * (np.array([400, 200, 50, 3]) / 100) ** -0.25
+    assert survey.scale == pytest.approx(np.sqrt(np.log(1 + cv**2)))

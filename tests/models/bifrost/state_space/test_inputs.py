@@ -25,7 +25,10 @@ def test_the_shipped_example_is_what_its_generator_makes():
 
 def test_a_year_by_age_alone_has_the_stated_biomasses():
     data = only_by_age()
-    arrays, rows = bf.BifrostStateSpace(data).arrays.at(2022 - 1972), data["capelin_survey_by_age"].query("year == 2022")
+    arrays, rows = (
+        bf.BifrostStateSpace(data).arrays.at(2022 - 1972),
+        data["capelin_survey_by_age"].query("year == 2022"),
+    )
     number, sizes = arrays.observed["survey"], arrays.rows.sizes
     assert number == pytest.approx(rows["number_billions"].to_numpy())
     by_length = (sizes.biomass * number[:, None]).sum(axis=(0, 1)) * 1000
