@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bifrost_fit.analysis.fitting import fit as fit
     from bifrost_fit.analysis.many import fit_many as fit_many
     from bifrost_fit.analysis.projections.advising import advise as advise
+    from bifrost_fit.analysis.projections.optimising import optimise_rule as optimise_rule
     from bifrost_fit.analysis.projections.quota_risks import quota_risks as quota_risks
     from bifrost_fit.analysis.projections.simulating import pools as pools
     from bifrost_fit.analysis.projections.simulating import simulate as simulate
@@ -59,6 +60,7 @@ __all__, _find = on_first_use(
         "analysis.fitting": "compare fit",
         "analysis.many": "fit_many",
         "analysis.projections.advising": "advise",
+        "analysis.projections.optimising": "optimise_rule",
         "analysis.projections.quota_risks": "quota_risks",
         "analysis.projections.simulating": "pools simulate submodels",
         "analysis.projections.yield_curves": "yield_curves",

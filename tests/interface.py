@@ -6,6 +6,7 @@ from pathlib import Path
 import bifrost_fit as bf
 from bifrost_fit.analysis.projections.quota_risks import QuotaRisks
 from bifrost_fit.analysis.projections.yield_curves import YieldCurves
+from bifrost_fit.analysis.rule_search import RuleSearch
 from bifrost_fit.analysis.specification import _Content, _Row, shipped_specifications
 from bifrost_fit.cli import app
 from bifrost_fit.core.errors import Notice
@@ -26,7 +27,7 @@ from bifrost_fit.studies.result import Diagnosis, Profile, Study
 from tests.fits import example_data
 
 LISTING = Path(__file__).with_name("interface.txt")
-RESULTS = (bf.Fit, Study, Profile, Diagnosis, Projection, Advice, YieldCurves, QuotaRisks, Flags, Notice)
+RESULTS = (bf.Fit, RuleSearch, Study, Profile, Diagnosis, Projection, Advice, YieldCurves, QuotaRisks, Flags, Notice)
 """Users get these from calls, and do not make them."""
 OF_ENGINES = {
     *("Options", "options", "needs", "kernel", "arrays", "cells", "series"),
@@ -76,8 +77,9 @@ def python():
                 yield from options(name, value.Options)
                 yield f"specification model = {value.name}"
                 if hasattr(value, "projector"):
-                    projector = inspect.getmodule(inspect.signature(value.projector).return_annotation)
-                    yield from options(f"{name} projection", projector.ProjectionOptions)
+                    kinds = inspect.signature(value.projector).return_annotation.__mro__
+                    module = next(x for x in map(inspect.getmodule, kinds) if hasattr(x, "ProjectionOptions"))
+                    yield from options(f"{name} projection", module.ProjectionOptions)
     for kind in RESULTS:
         yield from members(kind)
     yield from options("Assessment fleet", FleetOptions)

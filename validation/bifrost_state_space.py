@@ -13,7 +13,7 @@ from bifrost_fit.data.public.sources import fetch
 from bifrost_fit.plots.style import ACCENT, INK, label, panels
 
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
-ASSUMED = {"autumn_exposure": 0.5, "winter_residual_share": 1.0, "sigma_spawners": 0.4, "feeding_exponent": 1.5}
+ASSUMED = {"autumn_exposure": 0.0, "immature_availability": 0.2, "winter_residual_share": 1.0, "sigma_spawners": 0.4}
 LEFT_OUT = {
     "growth on maturity": {"maturity_growth_effect": 0},
     "growth on mortality": {"mortality_growth_effect": 0},
@@ -36,24 +36,29 @@ def skill(fit: bf.Fit) -> pd.Series:
     ]
 
 
-def by_mean_survival(model: bf.BifrostStateSpace) -> float:
-    """The RMSE of logs of: the last survey's fish under 14 cm × the mean survival until then × the next weights."""
-    arrays = model.arrays.at(model.arrays.active)
-    sizes, number, years = (
-        arrays.rows.sizes,
-        np.where(arrays.mask["survey"], arrays.observed["survey"], np.nan),
-        model.years,
-    )
+def by_mean_survival(model: bf.BifrostStateSpace) -> dict[str, float]:
+    """The RMSE of logs of: the last survey's immature fish × the mean survival until then × the next weights."""
+    arrays, years = model.arrays.at(model.arrays.active), pd.RangeIndex(model.years[0] + 1, model.years[1] + 1)
+    sizes, number = arrays.rows.sizes, np.where(arrays.mask["survey"], arrays.observed["survey"], np.nan)
     small = number * (sizes.share / (1 + np.exp(2.4 * (sizes.length[:, None, None] - 14)))).sum(axis=(1, 3))
-    older = np.column_stack([small[:, :2], small[:, 2:].sum(axis=1)])[:-1]
-    ratio = (number[1:, 1:] * sizes.weight()[1:, 1:]).sum(axis=1) / (older * sizes.weight()[1:, 1:]).sum(axis=1)
-    logs = pd.Series(np.log(ratio), range(years[0] + 1, years[1] + 1))
-    return float(np.sqrt(((logs - logs.expanding().mean().shift()).loc[1990:] ** 2).mean()))
+    before = np.column_stack([small[:, :2], small[:, 2:].sum(axis=1)])[:-1]
+    after, weight = number[1:, 1:], sizes.weight()[1:, 1:]
+    survivals = {
+        "by age": np.where((after > 0) & (before > 0), after, np.nan) / before.clip(1e-9),
+        "of all": (after.sum(axis=1) / before.sum(axis=1))[:, None],
+        "of ages 2+": (after[:, 1:].sum(axis=1) / before[:, 1:].sum(axis=1))[:, None],
+    }
+    found = {}
+    for name, survival in survivals.items():
+        mean = np.exp(pd.DataFrame(np.log(survival)).expanding().mean().shift().to_numpy())
+        errors = np.log((before * mean * weight).sum(axis=1) / (after * weight).sum(axis=1))[years >= 1990]
+        found[name] = round(float(np.sqrt(np.mean(errors**2))), 3)
+    return found
 
 
 def checks(fit: bf.Fit) -> None:
     print(fit, fit.diagnose(["one_step", "laplace", "jitter", "peels", "self_test"], peels=10, refits=200), sep="\n")
-    print(skill(fit), f"By mean survival: {by_mean_survival(fit.model):.3f}", sep="\n")
+    print(skill(fit), f"By mean survival: {by_mean_survival(fit.model)}", sep="\n")
 
 
 def forms(fit: bf.Fit) -> None:
@@ -79,13 +84,17 @@ def priors(fit: bf.Fit) -> None:
     for name, value in ASSUMED.items():
         other = bf.fit(fit.model, fixed={name: value})
         rows[f"{name} = {value:g}"] = change(other) | {"nll above": other.nll - fit.nll}
+    free = bf.fit(fit.model, priors=dict.fromkeys(("catch_per_spawner", "sigma_catch"), "lognormal(0, 10)"))
+    rows["a free fleet"] = change(free) | {"nll above": free.nll - free.terms["prior"] - fit.nll + fit.terms["prior"]}
     print(pd.DataFrame(rows).T.round(2).to_string())
+    print("A free fleet:", free.estimates["catch_per_spawner"], yearly(free)["capelin_ssb"][1992], skill(free))
 
 
 def picture(fit: bf.Fit) -> None:
     exact = yearly(bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, 2014))))
     official = ices_capelin(fetch([ICES], None)[ICES])["SSB"].dropna().loc[1989:] / 1e6
-    value, lower, upper = (yearly(fit, column) for column in ("value", "lower", "upper"))
+    value = yearly(fit)
+    lower, upper = (value * np.exp(z * yearly(fit, "se") / value) for z in (-1.96, 1.96))
     figure, axes = panels(4, height=2.7)
     for panel, name in zip(axes, ("capelin_biomass", "capelin_ssb", "capelin_eaten", "capelin_recruits"), strict=True):
         panel.fill_between(value.index, lower[name], upper[name], color=INK, alpha=0.2, linewidth=0)
@@ -101,9 +110,7 @@ def picture(fit: bf.Fit) -> None:
     ssb = pd.concat({"ours": value["capelin_ssb"], "official": official}, axis=1).dropna()
     inside = official.between(lower["capelin_ssb"][official.index], upper["capelin_ssb"][official.index])
     print(f"Official SSB of {official.index[[0, -1]].tolist()}: inside our interval in {inside.sum()} of {len(inside)}")
-    print(
-        f"Median ratio {ssb.eval('ours / official').median():.2f}; correlation of logs {np.log(ssb).corr().iloc[0, 1]:.2f}"
-    )
+    print(f"Median ratio {ssb.eval('ours / official').median():.2f}, r of logs {np.log(ssb).corr().iloc[0, 1]:.2f}")
     print(ssb.loc[2009:2014].mean(), exact["capelin_ssb"].loc[2009:2014].mean())
     eaten = fit.draw_histories(draws=2000)["capelin_eaten"].sel(year=slice(1984, 2013)).mean("year")
     print(

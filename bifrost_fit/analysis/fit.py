@@ -9,6 +9,7 @@ from typing import Any, overload
 import xarray as xr
 
 from bifrost_fit.analysis.reattaching import with_model
+from bifrost_fit.analysis.rule_search import RULE_SEARCH, RuleSearch
 from bifrost_fit.analysis.saving import fit_bytes, fit_file, read_fit
 from bifrost_fit.analysis.sharing import Seen, digest_of, writing
 from bifrost_fit.core.display import DOUBTED, Display, Shown
@@ -70,13 +71,15 @@ class Fit(Estimate, Shown):
     ) -> Diagnosis:
         """Run all the checks that suit the model, or some.
 
-        They are "identifiability", "residuals", "jitter", "peels", "hindcast", "leave_out" and "self_test"; with
-        states, also "laplace", and "one_step" for the residuals. `starts` are for the jitter, `peels` for the hindcast
-        too, and `refits` for the self-test. A fit that has not converged gets identifiability and jitter only.
+        They are "identifiability", "residuals", "jitter", "peels", "hindcast", "leave_out", "self_test" and "replay";
+        with states, also "laplace", and "one_step" for the residuals. `starts` are for the jitter, `peels` for the
+        hindcast too, and `refits` for the self-test.
+        A fit that has not converged gets identifiability and jitter only.
         """
+        from bifrost_fit.analysis.projectors import replay_study
         from bifrost_fit.studies.checks.diagnose import diagnose
 
-        done = diagnose(self, checks, starts, peels, refits, seed)
+        done = diagnose(self, checks, starts, peels, refits, seed, replay_study)
         return Diagnosis({name_of(dataset): self._keep(dataset) for dataset in done})
 
     def draw_histories(self, *, draws: int = 1000, seed: int = 0) -> xr.Dataset:
@@ -130,7 +133,8 @@ class Fit(Estimate, Shown):
             raise InputError("This fit holds no studies. Run one first, such as a profile or a projection.")
         if name not in self.studies:
             raise InputError(unknown_name("study", name, self.studies))
-        kind = Projection if name == STUDY else Advice if name.startswith(STUDY_PREFIX) else view
+        kinds: dict[str, Any] = {STUDY: Projection, RULE_SEARCH: RuleSearch}
+        kind = kinds.get(name, Advice if name.startswith(STUDY_PREFIX) else view)
         return kind(self.studies[name])
 
     @property

@@ -34,7 +34,7 @@ def _offer(step: int, title: str, *commands: Any) -> None:
 _offer(1, "Fit", tables.init, tables.data, fits.run, batch.batch, fits.report)
 _offer(2, "Check a saved fit", studies.diagnose, studies.compare)
 _offer(3, "Measure its uncertainty", studies.profile, studies.bootstrap, studies.replicates, studies.sample)
-_offer(4, "Project it", projections.simulate, projections.advise, studies.forecast)
+_offer(4, "Project it", projections.simulate, projections.optimise, projections.advise, studies.forecast)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,8 +1,9 @@
 """The commands that project a saved fit."""
 
+import itertools
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
 from bifrost_fit.cli.saved import Saved, add_to
@@ -10,21 +11,56 @@ from bifrost_fit.core.display import tagged
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import write_all
 
+if TYPE_CHECKING:
+    from bifrost_fit.simulation.settings import SimulationTable
 
-def _rule_settings(texts: list[str]) -> dict[str, list[float]]:
+
+def _rule_settings(texts: list[str], flag: str = "--rule", example: str = "cod_f") -> dict[str, list[float]]:
     settings = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))
         if name in settings:
-            raise InputError(f"--rule {name} is given twice. Put its values in one list, as {name}=0.2,0.4.")
+            raise InputError(f"{flag} {name} is given twice. Put its values in one list, as {name}=0.2,0.4.")
         try:
             numbers = values.split(",")
             settings[name] = [float(value) for value in numbers]
         except ValueError:
-            raise InputError(f"--rule {text} cannot be read. Write it as cod_f=0.4, or cod_f=0.2,0.4.") from None
+            raise InputError(
+                f"{flag} {text} cannot be read. Write it as {example}=0.4, or {example}=0.2,0.4."
+            ) from None
         if any(value.strip() == "0" for value in numbers) and "." not in values and any(settings[name]):
-            raise InputError(f"--rule {text} may have a decimal comma. Write decimals with a point, and zero as 0.0.")
+            raise InputError(f"{flag} {text} may have a decimal comma. Write decimals with a point, and zero as 0.0.")
     return settings
+
+
+def _table(spec: str | None, flags: dict[str, Any]) -> "tuple[SimulationTable, Path]":
+    """The table [simulation] of a specification, with the flags that were given laid over it; and its folder."""
+    from bifrost_fit.analysis.specification import read_specification
+    from bifrost_fit.simulation.settings import read_table
+
+    given, folder = {}, Path()
+    if spec is not None:
+        specification = read_specification(spec)
+        if specification.content.simulation is None:
+            raise InputError(f"{specification.path}: it has no table [simulation]. Add one, or leave out --spec.")
+        given, folder = dict(specification.content.simulation), specification.path.parent
+    return read_table(given | {name: value for name, value in flags.items() if value is not None}), folder
+
+
+def _single(texts: list[str], flag: str, example: str) -> dict[str, float]:
+    settings = _rule_settings(texts, flag, example)
+    for name in (name for name, values in settings.items() if len(values) > 1):
+        raise InputError(f"{flag} {name} has several values. Give one, with a decimal point.")
+    return {name: values[0] for name, values in settings.items()}
+
+
+def _shown(result: Any, page: Path, csv: Path | None) -> int:
+    from bifrost_fit.data.formats.writing import csv_text
+
+    say(f"{result}\n\nReport: {page}")
+    if csv is not None:
+        write_all({csv: csv_text(result.summary())})
+    return DONE if result.trusted else NOT_TRUSTED
 
 
 def simulate(
@@ -64,30 +100,84 @@ def simulate(
     scheduler
         The address of a Dask scheduler.
     """
-    from bifrost_fit.analysis.specification import read_specification
-    from bifrost_fit.simulation.settings import read_table
-
-    given: dict[str, Any] = {}
-    folder = Path()
-    if spec is not None:
-        specification = read_specification(spec)
-        if specification.content.simulation is None:
-            raise InputError(f"{specification.path}: it has no table [simulation]. Add one, or leave out --spec.")
-        given, folder = dict(specification.content.simulation), specification.path.parent
     flags = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
-    given |= {name: value for name, value in flags.items() if value is not None}
-    given |= {"rules": _rule_settings(rule)} if rule else {}
-    settings = read_table(given)
+    settings, folder = _table(spec, flags | {"rules": _rule_settings(rule) if rule else None})
 
     from bifrost_fit.analysis.projections.simulating import simulate_table
-    from bifrost_fit.data.formats.writing import csv_text
 
     _, result, page = add_to(fit, lambda loaded: simulate_table(loaded, settings, folder, scheduler))
-    say(result)
-    say(f"\nReport: {page}")
-    if csv is not None:
-        write_all({csv: csv_text(result.summary())})
-    return DONE if result.trusted else NOT_TRUSTED
+    return _shown(result, page, csv)
+
+
+def optimise(
+    fit: Saved,
+    /,
+    *,
+    rule: list[str] | None = None,
+    free: list[str] | None = None,
+    bounds: list[str] | None = None,
+    weight: list[str] | None = None,
+    max_risk: list[str] | None = None,
+    spec: str | None = None,
+    replicates: int | None = None,
+    years: int | None = None,
+    discard: int | None = None,
+    seed: int | None = None,
+    draws: str | None = None,
+    csv: Path | None = None,
+) -> int:
+    """Find the harvest rule with the highest weighted yield within limits on the risks, and add it to a saved fit.
+
+    Parameters
+    ----------
+    rule
+        A setting and its start, as cod_f=0.4. Repeat it. By default each stock has an F and a trigger, or a target.
+    free
+        A setting to search over. It may be repeated. By default all but the CVs.
+    bounds
+        The range of a setting, as cod_f=0.1,0.8. It may be repeated.
+    weight
+        The worth of a tonne, as cod=1. A list, as capelin=0.1,0.3,1.0, gives a rule for each. By default 1 for all; a
+        stock that is not named beside others counts for nothing.
+    max_risk
+        The share of years that a stock may be below its limit, as capelin=0.3, or as one number for all. By default 0.05.
+    spec
+        A specification, whose table [simulation] gives the limits, pools and options. Its rules are not used.
+    replicates
+        By default 100.
+    years
+        By default 150.
+    discard
+        The first years, which do not count. By default 50.
+    seed
+        Of the search, by default 0. The result is judged on the next.
+    draws
+        The parameters: normal (the default), none, or the name of a study of the fit that holds draws.
+    csv
+        A file for the rules, with their yields and risks.
+    """
+    from bifrost_fit.simulation.rules import HarvestRule
+
+    table, folder = _table(
+        spec, {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
+    )
+    start = HarvestRule(**_single(rule, "--rule", "cod_f")) if rule else None
+    given = table.model_dump(
+        include={"limits", "replicates", "years", "discard", "seed", "draws", "order", "block", "options"}
+    )
+    given |= {"free": free, "bounds": _rule_settings(bounds or [], "--bounds")}
+    if worth := _rule_settings(weight or [], "--weight", "cod"):
+        given["weights"] = [dict(zip(worth, values, strict=True)) for values in itertools.product(*worth.values())]
+    if max_risk:
+        for_all = len(max_risk) == 1 and "=" not in max_risk[0]
+        risks = _single([f"all={max_risk[0]}"] if for_all else max_risk, "--max-risk", "capelin")
+        given["max_risk"] = risks["all"] if for_all else risks
+
+    from bifrost_fit.analysis.projections.optimising import optimise_rule
+    from bifrost_fit.analysis.projections.simulating import pools_of_table
+
+    _, result, page = add_to(fit, lambda x: optimise_rule(x, start, pools=pools_of_table(x, table, folder), **given))
+    return _shown(result, page, csv)
 
 
 def advise(

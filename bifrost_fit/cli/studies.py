@@ -68,7 +68,7 @@ def diagnose(
     ----------
     check
         Run only this check: identifiability, residuals, one_step, laplace, jitter, peels, hindcast, leave_out or
-        self_test. It may be repeated.
+        self_test, replay. It may be repeated.
     starts
         The number of jittered starts.
     peels

@@ -4,11 +4,13 @@ import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jax
 
 from bifrost_fit.core.runtime import require_float64
+from bifrost_fit.core.stored_programs import entry_of, read_program, write_program
 
 
 @cache
@@ -38,34 +40,43 @@ class Program:
     """
 
     def __init__(self, function: Callable[..., Any], *, whole_loops: bool = True) -> None:
+        self._function = function
         self._jitted = jax.jit(function, static_argnums=0)
         self._skipped_passes = "tree_reduction_rewriter" + ("" if whole_loops else ",small-while-loop-hoisting")
         self._compiled: dict[Hashable, Future[Any]] = {}
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
-        """How many times it has been traced."""
+        """For how many sets of shapes it is ready."""
         return len(self._compiled)
 
     def prepare(self, static: Any, *arguments: Any) -> "Future[Any]":
-        """Trace now, if these shapes are new, and compile in the background."""
+        """If these shapes are new: load it from an earlier process, or trace now and compile in the background."""
         require_float64()
         leaves, structure = jax.tree.flatten(arguments)
-        key = (static, structure, *(_kind(leaf) for leaf in leaves))
+        key = (static, structure, kinds := tuple(map(_kind, leaves)))
         with self._lock:
             if key not in self._compiled:
-                lowered = self._jitted.lower(static, *arguments)
-                self._compiled[key] = Future()
-                threading.Thread(target=self._compile, args=(lowered, self._compiled[key])).start()
+                future: Future[Any] = Future()
+                entry = entry_of((self._function, self._skipped_passes, static, kinds), structure)
+                if entry and (stored := read_program(entry)):
+                    future.set_result(stored)
+                else:
+                    lowered = self._jitted.lower(static, *arguments)
+                    threading.Thread(target=self._compile, args=(lowered, future, entry)).start()
+                self._compiled[key] = future
             return self._compiled[key]
 
-    def _compile(self, lowered: jax.stages.Lowered, future: "Future[Any]") -> None:
+    def _compile(self, lowered: jax.stages.Lowered, future: "Future[Any]", entry: Path | None) -> None:
         try:
             on_cpu = jax.default_backend() == "cpu"
             options = _cpu_options() | {"xla_disable_hlo_passes": self._skipped_passes} if on_cpu else None
             future.set_result(lowered.compile(options))
         except Exception as error:
             future.set_exception(error)
+        else:
+            if entry:
+                write_program(entry, future.result())
 
     def __call__(self, static: Any, *arguments: Any) -> Any:
         return self.prepare(static, *arguments).result()(*arguments)

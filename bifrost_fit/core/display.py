@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from bifrost_fit.core.errors import Notice
 
 DOUBTED = ", ON DOUBTFUL INPUT, do not use"
+FAILS_REPLAY = ", WHICH FAILS ITS REPLAY OF HISTORY"
 
 
 def tagged(notice: Notice) -> str:

@@ -28,6 +28,7 @@ class Notice(NamedTuple):
 
 
 DATA, SUSPECT, UNFAMILIAR = "data_warning", "suspect_data", "unfamiliar_input"
+UNLIKE_HISTORY = "replay_failed"
 
 
 def doubted(notices: Iterable[Notice]) -> bool:

@@ -54,6 +54,10 @@ def multspec() -> Data:
 
 
 def scenario_c(*, sources: str | os.PathLike[str] | None = None) -> Data:
-    """The tables of `harp_seal`, and assumed distributions of five species over the regions of Scenario C."""
+    """The tables of `harp_seal`, assumed distributions over the regions of Scenario C, and the history of its fish."""
     assumed = read_data({"distribution": shipped("data", "scenario-c", "distribution.csv")})
-    return harp_seal(sources=sources).replace(**assumed)
+    history, fish = barents(sources=sources), ("capelin_survey", "capelin_landings", "cod", "herring")
+    seals = harp_seal(sources=sources)
+    notes = [*seals.notes, *(note for note in history.notes if note.startswith(fish))]
+    tables = {**seals, **assumed, **{name: history[name] for name in fish}}
+    return Data(tables, source=f"{seals.source}; {history.source}", notes=notes)

@@ -44,7 +44,7 @@ class Link(NamedTuple):
 
     parts: tuple[tuple[Any, Array], ...] = ()
     log_jacobian: Any = 0.0
-    """Of those functions; 0 where they are the state itself. The log density of an input that the state sets may join it."""
+    """Of those functions; 0 where they are the state itself. An input that the state sets may add its density."""
     stiffening: Any = ()
     """More residuals for the Gauss–Newton curvature, which stand for that of `log_jacobian`. They score nothing."""
 

@@ -1,5 +1,6 @@
 """Plots of projections and of quota advice."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,15 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, panels
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, label, legend, legend_below, marked, panels
+from bifrost_fit.storage.frames import table_of
 
 _MOST_SURFACES = 4
-
-
-def _marked(figure: Figure, simulated: object) -> Figure:
-    if simulated:
-        figure.suptitle("Simulated data", color=ACCENT, fontsize=9, x=0.99, ha="right")
-    return figure
 
 
 def _surface(panel: Axes, rows: pd.DataFrame, x: str, y: str, top: float) -> None:
@@ -40,7 +36,7 @@ def _grid_axes(rules: pd.DataFrame) -> list[str]:
     return varying if numbers and full else []
 
 
-def yields(summary: pd.DataFrame, rules: pd.DataFrame, simulated: bool) -> Figure:
+def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -> Figure:
     """Mean yield of each stock: surfaces over a grid of two or three settings, and else by setting or by rule."""
     varying, stocks = _grid_axes(rules), list(summary.groupby("stock", sort=False))
     layers = sorted(summary[varying[2]].unique()) if len(varying) == 3 else [None]
@@ -62,7 +58,7 @@ def yields(summary: pd.DataFrame, rules: pd.DataFrame, simulated: bool) -> Figur
             )
             panel.set_ylim(bottom=0)
             label(panel, f"Yield of {stock}, ± 2 Monte Carlo errors", "Mt", x, whole_x=x == "rule")
-    return _marked(figure, simulated)
+    return marked(figure, projection)
 
 
 def fans(projection: xr.Dataset, rule: int) -> Figure:
@@ -84,7 +80,50 @@ def fans(projection: xr.Dataset, rule: int) -> Figure:
         panel.set_ylim(bottom=0)
         label(panel, str(one["title"].item()), str(one["unit"].item()))
         panel.locator_params(axis="x", nbins=5, integer=True)
-    return _marked(figure, data.attrs["simulated"])
+    return marked(figure, data)
+
+
+def replay(study: xr.Dataset) -> Figure:
+    """Each stock and yield of history, over 90% of the free runs, their median and one of them."""
+    series, summary = list(table_of(study, "details").groupby("quantity", sort=False)), table_of(study, "summary")
+    figure, axes = panels(len(series), 2, 2.2)
+    for panel, (name, rows) in zip(axes, series, strict=True):
+        years, failed = rows["year"], summary["statistic"][(summary["quantity"] == name) & ~summary["passed"]]
+        panel.fill_between(years, rows["lower"], rows["upper"], color=INK, alpha=0.2, linewidth=0, label="90% of runs")
+        panel.plot(years, rows["median"], color=INK, linewidth=1.2, label="their median")
+        panel.plot(years, rows["example"], color=ACCENT, linewidth=0.7, label="one run")
+        panel.plot(years, rows["history"], ".-", color="black", linewidth=1.2, markersize=3, label="history")
+        panel.set_ylim(bottom=0)
+        title = rows["title"].iloc[0] + f". FAILS in {', '.join(failed)}" * bool(len(failed))
+        label(panel, title, rows["unit"].iloc[0], whole_x=True)
+    legend_below(figure, axes[0])
+    return figure
+
+
+def rule_search(study: xr.Dataset) -> Figure:
+    """Yields and risks on fresh seeds: against each other where there are several weightings."""
+    rows, stocks = table_of(study, "summary"), json.loads(study.attrs["stocks"])
+    figure, (yields, risks) = panels(2, height=3.2)
+    varied = [stock for stock in stocks if rows[f"{stock}_weight"].nunique() > 1]
+    if len(rows) > 1 and len(stocks) > 1:
+        x, y = list(dict.fromkeys([*varied, *stocks]))[:2]
+        errors = (2 * rows[f"{stock}_yield_se"] for stock in (y, x))
+        yields.errorbar(rows[f"{x}_yield"], rows[f"{y}_yield"], *errors, fmt="o-", color=INK, ms=4, elinewidth=0.5)
+        for at, row in rows.iterrows():
+            yields.annotate(str(at), row[[f"{x}_yield", f"{y}_yield"]], (4, 4), textcoords="offset points", fontsize=8)
+        label(yields, "The trade-off, by search, ± 2 Monte Carlo errors", f"Yield of {y}, Mt", f"Yield of {x}, Mt")
+    else:
+        for at, (_, path) in enumerate(table_of(study, "details").groupby("search")):
+            yields.plot(path["step"], path["weighted_yield"], color=PALETTE[at % len(PALETTE)])
+        label(yields, "The search. Its replicates grow in number", "Weighted yield, Mt", "step", whole_x=True)
+    for stock, colour in zip(stocks, PALETTE, strict=False):
+        risks.errorbar(rows.index, rows[f"{stock}_risk"], 2 * rows[f"{stock}_risk_se"], fmt="o", c=colour, label=stock)
+        if (limit := rows[f"{stock}_max_risk"].iloc[0]) < 1:
+            risks.axhline(limit, color=colour, linestyle="--", linewidth=0.8)
+    risks.set(xticks=rows.index, xlim=(-0.5, len(rows) - 0.5), ylim=(0, None))
+    label(risks, "Risk on fresh seeds. Dashed: its limit", "Share of years", "search")
+    legend(risks)
+    return figure
 
 
 def risk_curves(advices: Sequence[xr.Dataset]) -> Figure:
@@ -100,4 +139,4 @@ def risk_curves(advices: Sequence[xr.Dataset]) -> Figure:
             "kept_apart" in about["warnings"]
         )
         label(panel, title, f"Risk of under {about['limit_kt']:g} kt", "Catch, kt")
-    return _marked(figure, any(advice.attrs["simulated"] for advice in advices))
+    return marked(figure, *advices)

@@ -12,7 +12,9 @@ def _name(simulated: Collection[str], fit: object) -> str:
     return f"{fit}{' (simulated data)' * (fit in simulated)}"
 
 
-def yield_curves(summary: pd.DataFrame, best: pd.DataFrame, stock: str, simulated: Collection[str]) -> Figure:
+def yield_curves(
+    summary: pd.DataFrame, best: pd.DataFrame, stock: str, simulated: Collection[str], failing: Collection[str]
+) -> Figure:
     """The mean yield, ± 2 Monte Carlo errors, against F and against the spawning stock. A ring marks the highest."""
     figure, (by_f, by_ssb) = panels(2, 2, 4.2)
     for index, (name, rows) in enumerate(summary.groupby("fit", sort=False)):
@@ -20,6 +22,7 @@ def yield_curves(summary: pd.DataFrame, best: pd.DataFrame, stock: str, simulate
         by_f.fill_between(rows["f"], rows["yield"] - reach, rows["yield"] + reach, color=colour, alpha=0.2, linewidth=0)
         for panel, x in ((by_f, "f"), (by_ssb, "ssb")):
             words = f"{_name(simulated, name)}: best F {top['f']:g} ({top['f_ages']})"
+            words += ". It fails its replay" * (name in failing)
             panel.plot(rows[x], rows["yield"], ".-", color=colour, markersize=4, label=words)
             panel.plot(top[x], top["yield"], "o", color=colour, markersize=9, markerfacecolor="none")
     for panel in (by_f, by_ssb):

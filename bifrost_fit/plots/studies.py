@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.modelling.distributions import Z95
-from bifrost_fit.plots import checks, profiles
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, panels, with_gaps
+from bifrost_fit.plots import checks, profiles, projections
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, marked, panels, with_gaps
 from bifrost_fit.storage.frames import table_of
 
 
@@ -93,6 +93,8 @@ _PLOTS: dict[str, Callable[[xr.Dataset], Figure]] = {
     "posterior": draws,
     "comparison": comparison,
     "forecast": forecast,
+    "replay": projections.replay,
+    "rule_search": projections.rule_search,
 }
 
 
@@ -101,9 +103,4 @@ def plot(study: xr.Dataset) -> Figure:
     attributes = study.attrs
     if table_of(study, "summary").empty:
         raise InputError(f"{attributes['title']}: there is nothing to plot. {attributes['about']}")
-    figure = _PLOTS[attributes["study"]](study)
-    remarks = ["Simulated data"] * attributes["simulated"]
-    remarks += ["NOT TO BE TRUSTED: see the warnings"] * (not attributes["trusted"])
-    if remarks:
-        figure.suptitle(". ".join(remarks), x=0.995, ha="right", fontsize=8, color=ACCENT)
-    return figure
+    return marked(_PLOTS[attributes["study"]](study), study)

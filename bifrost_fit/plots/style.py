@@ -5,11 +5,16 @@ import math
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from bifrost_fit.core.errors import UNLIKE_HISTORY
+
 INK, ACCENT, MUTED = "#1f5f8b", "#c8552b", "#777777"
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+"""After Okabe and Ito, whose colours stay apart for colour-blind readers."""
 
 
 class _Shown(Figure):
@@ -19,6 +24,19 @@ class _Shown(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=100)
         return image.getvalue()
+
+
+def marked(figure: Figure, *results: xr.Dataset) -> Figure:
+    """With a remark if a result is from simulated data, is not to be trusted, or fails its replay."""
+    about = [result.attrs for result in results]
+    remarks = ["Simulated data"] * any(x["simulated"] for x in about)
+    remarks += ["NOT TO BE TRUSTED: see the warnings"] * any(not x.get("trusted", True) for x in about)
+    remarks += ["The projection fails its replay of history"] * any(
+        f'"{UNLIKE_HISTORY}"' in x["warnings"] for x in about
+    )
+    if remarks:
+        figure.suptitle(". ".join(remarks), x=0.995, ha="right", fontsize=8, color=ACCENT)
+    return figure
 
 
 def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
@@ -53,4 +71,14 @@ def label(panel: Axes, title: str, y: str = "", x: str = "", *, whole_x: bool = 
 def legend(panel: Axes, *entries: Any, size: float = 7) -> None:
     """A legend to the right of a panel, as plain text."""
     for text in panel.legend(*entries, fontsize=size, loc="upper left", bbox_to_anchor=(1, 1)).get_texts():
+        text.set_parse_math(False)
+
+
+def legend_below(figure: Figure, panel: Axes) -> None:
+    """The entries of one panel, in a row under all of them."""
+    handles, names = panel.get_legend_handles_labels()
+    shown = figure.legend(
+        handles, names, loc="outside lower center", ncols=min(len(names), 5), frameon=False, fontsize=9
+    )
+    for text in shown.get_texts():
         text.set_parse_math(False)

@@ -65,11 +65,7 @@ def projection(studies: Studies) -> list[Section]:
     risks = summary.groupby("rule")["risk"].sum()
     rule = int(risks.idxmin())
     if several:
-        blocks.append(
-            picture(
-                simulation_plots.yields(summary, rules, about["simulated"]), "Mean long-term yield under each rule."
-            )
-        )
+        blocks.append(picture(simulation_plots.yields(summary, rules, data), "Mean long-term yield under each rule."))
         blocks += _best_rules(result, risks)
     if len(summary) <= _MOST_ROWS:
         blocks.append(_with_errors(summary, result))

@@ -5,7 +5,7 @@ import pandas as pd
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.plots import studies as study_plots
 from bifrost_fit.plots.checks import MOST_DIRECTIONS
-from bifrost_fit.report.blocks import Picture, Section, Table, picture, table
+from bifrost_fit.report.blocks import Picture, Section, Table, cell_text, picture, table
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.result import Studies, Study, held
 
@@ -26,6 +26,8 @@ _CAPTIONS = {
     "posterior": "One outline for each chain, with the fit's estimate ± 1.96 se in red.",
     "comparison": "Fits that have not converged have no dot.",
     "forecast": "The median, and 95% of the draws.",
+    "replay": "Each run has its own random years, so history should look like one of them, and need not follow the median.",
+    "rule_search": "Each point is the best rule for one set of weights.",
 }
 
 
@@ -40,6 +42,8 @@ def _blocks(study: Study) -> list[str | Table | Picture]:
     if kind == "identifiability" and len(summary) > MOST_DIRECTIONS:
         blocks.append(f"These are the weakest {MOST_DIRECTIONS} of {len(summary)} directions.")
         summary = summary[:MOST_DIRECTIONS]
+    if kind == "rule_search":
+        summary = summary.map(cell_text).T.add_prefix("search ").rename_axis("").reset_index()
     if len(summary):
         blocks += [table(summary, 6 if kind == "comparison" else 4), picture(study.plot(), _CAPTIONS[kind])]
     if "draws" in study.dataset and len(study.details()):

@@ -10,7 +10,8 @@ import xarray as xr
 from bifrost_fit.core.errors import UNFAMILIAR, Notice
 from bifrost_fit.simulation.chunks import Outcome, Plan
 from bifrost_fit.simulation.pools import columns
-from bifrost_fit.simulation.result import Projection
+from bifrost_fit.simulation.replay import Replay
+from bifrost_fit.simulation.result import UNCHECKED, Projection
 from bifrost_fit.simulation.statistics import STATISTICS
 from bifrost_fit.storage.frames import frame_to_dataset
 
@@ -55,11 +56,18 @@ def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
 
 
 def assemble(
-    plan: Plan, outcomes: Iterable[Outcome], *, draws: str, simulated: bool, notices: Sequence[Notice] = ()
+    plan: Plan,
+    outcomes: Iterable[Outcome],
+    *,
+    draws: str,
+    simulated: bool,
+    notices: Sequence[Notice] = (),
+    replay: Replay | None = None,
 ) -> Projection:
     """The result of a plan. `draws` says in words where its parameters came from."""
     projector, settings = plan.projector, plan.settings
     found, paths = _gather(plan, outcomes)
+    verdicts, notices = (replay.verdicts(), [*replay.notices, *notices]) if replay else ({}, notices)
     labels, axes = projector.quantities, ("quantity", "rule", "year")
     shared = {"rule": np.arange(len(plan.rules)), "year": plan.start + 1 + np.arange(settings.years)}
     fan = np.stack([np.quantile(paths[:, index], QUANTILES, axis=0) for index in range(len(labels))], axis=1)
@@ -75,6 +83,7 @@ def assemble(
         "title": ("quantity", [label.title for label in labels.values()]),
         "unit": ("quantity", [label.unit for label in labels.values()]),
         "limit": ("stock", list(plan.limits.values())),
+        "replay": ("stock", [verdicts.get(stock, UNCHECKED) for stock in plan.limits]),
         "recent_f": ("stock", [fishery.recent_f for fishery in projector.fisheries.values()]),
         "pool_years": ("pool_row", plan.scenarios.years),
         "pools": (("pool_row", "pool_column"), plan.scenarios.values),

@@ -25,6 +25,8 @@ class Plan(NamedTuple):
     settings: Settings
     start: int
     limits: dict[str, float]
+    effort: np.ndarray | None = None
+    """By year and stock, for the rule `AsFished`."""
 
 
 class Chunk(NamedTuple):
@@ -75,13 +77,14 @@ def replicate_arguments(plan: Plan, replicate: int, draw: dict[str, float] | Non
     for_world, for_years, for_errors, for_keys = map(np.random.default_rng, seeds)
     world = projector.world(plan.start, None if draw is None else (draw, for_world))
     first = int(np.argmax(scenarios.years == plan.start))
-    rows = draw_rows(len(scenarios.years), first, replicate, settings, for_years)
+    rows = draw_rows(len(scenarios.years), first, replicate, settings, for_years, getattr(projector, "run_years", 1))
     padded = -(-settings.years // YEAR_BLOCK) * YEAR_BLOCK
     course = Course(
         np.asarray(settings.years),
         scenarios.for_world(as_matrix(projector, world))[np.resize(rows, padded)],
         for_errors.standard_normal((padded, len(projector.fisheries))),
         for_keys.integers(2**32, size=(padded, 2), dtype=np.uint32),
+        np.resize(1.0 if plan.effort is None else plan.effort, (padded, len(projector.fisheries))),
     )
     return world.arrays, world.state, course
 

@@ -16,16 +16,18 @@ from bifrost_fit.modelling.distributions import log_sd
 from bifrost_fit.modelling.own.shipping import Frozen
 from bifrost_fit.modelling.own.tracing import Trace
 from bifrost_fit.simulation.protocol import Fishery
-from bifrost_fit.simulation.rules import MAX_F, HarvestRule, Recorded
+from bifrost_fit.simulation.rules import MAX_F, AsFished, HarvestRule, Recorded
 
 _TOLERANCE = 1e-5  # of the last step, in Mt or in F; both searches converge faster than linearly
 _MAX_STEPS = 50
+_FLAT = 1e-9
 
 
 class Controls(NamedTuple):
     """Rules as numbers, with the axes (stock, lane)."""
 
     f: Any
+    """For a stock that is managed by its catch: the share of the maturing stock to take, or 0 for its target."""
     trigger: Any
     target: Any
     open: Any
@@ -44,7 +46,12 @@ def controls(rules: Sequence[HarvestRule], fisheries: Mapping[str, Fishery], hun
         given, fishery = rule._of(stock), fisheries[stock]
         f = given["relative_f"] * fishery.recent_f if "relative_f" in given else given.get("f", 0.0)
         margin = log_sd(given.get("cv", fishery.survey_cv)) * NormalDist().inv_cdf(given.get("probability", 0.5))
-        aims = (f, given.get("trigger", 0.0), given.get("target", 0.0), "target" in given)
+        aims = (
+            1.0 if isinstance(rule, AsFished) else f,
+            given.get("trigger", 0.0),
+            given.get("target", 0.0),
+            "target" in given,
+        )
         return *aims, log_sd(given.get("cv", 0.0)), math.exp(-margin), isinstance(rule, Recorded)
 
     fished = np.array([[numbers(rule, stock) for stock in fisheries] for rule in rules], dtype=float).T
@@ -61,6 +68,23 @@ def largest_catch(forecast: Callable[[Array], Array], target: Array, most: Array
     It is exactly 0 where the target is missed without a catch. No entry depends on the others.
     """
 
+    def error(catch: Array) -> Array:
+        return catch - jnp.maximum(jnp.minimum(catch + forecast(catch) - target, most), 0.0)
+
+    return _root(error, most, lambda *_: _secant(forecast, target, most))
+
+
+def _root(error: Callable[[Array], Array], guess: Array, solve: Callable[..., Array]) -> Array:
+    """What `solve` finds, with the derivatives of a root of `error`. No entry depends on the others."""
+
+    def divided(slope: Callable[[Array], Array], change: Array) -> Array:
+        found = slope(jnp.ones_like(change))
+        return change / jnp.where(jnp.abs(found) > _FLAT, found, jnp.inf)
+
+    return jax.lax.custom_root(error, guess, solve, divided)
+
+
+def _secant(forecast: Callable[[Array], Array], target: Array, most: Array) -> Array:
     def step(search: tuple[Array, ...]) -> tuple[Array, ...]:
         catch, before, gap_before, low, high, done, count = search
         gap = forecast(catch) - target
@@ -87,8 +111,14 @@ def _f_for_quota(catch_at: Callable[[Array], Array], intended: Array, error: Arr
         trial = jnp.clip(f + (quota - catch) / (slope + 1e-300), 0.0, MAX_F)
         return jnp.where(done, f, trial), quota, done | ~(jnp.abs(trial - f) > _TOLERANCE), count + 1
 
-    first: Any = (intended, jnp.zeros_like(intended), error == 1, 0)
-    return jax.lax.while_loop(lambda search: ~search[2].all() & (search[3] < _MAX_STEPS), step, first)[0]
+    def solve(*_: Any) -> Array:
+        first: Any = (intended, jnp.zeros_like(intended), error == 1, 0)
+        return jax.lax.while_loop(lambda search: ~search[2].all() & (search[3] < _MAX_STEPS), step, first)[0]
+
+    def gap(f: Array) -> Array:
+        return jnp.where(f < MAX_F, catch_at(f) - error * catch_at(intended), f - MAX_F)
+
+    return _root(gap, intended, solve)
 
 
 class Recipe(NamedTuple):
@@ -169,4 +199,5 @@ class RuleManager:
         index, own = self.stocks.index(stock), self._own(stock, seen)
         if own is not None:
             return jnp.minimum(own, most)
-        return largest_catch(forecast, self.controls.target[index], self.controls.open[index] * most)
+        share = jnp.minimum(self.controls.f[index] * seen[f"{stock}_maturing"], most)
+        return share + largest_catch(forecast, self.controls.target[index], self.controls.open[index] * most)

@@ -98,6 +98,8 @@ def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool)
         raise InputError(
             f"{place}: the column {table.columns[table.columns.duplicated()][0]} is there twice. Keep one."
         )
+    for name in (name for name, pool in known.items() if pool.optional and name not in table):
+        table = table.assign(**{name: ours[name].reindex(table.index, fill_value=ours[name].median())})
     if missing := [name for name, pool in known.items() if name not in table and (replay or not pool.recorded)]:
         raise InputError(f"{place}: the column {missing[0]} is missing. Start from the table that pools(fit) gives.")
     if replay and not table.index.equals(ours.index):
@@ -126,13 +128,17 @@ def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool)
     return Scenarios(table.index.to_numpy(), values, rows, own, notices)
 
 
-def draw_rows(count: int, first: int, replicate: int, settings: Settings, random: np.random.Generator) -> np.ndarray:
+def draw_rows(
+    count: int, first: int, replicate: int, settings: Settings, random: np.random.Generator, run: float = 1
+) -> np.ndarray:
     """The row of the pools for each projected year. Cycles and blocks run on from the last row to the first.
 
-    Each replicate's cycle begins one row later than the one before, the first at row `first`.
+    Each replicate's cycle begins one row later than the one before, the first at row `first`. Random years come in
+    runs whose lengths are geometric with the mean `run`: the stationary bootstrap of Politis and Romano (1994).
     """
     steps = np.arange(settings.years)
     if settings.order == "cyclic":
         return (first + replicate + steps) % count
-    length = settings.block if settings.order == "blocks" else 1
-    return (random.integers(count, size=settings.years)[steps // length] + steps % length) % count
+    starts, chance = random.integers(count, size=settings.years), random.spawn(1)[0].random(settings.years)
+    jumps = (steps % settings.block == 0) if settings.order == "blocks" else (chance < 1 / run) | (steps == 0)
+    return (starts[np.cumsum(jumps) - 1] + steps - np.maximum.accumulate(steps * jumps)) % count

@@ -52,6 +52,8 @@ class Pool(NamedTuple):
     upper: float = math.inf
     recorded: bool = False
     """Whether only the replay of history uses it."""
+    optional: bool = False
+    """Whether a user's table may lack it, as those of an earlier release do. It is then the model's own."""
 
 
 class World(NamedTuple):
@@ -132,7 +134,8 @@ class Projector(Protocol):
     """A model at its estimates, ready to project. It can be pickled.
 
     One that cannot replay history sets ``replays = False``. One with mammals that rules can hunt names them in
-    ``hunts``. One that draws its years itself has no pools.
+    ``hunts``. One that draws its years itself has no pools. ``run_years`` is the mean length of the runs in which
+    random years come; 1 without it.
     """
 
     @property
@@ -166,6 +169,15 @@ class Projector(Protocol):
 
     def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
         """The world at the estimates; or at drawn parameters, with a generator for any draws of its own."""
+
+
+class Precedent(NamedTuple):
+    """What a projector's method ``precedent()`` gives for the replay check, where it has a history."""
+
+    projector: Projector
+    """With the mean selection of these years."""
+    history: pd.DataFrame
+    """By year: some of its quantities, and NAME_effort for each fishery, as `AsFished` takes it."""
 
 
 class Outlook(Protocol):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.display import DOUBTED, Display, Shown
+from bifrost_fit.core.display import DOUBTED, FAILS_REPLAY, Display, Shown
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.simulation import statistics
 from bifrost_fit.simulation.rules import split_name
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 STUDY = "simulation"
 """The name under which a fit holds its latest projection."""
+UNCHECKED = "not checked"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +36,11 @@ class Projection(Stored, Shown):
     def _values(self, statistic: str) -> np.ndarray:
         return self.dataset["statistics"].sel(statistic=statistic).transpose("replicate", "rule", "stock").to_numpy()
 
+    def _verdicts(self) -> list[str]:
+        """Of the replay check, by stock. An earlier release made none."""
+        checked = "replay" in self.dataset
+        return self.dataset["replay"].to_numpy().tolist() if checked else [UNCHECKED] * self.dataset.sizes["stock"]
+
     def _stock(self, stock: str) -> int:
         stocks = self.dataset["stock"].to_numpy().tolist()
         if stock not in stocks:
@@ -45,7 +51,8 @@ class Projection(Stored, Shown):
         """One row for each rule and stock. Each statistic is followed by its Monte Carlo error, as NAME_se."""
         found = {name: statistics.mean_and_error(self._values(name)) for name in statistics.STATISTICS}
         found["collapse_length"] = statistics.collapse_length(self._values("risk"), self._values("collapses"))
-        rows = self.rules().reset_index().merge(pd.DataFrame({"stock": self.dataset["stock"].to_numpy()}), how="cross")
+        stocks = pd.DataFrame({"stock": self.dataset["stock"].to_numpy(), "replay": self._verdicts()})
+        rows = self.rules().reset_index().merge(stocks, how="cross")
         for name, (mean, error) in found.items():
             rows[name], rows[f"{name}_se"] = mean.ravel(), error.ravel()
         return rows
@@ -83,7 +90,7 @@ class Projection(Stored, Shown):
         from bifrost_fit.plots import projections
 
         if rule is None:
-            return projections.yields(self.summary(), self.rules(), self.dataset.attrs["simulated"])
+            return projections.yields(self.summary(), self.rules(), self.dataset)
         if rule not in self.dataset.indexes["rule"]:
             raise InputError(f"There is no rule {rule!r}. Give a number from 0 to {self.dataset.sizes['rule'] - 1}.")
         return projections.fans(self.dataset, rule)
@@ -91,6 +98,7 @@ class Projection(Stored, Shown):
     def _headline(self) -> str:
         about, sizes = self.dataset.attrs, self.dataset.sizes
         marks = ", on simulated data" * int(about["simulated"]) + DOUBTED * (not self.trusted)
+        marks += FAILS_REPLAY * ("failed" in self._verdicts())
         return (
             f"Projection{marks}. Rules: {sizes['rule']}; replicates: "
             f"{sizes['replicate']}; years: {sizes['year']}, the first {about['discard']} discarded. "

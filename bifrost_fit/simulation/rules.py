@@ -128,6 +128,13 @@ class Recorded(HarvestRule):
         return "recorded catches"
 
 
+class AsFished(HarvestRule):
+    """Each year's historic F or, for a stock that is managed by its catch, that year's share of the maturing stock."""
+
+    def __str__(self) -> str:
+        return "the historic fishing"
+
+
 def check_rule(rule: HarvestRule, fisheries: Mapping[str, "Fishery"], hunts: Iterable[str] = ()) -> None:
     """Refuse settings that this model has no use for."""
     known = [f"{stock}_{kind}" for stock, fishery in fisheries.items() for kind in _ALLOWED[fishery.control]]

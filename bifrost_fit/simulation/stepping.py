@@ -35,6 +35,8 @@ class Course(NamedTuple):
     scenario: Any
     noise: Any
     keys: Any
+    effort: Any
+    """By stock, a factor on the F of every rule."""
 
 
 def project(form: Form, arrays: Any, state: Any, course: Course, controls: Controls) -> Array:
@@ -46,7 +48,8 @@ def project(form: Form, arrays: Any, state: Any, course: Course, controls: Contr
         for name, ages in form.pools:
             scenario[name] = row[at : at + ages, None] if ages else row[at : at + 1]
             at += max(ages, 1)
-        manager = RuleManager(form.stocks, form.functions, controls, course.noise[index])
+        fishing = controls._replace(f=controls.f * course.effort[index][:, None])
+        manager = RuleManager(form.stocks, form.functions, fishing, course.noise[index])
         key = jax.random.wrap_key_data(course.keys[index], impl="threefry2x32")
         state, found = form.dynamics.step(arrays, carried[0], scenario, manager, key)
         quantities = jnp.stack([jnp.broadcast_to(found[name], lanes) for name in form.quantities])

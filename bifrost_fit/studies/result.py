@@ -24,6 +24,7 @@ GRAVE = frozenset(
         "better_optimum",
         "fit_not_converged",
         "nested_fit_better",
+        "no_safe_rule",
         "profile_failed",
         "refits_failed",
         "sampler_not_converged",

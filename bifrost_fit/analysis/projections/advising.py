@@ -10,7 +10,8 @@ import xarray as xr
 
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.projections.draws import Draws, parameter_draws, unfamiliar_draws
-from bifrost_fit.analysis.projections.simulating import inherited_notices, projector_of
+from bifrost_fit.analysis.projections.simulating import inherited_notices
+from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.errors import DATA, InputError, Notice, doubted
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.data.dataset import Data

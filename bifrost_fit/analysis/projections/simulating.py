@@ -4,13 +4,13 @@ import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.projections.draws import Draws, parameter_draws, unfamiliar_draws
+from bifrost_fit.analysis.projectors import projector_of, replay_of
 from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.errors import DATA, SUSPECT, InputError, Notice
 from bifrost_fit.core.options import parse_options
@@ -19,36 +19,12 @@ from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.assembly import assemble
 from bifrost_fit.simulation.planning import Rules, make_plan
 from bifrost_fit.simulation.pools import by_year, pool_table, read_pools
-from bifrost_fit.simulation.protocol import Projector, Stated
+from bifrost_fit.simulation.protocol import Stated
 from bifrost_fit.simulation.result import STUDY, Projection
 from bifrost_fit.simulation.rules import Recorded
 from bifrost_fit.simulation.settings import Order, Settings, SimulationTable
-from bifrost_fit.studies.result import refutation
 
 log = logging.getLogger("bifrost_fit")
-_projectors: "WeakKeyDictionary[Fit, dict[str, Projector]]" = WeakKeyDictionary()
-
-
-def projector_of(fit: Fit | Stated, options: Mapping[str, Any] | None = None) -> Projector:
-    """The projector of a fit that can be trusted. It is made once for each set of options."""
-    if not isinstance(options, Mapping | None):
-        raise InputError(f"options = {options!r} cannot be used. Give a dict of the model's projection options.")
-    if isinstance(fit, Stated):
-        return fit.stated_projector(options or {})
-    if not isinstance(fit, Fit):
-        raise InputError(f"This needs a fit, not a {type(fit).__name__}. Make one with fit(model), or load(path).")
-    if not hasattr(fit.model, "projector"):
-        raise InputError(f"The {fit.model.name} model cannot be projected. Fit one that can, such as bifrost.")
-    if not fit.converged:
-        raise InputError(
-            "The fit did not converge, so it gives no projection and no advice. Act on its warnings first."
-        )
-    if better := refutation(fit.studies):
-        raise InputError(f"The fit is not at its optimum, so it gives no projection and no advice. {better.message}")
-    made, key = _projectors.setdefault(fit, {}), repr(options or {})
-    if key not in made:
-        made[key] = fit.model.projector(fit.estimates, options or {})
-    return made[key]
 
 
 def inherited_notices(fit: Fit) -> list[Notice]:
@@ -132,19 +108,30 @@ def simulate(
             raise InputError("Stated estimates have no parameters to draw. Leave draws out.")
         outcomes = as_finished(chunks.run_chunk, chunks.split(plan, None), client)
         return assemble(plan, outcomes, draws="stated estimates, with no parameter uncertainty", simulated=False)
-    random = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(0,)))
-    replay = isinstance(plan.rules[0], Recorded)
-    table, source = parameter_draws(fit, None if replay else draws, plan.settings.replicates, random)
-    work = chunks.split(plan, None if table is None else table.to_dict("records"))
-    outcomes = as_finished(chunks.run_chunk, work, client)
-    notices = [*inherited_notices(fit), *unfamiliar_draws(fit, table)]
-    result = assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=notices)
+    result = projected(fit, plan, draws, client)
     fit.studies[STUDY] = result.dataset
     return result
 
 
-def simulate_table(fit: Fit, table: SimulationTable, folder: Path, client: Any = None) -> Projection:
-    """Run the table [simulation] of a specification that lies in `folder`."""
+def drawn_parameters(fit: Fit, draws: Draws, settings: Settings) -> tuple[pd.DataFrame | None, str]:
+    """Those of the replicates, and their source in words."""
+    random = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(0,)))
+    return parameter_draws(fit, draws, settings.replicates, random)
+
+
+def projected(fit: Fit, plan: chunks.Plan, draws: Draws, client: Any = None) -> Projection:
+    """Run a plan, and check its projector against history."""
+    recorded = isinstance(plan.rules[0], Recorded)
+    table, source = drawn_parameters(fit, None if recorded else draws, plan.settings)
+    work = chunks.split(plan, None if table is None else table.to_dict("records"))
+    outcomes = as_finished(chunks.run_chunk, work, client)
+    notices = [*inherited_notices(fit), *unfamiliar_draws(fit, table)]
+    replay = None if recorded else replay_of(plan.projector)
+    return assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=notices, replay=replay)
+
+
+def pools_of_table(fit: Fit, table: SimulationTable, folder: Path) -> pd.DataFrame | None:
+    """Those that the table [simulation] of a specification in `folder` asks for."""
     chosen = None if table.pools is None else by_year(read_pools(folder / Path(table.pools).expanduser()))
     if table.pool_years:
         chosen = pools(fit, options=table.options) if chosen is None else chosen
@@ -153,5 +140,10 @@ def simulate_table(fit: Fit, table: SimulationTable, folder: Path, client: Any =
             span = f"{chosen.index.min()} to {chosen.index.max()}"
             raise InputError(f"pool_years = {list(table.pool_years)} holds no year of the pools. Choose from {span}.")
         chosen = chosen[inside]
+    return chosen
+
+
+def simulate_table(fit: Fit, table: SimulationTable, folder: Path, client: Any = None) -> Projection:
+    """Run that table."""
     settings = table.model_dump(exclude={"rules", "pools", "pool_years"})
-    return simulate(fit, table.grid(), pools=chosen, client=client, **settings)
+    return simulate(fit, table.grid(), pools=pools_of_table(fit, table, folder), client=client, **settings)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
-from bifrost_fit.analysis.projections.simulating import projector_of, simulate
+from bifrost_fit.analysis.projections.simulating import simulate
+from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.display import Display, Shown
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.simulation.protocol import Fishery
@@ -68,7 +69,8 @@ class YieldCurves(Comparison):
         """Yield against each fit's own F, and against the spawning stock, which does not depend on how F is defined."""
         from bifrost_fit.plots import several_fits
 
-        return several_fits.yield_curves(self.summary(), self.best(), self._stock, self._simulated)
+        failing = [name for name, runs in self.projections.items() if "failed" in runs._verdicts()]
+        return several_fits.yield_curves(self.summary(), self.best(), self._stock, self._simulated, failing)
 
     def _display(self) -> Display:
         return Display("", self.best(), {"float_format": "{:.3f}".format}, self.warnings)

@@ -81,7 +81,7 @@ def calculated_back(
     """A stock table by year and age, taken back to age 0 and to the first year of the published catches.
 
     The two ages that make the plus group are taken to have had the same F, by their catches of three years. A year
-    class that the assessment has not seen is the geometric mean of those that it has, and a weight of 0 the mean at age.
+    class that the assessment has not seen is the geometric mean of the others, and a weight of 0 the mean at age.
     """
     found = {name: x.unstack() for name, x in assessed.set_index(["year", "age"]).items()}
     plus, years = found["f"].columns[-1], pd.RangeIndex(catch.index[0], found["f"].index[-1] + 1)

@@ -24,6 +24,9 @@ from bifrost_fit.simulation.protocol import Fishery, World
 YEARS = np.arange(1973, 1991)
 """Those with a half value."""
 CAPELIN_MATURATION = {"capelin_maturation_slope": 0.6, "capelin_length_at_maturity": 13.8}
+SUITABILITIES = {"fish_suitability": 0.0076, "plankton_suitability": 0.29}
+PREDATOR_PREY_RATIO = 2.0
+"""These give back how the paper's yearly estimates change with the plankton scaling; see validation/aggmult.py."""
 F_MED = 0.46
 """The reference F that the paper quotes. It stands for the recent F."""
 FIRST_MORTALITY = np.array([0.6, 0.9, 1.3])
@@ -81,16 +84,15 @@ class AppendixProjector(AggmultBase):
         self._yearly = _read("years", scaling).pivot(index="stock", columns="year").loc[list(STOCKS)]
         self._exponent = self._by_measure("exponent")
         self._exponent[0, 1] = 0.0  # the length of herring is not modelled
-        self._values = (
-            {row.name: row.start for row in PARAMETERS} | CAPELIN_MATURATION | {"plankton_scaling": float(scaling)}
-        )
+        self._values = {row.name: row.start for row in PARAMETERS} | CAPELIN_MATURATION | SUITABILITIES
+        self._values["plankton_scaling"] = float(scaling)
         for pair in GROWING:
             self._values[f"{size_name(*pair)}_growth"] = self._rates(self._by_measure("growth"))[pair][0]
             self._values[f"{size_name(*pair)}_exponent"] = self._exponent[pair][0]
         self._world = self._assembled()
         message = (
-            f"These are the estimates of Tjelmeland (1995) at plankton scaling {scaling:g}. It does not print its "
-            "suitabilities, the selection of cod or its first stocks: they are assumed. Discard 20 years or more."
+            f"These are the estimates of Tjelmeland (1995) at plankton scaling {scaling:g}. Its suitabilities are "
+            "estimated from its yearly tables. The selection of cod and the first stocks are assumed: discard 20 years."
         )
         self.notices = [Notice("assumption", message), self.capelin_notice]
 
@@ -140,7 +142,7 @@ class AppendixProjector(AggmultBase):
         ages = [RECRUIT_SIZE[..., None], *(self._grown(usual.yearling, usual.growth, 4 * n) for n in range(AGE.max()))]
         size = np.concatenate(ages, axis=-1)[:, STOCK, AGE]
         size[0, groups.HERRING] = groups.length_at(size[1, groups.HERRING], 1)
-        table = groups.size_table(size[0, :, 0], groups.PREDATOR_PREY_RATIO)
+        table = groups.size_table(size[0, :, 0], PREDATOR_PREY_RATIO)
         b = jax.device_get(jax.jit(biology)(self._values, table, usual.yearling[1, :, 0]))
         selection = groups.IS_COD * (AGE >= 3) / (1 + np.exp(1.5 * (self._options.selection_age - AGE)))
         constants = Constants(b, self._standard[["max_recruits"]].to_numpy(), selection / selection[F_GROUPS].mean())

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError, Notice
@@ -13,15 +14,16 @@ from bifrost_fit.core.options import Options
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.protocol import Fitted, Values
 from bifrost_fit.models.aggmult.dynamics import WINTER, Biology, biology
-from bifrost_fit.models.aggmult.groups import IS_COD
+from bifrost_fit.models.aggmult.groups import COUNTED, IS_COD, by_stock
 from bifrost_fit.models.aggmult.history import Solved, half_values, solve_history
 from bifrost_fit.models.aggmult.kernel import Arrays
 from bifrost_fit.models.aggmult.projection import POOLS, QUANTITIES, AggmultDynamics, Constants, State, as_pools
 from bifrost_fit.models.common.assessed import F_AGES, LIMITS
+from bifrost_fit.models.common.capelin import fished_spawners
 from bifrost_fit.models.common.grids import grid
 from bifrost_fit.models.common.projector import FittedProjector, RecentOptions, rerun
 from bifrost_fit.models.common.regression import Regression, cases, slope, submodel
-from bifrost_fit.simulation.protocol import Fishery, World
+from bifrost_fit.simulation.protocol import Fishery, Precedent, World
 
 F_GROUPS = slice(5, 11)
 SURVEY_CV = 0.2
@@ -70,12 +72,15 @@ class AggmultProjector(AggmultBase, FittedProjector):
         super().__init__(fitted, ProjectionOptions, options, slice(1, None), 3)
         history = fitted.arrays.history
         self.drawable = history.classes_known.all(axis=0)[: len(self.years)]
-        f = 4 * IS_COD * history.fishing.f[WINTER][:, np.flatnonzero(self._recent[1:])].mean(axis=1, keepdims=True)
-        self._recent_f = float(f[F_GROUPS].mean())
-        if not self._recent_f > 0:
+
+    def _recent_fishing(self) -> tuple[float, np.ndarray]:
+        """The F of cod, and its selection."""
+        quarterly = self._fitted.arrays.history.fishing.f[WINTER]
+        f = 4 * IS_COD * quarterly[:, np.flatnonzero(self._recent[1:])].mean(axis=1, keepdims=True)
+        if not (level := float(f[F_GROUPS].mean())) > 0:
             span = spans(self._calendar[self._recent])
             raise InputError(f"No cod of {F_AGES['cod']} were fished in {span}. Choose other recent_years.")
-        self._selection = f / self._recent_f
+        return level, f / level
 
     def _run(self, parameters: Mapping[str, float], guess: Any) -> tuple[Biology, Solved, Any, Any, Any]:
         return rerun(_solved, None, parameters, self._fitted.arrays, guess)
@@ -84,13 +89,15 @@ class AggmultProjector(AggmultBase, FittedProjector):
     def _best(self) -> tuple[Biology, Solved, Any, Any, Any]:
         return self._run(self._fitted.estimates, np.asarray(self._fitted.kernel.no_guess(self._fitted.arrays)))
 
-    @cached_property
+    @property
     def fisheries(self) -> dict[str, Fishery]:
         most = jax.tree.map(np.max, self._best[1].totals)
         landed = self._fitted.arrays.history.fishing.winter_catch.max()
         return {
             "capelin": Fishery("catch", LIMITS["capelin"], np.nan, SURVEY_CV, most.capelin_ssb, landed),
-            "cod": Fishery("f", LIMITS["cod"], self._recent_f, 0.0, most.cod_ssb, most.cod_catch, F_AGES["cod"]),
+            "cod": Fishery(
+                "f", LIMITS["cod"], self._recent_fishing()[0], 0.0, most.cod_ssb, most.cod_catch, F_AGES["cod"]
+            ),
         }
 
     @property
@@ -123,6 +130,17 @@ class AggmultProjector(AggmultBase, FittedProjector):
                 found[name] = submodel(name, {"b0": slope("temperature", "Mt/°C")}, halves, "Mt")
         return found
 
+    def precedent(self) -> Precedent:
+        """For the replay check. Capelin aged 1 are solved, as the year starts."""
+        solved, history, years = self._best[1], self._fitted.arrays.history, self.years + 1
+        totals, biomass = solved.totals, by_stock(COUNTED * solved.start.number * history.size[1])
+        caught = history.fishing.winter_catch - totals.winter_catch_not_taken
+        columns = fished_spawners(biomass[2], totals.capelin_ssb + caught, totals.capelin_ssb, caught)
+        columns |= {"cod_biomass": biomass[0], "cod_ssb": totals.cod_ssb, "cod_yield": totals.cod_catch}
+        columns |= {"cod_effort": history.fishing.f[:, F_GROUPS].sum(axis=0).mean(axis=0)}
+        table = pd.DataFrame({name: np.asarray(x)[: len(years)] for name, x in columns.items()}, years)
+        return Precedent(self._with_mean_selection(years), table)
+
     def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
         b, solved, largest, half, _ = self._best if draw is None else self._run(draw[0], self._best[-1])
         count, at = len(self.years), start - self.years[0]
@@ -133,4 +151,4 @@ class AggmultProjector(AggmultBase, FittedProjector):
                 pools[name] = np.full(count, usual(values[self.drawable]))
         before = jax.tree.map(lambda x: x[..., max(at - 1, 0)], (solved.conditions, solved.totals.cod_ssb))
         state = State(jax.tree.map(lambda x: x[..., at], solved.start), *before)
-        return World(Constants(b, largest, self._selection), state, pools)
+        return World(Constants(b, largest, self._recent_fishing()[1]), state, pools)

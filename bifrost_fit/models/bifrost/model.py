@@ -156,8 +156,7 @@ class Bifrost(TableModel):
 
     def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> BifrostProjector:
         """This model at these estimates, for the simulation engine."""
-        assessed = self.series["cod_recruits"].known
-        return BifrostProjector(self._fitted(estimates), options, self.options.young_cod_weights, assessed)
+        return BifrostProjector(self._fitted(estimates), options, self.options.young_cod_weights)
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         labels = self.series["capelin_residual_mortality"]

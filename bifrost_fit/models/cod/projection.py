@@ -62,9 +62,9 @@ def abundance(number: Any) -> Any:
     return number[OLD].sum(axis=0)
 
 
-def covariates(stock: Assessed, temperature: Any) -> list[Any]:
-    """What modifies recruitment: the immature biomass, the temperature and the mean age of the spawners."""
-    return [stock.biomass() - stock.ssb(), temperature, stock.spawner_means(FIRST_AGE)[1]]
+def covariates(stock: Assessed, temperature: Any, paper: bool) -> list[Any]:
+    """Of recruitment: the cannibals, which in the paper are the immature cod; the temperature; the spawners' age."""
+    return [stock.biomass() - stock.ssb() if paper else stock.ssb(), temperature, stock.spawner_means(FIRST_AGE)[1]]
 
 
 def catch_in_weight(stock: Assessed, catch_weight: Any) -> Array:
@@ -76,6 +76,7 @@ def catch_in_weight(stock: Assessed, catch_weight: Any) -> Array:
 class CodDynamics:
     """The `Dynamics` of the cod study."""
 
+    paper: bool
     lanes: int = 8
 
     def step(
@@ -89,7 +90,7 @@ class CodDynamics:
         catch_weight = recorded("catch_weight", jnp.maximum(curves.catch_weight.linear(crowd), arrays.lightest))
         maturity = recorded("maturity", curves.maturity.linear(crowd).clip(0.0, 1.0))
         stock = Assessed(state.number, weight, maturity, arrays.selection, recorded("m", arrays.m))
-        born = curves.recruitment.recruits(stock.ssb(), covariates(stock, scenario["temperature"]))
+        born = curves.recruitment.recruits(stock.ssb(), covariates(stock, scenario["temperature"], self.paper))
         born *= jnp.exp(scenario["cod_recruitment_residual"])
         stock, found = fished("cod", stock, midyear_catch, catch_weight, scenario["recorded_cod_f"], manager, {})
         left = stock.survivors()

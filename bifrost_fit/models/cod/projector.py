@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError, Notice
@@ -12,13 +13,13 @@ from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.cod.kernel import F_AGES, FIRST_AGE, CodKernel
 from bifrost_fit.models.cod.projection import QUANTITIES, CodDynamics, Constants, State, catch_in_weight
-from bifrost_fit.models.cod.submodels import RECRUITMENT, SUBMODELS, Covariate, Past, as_curves
+from bifrost_fit.models.cod.submodels import RECRUITMENT, SUBMODELS, Covariate, Past, as_curves, b50
 from bifrost_fit.models.common.assessed import Assessed
 from bifrost_fit.models.common.grids import fill_with_mean, grid
 from bifrost_fit.models.common.projector import FittedProjector, RecentOptions
-from bifrost_fit.models.common.regression import SLOTS, fit_submodels
+from bifrost_fit.models.common.regression import fit_submodels
 from bifrost_fit.processes.life.cohorts import aged
-from bifrost_fit.simulation.protocol import Fishery, Pool, World
+from bifrost_fit.simulation.protocol import Fishery, Pool, Precedent, World
 
 FEWEST_YEAR_CLASSES = 10
 _stock = Program(CodKernel.stock)
@@ -34,22 +35,21 @@ class ProjectionOptions(RecentOptions):
 class CodProjector(FittedProjector):
     """The `Projector` and `Outlook` of the cod study. Pool year y holds the calendar year y + 1."""
 
-    dynamics = CodDynamics()
     quantities = QUANTITIES
 
     def __init__(self, fitted: Fitted, options: Mapping[str, Any], catch_weight: np.ndarray) -> None:
         super().__init__(fitted, ProjectionOptions, options, slice(-1), 1)
-        self._catch_weight = catch_weight
+        self._catch_weight, self.dynamics = catch_weight, CodDynamics(self._options.paper)
         self._climate = self._year_classes()
         self._past = self._assess(fitted.estimates)
         self.drawable = self._past.usable[1:]
         self._regressions = fit_submodels(self._past.cases(), SUBMODELS, self._options.without)
-        self._best = as_curves(self._curves())
+        self._best = as_curves(self._curves(), self._options.paper)
 
         stock, ages = self._past.stock, tuple(fitted.kernel.ages.tolist())
-        b50, recent_f = self._best.recruitment.values[SLOTS.index("half")], stock.f[F_AGES, self._recent].mean()
+        limit, recent_f = b50(self._best.recruitment, self._options.paper), stock.f[F_AGES, self._recent].mean()
         most = np.asarray(catch_in_weight(stock, self._past.catch_weight))[:-1].max()
-        self.fisheries = {"cod": Fishery("f", float(b50), float(recent_f), 0.0, stock.ssb().max(), most, "ages 5–10")}
+        self.fisheries = {"cod": Fishery("f", limit, float(recent_f), 0.0, stock.ssb().max(), most, "ages 5–10")}
         self.pools = {"temperature": Pool(lower=-3, upper=25), "cod_recruitment_residual": Pool(lower=-20, upper=20)}
         self.pools |= {f"recorded_cod_{name}": Pool(ages, 0, recorded=True) for name in self._recorded(self._past)}
 
@@ -78,7 +78,7 @@ class CodProjector(FittedProjector):
         fitted, count = self._fitted, len(self._calendar)
         stock = _stock(fitted.kernel, {name: np.asarray(float(x)) for name, x in parameters.items()}, fitted.arrays)
         stock, catch_weight = jax.tree.map(lambda leaf: np.asarray(leaf)[:, :count], (stock, self._catch_weight))
-        return Past(stock, catch_weight, *self._climate)
+        return Past(stock, catch_weight, *self._climate, self._options.paper)
 
     @staticmethod
     def _recorded(past: Past) -> dict[str, np.ndarray]:
@@ -99,10 +99,11 @@ class CodProjector(FittedProjector):
             message = f"The year classes of {spans(self._calendar[lacking])} have no temperature, and are left out"
             notices.append(Notice("years_left_out", f"{message} of the recruitment model and of the scenario years."))
         half = next(row for row in self._regressions[RECRUITMENT].rows if row["parameter"] == "half_ssb")
-        if not half["se"] < half["estimate"] / 2:
-            message = f"The default limit is B50, {half['estimate']:.3g} Mt, which the data hardly determine."
+        limit = self.fisheries["cod"].limit
+        if self._options.paper and not half["se"] < limit / 2:
+            message = f"The default limit is B50, {limit:.3g} Mt, which the data hardly determine."
             notices.append(Notice("weakly_determined", f"{message} Risks and the best F rest on it."))
-        if half["estimate"] < (least := self._past.stock.ssb().min()):
+        if limit < (least := self._past.stock.ssb().min()):
             message = f"B50 is below every spawning stock in the fit; the least is {least:.3g} Mt. A small risk of"
             notices.append(
                 Notice("low_limit", f"{message} falling below B50 does not show safety. Set your own limit.")
@@ -113,7 +114,7 @@ class CodProjector(FittedProjector):
         past, curves = self._past, self._best
         if draw is not None:
             past = self._assess(draw[0])
-            curves = as_curves(self._redrawn(past.cases(), draw[1]))
+            curves = as_curves(self._redrawn(past.cases(), draw[1]), self._options.paper)
         stock, at, residuals = past.stock, start + 1 - self._calendar[0], past.residuals(curves.recruitment)
         entering = np.append(stock.number[0, :FIRST_AGE], past.expected(curves.recruitment) * np.exp(residuals))
         if draw is not None:  # their mean would undo the draw of the curve's level
@@ -126,6 +127,19 @@ class CodProjector(FittedProjector):
             State(stock.number[:, at], np.append(stock.number[0], entering[len(self._calendar) :])[at + 1 : at + 3]),
             {name: values[..., 1:] for name, values in pools.items()},
         )
+
+    def precedent(self) -> Precedent:
+        """For the replay check. The last year has no catch."""
+        stock, years = self._past.stock, self._calendar[1:-1]
+        catch = np.asarray(catch_in_weight(stock, self._past.catch_weight))
+        columns = {
+            "biomass": stock.biomass(),
+            "ssb": stock.ssb(),
+            "yield": catch,
+            "effort": stock.f[F_AGES].mean(axis=0),
+        }
+        history = pd.DataFrame(columns, self._calendar).add_prefix("cod_").loc[years]
+        return Precedent(self._with_mean_selection(years), history)
 
     def outlook(self, stock: str, f: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
         """The last year's weights and maturity hold for the next, and the catch has the weights of the last catch."""

@@ -9,7 +9,7 @@ from bifrost_fit.modelling.parameters import Parameter, estimated
 from bifrost_fit.models.cod.kernel import FIRST_AGE
 from bifrost_fit.models.cod.projection import Curves, abundance, covariates
 from bifrost_fit.models.common.assessed import Assessed
-from bifrost_fit.models.common.regression import Cases, Curve, by_age, cases, slope
+from bifrost_fit.models.common.regression import SLOTS, Cases, Curve, by_age, cases, slope
 
 RECRUITMENT = "cod_recruitment"
 Covariate = Literal[
@@ -43,6 +43,7 @@ class Past(NamedTuple):
     """The year classes that the assessment has seen at age 3."""
     usable: np.ndarray
     """Those of them whose year of spawning has a temperature."""
+    paper: bool
 
     def year_classes(self) -> np.ndarray:
         """The number at age 3, by the year of spawning. Only those that are `known` mean anything."""
@@ -52,14 +53,18 @@ class Past(NamedTuple):
         """The data of each sub-model. Those by age are named as cod_weight_3."""
         stock, crowd = self.stock, [abundance(self.stock.number)]
         fished = np.arange(len(self.known)) < len(self.known) - 1
-        found = {RECRUITMENT: cases(self.year_classes(), self.usable, covariates(stock, self.temperature), stock.ssb())}
+        found = {
+            RECRUITMENT: cases(
+                self.year_classes(), self.usable, covariates(stock, self.temperature, self.paper), stock.ssb()
+            )
+        }
         for kind, rows in (("weight", stock.weight), ("catch_weight", self.catch_weight), ("maturity", stock.maturity)):
             found |= {f"cod_{kind}_{age}": cases(row, fished, crowd) for age, row in enumerate(rows, FIRST_AGE)}
         return found
 
     def expected(self, curve: Curve) -> np.ndarray:
         """The median year class of each year of spawning."""
-        return curve.recruits(self.stock.ssb(), covariates(self.stock, self.temperature))
+        return curve.recruits(self.stock.ssb(), covariates(self.stock, self.temperature, self.paper))
 
     def residuals(self, curve: Curve) -> np.ndarray:
         """On the log scale; 0 for the year classes that are not known."""
@@ -68,6 +73,16 @@ class Past(NamedTuple):
         return np.log(np.where(known, self.year_classes(), 1.0) / np.where(known, expected, 1.0))
 
 
-def as_curves(curves: Mapping[str, Curve]) -> Curves:
-    """Curves by name, with those by age stacked."""
-    return Curves(curves[RECRUITMENT], *(by_age(curves, f"cod_{kind}") for kind in Curves._fields[1:]))
+def as_curves(curves: Mapping[str, Curve], paper: bool) -> Curves:
+    """Curves by name, with those by age stacked. But in the paper's form, cannibalism acts beyond its range."""
+    recruitment = curves[RECRUITMENT] if paper else curves[RECRUITMENT].falling_on(0)
+    return Curves(recruitment, *(by_age(curves, f"cod_{kind}") for kind in Curves._fields[1:]))
+
+
+def b50(curve: Curve, paper: bool) -> float:
+    """The spawning stock that gives half of the most recruits. In the paper's form that is the half value."""
+    if paper:
+        return float(curve.values[SLOTS.index("half")])
+    ssb = np.linspace(0, curve.largest_ssb, 2001)
+    recruits = np.maximum.accumulate(curve.recruits(ssb, [ssb]))
+    return float(np.interp(recruits[-1] / 2, recruits, ssb))

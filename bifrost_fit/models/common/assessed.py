@@ -9,6 +9,7 @@ import pandas as pd
 from jax import Array
 
 from bifrost_fit.models.common.grids import complete, grid, ratio
+from bifrost_fit.processes.life.cohorts import baranov_catch
 from bifrost_fit.simulation.protocol import Manager
 
 LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
@@ -63,6 +64,23 @@ def assessed(
     stock = Assessed(*(complete(table, name, axes["age"], years, place, hint) for name in COLUMNS))
     caught = grid(table, table.get("catch_weight_kg", np.nan), axes)
     return stock, np.where(caught > 0, caught, stock.weight)
+
+
+def reference_f(name: str, stock: Assessed, first_age: int, axis: int | None = None) -> Any:
+    """The F of `F_AGES`: over all years or, with the axis 0, in each. It is 0 where those ages have no fish."""
+    ages = slice(5 - first_age, (11 if name == "cod" else 15) - first_age)
+    weights = np.ones_like(stock.f[ages]) if name == "cod" else stock.number[ages]
+    return (stock.f[ages] * weights).sum(axis=axis) / (weights.sum(axis=axis) + 1e-300)
+
+
+def fished_history(name: str, stock: Assessed, catch_weight: np.ndarray, first_age: int) -> dict[str, np.ndarray]:
+    """By year, for a `Precedent`."""
+    catch = np.asarray(baranov_catch(stock.number, stock.f, stock.m) * catch_weight).sum(axis=0)
+    return {
+        f"{name}_ssb": stock.ssb(),
+        f"{name}_yield": catch,
+        f"{name}_effort": reference_f(name, stock, first_age, 0),
+    }
 
 
 def fished(

@@ -1,7 +1,7 @@
 """The capelin tables as arrays, for every model that starts its years from the autumn survey."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -113,3 +113,8 @@ def catches(data: Data, surveys: np.ndarray, share: float, notices: list[Notice]
         notices.append(Notice("assumption", f"{message} (option winter_share)."))
     winter = np.where(np.isnan(winter), share * np.nan_to_num(annual), winter)
     return cohort_catch(data["capelin_catch"], surveys[:-1]), winter
+
+
+def fished_spawners(biomass: Any, maturing: Any, ssb: Any, catch: Any) -> dict[str, np.ndarray]:
+    """The columns of a `Precedent`, from the Mt of each October and of the winter after it."""
+    return {"capelin_biomass": biomass, "capelin_ssb": ssb, "capelin_yield": catch, "capelin_effort": catch / maturing}

@@ -1,7 +1,8 @@
 """What the projectors of fitted models share."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -15,10 +16,14 @@ from bifrost_fit.estimation.objective import INNER_TOLERANCE
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.common.regression import Cases, Curve, Regression, estimates_table
 
+RUN_YEARS = 10
+
 
 class RecentOptions(Options):
     """What the projection of every fit takes."""
 
+    paper: bool = False
+    """Whether to draw as the model's paper does, which does not give back history."""
     recent_years: tuple[int, int] | None = None
     """The first and last year behind the recent F and the selection. By default the last of the fit."""
 
@@ -27,6 +32,7 @@ class FittedProjector:
     """A model at its estimates. The recent years are some of `allowed`; by default the last `count` of them."""
 
     _regressions: Mapping[str, Regression]
+    drawable: np.ndarray
 
     def __init__(
         self, fitted: Fitted, kind: type[RecentOptions], options: Mapping[str, Any], allowed: slice, count: int
@@ -40,17 +46,35 @@ class FittedProjector:
             raise InputError(f"recent_years = {[first, last]} cannot be used. {remedy}")
         self._recent = (first <= self._calendar) & (self._calendar <= last)
 
+    @property
+    def run_years(self) -> int:
+        """Single years would lose the autocorrelation of history, and part a year class from what it met."""
+        return 1 if self._options.paper else RUN_YEARS
+
     def settings(self) -> dict[str, Any]:
         return self._options.model_dump(mode="json") | {"recent_years": self._calendar[self._recent][[0, -1]].tolist()}
 
     def submodels(self) -> pd.DataFrame:
         return estimates_table(self._regressions.values())
 
+    def _with_mean_selection(self, years: np.ndarray) -> Self:
+        """A copy whose recent years are these. It shares the sub-models."""
+        self.submodels()
+        other = copy.copy(self)
+        other._recent = np.isin(self._calendar, years)
+        return other
+
     def _pinned(self) -> list[Notice]:
         return [notice for regression in self._regressions.values() for notice in regression.notices]
 
     def _curves(self) -> dict[str, Curve]:
         return {name: regression.curve for name, regression in self._regressions.items()}
+
+    def _recentred(self, drawn: dict[str, np.ndarray], best: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The residuals of a draw, with the mean that they have at the estimates. A change would undo the draw."""
+        return {
+            name: x - (x - best[name])[..., self.drawable].mean(axis=-1, keepdims=True) for name, x in drawn.items()
+        }
 
     def _redrawn(self, data: Mapping[str, Cases], random: np.random.Generator) -> dict[str, Curve]:
         """The sub-models of one draw: refitted with random weights on the years, as in a Bayesian bootstrap."""

@@ -23,10 +23,12 @@ from bifrost_fit.estimation.verdict import statuses
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.parameters import Parameter, estimated
 from bifrost_fit.modelling.protocol import Evaluation, OneTerm, Term, Values
+from bifrost_fit.models.common.grids import ratio
 from bifrost_fit.processes.life.recruitment import beverton_holt, larval_predation
 
 SLOTS = ("level", "b0", "b1", "b2", "half", "exponent", "c0", "c1", "c2", "c0_exponent", "sigma")
 _NEUTRAL = {"half": 1.0, "exponent": 1.0, "c0_exponent": 1.0}
+_NO_RECRUITS = -700.0  # the residual of a year class of 0
 _YEAR_BLOCK = 96
 _FEWEST_SPARE_YEARS = 3
 
@@ -62,6 +64,12 @@ class Curve(NamedTuple):
             self.values[1 + at] * (x.clip(self.lowest[at], self.highest[at]) - self.centre[at])
             for at, x in enumerate(covariates)
         )
+
+    def falling_on(self, at: int) -> "Curve":
+        """With a covariate that goes on acting above its range, where its slope is negative: a density dependence."""
+        highest = np.array(self.highest)
+        highest[at] = np.where(self.values[1 + at] < 0, np.inf, highest[at])
+        return self._replace(highest=highest)
 
     def linear(self, covariates: Sequence[Any]) -> Any:
         """The expected y."""
@@ -105,6 +113,12 @@ def cases(
         observed = np.log(np.where(used, observed, 1.0))
     three = [np.array([*rows, *[blank] * (3 - len(rows))]) for rows in (covariates, predators)]
     return Cases(np.where(used, observed, 0.0), 1.0 * used, three[0], blank if ssb is None else ssb, three[1])
+
+
+def log_ratio(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The residual of a year class; 0 where it is not known, or had no spawners."""
+    found = ratio(np.where(np.isnan(observed), expected, observed), expected, 1.0)
+    return np.where(found > 0, np.log(np.where(found > 0, found, 1.0)), _NO_RECRUITS)
 
 
 def _curve(values: np.ndarray, data: Cases) -> Curve:
@@ -227,7 +241,10 @@ def submodel(name: str, rows: Mapping[str, Parameter], data: Cases, unit: str = 
 
 
 def fit_submodels(
-    data: Mapping[str, Cases], kinds: Mapping[str, Mapping[str, Parameter]], without: Collection[str]
+    data: Mapping[str, Cases],
+    kinds: Mapping[str, Mapping[str, Parameter]],
+    without: Collection[str],
+    weight_unit: str = "kg",
 ) -> dict[str, Regression]:
     """Fit each sub-model with the rows of its kind, less those `without`. One by age is named as cod_weight_3."""
 
@@ -235,7 +252,7 @@ def fit_submodels(
         kind = name.rstrip("0123456789").removesuffix("_")
         off = {item.removeprefix(f"{kind}.") for item in without}
         rows = {slot: x for slot, x in kinds[kind].items() if not off & {x.name, x.name.removesuffix("_exponent")}}
-        return submodel(name, rows, data[name], "kg" * kind.endswith("weight"))
+        return submodel(name, rows, data[name], weight_unit * kind.endswith("weight"))
 
     return {name: fitted(name) for name in data}
 

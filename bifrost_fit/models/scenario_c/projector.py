@@ -13,11 +13,12 @@ from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.common.assessed import F_AGES, LIMITS
 from bifrost_fit.models.harp_seal import seals_after
 from bifrost_fit.models.scenario_c import inputs
+from bifrost_fit.models.scenario_c.history import history
 from bifrost_fit.models.scenario_c.sea import AGES, ASSESSED, FISH, MAMMALS, Sea
 from bifrost_fit.models.scenario_c.start import F, first_state
 from bifrost_fit.models.scenario_c.values import ProjectionOptions, appetites, drawn_values, stated_values
 from bifrost_fit.models.scenario_c.year import ScenarioDynamics
-from bifrost_fit.simulation.protocol import Fishery, Pool, Quantity, World
+from bifrost_fit.simulation.protocol import Fishery, Pool, Precedent, Quantity, World
 
 _PREDATORS = {"cod": "cod", "minke": "minke whales", "seal": "harp seals"}
 _WHEN = {"capelin": "1 October", "cod": "ages 3+", "herring": "ages 1+"}
@@ -98,6 +99,11 @@ class ScenarioProjector:
 
     def submodels(self) -> pd.DataFrame:
         return pd.DataFrame()
+
+    def precedent(self) -> Precedent | None:
+        """For the replay check."""
+        table = history(self._fitted.data, self.years)
+        return None if table is None else Precedent(self, table)
 
     def world(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> World:
         seal, random = (self._fitted.estimates, None) if draw is None else draw

@@ -28,13 +28,20 @@ _FOR_ANY_FIT = ("identifiability", "jitter")
 def _unsuited(fit: Estimate) -> dict[str, str]:
     """The checks that do not apply to this model, and why."""
     reasons = {} if has_states(fit.model) else dict.fromkeys(("one_step", "laplace"), "It has no random effects")
+    reasons |= {} if hasattr(fit.model, "projector") else {"replay": "It cannot be projected"}
     return reasons | ({"hindcast": reason} if (reason := why_no_forecast(fit.model)) else {})
 
 
 def diagnose(
-    fit: Estimate, checks: Collection[str] | None, starts: int, peels: int, refits: int, seed: int
+    fit: Estimate,
+    checks: Collection[str] | None,
+    starts: int,
+    peels: int,
+    refits: int,
+    seed: int,
+    replay: Callable[[Estimate, int], xr.Dataset],
 ) -> Iterator[xr.Dataset]:
-    """Run the named checks, or all that the fit allows, and give each as it ends."""
+    """Run the named checks, or all that the fit allows, and give each as it ends. `replay` needs the simulator."""
     for name, value, least in (("starts", starts, 1), ("peels", peels, 1), ("refits", refits, 2), ("seed", seed, 0)):
         require_count(name, value, least)
     peeled = cache(lambda: refit_peels(fit, peels))
@@ -48,6 +55,7 @@ def diagnose(
         "hindcast": lambda: hindcast(fit, peeled(), seed),
         "leave_out": lambda: leave_out(fit),
         "self_test": lambda: self_test(fit, refits, seed),
+        "replay": lambda: replay(fit, seed),
     }
     unsuited = _unsuited(fit)
     if checks is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +16,7 @@ from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.estimation.normal import Optimum, normal_draws
-from bifrost_fit.estimation.objective import WHOLE, Form
+from bifrost_fit.estimation.objective import WHOLE, Form, Task
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.stepwise import Stepwise
 from bifrost_fit.modelling import vectors
@@ -40,26 +40,43 @@ def _scatter(form: Form, values: Array, arrays: Any, mode: Mode, normal: Array) 
     return jax.vmap(gaussian(Joint.of(form.kernel, form.by_name(values), arrays), mode).coloured)(normal)
 
 
+class StateSpread(NamedTuple):
+    """The states of a fit move with the parameters, by their derivative, and scatter about that."""
+
+    form: Form
+    task: Task
+    arrays: Any
+    mode: Mode
+    slopes: np.ndarray  # parameter, year, state
+
+    @classmethod
+    def of(cls, form: Form, arrays: Any, optimum: Optimum) -> "StateSpread":
+        """At an optimum."""
+        task = optimum.task._replace(free=optimum.active, hessian=np.int64(WHOLE))
+        centre, rows = Stepwise().rates(
+            form, task, arrays, task.start(), form.first_guess(arrays, task.states), rough=True
+        )
+        mode = jax.device_get(centre.mode)
+        return cls(form, task, arrays, mode, rows[:, -mode.states.size :].reshape(-1, *mode.states.shape))
+
+    def at(self, values: np.ndarray, years: Any = slice(None)) -> np.ndarray:
+        """The most likely states at other parameters. Any leading axes of `values` are kept."""
+        moves = self.task._replace(values=values).start() - self.task.start()
+        return self.mode.states[years] + np.tensordot(moves, self.slopes[:, years], 1)
+
+    def scatter(self, random: np.random.Generator) -> np.ndarray:
+        """A chunk of draws, by year and state."""
+        normal = random.standard_normal((CHUNK, *self.mode.states.shape))
+        return np.asarray(_scatter(self.form, self.task.values, self.arrays, self.mode, normal))
+
+
 def joint_draws(
     model: Model, optimum: Optimum, count: int, random: np.random.Generator, years: Any = slice(None)
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Values by draw and parameter, and states by draw and year, in chunks. The last is filled up with more draws.
-
-    The states move with the parameters, by their derivative, and scatter about that.
-    """
-    form, task, arrays = (
-        Form.of(model),
-        optimum.task._replace(free=optimum.active, hessian=np.int64(WHOLE)),
-        model.arrays,
-    )
-    centre, rows = Stepwise().rates(form, task, arrays, task.start(), form.first_guess(arrays, task.states), rough=True)
-    fitted = np.asarray(centre.mode.states)
-    slopes = rows[:, -fitted.size :].reshape(-1, *fitted.shape)[:, years]
-    for_values, for_states = random.spawn(2)
-    for values in normal_draws(optimum, -(-count // CHUNK) * CHUNK, for_values).reshape(-1, CHUNK, len(rows)):
-        scatter = _scatter(form, task.values, arrays, centre.mode, for_states.standard_normal((CHUNK, *fitted.shape)))
-        moves = task._replace(values=values).start() - task.start()
-        yield values, fitted[years] + np.tensordot(moves, slopes, 1) + np.asarray(scatter)[:, years]
+    """Values by draw and parameter, and states by draw and year, in chunks. The last is filled up with more draws."""
+    spread, (for_values, for_states) = StateSpread.of(Form.of(model), model.arrays, optimum), random.spawn(2)
+    for values in np.split(normal_draws(optimum, (chunks := -(-count // CHUNK)) * CHUNK, for_values), chunks):
+        yield values, spread.at(values, years) + spread.scatter(for_states)[:, years]
 
 
 @partial(Program, whole_loops=False)

@@ -1,7 +1,7 @@
 """Makes the simulated example of Bifrost with survey error.
 
-The cod, the herring, the capelin's sizes and the share that is fished come from the sea of the other example. The capelin
-stock, its catches and all observations are then drawn from the state-space model.
+The cod, the herring, the capelin's sizes and the share that is fished come from the sea of the other example. The
+capelin stock, its catches and all observations are then drawn from the state-space model.
 """
 
 from typing import Any
@@ -28,8 +28,9 @@ BY_AGE_FROM, STOMACH_YEARS, COD_AGES = 2020, np.arange(1984, 2024), np.arange(3,
 TRUTH = {
     "length_at_maturity": 13.8,
     "maturity_growth_effect": 1.0,
-    "max_consumption": 0.5,
-    "feeding_half": 0.5,
+    "max_consumption": 1.0,
+    "feeding_half": 1.2,
+    "autumn_exposure": 0.15,
     "immature_availability": 0.07,
     "median_residual_mortality": 0.09,
     "mortality_growth_effect": -1.5,

@@ -1,4 +1,4 @@
-"""History as the projection needs it: the temperatures, and the solved capelin and young cod."""
+"""History as the projection needs it: the solved capelin and young cod."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,28 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 
 from bifrost_fit.core.compiling import Program
-from bifrost_fit.core.errors import InputError
-from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR
 from bifrost_fit.models.bifrost.history import History, Years, mean_weight
-from bifrost_fit.models.common.grids import grid
 from bifrost_fit.models.common.projector import rerun
-
-
-def temperatures(table: pd.DataFrame, years: np.ndarray, place: str) -> dict[str, np.ndarray]:
-    """The mean of the year; that of August to October; and August to December less January to April."""
-    monthly = grid(table, "temperature_c", {"month": range(1, 13), "year": years})
-    if (gaps := np.isnan(monthly).any(axis=0)).any():
-        raise InputError(f"{place}: months are missing in {spans(years[gaps])}. Give all twelve for those years.")
-    return {
-        "temperature": monthly.mean(axis=0),
-        "autumn_temperature": monthly[7:10].mean(axis=0),
-        "warming": monthly[7:].mean(axis=0) - monthly[:4].mean(axis=0),
-    }
 
 
 class Solved(NamedTuple):

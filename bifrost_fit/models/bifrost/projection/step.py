@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from bifrost_fit.modelling.protocol import Values
@@ -20,25 +21,12 @@ from bifrost_fit.models.bifrost import dynamics
 from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR, WINTER, Capelin, Flows, Stock
 from bifrost_fit.models.bifrost.history import mean_weight
 from bifrost_fit.models.bifrost.inputs import CodYear
-from bifrost_fit.models.bifrost.projection.submodels import FIRST_COD_AGE, YOUNG_HERRING, Curves, crowding
-from bifrost_fit.models.common.assessed import Assessed, fished
-from bifrost_fit.processes.life.cohorts import aged, baranov_catch, whole_fish
-from bifrost_fit.simulation.protocol import Manager, Quantity
+from bifrost_fit.models.bifrost.projection.stocks import Constants, Year, cod_as_seen, cod_year, foreseen, herring_year
+from bifrost_fit.models.bifrost.projection.submodels import YOUNG_HERRING, CodForm
+from bifrost_fit.processes.life.cohorts import aged, whole_fish
+from bifrost_fit.simulation.protocol import Manager
 
-QUANTITIES = {
-    "capelin_biomass": Quantity("Capelin, 1 October of the year before", "Mt"),
-    "capelin_ssb": Quantity("Capelin spawning stock, 1 April", "Mt"),
-    "capelin_yield": Quantity("Capelin catch", "Mt"),
-    "cod_biomass": Quantity("Cod aged 3+, 1 January", "Mt"),
-    "cod_ssb": Quantity("Cod spawning stock, 1 January", "Mt"),
-    "cod_yield": Quantity("Cod catch", "Mt"),
-    "herring_biomass": Quantity("Herring, 1 January", "Mt"),
-    "herring_ssb": Quantity("Herring spawning stock, 1 January", "Mt"),
-    "herring_yield": Quantity("Herring catch", "Mt"),
-    "capelin_eaten": Quantity("Capelin eaten by cod in the year before", "Mt"),
-    "capelin_recruits": Quantity("Capelin aged 1, 1 October", "billions"),
-    "cod_recruits": Quantity("Cod aged 0, 1 July", "billions"),
-}
+_AGE1 = np.arange(5)[:, None] == 0
 
 
 class State(NamedTuple):
@@ -48,6 +36,8 @@ class State(NamedTuple):
     larvae: Any
     """This year's capelin, as the number that will be there at age 1."""
     young_cod: Any
+    coming: Any
+    """The same year classes, as the numbers that will enter at age 3."""
     cod: CodYear
     herring: Any
     """The survivors at the end of this year."""
@@ -55,22 +45,6 @@ class State(NamedTuple):
     """Mt of capelin, from January to September."""
     residual_mortality: Any
     """Of the year that has ended."""
-
-
-class Constants(NamedTuple):
-    """What no year changes. Arrays by age end with an axis of length 1."""
-
-    parameters: Values
-    curves: Curves
-    cod_selection: Any
-    cod_catch_weight: Any
-    """Relative to the weight in the stock."""
-    lightest_cod: Any
-    herring: Assessed
-    """Its `f` is the selection, and it has no numbers."""
-    herring_catch_weight: Any
-    largest_herring_class: Any
-    """On record. The residual of a strong class from a collapsed stock would take a full stock far beyond it."""
 
 
 def run(
@@ -116,16 +90,17 @@ def foresee_winter(
 class BifrostDynamics:
     """The `Dynamics` of Bifrost."""
 
+    form: CodForm
     lanes: int = 12
 
     def step(
         self, arrays: Constants, state: State, scenario: Mapping[str, Array], manager: Manager, key: Array
     ) -> tuple[State, dict[str, Array]]:
         p, curves, none = arrays.parameters, arrays.curves, jnp.zeros_like(state.larvae)
-        year = {name: value + none for name, value in scenario.items()}
-
-        def recorded(name: str, otherwise: Any) -> Array:
-            return jnp.where(manager.recorded, year[f"recorded_{name}"], otherwise)
+        drawn = Year.of(scenario, manager)
+        year, recorded = drawn.pools, drawn.recorded
+        if not self.form.paper:  # so that the year's own residual mortality leaves the number that was drawn for age 2
+            state = state._replace(capelin=state.capelin * jnp.exp(_AGE1 * year["capelin_age1_excess"]))
 
         maturing = year["capelin_maturing_share"] * state.capelin
         stock = Stock(state.capelin - maturing, maturing.sum(axis=0), state.young_cod)
@@ -133,39 +108,18 @@ class BifrostDynamics:
         biomass = spawners + (stock.immature * year["capelin_immature_weight"]).sum(axis=0)
         weights = (year["capelin_immature_weight"], year["capelin_end_weight"], mean_weight(spawners, stock.maturing))
         unfished = dynamics.capelin_months(*weights, jnp.zeros((12, *maturing.shape)), none)
-        old = state.cod.stock
-        survivors = old.survivors()
         seen = {"capelin_biomass": manager.error("capelin") * biomass}
-        quota = _quota(p, state, stock, survivors, unfished, manager, seen, spawners)
+        quota = _quota(p, state, stock, unfished, manager, seen, spawners, self.form)
         immature_catch = recorded("immature_catch", 0.0).reshape(12, *maturing.shape)
         capelin = dynamics.capelin_months(*weights, immature_catch, recorded("winter_catch", quota))
         mortality = year["capelin_residual_mortality"]
         stock, autumn = run(p, stock, state.cod, capelin, mortality, none, AUTUMN)
         eaten = state.eaten + autumn.capelin_eaten.sum(axis=0)
 
-        number = whole_fish(aged(survivors, autumn.age3[-1]) * recorded("cod_process_error", 1.0))
-        weight = curves.cod_weight.linear([crowding(old.ssb()), eaten]) + year["cod_weight_residual"]
-        weight = jnp.maximum(weight, arrays.lightest_cod)
-        maturity = curves.cod_maturity.linear([year["temperature"], (number * weight).sum(axis=0), weight])
-        maturity = (maturity + year["cod_maturity_residual"]).clip(0.0, 1.0)
-        cod = Assessed(number, weight, maturity, arrays.cod_selection, year["cod_natural_mortality"])
-        catch_weight = weight * recorded("cod_catch_weight", arrays.cod_catch_weight)
-        cod, of_cod = fished("cod", cod, baranov_catch, catch_weight, year["recorded_cod_f"], manager, seen)
-        born = curves.cod.recruits(cod.ssb(), [year["autumn_temperature"], *cod.spawner_means(FIRST_COD_AGE)])
-        born *= jnp.exp(year["cod_recruitment_residual"])
-
-        usual = {
-            name: recorded(f"herring_{name}", getattr(arrays.herring, name)) for name in ("weight", "maturity", "m")
-        }
-        number = whole_fish(aged(state.herring, none) * recorded("herring_process_error", 1.0))
-        herring = arrays.herring._replace(number=number, **usual)
-        fry = curves.herring.recruits(herring.ssb()) * jnp.exp(year["herring_recruitment_residual"])
-        fry = jnp.minimum(fry, arrays.largest_herring_class)
-        herring = herring._replace(number=jnp.concatenate([fry[None], number[1:]]))
-        catch_weight = recorded("herring_catch_weight", arrays.herring_catch_weight)
-        herring, of_herring = fished(
-            "herring", herring, baranov_catch, catch_weight, year["recorded_herring_f"], manager, seen
-        )
+        age3 = autumn.age3[-1] if self.form.paper else state.coming[2]
+        cod, year_class, of_cod = cod_year(self.form, arrays, state.cod.stock, age3, eaten, drawn, seen)
+        born = year_class if self.form.paper else year_class * jnp.exp(year["cod_early_mortality"])
+        herring, of_herring = herring_year(arrays, state.herring, drawn, seen)
 
         new_cod = CodYear(cod, year["cod_svalbard_share"], year["young_cod_weight"])
         stock, later = run(p, stock, new_cod, capelin, mortality, born, NEW_YEAR)
@@ -182,13 +136,13 @@ class BifrostDynamics:
             "capelin_ssb": ssb,
             "capelin_yield": later.caught.maturing.sum(axis=0) * weights[2] + caught.sum(axis=0).sum(axis=0),
             "capelin_eaten": eaten,
-            "capelin_recruits": state.larvae,
+            "capelin_recruits": state.larvae * jnp.exp(recorded("capelin_next_excess", 0.0)),
             "cod_recruits": born,
         }
-        left = herring.survivors()
+        left, coming = herring.survivors(), jnp.concatenate([year_class[None], state.coming[:2]])
         young, eaten_later = whole_fish(stock.young_cod), later.capelin_eaten.sum(axis=0)
         return State(
-            whole_fish(number), larvae, young, new_cod, left, eaten_later, mortality
+            whole_fish(number), larvae, young, coming, new_cod, left, eaten_later, mortality
         ), found | of_cod | of_herring
 
 
@@ -196,11 +150,11 @@ def _quota(
     p: Values,
     state: State,
     stock: Stock,
-    cod_survivors: Array,
     capelin: Capelin,
     manager: Manager,
     seen: Mapping[str, Array],
     spawners: Array,
+    form: CodForm,
 ) -> Array:
     """The manager expects last year's residual mortality, and this year's cod weights, maturity and mortality."""
     survey, cod_error = manager.error("capelin"), manager.error("cod")
@@ -208,8 +162,8 @@ def _quota(
     believed = Stock(planned * stock.immature, planned * stock.maturing, cod_error * stock.young_cod)
 
     def next_cod(age3: Array) -> CodYear:
-        return cod._replace(stock=cod.stock._replace(number=aged(cod_error * cod_survivors, age3)))
+        return foreseen(cod, age3 if form.paper else cod_error * state.coming[2])
 
     winter = foresee_winter(p, believed, cod, next_cod, capelin, state.residual_mortality)
-    more = {"capelin_maturing": survey * spawners, "cod_ssb": cod.stock.ssb(), "cod_biomass": cod.stock.biomass()}
+    more = {"capelin_maturing": survey * spawners} | cod_as_seen(cod)
     return manager.quota("capelin", {**seen, **more}, winter.spawning_stock, winter.maturing())

@@ -1,17 +1,22 @@
-"""Bifrost's sub-models: the recruitment of all three stocks, and the weight and maturity of cod at each age."""
+"""Bifrost's sub-models: the recruitment of all three stocks, and the weight and maturity of cod and herring."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
 from bifrost_fit.modelling.parameters import Parameter, estimated
+from bifrost_fit.models.common.assessed import Assessed
 from bifrost_fit.models.common.regression import Curve, by_age, slope
 
 FIRST_COD_AGE = 3
 YOUNG_HERRING = slice(1, 3)
 """The ages that live in the Barents Sea."""
 CROWDED = 0.6
-"""Mt of cod spawners, above which cod grow more slowly."""
+"""In the paper, the Mt of cod spawners above which cod grow more slowly."""
 
 Covariate = Literal[
     "capelin_recruitment.temperature",
@@ -21,6 +26,7 @@ Covariate = Literal[
     "capelin_recruitment.ssb_exponent",
     "cod_recruitment.ssb_exponent",
     "cod_recruitment.temperature",
+    "cod_recruitment.cannibalism",
     "cod_recruitment.mean_weight",
     "cod_recruitment.mean_age",
     "cod_maturity.temperature",
@@ -28,22 +34,76 @@ Covariate = Literal[
     "cod_maturity.weight",
     "cod_weight.ssb",
     "cod_weight.capelin_eaten",
+    "herring_weight.abundance",
+    "herring_maturity.abundance",
 ]
 
 
 class Curves(NamedTuple):
     """The fitted sub-models."""
 
-    capelin: Curve
+    capelin: Any
+    """None where the fit itself has their recruitment."""
     cod: Curve
     herring: Curve
     cod_weight: Curve
     cod_maturity: Curve
+    herring_weight: Any = None
+    herring_maturity: Any = None
+    """None in the paper's form."""
 
 
-def crowding(ssb: Any) -> Any:
-    """0.6 − SSB where that is negative, and else 0."""
-    return (CROWDED - ssb).clip(None, 0.0)
+def on_herring(number: Any) -> list[Any]:
+    """The covariate of their growth and maturity: the logarithm of the billions aged 4 and over."""
+    return [_log(number[4:].sum(axis=0) + 1e-9)]
+
+
+def _log(x: Any) -> Any:
+    return (jnp if isinstance(x, Array) else np).log(x)
+
+
+@dataclass(frozen=True)
+class CodForm:
+    """How cod recruit and grow: as in the paper, or with density dependence. It takes NumPy and JAX arrays alike."""
+
+    paper: bool
+
+    def on_recruits(self, cod: Assessed, temperature: Any) -> list[Any]:
+        """The covariates, in the year of spawning."""
+        return [temperature, *(cod.spawner_means(FIRST_COD_AGE) if self.paper else [cod.biomass()])]
+
+    def on_weight(self, before: Assessed, eaten: Any) -> list[Any]:
+        """The covariates, from the cod of the year before and the Mt of capelin that they ate."""
+        if self.paper:
+            return [(CROWDED - before.ssb()).clip(None, 0.0), eaten]
+        return [before.ssb(), _log(eaten / (before.biomass() + 1e-12) + 1e-6)]
+
+    def weight(self, linear: Any, residual: Any, usual: Any) -> Any:
+        """Kg. A residual is in kg too: by default, those of a fish of the usual weight."""
+        return linear + residual if self.paper else np.e**linear * (1 + residual / usual)
+
+    def weight_residual(self, linear: np.ndarray, weight: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """The inverse."""
+        return weight - linear if self.paper else usual * (weight / np.exp(linear) - 1)
+
+    def submodels(self) -> dict[str, dict[str, Parameter]]:
+        """The rows of each kind."""
+        return PAPERS if self.paper else PAPERS | _CROWDED
+
+    def curves(self, curves: Mapping[str, Curve]) -> Curves:
+        """Curves by name, with those by age stacked."""
+        cod, weight = curves["cod_recruitment"], by_age(curves, "cod_weight")
+        found = Curves(
+            curves.get("capelin_recruitment"),
+            cod,
+            curves["herring_recruitment"],
+            weight,
+            by_age(curves, "cod_maturity"),
+        )
+        if self.paper:
+            return found
+        herring = {kind: by_age(curves, kind) for kind in ("herring_weight", "herring_maturity")}
+        return found._replace(cod=cod.falling_on(1), cod_weight=weight.falling_on(0), **herring)
 
 
 def _predator(name: str, unit: str, scale: float) -> Parameter:
@@ -55,7 +115,7 @@ def _half(start: float, lower: float, upper: float) -> Parameter:
 
 
 _EXPONENT = estimated("ssb_exponent", "", 1, 0.2, 5)
-SUBMODELS: dict[str, dict[str, Parameter]] = {
+PAPERS: dict[str, dict[str, Parameter]] = {
     "capelin_recruitment": {
         "b0": slope("temperature", "1/°C"),
         "half": replace(_half(0.05, 0.001, 10), scale=0.1),
@@ -80,9 +140,13 @@ SUBMODELS: dict[str, dict[str, Parameter]] = {
         "b2": slope("weight", "1/kg"),
     },
 }
-
-
-def as_curves(curves: Mapping[str, Curve]) -> Curves:
-    """Curves by name, with those by age stacked."""
-    recruitment = [curves[f"{stock}_recruitment"] for stock in ("capelin", "cod", "herring")]
-    return Curves(*recruitment, by_age(curves, "cod_weight"), by_age(curves, "cod_maturity"))  # type: ignore[call-arg]
+_CROWDED = {
+    "cod_recruitment": {
+        "b0": slope("temperature", "1/°C"),
+        "b1": Parameter("cannibalism", start=-0.1, unit="1/Mt", upper=0, scale=1),  # cannibals add no recruits
+        "half": _half(0.2, 0.01, 10),
+    },
+    "cod_weight": {"b0": slope("ssb", "1/Mt"), "b1": slope("capelin_eaten", "")},
+    "herring_weight": {"b0": slope("abundance", "")},
+    "herring_maturity": {"b0": slope("abundance", "")},
+}

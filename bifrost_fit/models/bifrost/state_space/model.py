@@ -1,5 +1,6 @@
 """`BifrostStateSpace`: tables to arrays, and labels for what the kernel returns."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -8,6 +9,7 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.problems import spans
+from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.chain import Years
 from bifrost_fit.modelling.protocol import Cells, Series
@@ -17,6 +19,7 @@ from bifrost_fit.models.bifrost.state_space import inputs
 from bifrost_fit.models.bifrost.state_space.kernel import EATEN, OLDER, SURVEY, Inputs, Observing, StateSpaceKernel
 from bifrost_fit.models.bifrost.state_space.options import StateSpaceOptions
 from bifrost_fit.models.bifrost.state_space.parameters import parameter_table
+from bifrost_fit.models.bifrost.state_space.projection.projector import StateSpaceProjector
 from bifrost_fit.models.bifrost.state_space.survey import AGES, Surveys, surveys
 from bifrost_fit.models.common.observations import Observed, observe
 
@@ -157,6 +160,12 @@ class BifrostStateSpace(TableModel):
         for age in AGES:
             title = f"Capelin aged {age}{'+' if age == AGES[-1] else ''}, 1 October"
             self.series[f"capelin_number[{age}]"] = Series(title, "billions", year, active, detail=True)
+
+    def projector(
+        self, estimates: Mapping[str, float], options: Mapping[str, Any], optimum: Optimum
+    ) -> StateSpaceProjector:
+        """This model at this optimum, for the simulation engine."""
+        return StateSpaceProjector(self._fitted(estimates), options, optimum)
 
     def observed_totals(self) -> pd.DataFrame:
         """The surveyed biomass at ages 2+, which a hindcast predicts beside the terms."""

@@ -1,4 +1,4 @@
-"""The parameter table of Bifrost with survey error. What the data cannot decide has a prior; the docs give the reasons."""
+"""The parameter table of Bifrost with survey error. What the data cannot decide has a prior."""
 
 from dataclasses import replace
 
@@ -9,19 +9,22 @@ from bifrost_fit.models.common.stomach_means import error_scale
 
 _ASSUMED_AS_IN_BIFROST = (
     *("maturation_slope", "male_length_offset", "weight_exponent", "feeding_exponent"),
-    *("autumn_exposure", "winter_residual_share"),
+    "winter_residual_share",
 )
 _PRIORS = {
     "survey_scale": "lognormal(0, 0.1)",
     "winter_share": "normal(0.7, 0.1)",
     "immature_availability": "lognormal(-2.3, 0.7)",
+    "autumn_exposure": "normal(0.25, 0.2)",
+    "max_consumption": "lognormal(0.2, 0.4)",
     "half_ssb": "lognormal(-2.3, 1.5)",
     "sigma_year_effect": "lognormal(-1.6, 0.3)",
     "sigma_survey": "lognormal(-1.6, 0.5)",
     "sigma_survey_age1": "lognormal(-1.6, 0.5)",
     "survey_error_power": "normal(0.25, 0.25)",
     "survey_error_power_age1": "normal(0.25, 0.5)",
-    "sigma_catch": "lognormal(0, 0.3)",
+    "catch_per_spawner": "lognormal(-0.7, 0.3)",
+    "sigma_catch": "lognormal(0, 0.15)",
     "sigma_survival": "lognormal(-1.9, 0.4)",
     "sigma_recruits": "lognormal(-0.4, 0.3)",
     "recruits_correlation": "normal(0.45, 0.3)",
@@ -37,6 +40,9 @@ _ROWS = (
     estimated("max_consumption", "kg/quarter", 0.6, 0.01, 20, "Capelin eaten by a 1 kg cod that has no lack of it"),
     estimated("feeding_half", "Mt", 0.5, 0.01, 100, "Available capelin at which cod eat half of that"),
     estimated("immature_availability", "", 0.1, 1e-4, 1, "Availability in April–December, over that of spawners"),
+    estimated(
+        "autumn_exposure", "", 0.25, 0, 1, "Maturing fish in autumn: 0 as available as the rest, 1 fully", scale=0.3
+    ),
     estimated("median_residual_mortality", "1/quarter", 0.1, 0.002, 2, "Mortality besides cod and the fishery"),
     estimated("mortality_growth_effect", "", 0, -15, 15, "Rise in its deviation for each unit of growth", scale=1),
     estimated("mortality_correlation", "", 0.5, -0.98, 0.98, "Autocorrelation of its deviations", scale=0.3),
@@ -63,7 +69,7 @@ _ROWS = (
 
 def parameter_table(stomachs: str, *, unsplit: bool, fishery: bool) -> tuple[Parameter, ...]:
     """For this likelihood of the stomachs, or none; and for landings with or without a season."""
-    idle = ["winter_share"] * (not unsplit) + ["max_consumption", "feeding_half"] * (not stomachs)
+    idle = ["winter_share"] * (not unsplit) + ["max_consumption", "feeding_half", "autumn_exposure"] * (not stomachs)
     idle += ["catch_per_spawner", "sigma_catch"] * (not fishery)
     rows = [
         replace(row, fixed=True) if row.name in idle else replace(row, prior=_PRIORS.get(row.name, "")) for row in _ROWS

@@ -160,3 +160,8 @@ def forwards(season: Callable[[Array], Season], start: Array) -> tuple[Array, Ar
         return rest / found.gain, share
 
     return jax.lax.fori_loop(0, ROUNDS, again, (start / 2, start))
+
+
+def spawning_stock(p: Values, january: Array, catch: Array, hunters: Array, mortality: Array) -> Array:
+    """`winter`, forwards from the maturing stock of 1 January."""
+    return forwards(lambda spawners: winter(p, spawners, catch, hunters, mortality), january)[0]

@@ -1,8 +1,8 @@
-"""The surveys as this model takes them: numbers at age, which are observed, and sizes within each age, which are inputs.
+"""The surveys as this model takes them: numbers at age are observed, and the sizes within each age are inputs.
 
 A year that is given by age alone borrows its lengths: from the same year in the table by length, or else from the
-surveys before it. They are stretched until the share of the biomass from 14 cm up is the stated one, and the weights are
-then scaled to the stated total.
+surveys before it. They are stretched until the share of the biomass from 14 cm up is the stated one, and the weights
+are then scaled to the stated total.
 """
 
 from typing import Any, NamedTuple

@@ -13,7 +13,7 @@ def test_the_example_gives_back_its_truth():
     assert fit.converged
     rows = fit.summary().query("status != 'fixed'")
     truth = np.array([TRUTH.get(name, fit.model.parameters[name].start) for name in rows.index])
-    assert len(rows) == 26
+    assert len(rows) == 27
     assert ((rows["lower"] <= truth) & (truth <= rows["upper"])).mean() >= 0.9
 
 
@@ -21,9 +21,8 @@ def test_every_series_is_positive_and_has_an_interval():
     history = state_space_fit().history()
     shared = set(bf.Bifrost(example_data()).series) - {"cod_recruits", "cod_eaten"}
     assert {name for name in shared if "not_taken" not in name} <= set(history["quantity"])
-    assert (
-        (history["lower"] > 0) & (history["lower"] < history["value"]) & (history["value"] < history["upper"])
-    ).all()
+    assert (history["value"] > 0).all()
+    assert (history["se"] > 0.02 * history["value"]).all()
     years = history.groupby("quantity")["year"].agg(["min", "max"]).T.to_dict("list")
     assert (years["capelin_ssb"], years["capelin_residual_mortality"]) == ([1973, 2023], [1972, 2022])
 
@@ -42,7 +41,7 @@ def test_the_example_gives_back_its_history():
     history, truth = state_space_fit().history().set_index(["year", "quantity"]), generate()[1].stack()
     truth = truth.reindex(history.index).drop("capelin_residual_mortality", level=1).dropna()
     history = history.loc[truth.index]
-    assert ((history["lower"] <= truth) & (truth <= history["upper"])).mean() > 0.9
+    assert (np.log(truth / history["value"]).abs() < 1.96 * history["se"] / history["value"]).mean() > 0.9
 
 
 @pytest.mark.slow

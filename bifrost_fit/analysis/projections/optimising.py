@@ -1,0 +1,201 @@
+"""Find the harvest rule with the highest weighted yield, within limits on the risks."""
+
+import json
+import math
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.analysis.fit import Fit
+from bifrost_fit.analysis.projections.draws import Draws
+from bifrost_fit.analysis.projections.simulating import drawn_parameters, projected
+from bifrost_fit.analysis.projectors import projector_of
+from bifrost_fit.analysis.rule_search import RULE_SEARCH, RuleSearch
+from bifrost_fit.core.errors import InputError, Notice, unknown_name
+from bifrost_fit.core.options import parse_options
+from bifrost_fit.simulation.planning import make_plan
+from bifrost_fit.simulation.protocol import Fishery
+from bifrost_fit.simulation.rules import HarvestRule, check_rule, split_name
+from bifrost_fit.simulation.search import Problem, Trial, search, worlds_of
+from bifrost_fit.simulation.settings import Order, Settings
+from bifrost_fit.studies.result import record
+
+_RANGES = {
+    "f": (0.0, 1.5),
+    "relative_f": (0.0, 3.0),
+    "probability": (0.01, 0.99),
+    "rate": (0.0, 0.2),
+    "level": (0.1, 2.0),
+}
+_NEAR = 1e-3  # of its range, for a setting to count as at a bound
+Weights = Mapping[str, float]
+
+
+def _usual_start(fisheries: Mapping[str, Fishery]) -> HarvestRule:
+    settings = {}
+    for stock, fishery in fisheries.items():
+        own = {"f": min(fishery.recent_f, 1.0), "trigger": 2 * fishery.limit}
+        own = own if fishery.control == "f" else {"target": 2 * fishery.limit}
+        settings |= {f"{stock}_{kind}": value for kind, value in own.items()}
+    return HarvestRule(**settings)
+
+
+def _ranges(
+    rule: HarvestRule, free: Any, bounds: Any, fisheries: Mapping[str, Fishery]
+) -> dict[str, tuple[float, float]]:
+    """Of the free settings."""
+    open_to = [name for name in rule if split_name(name)[1] not in ("cv", "function")]
+    names = open_to if free is None else list(dict.fromkeys([free] if isinstance(free, str) else free))
+    if not names or any(map(callable, rule.values())):
+        raise InputError("The rule cannot be optimised. Give one that has free settings, and no function of your own.")
+    for name in (*names, *bounds):
+        if name not in (open_to if name in names else names):
+            raise InputError(unknown_name("free setting of the rule", name, open_to if name in names else names))
+    ranges = {}
+    for name in names:
+        stock, kind = split_name(name)
+        if kind in _RANGES:
+            lower, upper = _RANGES[kind]
+        else:
+            most = fisheries[stock].largest_ssb
+            lower, upper = 0.0, max(most if math.isfinite(most) else 0.0, 4 * fisheries[stock].limit, 1e-3)
+        pair = bounds.get(name, (min(lower, rule[name]), max(upper, rule[name])))
+        if not (
+            np.shape(pair) == (2,)
+            and all(isinstance(x, Real) for x in pair)
+            and pair[0] <= rule[name] <= pair[1] > pair[0]
+        ):
+            raise InputError(f"The bounds of {name}, {pair}, cannot be used. Give two numbers about {rule[name]:g}.")
+        ranges[name] = float(pair[0]), float(pair[1])
+    return ranges
+
+
+def _by_stock(name: str, given: Any, stocks: Collection[str], otherwise: float, most: float) -> np.ndarray:
+    values = dict(given) if isinstance(given, Mapping) else dict.fromkeys(stocks, given)
+    for stock, value in values.items():
+        if stock not in stocks:
+            raise InputError(f"{name}: {unknown_name('stock', stock, stocks)}")
+        if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) <= most):
+            raise InputError(f"{name} of {stock} is {value!r}, which cannot be used. Give a number from 0 to {most:g}.")
+    return np.array([values.get(stock, otherwise) for stock in stocks], float)
+
+
+def _findings(problem: Problem, at: str, best: Trial, row: Mapping[str, Any]) -> list[Notice]:
+    stocks, notices = list(problem.plan.limits), []
+    over = [x for x in stocks if row[f"{x}_risk"] > row[f"{x}_max_risk"]]
+    words = "; ".join(f"{x} {row[f'{x}_risk']:.3f}, where {row[f'{x}_max_risk']:g} is allowed" for x in over)
+    if over and (best.risks > problem.max_risk).any():
+        message = f"{at}No rule within the bounds was found that meets the limits. The safest has these risks: {words}."
+        notices.append(Notice("no_safe_rule", f"{message} Raise max_risk, lower the limit, or free more settings."))
+    elif over:
+        message = f"{at}The rule met the limits in the search, but not on fresh seeds: {words}. Use more replicates."
+        notices.append(Notice("risk_above_limit", message))
+    if ends := [name for name, x in zip(problem.names, best.point, strict=True) if min(x, 1 - x) < _NEAR]:
+        notices.append(Notice("best_at_edge", f"{at}These settings end at a bound: {', '.join(ends)}."))
+    return notices
+
+
+def optimise_rule(
+    fit: Fit,
+    start: HarvestRule | None = None,
+    *,
+    free: Collection[str] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    weights: Weights | Sequence[Weights] | None = None,
+    max_risk: float | Mapping[str, float] = 0.05,
+    limits: Mapping[str, float] | None = None,
+    replicates: int = 100,
+    years: int = 150,
+    discard: int = 50,
+    seed: int = 0,
+    draws: Draws = "normal",
+    pools: pd.DataFrame | None = None,
+    order: Order = "random",
+    block: int = 5,
+    options: Mapping[str, Any] | None = None,
+) -> RuleSearch:
+    """The settings of a rule that give the highest weighted sum of mean yields, with no stock's risk above its limit.
+
+    The search is local, and by gradient. Its result is judged on the seed after `seed`, and is also put in
+    ``fit.studies["rule_search"]``. The arguments from `limits` on are as for `simulate`.
+
+    Parameters
+    ----------
+    start
+        The form of the rule, and where the search starts. By default each stock has an F and a trigger, or a target.
+    free, bounds
+        The settings to search over, by default all but the CVs; and the least and greatest value of any of them.
+    weights
+        By stock, the worth of a tonne. By default 1 for all; a stock that a dict leaves out counts for nothing. A list
+        of dicts gives a rule for each, and so the trade-off between the stocks.
+    max_risk
+        The share of years in which a spawning stock may be below its limit. A stock that a dict leaves out has 0.05.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"This needs a fit, not a {type(fit).__name__}. Make one with fit(model), or load(path).")
+    given: dict[str, Any] = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "order": order}
+    settings = parse_options(
+        Settings, given | {"block": block, "limits": limits or {}, "keep": 1}, "setting of a search"
+    )
+    projector = projector_of(fit, options)
+    stocks, start = list(projector.fisheries), _usual_start(projector.fisheries) if start is None else start
+    if not isinstance(start, HarvestRule) or not isinstance(bounds, Mapping | None):
+        raise InputError("The start or the bounds cannot be used. Give one HarvestRule, and a dict of pairs.")
+    plan = make_plan(projector, start, pools, settings)
+    ranges, allowed = (
+        _ranges(start, free, bounds or {}, projector.fisheries),
+        _by_stock("max_risk", max_risk, stocks, 0.05, 1),
+    )
+    problem = Problem(plan, list(ranges), *np.array(list(ranges.values())).T, allowed)  # type: ignore[call-arg]
+    for corner in (0.0, 1.0):
+        check_rule(problem.rule(np.full(len(ranges), corner)), projector.fisheries, getattr(projector, "hunts", ()))
+    listed = weights if isinstance(weights, list | tuple) else [1.0 if weights is None else weights]
+    sweep = [_by_stock("The weight", one, stocks, 0.0, 1e9) for one in listed]
+    if not sweep or not all(one.any() for one in sweep):
+        raise InputError("The weights cannot be used. Give one stock or more a weight above 0.")
+
+    table = drawn_parameters(fit, draws, settings)[0]
+    worlds = worlds_of(plan, None if table is None else table.to_dict("records"))
+    found = [search(problem, worlds, one) for one in sweep]
+    rules = [problem.rule(best.point) for best, _ in found]
+    judged = projected(fit, make_plan(projector, rules, pools, settings.model_copy(update={"seed": seed + 1})), draws)
+
+    rows, steps, notices, results = [], [], [], judged.summary().set_index(["rule", "stock"])
+    for at, (one, rule, (best, trials)) in enumerate(zip(sweep, rules, found, strict=True)):
+        own = results.loc[at].assign(weight=one, max_risk=allowed)
+        total = judged._values("yield")[:, at] @ one
+        row = {f"{x}_weight": own["weight"][x] for x in stocks} | dict(rule)
+        row |= {
+            f"{x}_{name}": own[name][x] for x in stocks for name in ("yield", "yield_se", "risk", "risk_se", "max_risk")
+        }
+        row |= {"weighted_yield": total.mean(), "weighted_yield_se": pd.Series(total).sem()}
+        rows.append(row | {"meets_limits": bool((own["risk"] <= allowed).all())})
+        notices += _findings(problem, f"Search {at}: " * (len(sweep) > 1), best, row)
+        for step, trial in enumerate(trials, 1):
+            risks = {f"{x}_risk": risk for x, risk in zip(stocks, trial.risks, strict=True)}
+            steps.append(
+                {"search": at, "step": step, **problem.rule(trial.point), "weighted_yield": one @ trial.yields, **risks}
+            )
+    about = (
+        f"Yields (Mt a year) and risks are from {replicates} fresh replicates of {years - discard} years. Risk is the "
+        f"share of years with the spawning stock below its limit ({', '.join(f'{x} {y:g}' for x, y in plan.limits.items())} Mt)."
+    )
+    facts = {"rules": json.dumps([dict(rule) for rule in rules]), "stocks": json.dumps(stocks), "seed": seed}
+    facts |= {"bounds": json.dumps(ranges), "options": judged.dataset.attrs["options"]}
+    notices += judged.warnings
+    study = record(
+        fit,
+        RULE_SEARCH,
+        "The best harvest rule",
+        about,
+        pd.DataFrame(rows),
+        pd.DataFrame(steps),
+        notices,
+        None,
+        **facts,
+    )
+    fit.studies[RULE_SEARCH] = study
+    return RuleSearch(study)

@@ -1,0 +1,75 @@
+"""The projector of a fit, and its check against history. Each is made once."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import pandas as pd
+import xarray as xr
+
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.estimation.normal import Optimum
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.chain import has_states
+from bifrost_fit.simulation.protocol import Projector, Stated
+from bifrost_fit.simulation.replay import FEWEST_YEARS, LEVEL, REPLICATES, Replay, replay
+from bifrost_fit.studies.result import record, refutation
+
+_projectors: "WeakKeyDictionary[Estimate, dict[str, Projector]]" = WeakKeyDictionary()
+_replays: "WeakKeyDictionary[Projector, Replay | None]" = WeakKeyDictionary()
+
+
+def projector_of(fit: Any, options: Mapping[str, Any] | None = None) -> Projector:
+    """That of a fit that can be trusted, or of stated estimates."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options = {options!r} cannot be used. Give a dict of the model's projection options.")
+    if isinstance(fit, Stated):
+        return fit.stated_projector(options or {})
+    if not isinstance(fit, Estimate):
+        raise InputError(f"This needs a fit, not a {type(fit).__name__}. Make one with fit(model), or load(path).")
+    if not hasattr(fit.model, "projector"):
+        raise InputError(f"The {fit.model.name} model cannot be projected. Fit one that can, such as bifrost.")
+    if not fit.converged:
+        raise InputError(
+            "The fit did not converge, so it gives no projection and no advice. Act on its warnings first."
+        )
+    if better := refutation(getattr(fit, "studies", {})):
+        raise InputError(f"The fit is not at its optimum, so it gives no projection and no advice. {better.message}")
+    made, key = _projectors.setdefault(fit, {}), repr(options or {})
+    if key not in made:
+        made[key] = fit.model.projector(fit.estimates, options or {}, *[Optimum.of(fit)] * has_states(fit.model))
+    return made[key]
+
+
+def _replayed(projector: Any, seed: int) -> Replay | None:
+    past = projector.precedent() if hasattr(projector, "precedent") else None
+    return replay(past, seed) if past and len(past.history) >= FEWEST_YEARS else None
+
+
+def replay_of(projector: Projector) -> Replay | None:
+    """None where there is too little history to set it beside."""
+    if projector not in _replays:
+        logging.getLogger("bifrost_fit").info("Checking the projection against history")
+        _replays[projector] = _replayed(projector, 0)
+    return _replays[projector]
+
+
+def replay_study(fit: Estimate, seed: int) -> xr.Dataset:
+    """The check of `diagnose`. A fit whose tables allow no projection gets a warning, and keeps its other checks."""
+    title, reason = "Replay of history", f"its tables hold under {FEWEST_YEARS} years of the fish stocks"
+    about = (
+        f"{REPLICATES} runs start from the first year's stocks and meet each year's historic fishing, with all else "
+        "drawn as in a projection. The level is the mean of a yield and the median of a stock, and the spread is the "
+        f"CV over the years. Lower and upper hold {LEVEL:.0%} of the runs. A statistic fails if history is outside "
+        "them, and is off by a factor of 1.25 in level or 1.5 in spread, or by 0.25 in autocorrelation. Of the catch "
+        "of capelin, only the level is judged."
+    )
+    try:
+        found = _replayed(projector_of(fit), seed) if seed else replay_of(projector_of(fit))
+    except InputError as error:
+        found, reason = None, str(error).rstrip(".")
+    if found is None:
+        notice = Notice("nothing_replayed", f"This check shows nothing: {reason}.")
+        return record(fit, "replay", title, about, pd.DataFrame(), None, [notice])
+    return record(fit, "replay", title, about, *found, seed=seed)

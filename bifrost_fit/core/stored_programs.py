@@ -1,0 +1,105 @@
+"""Programs kept whole between processes, so that a second one neither traces nor compiles them.
+
+An entry is named after all that decides it: our source, the libraries and their settings, the processor, the function,
+its static argument and the shapes. What holds a user's code has no such name, and is never kept.
+"""
+
+import dataclasses
+import hashlib
+import pickle
+import platform
+import zlib
+from collections.abc import Hashable
+from contextlib import suppress
+from functools import cache, partial
+from os import environ
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+from bifrost_fit.core.files import write_all
+from bifrost_fit.core.program_cache import is_private, trim
+from bifrost_fit.core.versions import code_versions, source_digest
+
+_PLAIN = (type(None), bool, int, float, str, np.bool_, np.int64, np.float64)
+_USERS = "bifrost_fit.modelling.own"
+_CHECKSUM = 32  # bytes
+
+
+class _Foreign(Exception):
+    """Something that our source does not decide."""
+
+
+def _name(thing: Any) -> str:
+    module, name = thing.__module__, thing.__qualname__
+    if not module.startswith("bifrost_fit.") or module.startswith(_USERS) or "<" in name:
+        raise _Foreign
+    return f"{module}.{name}"
+
+
+def _described(value: Any) -> Any:
+    kind = type(value)
+    if kind in _PLAIN or isinstance(value, np.dtype) or (kind is type and value in _PLAIN):
+        return repr(value)
+    if kind is FunctionType:
+        return _name(value)
+    if kind is partial:
+        return "partial", _described((value.func, value.args, tuple(value.keywords.items())))
+    if isinstance(value, tuple):
+        return "" if kind is tuple else _name(kind), *map(_described, value)
+    if dataclasses.is_dataclass(value):
+        return _name(kind), _described(tuple(getattr(value, field.name) for field in dataclasses.fields(value)))
+    raise _Foreign
+
+
+@cache
+def _machine() -> str:
+    """A program uses every instruction that the processor has."""
+    features = getattr(getattr(np, "_core", np)._multiarray_umath, "__cpu_features__", None)  # type: ignore[attr-defined]
+    devices = [(device.platform, device.device_kind, device.client.platform_version) for device in jax.devices()]
+    return repr((platform.system(), platform.machine(), features or platform.node(), devices, environ.get("XLA_FLAGS")))
+
+
+def entry_of(identity: Hashable, structure: Any) -> Path | None:
+    """The file of the program with this identity and structure of arguments; or None if it is not to be kept."""
+    settings = jax.config.values
+    folder = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
+    if not folder or not is_private(Path(folder)):
+        return None
+    try:
+        described = _described(identity)
+    except _Foreign:
+        return None
+    settings = {name: str(value) for name, value in sorted(settings.items()) if "cache" not in name}
+    text = repr((code_versions(), _machine(), settings, described, str(structure)))
+    return Path(folder, f"{hashlib.sha256(text.encode()).hexdigest()}.program")
+
+
+def read_program(entry: Path) -> Any:
+    """The compiled program; or None if it is absent, damaged or cannot be loaded."""
+    try:
+        content = entry.read_bytes()
+        if hashlib.sha256(entry.name.encode() + content[_CHECKSUM:]).digest() != content[:_CHECKSUM]:
+            return None
+        code, *trees = pickle.loads(zlib.decompress(content[_CHECKSUM:]))
+        if b"lapack" in code:  # JAX sets LAPACK up only when it lowers a call to it
+            jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
+        program = deserialize_and_load(code, *trees, execution_devices=jax.devices()[:1])
+    except Exception:
+        return None
+    with suppress(OSError):
+        entry.touch()  # so that it is among the last to be dropped
+    return program
+
+
+def write_program(entry: Path, program: Any) -> None:
+    """Keep it, unless the source has changed under this process. A failure only costs time."""
+    with suppress(Exception):
+        if source_digest.__wrapped__() == source_digest():
+            content = zlib.compress(pickle.dumps(serialize(program)), 1)
+            write_all({entry: hashlib.sha256(entry.name.encode() + content).digest() + content})
+            trim(entry.parent)

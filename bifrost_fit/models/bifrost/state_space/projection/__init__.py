@@ -1,0 +1,1 @@
+"""Projections and quota advice from Bifrost with survey error."""
