@@ -13,7 +13,7 @@ from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.simulation.protocol import Projector, Stated
-from bifrost_fit.simulation.replay import FEWEST_YEARS, LEVEL, REPLICATES, Replay, replay
+from bifrost_fit.simulation.replay import FALSE_ALARMS, FEWEST_YEARS, REPLICATES, Replay, replay
 from bifrost_fit.studies.result import record, refutation
 
 _projectors: "WeakKeyDictionary[Estimate, dict[str, Projector]]" = WeakKeyDictionary()
@@ -61,9 +61,9 @@ def replay_study(fit: Estimate, seed: int) -> xr.Dataset:
     about = (
         f"{REPLICATES} runs start from the first year's stocks and meet each year's historic fishing, with all else "
         "drawn as in a projection. The level is the mean of a yield and the median of a stock, and the spread is the "
-        f"CV over the years. Lower and upper hold {LEVEL:.0%} of the runs. A statistic fails if history is outside "
-        "them, and is off by a factor of 1.25 in level or 1.5 in spread, or by 0.25 in autocorrelation. Of the catch "
-        "of capelin, only the level is judged."
+        f"CV over the years. A right model has all statistics from lower to upper in about {1 - FALSE_ALARMS:.0%} "
+        "of histories. One fails if it is outside, and is off by a factor of 1.25 in level or 1.5 in spread, or by 0.25 in "
+        "autocorrelation. Of the catch of capelin, only the level is judged."
     )
     try:
         found = _replayed(projector_of(fit), seed) if seed else replay_of(projector_of(fit))

@@ -44,7 +44,7 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
         **file_groups(fit, studies),
     }
     if fit._states is not None:
-        names = np.array(vars(fit.model)["state_names"], dtype=object)
+        names = np.array(getattr(fit.model, "state_names", ()), dtype=object)
         groups["states"] = xr.Dataset({"value": (("row", "state"), fit._states), "name": ("state", names)})
     records = {
         "specification": fit.specification,

@@ -1,5 +1,6 @@
 """The replay check: a projection runs freely from the first year under the historic fishing, beside history."""
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from bifrost_fit.simulation.protocol import Precedent
 from bifrost_fit.simulation.rules import AsFished
 from bifrost_fit.simulation.settings import Settings
 
-REPLICATES, LEVEL = 100, 0.98
+REPLICATES = 200
+FALSE_ALARMS = 0.05
+"""The chance that a right model has any statistic out of range, were they normal on each side of their medians."""
 TOLERANCES = {"level": np.log(1.25), "spread": np.log(1.5), "autocorrelation": 0.25}
 """Smaller differences pass, however sure they are. The first two are of logarithms."""
 FEWEST_YEARS = 10
@@ -55,23 +58,28 @@ def free_runs(past: Precedent, seed: int = 0) -> dict[str, np.ndarray]:
     return dict(zip(projector.quantities, np.moveaxis(paths, 1, 0), strict=True))
 
 
+def _judged(seen: np.ndarray, drawn: np.ndarray, statistic: str, tests: int) -> tuple[float, float, float, bool]:
+    """The runs' median, the range that history should lie in, and whether it does or the gap is too small to matter."""
+    logged = statistic != "autocorrelation"
+    seen, drawn = (np.log(x + 1e-9) if logged else x for x in (seen, drawn))
+    low, median, high = np.quantile(drawn, [0.1, 0.5, 0.9])
+    reach = NormalDist().inv_cdf(FALSE_ALARMS / tests / 2) / NormalDist().inv_cdf(0.1)
+    shown = median + reach * (np.array([median, low, high]) - median)
+    passed = bool(shown[1] <= seen <= shown[2] or abs(median - seen) <= TOLERANCES[statistic])
+    return *(np.exp(shown) if logged else shown.clip(-1, 1)), passed
+
+
 def replay(past: Precedent, seed: int = 0) -> Replay:
-    """A statistic fails where history lies outside nearly all runs, and the difference is large enough to matter."""
+    """Set every column of the history beside the runs."""
     runs, history = free_runs(past, seed), past.history.loc[:, ~past.history.columns.str.endswith("_effort")]
     # A fleet chose its share in view of the stock that it had, which no run has. That steadied its catch.
     chosen = [f"{stock}_yield" for stock, fishery in past.projector.fisheries.items() if fishery.control == "catch"]
-    rows, parts, tails = [], [], [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
+    rows, parts, tests = [], [], 3 * history.shape[1] - 2 * len(chosen)
     for name, seen in history.items():
         drawn, label = runs[str(name)], past.projector.quantities[str(name)]
-        for statistic, ours in _statistics(drawn, str(name)).items():
-            theirs, (lower, median, upper) = (
-                _statistics(seen.to_numpy(), str(name))[statistic],
-                np.quantile(ours, tails),
-            )
-            gap = median - theirs if statistic == "autocorrelation" else np.log((median + 1e-9) / (theirs + 1e-9))
-            passed = bool(lower <= theirs <= upper or abs(gap) <= TOLERANCES[statistic])
-            passed |= name in chosen and statistic != "level"
-            rows.append((name, statistic, float(theirs), median, lower, upper, passed))
+        for statistic, theirs in _statistics(seen.to_numpy(), str(name)).items():
+            *figures, passed = _judged(theirs, _statistics(drawn, str(name))[statistic], statistic, tests)
+            rows.append((name, statistic, float(theirs), *figures, passed or (name in chosen and statistic != "level")))
         band = dict(zip(("lower", "median", "upper"), np.quantile(drawn, [0.05, 0.5, 0.95], axis=0), strict=True))
         columns = {"quantity": name, "year": history.index, "history": seen.to_numpy(), **band, "example": drawn[0]}
         parts.append(pd.DataFrame(columns | label._asdict()))

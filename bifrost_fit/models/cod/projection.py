@@ -20,6 +20,7 @@ from bifrost_fit.processes.life.cohorts import aged, whole_fish
 from bifrost_fit.simulation.protocol import Manager, Quantity
 
 OLD = slice(8 - FIRST_AGE, None)
+BY_AGE = ("weight", "catch_weight", "maturity")
 QUANTITIES = {
     "cod_biomass": Quantity("Cod aged 3+, 1 January", "Mt"),
     "cod_ssb": Quantity("Cod spawning stock, 1 January", "Mt"),
@@ -86,9 +87,9 @@ class CodDynamics:
             return jnp.where(manager.recorded, scenario[f"recorded_cod_{name}"], otherwise)
 
         curves, crowd = arrays.curves, [abundance(state.number)]
-        weight = recorded("weight", jnp.maximum(curves.weight.linear(crowd), arrays.lightest))
-        catch_weight = recorded("catch_weight", jnp.maximum(curves.catch_weight.linear(crowd), arrays.lightest))
-        maturity = recorded("maturity", curves.maturity.linear(crowd).clip(0.0, 1.0))
+        drawn = {x: getattr(curves, x).linear(crowd) + scenario[f"cod_{x}_residual"] for x in BY_AGE}
+        weight, catch_weight = (recorded(x, jnp.maximum(drawn[x], arrays.lightest)) for x in BY_AGE[:2])
+        maturity = recorded("maturity", drawn["maturity"].clip(0.0, 1.0))
         stock = Assessed(state.number, weight, maturity, arrays.selection, recorded("m", arrays.m))
         born = curves.recruitment.recruits(stock.ssb(), covariates(stock, scenario["temperature"], self.paper))
         born *= jnp.exp(scenario["cod_recruitment_residual"])

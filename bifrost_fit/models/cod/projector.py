@@ -12,7 +12,7 @@ from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.cod.kernel import F_AGES, FIRST_AGE, CodKernel
-from bifrost_fit.models.cod.projection import QUANTITIES, CodDynamics, Constants, State, catch_in_weight
+from bifrost_fit.models.cod.projection import BY_AGE, QUANTITIES, CodDynamics, Constants, State, catch_in_weight
 from bifrost_fit.models.cod.submodels import RECRUITMENT, SUBMODELS, Covariate, Past, as_curves, b50
 from bifrost_fit.models.common.assessed import Assessed
 from bifrost_fit.models.common.grids import fill_with_mean, grid
@@ -51,6 +51,7 @@ class CodProjector(FittedProjector):
         most = np.asarray(catch_in_weight(stock, self._past.catch_weight))[:-1].max()
         self.fisheries = {"cod": Fishery("f", limit, float(recent_f), 0.0, stock.ssb().max(), most, "ages 5–10")}
         self.pools = {"temperature": Pool(lower=-3, upper=25), "cod_recruitment_residual": Pool(lower=-20, upper=20)}
+        self.pools |= {f"cod_{kind}_residual": Pool(ages, optional=True) for kind in BY_AGE}
         self.pools |= {f"recorded_cod_{name}": Pool(ages, 0, recorded=True) for name in self._recorded(self._past)}
 
     def _year_classes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -119,7 +120,7 @@ class CodProjector(FittedProjector):
         entering = np.append(stock.number[0, :FIRST_AGE], past.expected(curves.recruitment) * np.exp(residuals))
         if draw is not None:  # their mean would undo the draw of the curve's level
             residuals -= (residuals - self._past.residuals(self._best.recruitment))[past.usable].mean()
-        pools = {"temperature": past.temperature, "cod_recruitment_residual": residuals}
+        pools = {"temperature": past.temperature, "cod_recruitment_residual": residuals} | past.unexplained(curves)
         pools |= {f"recorded_cod_{name}": values for name, values in self._recorded(past).items()}
         lightest = np.minimum(stock.weight, past.catch_weight).min(axis=1, keepdims=True)
         return World(

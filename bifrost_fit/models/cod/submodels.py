@@ -7,7 +7,7 @@ import numpy as np
 
 from bifrost_fit.modelling.parameters import Parameter, estimated
 from bifrost_fit.models.cod.kernel import FIRST_AGE
-from bifrost_fit.models.cod.projection import Curves, abundance, covariates
+from bifrost_fit.models.cod.projection import BY_AGE, Curves, abundance, covariates
 from bifrost_fit.models.common.assessed import Assessed
 from bifrost_fit.models.common.regression import SLOTS, Cases, Curve, by_age, cases, slope
 
@@ -49,6 +49,15 @@ class Past(NamedTuple):
         """The number at age 3, by the year of spawning. Only those that are `known` mean anything."""
         return np.roll(self.stock.number[0], -FIRST_AGE)
 
+    def _by_age(self) -> dict[str, np.ndarray]:
+        return dict(zip(BY_AGE, (self.stock.weight, self.catch_weight, self.stock.maturity), strict=True))
+
+    def unexplained(self, curves: Curves) -> dict[str, np.ndarray]:
+        """The pools of what abundance leaves of the weights and the maturity. The paper draws none."""
+        crowd = [abundance(self.stock.number)]
+        found = {kind: rows - getattr(curves, kind).linear(crowd) for kind, rows in self._by_age().items()}
+        return {f"cod_{kind}_residual": (not self.paper) * rows for kind, rows in found.items()}
+
     def cases(self) -> dict[str, Cases]:
         """The data of each sub-model. Those by age are named as cod_weight_3."""
         stock, crowd = self.stock, [abundance(self.stock.number)]
@@ -58,7 +67,7 @@ class Past(NamedTuple):
                 self.year_classes(), self.usable, covariates(stock, self.temperature, self.paper), stock.ssb()
             )
         }
-        for kind, rows in (("weight", stock.weight), ("catch_weight", self.catch_weight), ("maturity", stock.maturity)):
+        for kind, rows in self._by_age().items():
             found |= {f"cod_{kind}_{age}": cases(row, fished, crowd) for age, row in enumerate(rows, FIRST_AGE)}
         return found
 
@@ -76,7 +85,7 @@ class Past(NamedTuple):
 def as_curves(curves: Mapping[str, Curve], paper: bool) -> Curves:
     """Curves by name, with those by age stacked. But in the paper's form, cannibalism acts beyond its range."""
     recruitment = curves[RECRUITMENT] if paper else curves[RECRUITMENT].falling_on(0)
-    return Curves(recruitment, *(by_age(curves, f"cod_{kind}") for kind in Curves._fields[1:]))
+    return Curves(recruitment, *(by_age(curves, f"cod_{kind}") for kind in BY_AGE))
 
 
 def b50(curve: Curve, paper: bool) -> float:
