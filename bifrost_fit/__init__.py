@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import load as load
     from bifrost_fit.analysis.fitting import compare as compare
     from bifrost_fit.analysis.fitting import fit as fit
+    from bifrost_fit.analysis.fitting import plot as plot
     from bifrost_fit.analysis.many import fit_many as fit_many
+    from bifrost_fit.analysis.projections.advising import advice_sheet as advice_sheet
     from bifrost_fit.analysis.projections.advising import advise as advise
     from bifrost_fit.analysis.projections.optimising import optimise_rule as optimise_rule
     from bifrost_fit.analysis.projections.quota_risks import quota_risks as quota_risks
@@ -57,9 +59,9 @@ __all__, _find = on_first_use(
     {
         "analysis.assessments": "at_age forecast stock_table",
         "analysis.fit": "Fit load",
-        "analysis.fitting": "compare fit",
+        "analysis.fitting": "compare fit plot",
         "analysis.many": "fit_many",
-        "analysis.projections.advising": "advise",
+        "analysis.projections.advising": "advice_sheet advise",
         "analysis.projections.optimising": "optimise_rule",
         "analysis.projections.quota_risks": "quota_risks",
         "analysis.projections.simulating": "pools simulate submodels",

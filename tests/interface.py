@@ -20,7 +20,7 @@ from bifrost_fit.models.assessment.options import FleetOptions
 from bifrost_fit.models.harp_seal import PARAMETERS as SEAL_PARAMETERS
 from bifrost_fit.models.scenario_c import values as scenario
 from bifrost_fit.models.stomachs.options import StomachOptions
-from bifrost_fit.simulation.advice import Advice
+from bifrost_fit.simulation.advice.result import Advice
 from bifrost_fit.simulation.result import Projection
 from bifrost_fit.simulation.settings import SimulationTable
 from bifrost_fit.studies.result import Diagnosis, Profile, Study

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import xarray as xr
 
@@ -16,10 +16,13 @@ from bifrost_fit.core.display import DOUBTED, Display, Shown
 from bifrost_fit.core.errors import InputError, doubted, unknown_name
 from bifrost_fit.core.files import write_all
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.simulation.advice import STUDY_PREFIX, Advice
+from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
 from bifrost_fit.simulation.result import STUDY, Projection
 from bifrost_fit.studies.draws.export import to_arviz
 from bifrost_fit.studies.result import Diagnosis, Profile, Study, name_of, refutation, view
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,6 +129,16 @@ class Fit(Estimate, Shown):
         it is the posterior if the fit was sampled, and else "normal". The attribute ``draws_kind`` records which.
         """
         return to_arviz(self, self.studies, draws)
+
+    def plot(self, name: str = "main", *, term: str | None = None, ax: Any = None) -> "Figure":
+        """A Matplotlib figure: by default the few panels that readers of this model look for, with 95% intervals.
+
+        `name` may also be "history" for every series, the name of one series, "fit" for the observations, "residuals"
+        or "stock_recruits". `term` keeps one term of "fit" or "residuals". A plot of one panel can be drawn on `ax`.
+        """
+        from bifrost_fit.report.portraits import plot
+
+        return plot({"": self}, name, term, ax)
 
     def study(self, name: str) -> Any:
         """A result that was made earlier, by its name in `studies`: a `Study`, a `Projection` or an `Advice`."""

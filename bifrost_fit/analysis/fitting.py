@@ -1,6 +1,7 @@
-"""Make fits, and compare them."""
+"""Make fits, compare them, and plot them together."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.core.errors import InputError
@@ -9,6 +10,11 @@ from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
 from bifrost_fit.studies.result import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
 
 
 def fit(
@@ -52,3 +58,32 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> Study:
     from bifrost_fit.studies.comparison import comparison
 
     return next(iter(fits.values()))._keep(comparison({str(name): fit for name, fit in fits.items()}))
+
+
+def named(fits: Fits) -> dict[str, Fit]:
+    """Fits by name. Without names, each takes that of its model, and the options in which it differs from its like."""
+    listed: list[Any] = [fits]
+    if isinstance(fits, Iterable) and not isinstance(fits, str):
+        listed = list(fits.values() if isinstance(fits, Mapping) else fits)
+    if not listed or not all(isinstance(fit, Fit) for fit in listed):
+        raise InputError("The fits cannot be used. Give a fit, a list of fits, or a dict from names to fits.")
+
+    def name(fit: Fit) -> str:
+        alike = [other.model.settings() for other in listed if other.model.name == fit.model.name]
+        own = [f"{key} {x}" for key, x in fit.model.settings().items() if any(y[key] != x for y in alike)]
+        return ", ".join([fit.model.name, *own])
+
+    names = list(map(str, fits)) if isinstance(fits, Mapping) else [name(fit) for fit in listed]
+    if len(set(names)) < len(names):
+        raise InputError(f"Two fits would both be named '{max(names, key=names.count)}'. Give a dict of named fits.")
+    return dict(zip(names, listed, strict=True))
+
+
+def plot(fits: Fits, name: str = "main", *, ax: Any = None) -> "Figure":
+    """Several fits over each other: ``plot({"exact": one, "with error": other}, "capelin_ssb")``.
+
+    `name` and `ax` are as for `Fit.plot`. The first fit decides the panels of "main" and "history".
+    """
+    from bifrost_fit.report import portraits
+
+    return portraits.plot(named(fits), name, None, ax)

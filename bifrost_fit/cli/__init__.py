@@ -7,14 +7,14 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from bifrost_fit.cli import batch, fits, projections, studies, tables
+from bifrost_fit.cli import advice, batch, fits, projections, studies, tables
 from bifrost_fit.cli.console import BAD_INPUT, complain
 from bifrost_fit.core.errors import InputError
 
 app = App(
     name="bifrost-fit",
     help="Fit models of the Barents Sea cod, capelin and herring, and test harvest rules.\n\n"
-    "To try it: bifrost-fit run example\n\n"
+    "To try it: bifrost-fit run example-state-space\n\n"
     "Exit status: 0 done; 2 bad input or usage; 3 files written, but the fit is not to be trusted.",
     version=lambda: version("bifrost-fit"),
     default_parameter=Parameter(negative=()),
@@ -34,7 +34,7 @@ def _offer(step: int, title: str, *commands: Any) -> None:
 _offer(1, "Fit", tables.init, tables.data, fits.run, batch.batch, fits.report)
 _offer(2, "Check a saved fit", studies.diagnose, studies.compare)
 _offer(3, "Measure its uncertainty", studies.profile, studies.bootstrap, studies.replicates, studies.sample)
-_offer(4, "Project it", projections.simulate, projections.optimise, projections.advise, studies.forecast)
+_offer(4, "Project it", projections.simulate, projections.optimise, advice.advise, studies.forecast)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,12 +4,16 @@ import logging
 from contextlib import nullcontext
 from pathlib import Path
 
+from bifrost_fit.cli import screen
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
 from bifrost_fit.cli.saved import Saved
+from bifrost_fit.cli.screen import Verbose
 from bifrost_fit.core.files import locked, write_all
 
 
-def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overwrite: bool = False) -> int:
+def run(
+    spec: str, /, *, data: str | None = None, out: Path | None = None, overwrite: bool = False, verbose: Verbose = False
+) -> int:
     """Fit a model, project it if the specification has [simulation], and write the results and the report.
 
     Parameters
@@ -39,10 +43,17 @@ def run(spec: str, /, *, data: str | None = None, out: Path | None = None, overw
         finally:  # a projection that fails does not cost the fit
             logging.getLogger("bifrost_fit").info("Writing the results and the report")
             write_outputs(fit, folder, overwrite=overwrite)
-    say(fit)
-    if specification.content.simulation is not None:
-        say(f"\n{projection or 'There is no projection, since the fit did not converge.'}")
-    say(f"\nReport: {folder / 'report.html'}")
+    lines, notices = screen.without_warnings(fit) if verbose else screen.of_fit(fit), list(fit.warnings)
+    if projection:
+        lines += [
+            "",
+            *(screen.without_warnings(projection) if verbose else screen.of_projection(projection, with_rules=False)),
+        ]
+        notices += projection.warnings
+    elif specification.content.simulation is not None:
+        lines += ["", "There is no projection, since the fit did not converge."]
+    keep = () if fit.converged else fit.warnings
+    screen.show(lines, notices, f"Report: {folder / 'report.html'}", verbose=verbose, keep=keep)
     return DONE if fit._usable and (projection is None or projection.trusted) else NOT_TRUSTED
 
 

@@ -1,13 +1,13 @@
 """The commands that project a saved fit."""
 
 import itertools
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
+from bifrost_fit.cli import screen
+from bifrost_fit.cli.console import DONE, NOT_TRUSTED
 from bifrost_fit.cli.saved import Saved, add_to
-from bifrost_fit.core.display import tagged
+from bifrost_fit.cli.screen import Verbose
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import write_all
 
@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from bifrost_fit.simulation.settings import SimulationTable
 
 
-def _rule_settings(texts: list[str], flag: str = "--rule", example: str = "cod_f") -> dict[str, list[float]]:
+def named_numbers(texts: list[str], flag: str = "--rule", example: str = "cod_f") -> dict[str, list[float]]:
+    """From texts such as cod_f=0.2,0.4."""
     settings = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))
@@ -48,16 +49,16 @@ def _table(spec: str | None, flags: dict[str, Any]) -> "tuple[SimulationTable, P
 
 
 def _single(texts: list[str], flag: str, example: str) -> dict[str, float]:
-    settings = _rule_settings(texts, flag, example)
+    settings = named_numbers(texts, flag, example)
     for name in (name for name, values in settings.items() if len(values) > 1):
         raise InputError(f"{flag} {name} has several values. Give one, with a decimal point.")
     return {name: values[0] for name, values in settings.items()}
 
 
-def _shown(result: Any, page: Path, csv: Path | None) -> int:
+def _shown(result: Any, lines: list[str], page: Path, csv: Path | None, verbose: bool) -> int:
     from bifrost_fit.data.formats.writing import csv_text
 
-    say(f"{result}\n\nReport: {page}")
+    screen.show(lines, result.warnings, f"Report: {page}", verbose=verbose)
     if csv is not None:
         write_all({csv: csv_text(result.summary())})
     return DONE if result.trusted else NOT_TRUSTED
@@ -76,6 +77,7 @@ def simulate(
     draws: str | None = None,
     csv: Path | None = None,
     scheduler: str | None = None,
+    verbose: Verbose = False,
 ) -> int:
     """Project a saved fit under harvest rules, and add the results to it and to its report.
 
@@ -101,12 +103,13 @@ def simulate(
         The address of a Dask scheduler.
     """
     flags = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
-    settings, folder = _table(spec, flags | {"rules": _rule_settings(rule) if rule else None})
+    settings, folder = _table(spec, flags | {"rules": named_numbers(rule) if rule else None})
 
     from bifrost_fit.analysis.projections.simulating import simulate_table
 
     _, result, page = add_to(fit, lambda loaded: simulate_table(loaded, settings, folder, scheduler))
-    return _shown(result, page, csv)
+    lines = screen.without_warnings(result) if verbose else screen.of_projection(result, with_rules=True)
+    return _shown(result, lines, page, csv, verbose)
 
 
 def optimise(
@@ -125,6 +128,7 @@ def optimise(
     seed: int | None = None,
     draws: str | None = None,
     csv: Path | None = None,
+    verbose: Verbose = False,
 ) -> int:
     """Find the harvest rule with the highest weighted yield within limits on the risks, and add it to a saved fit.
 
@@ -165,8 +169,8 @@ def optimise(
     given = table.model_dump(
         include={"limits", "replicates", "years", "discard", "seed", "draws", "order", "block", "options"}
     )
-    given |= {"free": free, "bounds": _rule_settings(bounds or [], "--bounds")}
-    if worth := _rule_settings(weight or [], "--weight", "cod"):
+    given |= {"free": free, "bounds": named_numbers(bounds or [], "--bounds")}
+    if worth := named_numbers(weight or [], "--weight", "cod"):
         given["weights"] = [dict(zip(worth, values, strict=True)) for values in itertools.product(*worth.values())]
     if max_risk:
         for_all = len(max_risk) == 1 and "=" not in max_risk[0]
@@ -177,64 +181,4 @@ def optimise(
     from bifrost_fit.analysis.projections.simulating import pools_of_table
 
     _, result, page = add_to(fit, lambda x: optimise_rule(x, start, pools=pools_of_table(x, table, folder), **given))
-    return _shown(result, page, csv)
-
-
-def advise(
-    fit: Saved,
-    /,
-    *,
-    year: int,
-    data: Path | None = None,
-    limit_kt: float = 200.0,
-    probability: float = 0.95,
-    survey_cv: float | None = None,
-    cod_cv: float | None = None,
-    draws: str = "normal",
-    replicates: int = 50_000,
-    seed: int = 0,
-    json: bool = False,
-    overwrite: bool = False,
-) -> int:
-    """Advise on the capelin catch of the winter after a survey, and add the advice to the fit and to its report.
-
-    Parameters
-    ----------
-    year
-        The year of the autumn survey. It may be later than the fit's last.
-    data
-        A folder or workbook with that survey and the cod assessment. By default the tables of the fit.
-    limit_kt
-        The spawning stock to leave, in thousand tonnes.
-    probability
-        The probability of leaving it.
-    survey_cv
-        The error of the survey. By default the fit's parameter survey_cv.
-    cod_cv
-        The error of the cod stock. By default 0.3.
-    draws
-        The parameters: normal, none, or the name of a study of the fit that holds draws.
-    replicates
-        The number of draws.
-    seed
-        The same seed gives the same advice.
-    json
-        Print the figures and the risk curve as JSON.
-    overwrite
-        Replace a stored advice for this year that rests on other tables. By default both are kept.
-    """
-    from bifrost_fit.analysis.projections import advising
-    from bifrost_fit.data.dataset import read_data
-    from bifrost_fit.storage.frames import json_text
-
-    settings: dict[str, Any] = {"limit_kt": limit_kt, "probability": probability, "replicates": replicates}
-    settings |= {"survey_cv": survey_cv, "cod_cv": cod_cv, "draws": draws, "seed": seed, "overwrite": overwrite}
-    tables = None if data is None else read_data(data)
-    _, result, page = add_to(fit, lambda loaded: advising.advise(loaded, year, data=tables, **settings))
-    if json:
-        say(json_text(result.summary() | {"risk_curve": result.risk_curve().to_dict("list")}))
-        for notice in result.warnings:
-            say(tagged(notice), sys.stderr)
-    else:
-        say(f"{result}\n\nReport: {page}")
-    return DONE if result.trusted else NOT_TRUSTED
+    return _shown(result, screen.without_warnings(result), page, csv, verbose)

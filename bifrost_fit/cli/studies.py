@@ -4,24 +4,23 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
+from bifrost_fit.cli import screen
+from bifrost_fit.cli.console import DONE, NOT_TRUSTED
 from bifrost_fit.cli.saved import Saved, Spec, add_to
-from bifrost_fit.core.display import tagged
+from bifrost_fit.cli.screen import Verbose
 from bifrost_fit.core.errors import DATA, SUSPECT, InputError
 
 if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import Fit
 
 
-def _study(saved: Path, spec: str | None, run: "Callable[[Fit], Any]") -> int:
+def _study(saved: Path, spec: str | None, run: "Callable[[Fit], Any]", *, verbose: bool = True) -> int:
     from bifrost_fit.studies.result import refutation
 
     fit, result, page = add_to(saved, run, spec)
-    say(result)
-    for notice in (refutation(fit.studies), *(x for x in fit.warnings if x.code in (DATA, SUSPECT))):
-        if notice and notice not in result.warnings:
-            say(tagged(notice))
-    say(f"\nReport: {page}")
+    notices = [*result.warnings, refutation(fit.studies), *(x for x in fit.warnings if x.code in (DATA, SUSPECT))]
+    lines = screen.without_warnings(result) if verbose else screen.of_diagnosis(result)
+    screen.show(lines, filter(None, notices), f"Report: {page}", verbose=verbose)
     return DONE if fit._usable and result.trusted else NOT_TRUSTED
 
 
@@ -61,14 +60,15 @@ def diagnose(
     refits: int = 100,
     seed: int = 0,
     spec: Spec = None,
+    verbose: Verbose = False,
 ) -> int:
-    """Check a fit: flat directions, residuals, jittered starts, peels, hindcasts, each term left out, and a self-test.
+    """Check a fit: flat directions, residuals, jitter, peels, hindcasts, each term left out, a self-test, a replay.
 
     Parameters
     ----------
     check
-        Run only this check: identifiability, residuals, one_step, laplace, jitter, peels, hindcast, leave_out or
-        self_test, replay. It may be repeated.
+        Run only this check: identifiability, residuals, one_step, laplace, jitter, peels, hindcast, leave_out,
+        self_test or replay. It may be repeated.
     starts
         The number of jittered starts.
     peels
@@ -79,7 +79,10 @@ def diagnose(
         Seeds the starts and the simulated data.
     """
     return _study(
-        fit, spec, lambda loaded: loaded.diagnose(check, starts=starts, peels=peels, refits=refits, seed=seed)
+        fit,
+        spec,
+        lambda loaded: loaded.diagnose(check, starts=starts, peels=peels, refits=refits, seed=seed),
+        verbose=verbose or len(check or ()) == 1,
     )
 
 

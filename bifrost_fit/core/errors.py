@@ -29,11 +29,19 @@ class Notice(NamedTuple):
 
 DATA, SUSPECT, UNFAMILIAR = "data_warning", "suspect_data", "unfamiliar_input"
 UNLIKE_HISTORY = "replay_failed"
+MINOR = frozenset({"assumption", "gap_filled", "own_pools", "pinned", "refits_left_out", "simulated_data", "zeros"})
+"""The codes of the notes that a summary folds away."""
 
 
 def doubted(notices: Iterable[Notice]) -> bool:
     """Whether a result rests on input that is almost surely wrong, or far outside what its fit has seen."""
     return any(notice.code in (SUSPECT, UNFAMILIAR) for notice in notices)
+
+
+def by_weight(notices: Iterable[Notice]) -> tuple[list[Notice], list[Notice]]:
+    """Those that may change a decision, doubtful input first; and those that only say how a result was made."""
+    ordered = sorted(dict.fromkeys(notices), key=lambda notice: not doubted([notice]))
+    return [x for x in ordered if x.code not in MINOR], [x for x in ordered if x.code in MINOR]
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:

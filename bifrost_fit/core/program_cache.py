@@ -1,50 +1,12 @@
-"""JAX's cache of compiled programs, which outlives the process: where it is, its size, and mending it."""
+"""JAX's cache of compiled programs, which outlives the process: switching it on, and mending it."""
 
-import os
-import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jax
 from jax._src import compilation_cache
 
-from bifrost_fit.core.files import cache_folder
-
-MOST_BYTES = 2**30
-
-
-def is_private(folder: Path) -> bool:
-    """Whether it is there, and only its owner, the user, can write to it."""
-    try:
-        status = folder.stat()
-    except OSError:
-        return False
-    return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
-
-
-def trim(folder: Path) -> None:
-    """Drop the oldest programs beyond `MOST_BYTES`. In a folder that the user has named to JAX, only ours count."""
-    patterns = ["*.program", *["*-cache"] * (folder == cache_folder() / "compiled")]
-    with suppress(OSError):  # another process may be at the same work
-        entries = [(path.stat(), path) for pattern in patterns for path in folder.glob(pattern)]
-        room = MOST_BYTES
-        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-            if (room := room - status.st_size) < 0:
-                path.unlink()
-
-
-def private_cache() -> Path | None:
-    """The cache folder, or None where it cannot be made or others could write to it: JAX runs what it finds there."""
-    folder = cache_folder() / "compiled"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError:
-        return None
-    if not is_private(folder):
-        warnings.warn(f"{folder} is not private, so compiled programs are not kept. Run chmod 700 on it.", stacklevel=2)
-        return None
-    return folder
+from bifrost_fit.core.kept import private_cache, trim
 
 
 def _replace_damaged_entries() -> None:

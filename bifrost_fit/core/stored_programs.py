@@ -5,7 +5,6 @@ its static argument and the shapes. What holds a user's code has no such name, a
 """
 
 import dataclasses
-import hashlib
 import pickle
 import platform
 import zlib
@@ -21,13 +20,10 @@ import jax
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from bifrost_fit.core.files import write_all
-from bifrost_fit.core.program_cache import is_private, trim
-from bifrost_fit.core.versions import code_versions, source_digest
+from bifrost_fit.core.kept import entry_in, is_private, read_entry, write_entry
 
 _PLAIN = (type(None), bool, int, float, str, np.bool_, np.int64, np.float64)
 _USERS = "bifrost_fit.modelling.own"
-_CHECKSUM = 32  # bytes
 
 
 class _Foreign(Exception):
@@ -75,31 +71,23 @@ def entry_of(identity: Hashable, structure: Any) -> Path | None:
     except _Foreign:
         return None
     settings = {name: str(value) for name, value in sorted(settings.items()) if "cache" not in name}
-    text = repr((code_versions(), _machine(), settings, described, str(structure)))
-    return Path(folder, f"{hashlib.sha256(text.encode()).hexdigest()}.program")
+    return entry_in(Path(folder), _machine(), settings, described, str(structure))
 
 
 def read_program(entry: Path) -> Any:
     """The compiled program; or None if it is absent, damaged or cannot be loaded."""
+    if (content := read_entry(entry)) is None:
+        return None
     try:
-        content = entry.read_bytes()
-        if hashlib.sha256(entry.name.encode() + content[_CHECKSUM:]).digest() != content[:_CHECKSUM]:
-            return None
-        code, *trees = pickle.loads(zlib.decompress(content[_CHECKSUM:]))
+        code, *trees = pickle.loads(zlib.decompress(content))
         if b"lapack" in code:  # JAX sets LAPACK up only when it lowers a call to it
             jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-        program = deserialize_and_load(code, *trees, execution_devices=jax.devices()[:1])
+        return deserialize_and_load(code, *trees, execution_devices=jax.devices()[:1])
     except Exception:
         return None
-    with suppress(OSError):
-        entry.touch()  # so that it is among the last to be dropped
-    return program
 
 
 def write_program(entry: Path, program: Any) -> None:
-    """Keep it, unless the source has changed under this process. A failure only costs time."""
+    """Not every program can be serialised, which only costs time."""
     with suppress(Exception):
-        if source_digest.__wrapped__() == source_digest():
-            content = zlib.compress(pickle.dumps(serialize(program)), 1)
-            write_all({entry: hashlib.sha256(entry.name.encode() + content).digest() + content})
-            trim(entry.parent)
+        write_entry(entry, zlib.compress(pickle.dumps(serialize(program)), 1))

@@ -142,6 +142,12 @@ class Data(Mapping[str, pd.DataFrame]):
         remarks = [*(remark for remark in self._remarks if remark[0] not in tables), *remarks]
         return self._beside(_of({**kept, **checked}, self.source, self._notes, remarks, self.simulated))
 
+    def _relabelled(self, source: str, part: "Data") -> "Data":
+        """With another source, and the warnings met in reading a part of it. A simulated part marks the whole."""
+        return _of(
+            self._tables, source, self._notes, [*self._remarks, *part._remarks], self.simulated or part.simulated
+        )
+
     def _beside(self, other: "Data") -> "Data":
         other._folder = self._folder
         return other

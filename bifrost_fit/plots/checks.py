@@ -1,5 +1,7 @@
 """Plots of the checks that `diagnose` runs."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, legend, panels, with_gaps
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, label, legend, legend_below, panels, with_gaps
 from bifrost_fit.storage.frames import table_of
 
 MOST_DIRECTIONS = 24
@@ -32,7 +34,9 @@ def _shaded(frame: pd.DataFrame, limit: float, title: str, x: str, blank: pd.Dat
         colour = "white" if abs(value) > 0.6 * limit else "black"
         panel.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)
     panel.grid(False)
-    panel.set_xticks(range(frame.shape[1]), [str(name) for name in frame.columns], parse_math=False)
+    names = [str(name) for name in frame.columns]
+    slanted: dict[str, Any] = {"rotation": 20, "ha": "right"} if max(map(len, names)) * len(names) > 90 else {}
+    panel.set_xticks(range(len(names)), names, parse_math=False, **slanted)
     _name_rows(panel, list(frame.index))
     label(panel, title, x=x)
     return figure
@@ -58,7 +62,7 @@ def jitter(study: xr.Dataset) -> Figure:
     """Where each start ended, against the fit."""
     starts, outcomes = table_of(study, "details"), table_of(study, "summary")["outcome"]
     figure, (panel,) = panels(1)
-    for outcome, colour, marker in zip(outcomes, (INK, ACCENT, "C2", MUTED, "black"), "ovs^x", strict=True):
+    for outcome, colour, marker in zip(outcomes, (INK, ACCENT, PALETTE[2], MUTED, "black"), "ovs^x", strict=True):
         if len(rows := starts[starts["outcome"] == outcome]):
             panel.plot(rows["start"], rows["rise"], marker, color=colour, label=f"{outcome} ({len(rows)})")
     panel.set_yscale("symlog", linthresh=0.01)
@@ -77,11 +81,13 @@ def peels(study: xr.Dataset) -> Figure:
         series = history[history["quantity"] == row.quantity]
         series = series[series["year"] > series.groupby("peel")["year"].max().min() - _YEARS_SHOWN]
         for peel, part in series.groupby("peel"):
-            colour = colormaps["plasma"](0.85 * peel / series["peel"].max()) if peel else "black"
-            panel.plot(with_gaps(part)["value"], color=colour, linewidth=1 if peel else 1.8)
+            colour = colormaps["viridis"](0.85 * peel / series["peel"].max()) if peel else "black"
+            words = f"{peel} year{'s' * (peel != 1)} cut" if peel else "the full fit"
+            panel.plot(with_gaps(part)["value"], color=colour, linewidth=1 if peel else 1.8, label=words)
             panel.plot(part["year"].iloc[-1], part["value"].iloc[-1], "o", color=colour, markersize=4)
         panel.set_ylim(bottom=0)
         label(panel, f"{row.quantity}: Mohn's rho {row.mohns_rho:+.3f}", series["unit"].iloc[0], whole_x=True)
+    legend_below(figure, axes[0])
     return figure
 
 

@@ -1,6 +1,8 @@
-"""Plots of a fit: its observations, residuals and stock histories."""
+"""Plots of fits: their series, their observations and their residuals."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,68 +10,160 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bifrost_fit.modelling.distributions import Z95
-from bifrost_fit.modelling.protocol import Cells, Series
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, legend, panels, with_gaps
+from bifrost_fit.modelling.protocol import Series
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, colours, label, legend, panels, with_gaps
 
-_MOST_GROUPS = 12  # more than this get one colour and no legend
+_MOST_GROUPS = 16  # more than this get one colour and no legend
 
 
-def _term_panels(rows: pd.DataFrame, title: str, left: Axes, right: Axes) -> None:
-    groups = list(rows.groupby("group", sort=False))
-    by_year = rows["year"].nunique() > 1
+class Beside(NamedTuple):
+    """What a series is set against: values by year, or a level."""
+
+    words: str
+    points: pd.Series | None = None
+    bars: pd.Series | None = None
+    level: float | None = None
+
+
+class Course(NamedTuple):
+    """A series, with its rows of the history of each fit."""
+
+    labels: Series
+    rows: Mapping[str, pd.DataFrame]
+    beside: Beside | None
+
+
+class Term(NamedTuple):
+    """A likelihood term, with its rows of the residuals."""
+
+    title: str
+    rows: pd.DataFrame
+
+
+class Portrait(NamedTuple):
+    """The panels of a figure."""
+
+    fits: tuple[str, ...]
+    remarks: str
+    courses: Sequence[Course] = ()
+    terms: Sequence[Term] = ()
+    bubbles: Sequence[Term] = ()
+    year_classes: Mapping[str, pd.DataFrame] = {}
+    """By fit: the spawners and the recruits of each year of spawning."""
+
+    def count(self) -> int:  # type: ignore[override]
+        """Of its panels."""
+        return len(self.courses) + len(self.terms) + len(self.bubbles) + bool(self.year_classes)
+
+
+def interval(rows: pd.DataFrame, positive: bool | None) -> tuple[pd.Series, pd.Series]:
+    """95%, and symmetric in the logarithm of a positive quantity. Where the error is above the value, that breaks
+    down, and the upper end is held to the same multiple of the error."""
+    value, se = rows["value"], rows["se"]
+    if not positive:
+        return value - Z95 * se, value + Z95 * se
+    relative = (se / value.where(value > 0)).fillna(0)
+    return value * np.exp(-Z95 * relative), np.maximum(value, se.fillna(0)) * np.exp(Z95 * relative.clip(upper=1))
+
+
+def _inset_legend(panel: Axes) -> None:
+    if panel.get_legend_handles_labels()[0]:
+        for text in panel.legend(fontsize=8, framealpha=0.7, edgecolor="none").get_texts():
+            text.set_parse_math(False)
+
+
+def _course(course: Course, shades: Mapping[str, Any], panel: Axes) -> None:
+    labels, beside, lowest = course.labels, course.beside, 0.0
+    for name, rows in course.rows.items():
+        rows = with_gaps(rows)
+        lower, upper = interval(rows, labels.positive)
+        panel.fill_between(rows.index, lower, upper, color=shades[name], alpha=0.2, linewidth=0)
+        panel.plot(rows["value"], ".-", color=shades[name], lw=1.3, ms=2, label=f" {name}" if len(shades) > 1 else None)
+        lowest = min(lowest, lower.min())
+    if beside and beside.points is not None:
+        panel.plot(beside.points, "o", color="black", markersize=3, label=beside.words)
+    if beside and beside.bars is not None:
+        panel.bar(beside.bars.index, beside.bars, color=MUTED, alpha=0.45, zorder=0, label=beside.words)
+    if beside and beside.level is not None:
+        panel.axhline(beside.level, color="black", linestyle="--", linewidth=0.9, label=beside.words)
+    if lowest < 0:
+        panel.axhline(0, color=MUTED, linewidth=0.8)
+    else:
+        panel.set_ylim(bottom=0)
+    label(panel, labels.title, labels.unit, whole_x=True)
+    _inset_legend(panel)
+
+
+def _observed(term: Term, panel: Axes) -> None:
+    """Dots are observed, and lines fitted. A triangle is an observed 0."""
+    rows, groups = term.rows, list(term.rows.groupby("group", sort=False))
+    by_year, named = rows["year"].nunique() > 1, 1 < len(groups) <= _MOST_GROUPS
     logarithmic = (rows["fitted"] > 0).all() and (rows["observed"] >= 0).all() and (rows["observed"] > 0).any()
-    colours = [f"C{index}" for index in range(10)] + ["black", "tan"]
-    for index, (name, part) in enumerate(groups):
-        colour = colours[index] if by_year and 1 < len(groups) <= _MOST_GROUPS else INK
-        x = part["year"] if by_year else [index] * len(part)
+    for index, ((name, part), colour) in enumerate(zip(groups, colours(len(groups)), strict=True)):
+        colour, x = colour if by_year and named else INK, part["year"] if by_year else [index] * len(part)
         zero = logarithmic & (part["observed"] == 0)
-        left.plot(x, part["observed"].mask(zero), "o", color=colour, markersize=3.5, label=name)
-        left.plot(np.array(x)[zero], [0.02] * zero.sum(), "v", color=colour, transform=left.get_xaxis_transform())
+        panel.plot(x, part["observed"].mask(zero), "o", color=colour, markersize=3, label=name)
+        panel.plot(
+            np.array(x)[zero], [0.02] * zero.sum(), "v", color=colour, ms=4, transform=panel.get_xaxis_transform()
+        )
         if by_year and part["year"].is_unique and len(part) > 1:
-            left.plot(with_gaps(part)["fitted"], "-_", color=colour, linewidth=1.1, markersize=3)
+            panel.plot(with_gaps(part)["fitted"], "-_", color=colour, linewidth=1.1, markersize=3)
         else:
-            left.plot(x, part["fitted"], "_", color=colour, markersize=12)
-        right.plot(x, part["residual"], "o", color=colour, markersize=3.5)
-    if logarithmic:
-        left.set_yscale("log")
-    for level, style in ((0, "-"), (-Z95, ":"), (Z95, ":")):
-        right.axhline(level, color=MUTED, linestyle=style, linewidth=0.8)
-    label(left, title, rows["unit"].iloc[0], whole_x=by_year)
-    label(right, "Residuals", "standard normal", whole_x=by_year)
+            panel.plot(x, part["fitted"], "_", color=colour, markersize=12)
+    if logarithmic and rows["fitted"].max() > 10 * rows["fitted"].min():
+        panel.set_yscale("log")
+    label(panel, term.title, rows["unit"].iloc[0], "dots are observed, lines fitted", whole_x=by_year)
     if not by_year and len(groups) <= 20:
-        for panel in (left, right):
-            panel.set_xticks(range(len(groups)), [str(name) for name, _ in groups], rotation=30, ha="right")
-    elif 1 < len(groups) <= _MOST_GROUPS:
-        legend(right, *left.get_legend_handles_labels())
+        panel.set_xticks(
+            range(len(groups)), [str(name) for name, _ in groups], rotation=30, ha="right", parse_math=False
+        )
+    elif by_year and named:
+        legend(panel, size=7 if len(groups) <= 10 else 5.5)
 
 
-def observations(residuals: pd.DataFrame, cells: Mapping[str, Cells]) -> Figure:
-    """For each likelihood term: observed (dots) and fitted (lines) by year, and the residuals."""
-    terms = list(residuals.groupby("term", sort=False))
-    figure, axes = panels(2 * len(terms))
-    for index, (name, rows) in enumerate(terms):
-        _term_panels(rows, cells[str(name)].title, axes[2 * index], axes[2 * index + 1])
-    return figure
+def _bubbles(term: Term, panel: Axes) -> None:
+    """By year and group, or against the year where there is one group."""
+    rows = term.rows.dropna(subset="residual")
+    places, groups = pd.factorize(rows["group"])
+    shades = np.where(rows["residual"] > 0, INK, ACCENT)
+    if len(groups) > 1 and rows["year"].nunique() > 1:
+        panel.scatter(rows["year"], places, 22 * rows["residual"].abs().clip(upper=5), shades, alpha=0.65, linewidths=0)
+        ticks = range(0, len(groups), -(-len(groups) // _MOST_GROUPS))
+        panel.set_yticks(ticks, [str(groups[at]) for at in ticks], parse_math=False)
+        panel.set_ylim(-0.7, len(groups) - 0.3)
+        label(panel, term.title, x="residuals, by area: blue above the fit, orange below", whole_x=True)
+        return
+    panel.scatter(rows["year"] if len(groups) == 1 else places, rows["residual"], 14, shades)
+    for level, style in ((0, "-"), (-Z95, ":"), (Z95, ":")):
+        panel.axhline(level, color=MUTED, linestyle=style, linewidth=0.8)
+    label(panel, term.title, "residual", "the dotted lines should hold 95%", whole_x=True)
 
 
-def histories(history: pd.DataFrame, about: Mapping[str, Series]) -> Figure:
-    """Each derived series with its 95% interval, which is symmetric in the logarithm for a positive quantity."""
-    series = [(name, rows) for name, rows in history.groupby("quantity", sort=False) if rows["value"].any()]
-    figure, axes = panels(max(len(series), 1))
-    for panel, (name, rows) in zip(axes, series, strict=False):
-        labels, rows = about[str(name)], with_gaps(rows)
-        value, reach = rows["value"], Z95 * rows["se"]
-        if labels.positive:
-            factor = np.exp((reach / value.where(value > 0)).fillna(0).clip(upper=5))
-            panel.fill_between(rows.index, value / factor, value * factor, color=INK, alpha=0.25, linewidth=0)
-        else:
-            panel.fill_between(rows.index, value - reach, value + reach, color=INK, alpha=0.25, linewidth=0)
-            if labels.positive is not None or (value - reach).min() < 0:
-                panel.axhline(0, color=ACCENT, linewidth=0.8)
-            else:
-                panel.update_datalim([(rows.index[0], 0)])
-        panel.plot(value, ".-", color=INK, linewidth=1.1, markersize=3)
-        if labels.positive and np.isfinite(top := value.max()):
-            panel.set_ylim(0, min(panel.get_ylim()[1], 2 * top))
-        label(panel, labels.title, labels.unit, whole_x=True)
-    return figure
+def _year_classes(tables: Mapping[str, pd.DataFrame], shades: Mapping[str, Any], panel: Axes) -> None:
+    for name, table in tables.items():
+        panel.plot(
+            *table.to_numpy().T, "o", color=shades[name], markersize=4, label=f" {name}" if len(shades) > 1 else None
+        )
+    first = next(iter(tables.values()))
+    for year in {first.index[-1], *(year for _, column in first.items() for year in column.nlargest(3).index)}:
+        panel.annotate(str(year), tuple(first.loc[year]), (3, 3), textcoords="offset points", fontsize=7)
+    panel.set(xlim=(0, None), ylim=(0, None))
+    label(panel, "Stock and recruits, by year of spawning", first.columns[1], first.columns[0])
+    _inset_legend(panel)
+
+
+def draw(portrait: Portrait, ax: Axes | None = None) -> Figure:
+    """A new figure; or that of `ax`, for a portrait of one panel."""
+    shades = dict(zip(portrait.fits, colours(len(portrait.fits)), strict=True))
+    parts: list[Callable[[Axes], None]] = [partial(_course, x, shades) for x in portrait.courses]
+    parts += [*(partial(_observed, x) for x in portrait.terms), *(partial(_bubbles, x) for x in portrait.bubbles)]
+    parts += [partial(_year_classes, portrait.year_classes, shades)] * bool(portrait.year_classes)
+    columns, height = 3 if len(portrait.courses) == len(parts) == 3 else 2, 2.7 if len(parts) > 1 else 3.6
+    figure, axes = (ax.get_figure(), [ax]) if ax else panels(len(parts), columns, height)
+    for part, panel in zip(parts, axes, strict=True):
+        part(panel)
+    if portrait.remarks and ax:
+        ax.text(0.99, 0.01, portrait.remarks, ha="right", va="bottom", fontsize=8, color=ACCENT, transform=ax.transAxes)
+    elif portrait.remarks:
+        figure.suptitle(portrait.remarks, x=0.995, ha="right", fontsize=8, color=ACCENT)  # type: ignore[union-attr]
+    return figure  # type: ignore[return-value]

@@ -2,30 +2,34 @@
 
 import json
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, label, legend, legend_below, marked, panels
 from bifrost_fit.storage.frames import table_of
 
-_MOST_SURFACES = 4
+_MOST_SURFACES, RISK_LIMIT = 4, 0.05
 
 
 def _surface(panel: Axes, rows: pd.DataFrame, x: str, y: str, top: float) -> None:
-    """One cell for each rule, with its yield written in it."""
-    cells = rows.pivot(index=y, columns=x, values="yield")
-    panel.imshow(cells, origin="lower", aspect="auto", cmap="viridis", vmin=0, vmax=top or 1)
+    """One cell for each rule, with its yield and its risk written in it. A rule that is not safe is hatched."""
+    cells, risks = (rows.pivot(index=y, columns=x, values=name) for name in ("yield", "risk"))
+    panel.imshow(cells, origin="lower", aspect="auto", cmap="Blues", vmin=0, vmax=1.25 * top or 1)
     panel.set_xticks(range(cells.shape[1]), [f"{value:.4g}" for value in cells.columns])
     panel.set_yticks(range(cells.shape[0]), [f"{value:.4g}" for value in cells.index])
     panel.grid(False)
-    if max(cells.shape) <= 12:
-        for (row, column), value in np.ndenumerate(cells.to_numpy()):
-            colour = "black" if value > 0.6 * top else "white"
-            panel.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=7, color=colour)
+    for (row, column), value in np.ndenumerate(cells.to_numpy()):
+        if (risk := risks.iat[row, column]) > RISK_LIMIT:
+            panel.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, hatch="//", color=PALETTE[4], lw=0))
+        if max(cells.shape) <= 12:
+            colour = "white" if value > 0.7 * top else "black"
+            panel.text(column, row, f"{value:.2f}\n{risk:.0%}", ha="center", va="center", fontsize=7, color=colour)
 
 
 def _grid_axes(rules: pd.DataFrame) -> list[str]:
@@ -37,7 +41,7 @@ def _grid_axes(rules: pd.DataFrame) -> list[str]:
 
 
 def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -> Figure:
-    """Mean yield of each stock: surfaces over a grid of two or three settings, and else by setting or by rule."""
+    """Mean yield and risk of each stock: surfaces over a grid of two or three settings, and else by setting or by rule."""
     varying, stocks = _grid_axes(rules), list(summary.groupby("stock", sort=False))
     layers = sorted(summary[varying[2]].unique()) if len(varying) == 3 else [None]
     if len(varying) in (2, 3) and len(layers) <= _MOST_SURFACES:
@@ -47,17 +51,24 @@ def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -
             (stock, rows), layer = stocks[at // len(layers)], layers[at % len(layers)]
             part, note = (rows, "") if layer is None else (rows[rows[varying[2]] == layer], f"; {varying[2]} {layer:g}")
             _surface(panel, part, varying[0], varying[1], rows["yield"].max())
-            label(panel, f"Yield of {stock}, Mt{note}", varying[1], varying[0])
+            label(panel, f"{stock.capitalize()}: Mt; risk{note}", varying[1], varying[0])
+        figure.supxlabel(
+            f"The mean yield and the risk under each rule. Hatched: a risk above {RISK_LIMIT:.0%}.", fontsize=9
+        )
     else:
         x = varying[0] if len(varying) == 1 else "rule"
-        figure, axes = panels(len(stocks), 3)
-        for panel, (stock, rows) in zip(axes, stocks, strict=True):
-            rows = rows.sort_values(x)
-            panel.errorbar(
-                rows[x], rows["yield"], 2 * rows["yield_se"], fmt="o" if x == "rule" else "o-", color=INK, ms=3
-            )
+        figure, axes = panels(2 * len(stocks), max(len(stocks), 2), 2.2)
+        for panel, (name, (stock, rows)) in zip(axes, product(("yield", "risk"), stocks), strict=True):
+            rows, line = rows.sort_values(x), "o" if x == "rule" else "o-"
+            panel.errorbar(rows[x], rows[name], 2 * rows[f"{name}_se"], fmt=line, color=INK, ms=3)
+            if name == "risk":
+                panel.axhline(RISK_LIMIT, color=ACCENT, linestyle="--", linewidth=0.8)
             panel.set_ylim(bottom=0)
-            label(panel, f"Yield of {stock}, ± 2 Monte Carlo errors", "Mt", x, whole_x=x == "rule")
+            title, unit = (
+                f"{name.capitalize()} of {stock}, ± 2 Monte Carlo errors",
+                "Mt" if name == "yield" else "Share of years",
+            )
+            label(panel, title, unit, x, whole_x=x == "rule")
     return marked(figure, projection)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, panels
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, colours, label, panels
 
 
 def _name(simulated: Collection[str], fit: object) -> str:
@@ -17,8 +17,9 @@ def yield_curves(
 ) -> Figure:
     """The mean yield, ± 2 Monte Carlo errors, against F and against the spawning stock. A ring marks the highest."""
     figure, (by_f, by_ssb) = panels(2, 2, 4.2)
+    shades = colours(len(best))
     for index, (name, rows) in enumerate(summary.groupby("fit", sort=False)):
-        colour, top, reach = f"C{index}", best.loc[str(name)], 2 * rows["yield_se"].fillna(0)
+        colour, top, reach = shades[index], best.loc[str(name)], 2 * rows["yield_se"].fillna(0)
         by_f.fill_between(rows["f"], rows["yield"] - reach, rows["yield"] + reach, color=colour, alpha=0.2, linewidth=0)
         for panel, x in ((by_f, "f"), (by_ssb, "ssb")):
             words = f"{_name(simulated, name)}: best F {top['f']:g} ({top['f_ages']})"

@@ -4,17 +4,19 @@ import io
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from bifrost_fit.core.errors import UNLIKE_HISTORY
 
-INK, ACCENT, MUTED = "#1f5f8b", "#c8552b", "#777777"
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 """After Okabe and Ito, whose colours stay apart for colour-blind readers."""
+INK, ACCENT, MUTED = *PALETTE[:2], "#777777"
 
 
 class _Shown(Figure):
@@ -37,6 +39,11 @@ def marked(figure: Figure, *results: xr.Dataset) -> Figure:
     if remarks:
         figure.suptitle(". ".join(remarks), x=0.995, ha="right", fontsize=8, color=ACCENT)
     return figure
+
+
+def colours(count: int) -> list[Any]:
+    """So many that stay apart: from the palette, or else in order from dark to light."""
+    return list(PALETTE[:count] if count <= len(PALETTE) else colormaps["viridis"](np.linspace(0, 0.92, count)))
 
 
 def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +72,7 @@ def label(panel: Axes, title: str, y: str = "", x: str = "", *, whole_x: bool = 
     if isinstance(numbers := panel.yaxis.get_major_formatter(), ScalarFormatter):
         numbers.set_powerlimits((-5, 9))  # a factor above the axis would lie on the title
     if whole_x:
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=8))
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10]))
 
 
 def legend(panel: Axes, *entries: Any, size: float = 7) -> None:
@@ -78,7 +85,7 @@ def legend_below(figure: Figure, panel: Axes) -> None:
     """The entries of one panel, in a row under all of them."""
     handles, names = panel.get_legend_handles_labels()
     shown = figure.legend(
-        handles, names, loc="outside lower center", ncols=min(len(names), 5), frameon=False, fontsize=9
+        handles, names, loc="outside lower center", ncols=min(len(names), 7), frameon=False, fontsize=9
     )
     for text in shown.get_texts():
         text.set_parse_math(False)

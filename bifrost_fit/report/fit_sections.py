@@ -1,12 +1,17 @@
 """The sections that every fit has."""
 
+from typing import Any
+
 import pandas as pd
 
+from bifrost_fit.core.errors import by_weight
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.plots import fits as fit_plots
 from bifrost_fit.report import study_sections
-from bifrost_fit.report.blocks import Section, picture, table
+from bifrost_fit.report.blocks import Folded, Picture, Section, notice_blocks, picture, table
+from bifrost_fit.report.main_series import main_series, yearly_series
+from bifrost_fit.report.portraits import portrait
 from bifrost_fit.studies.refits import main_history
 from bifrost_fit.studies.result import Studies
 
@@ -22,9 +27,10 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
         ("No direction is flat", flags.no_flat_direction, ""),
         ("No parameter is held by a bound", flags.inside_bounds, ""),
     ]
-    verdict = [table(pd.DataFrame(checks, columns=["check", "holds", "largest value"]))]
-    if fit.warnings:
-        verdict.append(table(pd.DataFrame(fit.warnings, columns=["warning", "message"])))
+    listed = table(pd.DataFrame(checks, columns=["check", "holds", "largest_value"]))
+    words = f"The checks of convergence. Negative log-likelihood {fit.nll:.4f}, AIC {fit.aic:.2f}"
+    verdict = [*["No warning bears on a decision."] * (not by_weight(fit.warnings)[0]), *notice_blocks(fit.warnings)]
+    verdict += [Folded(words, [listed])] if fit.converged else [words + ".", listed]
 
     rows = fit.summary().reset_index().assign(meaning=[row.description for row in fit.parameters])
     if any(row.prior for row in fit.parameters):
@@ -38,30 +44,38 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
     cells = fit.residuals().groupby("term")
     terms = pd.DataFrame({"term": list(fit.terms), "nll": list(fit.terms.values())})
     terms["observations"] = terms["term"].map(cells.size()).astype(float)
-    terms["mean residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
-    observed = "Observed (dots) and fitted (lines). A triangle is an observed 0. Dotted lines hold 95% of residuals."
-    observed += " The residuals are one step ahead." * has_states(fit.model)
+    terms["mean_residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
+    residuals = "One step ahead, the residuals" if has_states(fit.model) else "The residuals"
+    pictures = [
+        _named(fit, "fit", "Observed and fitted. A triangle is an observed 0."),
+        _named(fit, "residuals", f"{residuals} are standard normal and independent, if the model is right."),
+    ]
     sections = [
-        Section("Verdict", [*verdict, *study_sections.findings(studies)]),
+        Section("Verdict", [*verdict, *study_sections.findings(studies)]),  # type: ignore[list-item]
         Section("Estimates", estimates),  # type: ignore[arg-type]
-        Section(
-            "Fit to the data",
-            [table(terms, 6), picture(fit_plots.observations(fit.residuals(), fit.model.cells), observed)],
-        ),
+        Section("Fit to the data", [table(terms, 6), *pictures]),
     ]
     history = main_history(fit)
     single = history["quantity"].isin([name for name, labels in fit.model.series.items() if len(labels.year) == 1])
     if single.any():
         sections.append(Section("Derived values", [table(history.loc[single, ["quantity", "value", "se", "unit"]])]))
-    if not single.all():
-        caption = (
-            f"95% intervals from the errors of the free parameters{' and the states' * has_states(fit.model)}. "
-            "They take the input tables as exact. A very wide one may run beyond the frame."
-        )
-        sections.append(
-            Section("Stock histories", [picture(fit_plots.histories(history[~single], fit.model.series), caption)])
-        )
+    if set(yearly_series(fit.model)) - set(main_series(fit.model)):
+        sections.append(Section("Stock histories", [_named(fit, "history", _bands(fit))]))
     return sections
+
+
+def _named(fit: Estimate, name: str, caption: str) -> Picture:
+    return picture(caption, fit_plots.draw, portrait({"": fit}, name))
+
+
+def _bands(fit: Estimate) -> str:
+    sources = f"the free parameters{' and the states' * has_states(fit.model)}"
+    return f"Bands are 95% intervals, from the errors of {sources}. They take the input tables as exact."
+
+
+def main_picture(fit: Estimate) -> list[Picture]:
+    """What opens the report."""
+    return [_named(fit, "main", _bands(fit) if main_series(fit.model) else "Observed and fitted.")]
 
 
 def provenance(fit: Estimate) -> list[Section]:
@@ -74,7 +88,7 @@ def provenance(fit: Estimate) -> list[Section]:
         **{f"option {name}": str(value) for name, value in fit.model.settings().items()},
         "versions": ", ".join(f"{name} {version}" for name, version in fit.versions.items()),
     }
-    blocks = [table(pd.DataFrame(facts.items(), columns=["item", "value"]))]
+    blocks: list[Any] = [table(pd.DataFrame(facts.items(), columns=["item", "value"]))]
     if data.notes:
-        blocks.append(table(pd.DataFrame({"notes on the data": data.notes})))
+        blocks.append(Folded(f"Notes on the data: {len(data.notes)}", list(data.notes)))
     return [Section("Data and settings", blocks)]

@@ -1,16 +1,15 @@
 """Puts the sections of a report on one page."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from bifrost_fit.core.errors import doubted
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.report import fit_sections, simulation_sections, study_sections
+from bifrost_fit.report.blocks import rendered
+from bifrost_fit.report.findings import latest_values
 from bifrost_fit.studies.result import Studies, refutation
 
 
 def report_html(fit: Estimate, studies: Studies) -> str:
-    """The report of a fit: the verdict first, then its results and every study that it holds."""
-    pages = Environment(loader=PackageLoader("bifrost_fit.report", "."), autoescape=True, undefined=StrictUndefined)
+    """The report of a fit: the verdict, the main picture and the latest advice; then its results and every study."""
     sections = [
         *fit_sections.results(fit, studies),
         *study_sections.sections(fit, studies),
@@ -18,5 +17,7 @@ def report_html(fit: Estimate, studies: Studies) -> str:
         *simulation_sections.advice(studies),
         *fit_sections.provenance(fit),
     ]
+    opening = [*fit_sections.main_picture(fit), *simulation_sections.latest_advice(studies)]
     verdict = {"refuted": refutation(studies), "doubted": [notice for notice in fit.warnings if doubted([notice])]}
-    return pages.get_template("page.html").render(fit=fit, sections=sections, **verdict)
+    finding = "".join(f"{line}." for line in latest_values(fit)[:1]) * (fit.converged and not any(verdict.values()))
+    return rendered("page.html", fit=fit, finding=finding, opening=opening, sections=sections, **verdict)

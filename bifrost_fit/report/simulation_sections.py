@@ -5,13 +5,12 @@ from typing import Any
 import pandas as pd
 
 from bifrost_fit.plots import projections as simulation_plots
-from bifrost_fit.report.blocks import Section, Table, cell_text, picture, table
-from bifrost_fit.simulation.advice import STUDY_PREFIX, Advice
-from bifrost_fit.simulation.result import STUDY, Projection
+from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, notice_blocks, picture, table
+from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
+from bifrost_fit.simulation.result import RISK_LIMIT, STUDY, Projection
 from bifrost_fit.storage.frames import dataset_to_frame
 from bifrost_fit.studies.result import Studies
 
-RISK_LIMIT = 0.05
 _MOST_ROWS = 36
 _SHOWN = ("yield", "yield_cv", "ssb", "risk", "collapse_length")
 
@@ -38,7 +37,7 @@ def _best_rules(result: Projection, risks: pd.Series) -> list[Any]:
                 notes.append(f"No rule is safe for {stock}.")
     shown = _with_errors(pd.concat(rows), result)
     lines = [[words, *row] for words, row in zip(why, shown.rows, strict=True)]
-    return [Table(["chosen as", *shown.header], lines, [False, *shown.numeric]), " ".join(notes)]
+    return [Table(["Chosen as", *shown.header], lines, [False, *shown.numeric]), " ".join(notes)]
 
 
 def projection(studies: Studies) -> list[Section]:
@@ -60,12 +59,13 @@ def projection(studies: Studies) -> list[Section]:
     rules = result.rules()
     if common := [f"{name} = {cell_text(x.iloc[0])}" for name, x in rules.items() if x.nunique(dropna=False) == 1]:
         blocks.append(f"Every rule has {', '.join(common)}.")
-    if result.warnings:
-        blocks.append(table(pd.DataFrame(result.warnings, columns=["warning", "message"])))
+    blocks += notice_blocks(result.warnings)
     risks = summary.groupby("rule")["risk"].sum()
     rule = int(risks.idxmin())
     if several:
-        blocks.append(picture(simulation_plots.yields(summary, rules, data), "Mean long-term yield under each rule."))
+        blocks.append(
+            picture("Mean long-term yield and risk under each rule.", simulation_plots.yields, summary, rules, data)
+        )
         blocks += _best_rules(result, risks)
     if len(summary) <= _MOST_ROWS:
         blocks.append(_with_errors(summary, result))
@@ -73,10 +73,10 @@ def projection(studies: Studies) -> list[Section]:
         blocks.append("For the table of all rules, use bifrost-fit simulate with --csv.")
     caption = (
         f"Rule {rule} ({data['label'].sel(rule=rule).item()}){', with the least risk in all' * several}. The "
-        f"median, with 50% and 90% of {about['kept']} replicates; the first replicate is in red. Dashed: the limit. "
+        f"median, with 50% and 90% of {about['kept']} replicates; the first replicate is in orange. Dashed: the limit. "
         "Dotted: the first year that counts."
     )
-    sections = [Section("Harvest rules", [*blocks, picture(simulation_plots.fans(data, rule), caption)])]
+    sections = [Section("Harvest rules", [*blocks, picture(caption, simulation_plots.fans, data, rule)])]
     if len(fitted := dataset_to_frame(data, "submodel_row")):
         sections.append(Section("Sub-models", _submodels(fitted.rename(columns=lambda x: x.removeprefix("submodel_")))))
     return sections
@@ -86,7 +86,7 @@ def _submodels(rows: pd.DataFrame) -> list[Any]:
     """Single sub-models in full; those that are fitted for each age, with one line for an age."""
     kinds, by_age = rows["submodel"].str.replace(r"_\d+$", "", regex=True), rows["submodel"].str.contains(r"_\d+$")
     blocks = [
-        "Errors take the historic run and any pinned coefficient as exact. r2_log is the R² of the logarithms.",
+        "Errors take the historic run and any pinned coefficient as exact.",
         table(rows[~by_age], 3),
     ]
     for _, part in rows[by_age].groupby(kinds, sort=False):
@@ -94,7 +94,7 @@ def _submodels(rows: pd.DataFrame) -> list[Any]:
         wide = part.assign(text=text).pivot(index=["submodel", "r2"], columns="parameter", values="text")
         order = part[["submodel", "r2"]].drop_duplicates()
         blocks.append(table(order.join(wide[part["parameter"].unique()], on=["submodel", "r2"]), 2))
-    return blocks
+    return [*blocks[:2], *[Folded("Those that are fitted for each age", blocks[2:])] * bool(by_age.any())]
 
 
 def advice(studies: Studies) -> list[Section]:
@@ -106,17 +106,22 @@ def advice(studies: Studies) -> list[Section]:
     rows = pd.DataFrame([one.summary() for one in advices])
     rows.insert(0, "advice", [name + " (simulated)" * x for name, x in zip(names, rows["simulated"], strict=True)])
     figures = ["advice", "trusted", "catch_kt", "catch_se_kt", "median_ssb_kt", "lower_ssb_kt", "upper_ssb_kt", "risk"]
-    basis = rows.drop(columns=[*figures[1:], "year", "stock", "simulated", "warnings", "data_hash"]).fillna("")
+    hidden = [*figures[1:], "year", "stock", "simulated", "warnings", "data_hash", "predation", "monthly_mortality"]
+    basis = rows.drop(columns=hidden, errors="ignore").dropna(axis=1, how="all").astype(object).fillna("")
+    caption = "Risk against catch. Dashed: the risk allowed. Dot: the advice."
     blocks: list[Any] = [
         "The largest catch in the winter after a survey that leaves the limit to spawn with the stated probability. "
         "Lower and upper are the 5% and 95% points of the spawning stock after that catch. The CVs are assumptions.",
         table(rows[figures], 3),
-        picture(
-            simulation_plots.risk_curves([one.dataset for one in advices]),
-            "Risk against catch. Dashed: the risk allowed. Dot: the advice.",
-        ),
-        table(basis.rename(columns=lambda name: name.replace("_", " ")), 3),
+        picture(caption, simulation_plots.risk_curves, [one.dataset for one in advices]),
+        Folded("What each advice rests on", [table(basis, 3)]),
+        *notice_blocks(notice for one in advices for notice in one.warnings),
     ]
-    if notices := list(dict.fromkeys(notice for one in advices for notice in one.warnings)):
-        blocks.append(table(pd.DataFrame(notices, columns=["warning", "message"])))
     return [Section("Quota advice", blocks)]
+
+
+def latest_advice(studies: Studies) -> list[str]:
+    """That of the last survey, in a sentence. One that is kept apart has no place at the top."""
+    names = sorted(name for name in studies if name.removeprefix(STUDY_PREFIX).isdigit())
+    advices = [Advice(studies[name]) for name in names[-1:]]
+    return [f"{x._sentence()} {x._outcome()[0]} This is not the official advice." for x in advices]

@@ -1,11 +1,13 @@
 """The sections of the studies that a fit holds."""
 
+from typing import Any
+
 import pandas as pd
 
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.plots import studies as study_plots
 from bifrost_fit.plots.checks import MOST_DIRECTIONS
-from bifrost_fit.report.blocks import Picture, Section, Table, cell_text, picture, table
+from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, heading, notice_blocks, picture, table
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.result import Studies, Study, held
 
@@ -17,13 +19,13 @@ _CAPTIONS = {
     "one_step": "The band holds 95% of the residuals of each rank, if the model is right.",
     "laplace": "Where the bars are large, the states are far from normal.",
     "jitter": "A start below 0 found a better fit.",
-    "peels": "Black is the full fit. A dot ends each peel.",
+    "peels": "A dot ends each peel.",
     "hindcast": "Predictions for the year after each peel.",
     "leave_out": "Red estimates rise without the term, and blue ones fall.",
     "self_test": "All refits are to simulated data.",
-    "bootstrap": "The draws, with the fit's estimate ± 1.96 se in red.",
-    "replicates": "The draws, with the fit's estimate ± 1.96 se in red.",
-    "posterior": "One outline for each chain, with the fit's estimate ± 1.96 se in red.",
+    "bootstrap": "The draws, with the fit's estimate ± 1.96 se in orange.",
+    "replicates": "The draws, with the fit's estimate ± 1.96 se in orange.",
+    "posterior": "One outline for each chain, with the fit's estimate ± 1.96 se in orange.",
     "comparison": "Fits that have not converged have no dot.",
     "forecast": "The median, and 95% of the draws.",
     "replay": "Each run has its own random years, so history should look like one of them, and need not follow the median.",
@@ -31,11 +33,10 @@ _CAPTIONS = {
 }
 
 
-def _blocks(study: Study) -> list[str | Table | Picture]:
+def _blocks(study: Study) -> list[Any]:
     kind, summary = study.dataset.attrs["study"], study.summary()
-    blocks: list[str | Table | Picture] = [study.dataset.attrs["about"]]
-    if study.warnings:
-        blocks.append(table(pd.DataFrame(study.warnings, columns=["warning", "message"])))
+    blocks: list[Any] = [study.dataset.attrs["about"]]
+    blocks += notice_blocks(study.warnings)
     if kind == "posterior":
         blocks.append(table(summary[["parameter", "prior"]]))
         summary = summary.drop(columns="prior")
@@ -43,12 +44,19 @@ def _blocks(study: Study) -> list[str | Table | Picture]:
         blocks.append(f"These are the weakest {MOST_DIRECTIONS} of {len(summary)} directions.")
         summary = summary[:MOST_DIRECTIONS]
     if kind == "rule_search":
-        summary = summary.map(cell_text).T.add_prefix("search ").rename_axis("").reset_index()
+        summary = summary.map(cell_text).rename(columns=heading).T.add_prefix("Search ").rename_axis("").reset_index()
     if len(summary):
-        blocks += [table(summary, 6 if kind == "comparison" else 4), picture(study.plot(), _CAPTIONS[kind])]
+        blocks += [
+            table(summary, 6 if kind == "comparison" else 4),
+            picture(_CAPTIONS[kind], study_plots.plot, study.dataset),
+        ]
     if "draws" in study.dataset and len(study.details()):
-        blocks.append(picture(study_plots.drawn_histories(study.dataset), "The fit's series, and 95% of the draws."))
-    return blocks
+        blocks.append(picture("The fit's series, and 95% of the draws.", study_plots.drawn_histories, study.dataset))
+    return (
+        [blocks[0], Folded("The directions", blocks[1:])]
+        if kind == "identifiability" and not study.warnings
+        else blocks
+    )
 
 
 def findings(studies: Studies) -> list[str | Table]:

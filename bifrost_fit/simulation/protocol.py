@@ -16,7 +16,6 @@ import pandas as pd
 from jax import Array
 
 from bifrost_fit.core.errors import Notice
-from bifrost_fit.data.dataset import Data
 
 
 class Fishery(NamedTuple):
@@ -108,28 +107,6 @@ class Dynamics(Protocol):
         """
 
 
-class Forecast(Protocol):
-    """The pure half of quota advice. It is hashable, and holds no data."""
-
-    def __hash__(self) -> int: ...
-
-    def __call__(self, arrays: Any, draws: Any) -> tuple[Callable[[Array], Array], Array]:
-        """For a batch of draws: the spawning stock as a function of the catch, and the most that could be caught."""
-
-
-class Season(NamedTuple):
-    """From one survey to the next spawning."""
-
-    stock: str
-    forecast: Forecast
-    arrays: Any
-    draws: Any
-    """All that is uncertain. The last axis of each leaf is the draw."""
-    facts: dict[str, float]
-    """What the advice rests on, to show with it."""
-    notices: list[Notice]
-
-
 class Projector(Protocol):
     """A model at its estimates, ready to project. It can be pickled.
 
@@ -192,12 +169,3 @@ class Stated(Protocol):
     """Estimates that are stated rather than fitted, such as a paper's. They take the place of a fit in a projection."""
 
     def stated_projector(self, options: Mapping[str, Any]) -> Projector: ...
-
-
-class Adviser(Protocol):
-    """A projector that can also give quota advice."""
-
-    def season(
-        self, year: int, data: Data, draws: pd.DataFrame, cvs: Mapping[str, float], random: np.random.Generator
-    ) -> Season:
-        """The season after the survey of `year` in `data`, for each row of parameters. `cvs` override its own."""

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 STUDY = "simulation"
 """The name under which a fit holds its latest projection."""
 UNCHECKED = "not checked"
+RISK_LIMIT = 0.05
+"""What a summary takes for safe."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ import pytest
 
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.core.program_cache import private_cache
+from bifrost_fit.core.kept import private_cache
 from bifrost_fit.core.runtime import with_cpu_options
 
 

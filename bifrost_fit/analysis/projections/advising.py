@@ -2,7 +2,10 @@
 
 import json
 import logging
-from typing import cast
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,10 +16,14 @@ from bifrost_fit.analysis.projections.draws import Draws, parameter_draws, unfam
 from bifrost_fit.analysis.projections.simulating import inherited_notices
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.errors import DATA, InputError, Notice, doubted
+from bifrost_fit.core.files import write_all
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.simulation.advice import STUDY_PREFIX, Advice, AdviceSettings, advice_dataset
-from bifrost_fit.simulation.protocol import Adviser, Stated
+from bifrost_fit.data.new_survey import with_survey
+from bifrost_fit.simulation.advice.protocol import AdviceSettings, Adviser, Errors, Request
+from bifrost_fit.simulation.advice.quota import advice_dataset
+from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
+from bifrost_fit.simulation.protocol import Stated
 
 
 def _reason_to_keep_apart(stored: xr.Dataset | None, data: Data, doubtful: bool, overwrite: bool) -> str:
@@ -41,6 +48,13 @@ def advise(
     replicates: int = 50_000,
     seed: int = 0,
     overwrite: bool = False,
+    survey: str | PathLike[str] | pd.DataFrame | None = None,
+    cod: Fit | None = None,
+    errors: Errors = "official",
+    predation: Mapping[str, Any] | None = None,
+    catch_split: Sequence[float] | None = None,
+    maturing_cm: float | None = None,
+    monthly_mortality: float | Sequence[float] | None = None,
 ) -> Advice:
     """The largest winter catch that leaves `limit_kt` to spawn with `probability`, from the autumn survey of `year`.
 
@@ -52,30 +66,47 @@ def advise(
     data
         Tables with that survey and the cod assessment. By default those of the fit, which may go beyond its years.
     survey_cv, cod_cv
-        The errors of the survey and of the cod stock. By default the fit's parameter survey_cv, and 0.3.
+        The assumed errors of the survey and of the cod. By default 0.2, or the fit's parameter survey_cv; and 0.3.
     draws
         The parameters: "normal" for the fit's normal approximation, the name of a study that holds draws, a
         DataFrame with a column for each parameter that varies, or None for the estimates.
     overwrite
         Replace an advice for this year that rests on other tables. By default both are kept.
+    survey
+        That year's survey: a StoX abundance report, or a table by length or by age. No refit is needed.
+    cod
+        A fit of the cod's `Assessment`. It gives the cod, forecast where need be, and their estimated errors.
+    errors
+        "official" are independent by age. "estimated" are those of the fit, of the assessment of the cod and of any
+        replicates of the survey. "common" is one factor on the whole survey, and one on all cod.
+    predation
+        ``{"c_max": ..., "c_half": ..., "k": 1}``, to take the steps of the official method in place of the model's.
+    catch_split, maturing_cm, monthly_mortality
+        In place of the model's own: the shares of January, February and March; the length from which all capelin
+        mature; and the values to draw the mortality of October–December from.
     """
-    cvs = {"survey_cv": survey_cv, "cod_cv": cod_cv}
-    given = {"year": year, "limit_kt": limit_kt, "probability": probability, "replicates": replicates, "seed": seed}
-    settings = parse_options(AdviceSettings, given | cvs, "setting of the advice")
+    given: dict[str, Any] = {"year": year, "limit_kt": limit_kt, "probability": probability, "replicates": replicates}
+    given |= {"seed": seed, "errors": errors, "survey_cv": survey_cv, "cod_cv": cod_cv, "predation": predation}
+    given |= {"catch_split": catch_split, "maturing_cm": maturing_cm, "monthly_mortality": monthly_mortality}
+    settings = parse_options(AdviceSettings, given, "setting of the advice")
     if isinstance(fit, Stated):
         raise InputError("Stated estimates give no quota advice. Use a fit of a model that does, such as bifrost.")
-    if not hasattr(projector := projector_of(fit), "season"):
+    if not hasattr(projector := projector_of(fit), "prospect"):
         raise InputError(f"The {fit.model.name} model gives no quota advice. Fit one that does, such as bifrost.")
     if not isinstance(data := fit.model.data if data is None else data, Data):
         raise InputError(f"data is a {type(data).__name__}, not checked tables. Pass it through read_data.")
     logging.getLogger("bifrost_fit").info("Projecting the survey of %d (the first time compiles it)", settings.year)
-    for_parameters, for_errors = map(np.random.default_rng, np.random.SeedSequence(settings.seed).spawn(2))
-    table, source = parameter_draws(fit, draws, settings.replicates, for_parameters)
-    table = pd.DataFrame(fit.estimates, range(settings.replicates)) if table is None else table
-    chosen = settings.model_dump(include=set(cvs), exclude_none=True)
-    season = cast(Adviser, projector).season(settings.year, data, table, chosen, for_errors)
+    data, cod_errors = data if survey is None else with_survey(data, survey, settings.year), None
+    if cod is not None:
+        from bifrost_fit.analysis.projections.coming_cod import with_cod
 
-    own = [*data._notices(until=settings.year + 1), *season.notices, *unfamiliar_draws(fit, table)]
+        data, cod_errors = with_cod(data, cod, settings.year + 1, settings.seed % 2**32)
+    for_parameters, for_errors = np.random.SeedSequence(settings.seed).spawn(2)
+    table, source = parameter_draws(fit, draws, settings.replicates, np.random.default_rng(for_parameters))
+    table = pd.DataFrame(fit.estimates, range(settings.replicates)) if table is None else table
+    prospect = cast(Adviser, projector).prospect(Request(settings, data, table, cod_errors, for_errors))
+
+    own = [*data._notices(until=settings.year + 1), *prospect.notices, *unfamiliar_draws(fit, table)]
     inherited = inherited_notices(fit)
     if data != fit.model.data:  # of the fit's tables, only what may have spoilt the estimates still matters
         inherited = [notice for notice in inherited if notice.code != DATA]
@@ -89,13 +120,31 @@ def advise(
     if reason := _reason_to_keep_apart(fit.studies.get(name), data, made_up or doubted(notices), overwrite):
         name = f"{name}_{data.hash[:8]}"
         notices.append(Notice("kept_apart", f"This advice is kept as {name}, since {reason}."))
-    study = advice_dataset(season, settings).assign_attrs(
-        settings.model_dump(exclude=set(cvs)),
-        stock=season.stock,
+    facts = prospect.facts | settings.model_dump(include={"predation", "monthly_mortality"})
+    study = advice_dataset(prospect, settings).assign_attrs(
+        settings.model_dump(include={"year", "limit_kt", "probability", "replicates", "seed"}),
+        name=name,
+        stock=prospect.stock,
         draws=source,
         simulated=int(data.simulated or fit.model.data.simulated),
-        facts=json.dumps(season.facts | {"data": data.source, "data_hash": data.hash}),
+        facts=json.dumps(facts | {"model": fit.model.name, "data": data.source, "data_hash": data.hash}),
         warnings=json.dumps(notices),
     )
     fit.studies[name] = study
     return Advice(study)
+
+
+def advice_sheet(advice: Advice, folder: str | PathLike[str]) -> Path:
+    """Write an advice as one page that prints well, with its tables as CSV. Gives the page's path.
+
+    The files of an earlier sheet in that folder are replaced.
+    """
+    from bifrost_fit.data.formats.writing import csv_text
+    from bifrost_fit.report.sheet import sheet_html
+
+    if not isinstance(advice, Advice) or not advice.tables():
+        raise InputError("A sheet needs an advice from this release. Make one with advise(fit, year).")
+    page = Path(folder).expanduser() / "advice.html"
+    tables = {page.with_name(f"advice_{name}.csv"): csv_text(table) for name, table in advice.tables().items()}
+    write_all({page: sheet_html(advice), **tables})
+    return page

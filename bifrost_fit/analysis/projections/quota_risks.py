@@ -14,8 +14,9 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from bifrost_fit.analysis.fit import Fit
+from bifrost_fit.analysis.fitting import Fits, named
 from bifrost_fit.analysis.projections.simulating import inherited_notices
-from bifrost_fit.analysis.projections.yield_curves import Comparison, Fits, by_fit, fisheries_of, named, yield_curves
+from bifrost_fit.analysis.projections.yield_curves import Comparison, by_fit, fisheries_of, yield_curves
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.display import Display
 from bifrost_fit.core.errors import InputError, Notice

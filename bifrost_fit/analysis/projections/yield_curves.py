@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
+from bifrost_fit.analysis.fitting import Fits, named
 from bifrost_fit.analysis.projections.simulating import simulate
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.display import Display, Shown
@@ -19,7 +20,6 @@ from bifrost_fit.simulation.rules import HarvestRule, check_rule, recent_rule, s
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
 DEFAULT_F = tuple(step / 20 for step in range(1, 25))
 NEARLY = 0.95
 _FLAT = 3.0  # a curve is flat if F can change by this factor and still give nearly the highest yield
@@ -74,25 +74,6 @@ class YieldCurves(Comparison):
 
     def _display(self) -> Display:
         return Display("", self.best(), {"float_format": "{:.3f}".format}, self.warnings)
-
-
-def named(fits: Fits) -> dict[str, Fit]:
-    """Fits by name. Without names, each takes that of its model, and the options in which it differs from its like."""
-    listed: list[Any] = [fits]
-    if isinstance(fits, Iterable) and not isinstance(fits, str):
-        listed = list(fits.values() if isinstance(fits, Mapping) else fits)
-    if not listed or not all(isinstance(fit, Fit) for fit in listed):
-        raise InputError("The fits cannot be used. Give a fit, a list of fits, or a dict from names to fits.")
-
-    def name(fit: Fit) -> str:
-        alike = [other.model.settings() for other in listed if other.model.name == fit.model.name]
-        own = [f"{key} {x}" for key, x in fit.model.settings().items() if any(y[key] != x for y in alike)]
-        return ", ".join([fit.model.name, *own])
-
-    names = list(map(str, fits)) if isinstance(fits, Mapping) else [name(fit) for fit in listed]
-    if len(set(names)) < len(names):
-        raise InputError(f"Two fits would both be named '{max(names, key=names.count)}'. Give a dict of named fits.")
-    return dict(zip(names, listed, strict=True))
 
 
 def by_fit(argument: str, given: Any, names: Iterable[str]) -> dict[str, Any]:

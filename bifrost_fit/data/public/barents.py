@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.core.kept import kept
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
 from bifrost_fit.data.formats.lowestoft import read_lowestoft
@@ -45,7 +46,10 @@ def build(sources: str | os.PathLike[str] | None) -> Data:
 
 @lru_cache(maxsize=1)
 def _build(files: tuple[tuple[str, Path], ...]) -> Data:
-    paths = dict(files)
+    return kept(lambda: _built(dict(files)), "barents")
+
+
+def _built(paths: dict[str, Path]) -> Data:
     tables, notes = published(paths)
     ices = ices_assessments(paths[_ICES])
     tables |= {

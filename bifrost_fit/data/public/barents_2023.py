@@ -14,6 +14,7 @@ from bifrost_fit.data.public.sources import fetch
 LAST_YEAR = 2023
 _BY_AGE, ICES = "capelin/Biological_capelin.xlsx", "ices/SAG_summary_2021.csv"
 _KOLA, _INFLOW = "temperature/Kola_section_temperature.xlsx", "temperature/Physical_Atlantic_inflow.xlsx"
+FILES = (*barents.FILES, _BY_AGE, ICES, _KOLA, _INFLOW)
 _REVISED_FROM = 2004
 _ADVICE_KT = {2022: 70.0, 2023: 62.0}
 _SOURCE = "public Barents Sea data to 2023 (Institute of Marine Research, ICES, JRN-AFWG, PINRO), with our assessments"
@@ -21,7 +22,7 @@ _SOURCE = "public Barents Sea data to 2023 (Institute of Marine Research, ICES, 
 
 def build(sources: str | os.PathLike[str] | None, cod: pd.DataFrame, herring: pd.DataFrame) -> Data:
     """`cod` and `herring` are the stock tables of their assessments."""
-    paths = fetch([*barents.FILES, _BY_AGE, ICES, _KOLA, _INFLOW], sources)
+    paths = fetch(FILES, sources)
     tables, notes = barents.published(paths)
     notes += [
         f"{name}: numbers and f are from our own assessment, not the official one." for name in ("cod", "herring")

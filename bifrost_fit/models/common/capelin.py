@@ -118,3 +118,13 @@ def catches(data: Data, surveys: np.ndarray, share: float, notices: list[Notice]
 def fished_spawners(biomass: Any, maturing: Any, ssb: Any, catch: Any) -> dict[str, np.ndarray]:
     """The columns of a `Precedent`, from the Mt of each October and of the winter after it."""
     return {"capelin_biomass": biomass, "capelin_ssb": ssb, "capelin_yield": catch, "capelin_effort": catch / maturing}
+
+
+def surveyed_and_landed(data: Data) -> tuple[pd.Series, pd.Series]:
+    """Mt by year. Where both tables have a survey, that by age counts."""
+    rows = data["capelin_survey"]
+    rows = rows[rows["replicate"] == 0] if "replicate" in rows else rows
+    kt = (rows["number_billions"] * rows["weight_g"]).groupby(rows["year"]).sum()
+    if "capelin_survey_by_age" in data:
+        kt = data["capelin_survey_by_age"].groupby("year")["total_biomass_kt"].first().combine_first(kt)
+    return kt / 1000, data["capelin_landings"].groupby("year")["catch_kt"].sum() / 1000

@@ -6,6 +6,7 @@ import pandas as pd
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.modelling.base import one_replicate
 from bifrost_fit.models.common.assessed import assessed, fished_history
+from bifrost_fit.models.common.capelin import surveyed_and_landed
 
 TABLES = ("capelin_survey", "capelin_landings", "cod", "herring")
 YEARS = 25
@@ -20,9 +21,9 @@ def history(data: Data, allowed: np.ndarray) -> pd.DataFrame | None:
     survey = one_replicate(data["capelin_survey"], 0, data._place)
     mt = survey.eval("number_billions * weight_g / 1000")
     maturing = (mt * (survey["length_cm"] >= _MATURING_CM)).groupby(survey["year"]).sum()
-    landed = data["capelin_landings"].groupby("year")["catch_kt"].sum() / 1000
+    biomass, landed = surveyed_and_landed(data)
     effort = landed / maturing.where(maturing > 0).rename(lambda year: year + 1)
-    columns = {"capelin_biomass": mt.groupby(survey["year"]).sum(), "capelin_yield": landed, "capelin_effort": effort}
+    columns = {"capelin_biomass": biomass, "capelin_yield": landed, "capelin_effort": effort}
     for name, first in (("cod", 3), ("herring", 0)):
         years = np.unique(data[name].dropna(subset="f")["year"])
         found = fished_history(name, *assessed(data[name], first, years, f"{data._place}, table {name}"), first)

@@ -48,6 +48,8 @@ class StateSpread(NamedTuple):
     arrays: Any
     mode: Mode
     slopes: np.ndarray  # parameter, year, state
+    residual: float
+    """The error that the search for the states left."""
 
     @classmethod
     def of(cls, form: Form, arrays: Any, optimum: Optimum) -> "StateSpread":
@@ -57,7 +59,14 @@ class StateSpread(NamedTuple):
             form, task, arrays, task.start(), form.first_guess(arrays, task.states), rough=True
         )
         mode = jax.device_get(centre.mode)
-        return cls(form, task, arrays, mode, rows[:, -mode.states.size :].reshape(-1, *mode.states.shape))
+        return cls(
+            form,
+            task,
+            arrays,
+            mode,
+            rows[:, -mode.states.size :].reshape(-1, *mode.states.shape),
+            float(centre.residual),
+        )
 
     def at(self, values: np.ndarray, years: Any = slice(None)) -> np.ndarray:
         """The most likely states at other parameters. Any leading axes of `values` are kept."""
@@ -66,7 +75,16 @@ class StateSpread(NamedTuple):
 
     def scatter(self, random: np.random.Generator) -> np.ndarray:
         """A chunk of draws, by year and state."""
-        normal = random.standard_normal((CHUNK, *self.mode.states.shape))
+        return self._coloured(random.standard_normal((CHUNK, *self.mode.states.shape)))
+
+    def covariance(self, year: int) -> np.ndarray:
+        """Of that scatter, in one year."""
+        size = self.mode.states.size
+        units = np.eye(-(-size // CHUNK) * CHUNK, size).reshape(-1, CHUNK, *self.mode.states.shape)
+        root = np.concatenate([self._coloured(chunk)[:, year] for chunk in units])
+        return root.T @ root
+
+    def _coloured(self, normal: np.ndarray) -> np.ndarray:
         return np.asarray(_scatter(self.form, self.task.values, self.arrays, self.mode, normal))
 
 

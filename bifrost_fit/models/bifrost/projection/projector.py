@@ -6,10 +6,8 @@ from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from bifrost_fit.core.errors import Notice
-from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.bifrost.projection import advice, record
@@ -21,7 +19,8 @@ from bifrost_fit.models.bifrost.projection.stocks import QUANTITIES
 from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import fished_spawners
 from bifrost_fit.models.common.regression import SLOTS
-from bifrost_fit.simulation.protocol import Fishery, Season, World
+from bifrost_fit.simulation.advice.protocol import Prospect, Request
+from bifrost_fit.simulation.protocol import Fishery, World
 
 
 class BifrostProjector(CoupledProjector):
@@ -90,7 +89,5 @@ class BifrostProjector(CoupledProjector):
         )
         return World(constants, state, pools)
 
-    def season(
-        self, year: int, data: Data, draws: pd.DataFrame, cvs: Mapping[str, float], random: np.random.Generator
-    ) -> Season:
-        return advice.season(self._fitted, self._young_weights, self._solved, year, data, draws, cvs, random)
+    def prospect(self, request: Request) -> Prospect:
+        return advice.prospect(self._fitted, self._young_weights or (), self._solved, request)

@@ -71,10 +71,12 @@ class Winter(NamedTuple):
 
     def spawning_stock(self, catch: Array) -> Array:
         """Mt on 1 April, after a catch of this many Mt."""
-        caught = self.capelin._replace(maturing_catch=dynamics.WINTER_CATCH[WINTER, None] * catch)
-        none = jnp.zeros_like(catch)
-        flows = dynamics.run_months(self.parameters, self.stock, self.cod, caught, self.mortality, none, WINTER)[1]
-        return flows.spawned[-1] * caught.maturing_weight[-1]
+        return self.flows(dynamics.WINTER_CATCH[WINTER, None] * catch).spawned[-1] * self.capelin.maturing_weight[-1]
+
+    def flows(self, catches: Array) -> Flows:
+        """With a catch of so many Mt in each month."""
+        caught, none = self.capelin._replace(maturing_catch=catches), jnp.zeros_like(catches[0])
+        return dynamics.run_months(self.parameters, self.stock, self.cod, caught, self.mortality, none, WINTER)[1]
 
 
 def foresee_winter(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.data.new_survey import BY_AGE
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.modelling.base import TableModel, YearLimits
@@ -20,11 +21,8 @@ from bifrost_fit.models.bifrost.state_space.kernel import EATEN, OLDER, SURVEY, 
 from bifrost_fit.models.bifrost.state_space.options import StateSpaceOptions
 from bifrost_fit.models.bifrost.state_space.parameters import parameter_table
 from bifrost_fit.models.bifrost.state_space.projection.projector import StateSpaceProjector
-from bifrost_fit.models.bifrost.state_space.survey import AGES, Surveys, surveys
+from bifrost_fit.models.bifrost.state_space.survey import AGES, FEWEST_SURVEYS, Surveys, surveys
 from bifrost_fit.models.common.observations import Observed, observe
-
-BY_AGE = "capelin_survey_by_age"
-FEWEST_SURVEYS = 5
 
 
 class BifrostStateSpace(TableModel):
@@ -165,7 +163,7 @@ class BifrostStateSpace(TableModel):
         self, estimates: Mapping[str, float], options: Mapping[str, Any], optimum: Optimum
     ) -> StateSpaceProjector:
         """This model at this optimum, for the simulation engine."""
-        return StateSpaceProjector(self._fitted(estimates), options, optimum)
+        return StateSpaceProjector(self._fitted(estimates), options, optimum, self.derive)
 
     def observed_totals(self) -> pd.DataFrame:
         """The surveyed biomass at ages 2+, which a hindcast predicts beside the terms."""

@@ -19,7 +19,7 @@ AGES = np.arange(1, 5)
 """The last is a plus group."""
 MATURING_CM = 14.0
 """The working group's maturing biomass is of fish that are at least this long."""
-BORROWED_YEARS = 10
+BORROWED_YEARS, FEWEST_SURVEYS = 10, 5
 _STRETCH = 0.75, 1.3
 _GROUP_CM = 0.5
 
@@ -56,7 +56,8 @@ class Surveys(NamedTuple):
         return limits.T
 
 
-def _pooled(by_age: np.ndarray, axis: int) -> np.ndarray:
+def pooled(by_age: np.ndarray, axis: int) -> np.ndarray:
+    """From the ages of the tables to `AGES`."""
     return np.add.reduceat(by_age, AGES - 1, axis=axis)
 
 
@@ -80,7 +81,7 @@ def surveys(by_length: pd.DataFrame, by_age: pd.DataFrame | None, years: np.ndar
     """In these years. Where both tables have a year, that by age gives its numbers and biomass."""
     held = np.unique(by_length["year"][by_length["number_billions"] > 0])
     found = capelin.survey_arrays(by_length, held)
-    number, biomass = (_pooled(x, 1) for x in (found.number, found.biomass))
+    number, biomass = (pooled(x, 1) for x in (found.number, found.biomass))
     at_age = number.sum(axis=(0, 2))
     share, biomass = (np.moveaxis(fill_with_mean(ratio(x, at_age[:, None]), 0.0), -1, 0) for x in (number, biomass))
     if (absent := ~(at_age > 0).any(axis=1)).any():
@@ -95,7 +96,7 @@ def surveys(by_length: pd.DataFrame, by_age: pd.DataFrame | None, years: np.ndar
             source = np.flatnonzero(held <= max(year, held[0]))[-BORROWED_YEARS:]
         sizes.append(Sizes(found.length, share[source].mean(axis=0), biomass[source].mean(axis=0)))
         if by_age is not None and len(rows := by_age[by_age["year"] == year]):
-            numbers[row] = _pooled(grid(rows, "number_billions", {"age": capelin.AGES}, 0.0), 0)
+            numbers[row] = pooled(grid(rows, "number_billions", {"age": capelin.AGES}, 0.0), 0)
             total, maturing = rows[["total_biomass_kt", "maturing_biomass_kt"]].iloc[0] / 1000
             where = f"{place}, table capelin_survey_by_age, {year}"
             sizes[-1], stated[row] = _stretched(sizes[-1], numbers[row], total, maturing, where), True

@@ -50,7 +50,7 @@ def capelin_of(p: Values, sizes: Sizes, grown: Any) -> Capelin:
 def residual_mortality(p: Values, growth: Any, deviation: Array) -> Array:
     """Per quarter, from a survey with this growth to the next. It is always above 0, and has no exponential tail."""
     x = p["mortality_growth_effect"] * growth + deviation
-    return p["median_residual_mortality"] * (x + jnp.sqrt(1 + x**2))
+    return p["median_residual_mortality"] * (x + (1 + x**2) ** 0.5)
 
 
 def expected_recruits(p: Values, spawners: Array, herring: Array) -> Array:

@@ -20,11 +20,13 @@ from bifrost_fit.models.bifrost.projection.stock_history import StockPast
 from bifrost_fit.models.bifrost.projection.stocks import QUANTITIES
 from bifrost_fit.models.bifrost.projection.submodels import Curves
 from bifrost_fit.models.bifrost.state_space import year as process
+from bifrost_fit.models.bifrost.state_space.projection import advice
 from bifrost_fit.models.bifrost.state_space.projection.step import FISH, State, StateSpaceDynamics
 from bifrost_fit.models.bifrost.state_space.survey import AGES
 from bifrost_fit.models.bifrost.state_space.year import MORTALITY, Row
 from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import fished_spawners
+from bifrost_fit.simulation.advice.protocol import Prospect, Request
 from bifrost_fit.simulation.protocol import Fishery, Pool, Quantity, World
 from bifrost_fit.studies.draws.states import CHUNK, StateSpread
 
@@ -78,13 +80,14 @@ class Past(StockPast):
 
 
 class StateSpaceProjector(CoupledProjector):
-    """The `Projector` of Bifrost with survey error. A draw of the parameters brings one of the states."""
+    """The `Projector` and `Adviser` of Bifrost with survey error. A draw of parameters brings one of the states."""
 
     quantities = QUANTITIES | {"cod_recruits": Quantity("Cod spawned in the year, at age 3", "billions")}
     _own_pools = POOLS
 
-    def __init__(self, fitted: Fitted, options: Mapping[str, Any], optimum: Optimum) -> None:
+    def __init__(self, fitted: Fitted, options: Mapping[str, Any], optimum: Optimum, derive: advice.Derive) -> None:
         super().__init__(fitted, options, None)
+        self._derive = derive
         self._optimum, self._model = optimum, Form(fitted.kernel, tuple(fitted.estimates))
         self.dynamics = StateSpaceDynamics(fitted.kernel, self._form)
         self.drawable = np.ones(len(self.years), bool)
@@ -121,6 +124,15 @@ class StateSpaceProjector(CoupledProjector):
     @property
     def notices(self) -> list[Notice]:
         return self._pinned()
+
+    def prospect(self, request: Request) -> Prospect:
+        p, later = self._fitted.estimates, slice(1, len(self._calendar))
+        growth, deviation = (
+            self._fitted.arrays.rows.observing.growth_before[later],
+            self._optimum.task.states[later, MORTALITY],
+        )
+        mortality = process.residual_mortality(p, growth, deviation)  # type: ignore[arg-type]
+        return advice.prospect(self._fitted, self._derive, self._optimum, np.asarray(mortality), request)
 
     def world(self, start: int, draw: Draw = None) -> World:
         (past, constants, pools), tables = self._drawn(draw), self._tables

@@ -1,0 +1,95 @@
+"""The abundance report of StoX, the Institute of Marine Research's survey program: numbers by length group and age."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bifrost_fit.core.errors import InputError
+
+_CAPELIN = re.compile(r"162035|126735|lodde|capelin|mallotus", re.IGNORECASE)
+"""Its numbers in ITIS and WoRMS, and its names."""
+_GROUP = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*-\s*(\d+(?:[.,]\d+)?)\s*\|(.*)")
+_TOTALS = ("Number", "Biomass", "Mean")
+_ROUNDING, _OLDEST = 0.002, 5
+_AGAIN = "Save the whole report from StoX again."
+
+
+def is_report(text: str) -> bool:
+    """Whether a text holds such a table."""
+    return bool(re.search(r"^\s*LenGrp\b.*\bNumber\b", text, re.MULTILINE) and "|" in text)
+
+
+def _of_the_stock(lines: list[str], path: Path) -> int:
+    """The line with the headings of the one table that is the whole stock of capelin."""
+    tables, about = {}, dict[str, str]()
+    for at, line in enumerate(lines):
+        if found := re.match(r"\s*(Variable|Stratum|species|SpecCat)\s*:\s*(.*\S)", line, re.IGNORECASE):
+            about[found[1].lower().replace("speccat", "species")] = found[2]
+        elif line.split()[:1] == ["LenGrp"]:
+            tables[at] = dict(about)
+    wanted = [
+        at
+        for at, x in tables.items()
+        if (x.get("variable", "abundance").lower(), x.get("stratum", "total").lower()) == ("abundance", "total")
+        and _CAPELIN.search(x.get("species", "capelin"))
+    ]
+    if len(wanted) != 1:
+        held = "; ".join(f"line {at + 1}: {', '.join(x.values()) or 'no heading'}" for at, x in tables.items())
+        raise InputError(
+            f"{path}: it needs one table of the abundance of capelin in the stratum TOTAL ({held}). Save that alone."
+        )
+    return wanted[0]
+
+
+def _cells(text: str, count: int, place: str) -> np.ndarray:
+    """A dash is no fish."""
+    try:
+        values = np.array([0.0 if cell in ("-", "NA") else float(cell.replace(",", ".")) for cell in text.split()])
+    except ValueError:
+        values = np.array([])
+    if len(values) != count or not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"{place}: it should hold {count} numbers or dashes. {_AGAIN}")
+    return values
+
+
+def _agree(ours: np.ndarray, stated: np.ndarray) -> bool:
+    return bool(np.allclose(ours, stated, rtol=_ROUNDING, atol=30))
+
+
+def read_report(text: str, path: Path, year: int) -> pd.DataFrame:
+    """As the table capelin_survey, without age 0. Fish of unknown age take the ages of their length group."""
+    lines = text.splitlines()
+    top = _of_the_stock(lines, path)
+    ages = [word for word in lines[top].split()[1:] if word not in (*_TOTALS, "W")]
+    known = np.array([word.rstrip("+").isdigit() for word in ages])
+    unit = re.match(r"\s*\(1E(\d+)\)", "".join(lines[top + 1 : top + 2]), re.IGNORECASE)
+    if not (unit and "age" in lines[top - 1].lower().split() and known.any() and (~known).sum() <= 1):
+        raise InputError(f"{path}, line {top + 1}: the table is not by age, with a unit such as (1E3) below. {_AGAIN}")
+
+    rows, numbers, total = [], [], None
+    for at, line in enumerate(lines[top + 2 :], top + 3):
+        place = f"{path}, line {at}"
+        if line.lstrip().startswith("TSN"):
+            total = _cells(line.partition("|")[2], len(ages) + 3, place)[: len(ages)]
+            break
+        if group := _GROUP.match(line):
+            cells, ends = (
+                _cells(group[3], len(ages) + 3, place),
+                [float(x.replace(",", ".")) for x in group.groups()[:2]],
+            )
+            numbers.append(number := cells[: len(ages)])
+            if not _agree(number.sum(), cells[-3]):
+                raise InputError(f"{place}: the ages add up to {number.sum():.0f}, not to its Number. {_AGAIN}")
+            if number.any() and not (number[known].any() and cells[-1]):
+                raise InputError(f"{place}: its fish have no age or no weight. Impute them in StoX, and save again.")
+            billions = number[known] * number.sum() / (number[known].sum() or 1) * 10.0 ** (int(unit[1]) - 9)
+            aged = zip((int(word.rstrip("+")) for word in np.array(ages)[known]), billions, strict=True)
+            rows += [(year, min(age, _OLDEST), np.mean(ends), cells[-1], x) for age, x in aged if age and x]
+    if total is None or not rows or not _agree(np.sum(numbers, axis=0), total):
+        raise InputError(
+            f"{path}: the length groups do not add up to a row TSN, so lines are lost or changed. {_AGAIN}"
+        )
+    keys = ["year", "age", "length_cm", "weight_g"]
+    return pd.DataFrame(rows, columns=[*keys, "number_billions"]).groupby(keys, as_index=False).sum()

@@ -1,0 +1,67 @@
+"""Lays newer rows, such as this autumn's survey, over the tables of a fit."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.formats import stox
+from bifrost_fit.data.formats.any_table import read_frame
+from bifrost_fit.data.formats.text import decode_file
+from bifrost_fit.data.problems import Unreadable, spans
+
+SURVEYS = BY_LENGTH, BY_AGE = "capelin_survey", "capelin_survey_by_age"
+
+
+def _checked(source: Any, year: int) -> Data:
+    if isinstance(source, pd.DataFrame):
+        columns = list(source.columns)
+    elif isinstance(source, str | PathLike):
+        source, columns, text = Path(source).expanduser(), [], ""
+        with suppress(OSError, Unreadable):  # the reader of tables words these
+            text = decode_file(source)[0]
+        if stox.is_report(text):
+            try:
+                return read_data({BY_LENGTH: stox.read_report(text, source, year)})
+            except InputError as error:
+                raise InputError(str(error) if str(source) in str(error) else f"{source}: {error}") from None
+        with suppress(OSError, Unreadable, ValueError):
+            columns = list(read_frame(source).columns)
+    else:
+        raise InputError(f"survey is a {type(source).__name__}. Give a DataFrame, or the path of a report or a table.")
+    return read_data({BY_AGE if any("maturing" in str(name).lower() for name in columns) else BY_LENGTH: source})
+
+
+def overlaid(data: Data, tables: Mapping[str, pd.DataFrame]) -> Data:
+    """`data`, with the years of these tables in place of its own. A survey takes the place of both kinds."""
+    changed, surveyed = {}, {year for name in SURVEYS if name in tables for year in tables[name]["year"]}
+    for name in {*tables, *(name for name in SURVEYS if surveyed and name in data)}:
+        new = tables.get(name)
+        if name not in data or (new is not None and "year" not in new):
+            changed[name] = new
+            continue
+        old, years = data[name], surveyed if name in SURVEYS else set(tables[name]["year"])
+        parts = [part for part in (old[~old["year"].isin(years)], new) if part is not None and len(part)]
+        if len({"sex" in part for part in parts}) > 1:
+            raise InputError(
+                "The survey must have the column sex if the tables have it, and else not. Make them alike."
+            )
+        joined = pd.concat(parts, ignore_index=True) if parts else None
+        changed[name] = joined if joined is None else joined.fillna({"replicate": 0})
+    return data.replace(**changed)
+
+
+def with_survey(data: Data, source: Any, year: int) -> Data:
+    """`data`, with the survey of a year from a StoX report, or from a table by length or by age."""
+    read = _checked(source, year)
+    ((name, table),), place = read.items(), "survey" if isinstance(source, pd.DataFrame) else str(source)
+    if year not in set(table["year"]):
+        raise InputError(f"{place}: there is no survey of {year}, only of {spans(table['year'])}. Check the year.")
+    joined = overlaid(data, {name: table[table["year"] == year]})
+    about = f"{data.source}, with the survey of {year} from {Path(place).name}"
+    return joined._relabelled(about, read)

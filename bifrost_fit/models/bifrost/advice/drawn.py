@@ -1,0 +1,55 @@
+"""One draw of an advice, as a forecast sees it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+from jax import Array
+
+from bifrost_fit.modelling.protocol import Values
+from bifrost_fit.models.bifrost.advice.survey import Fish
+from bifrost_fit.models.bifrost.inputs import CodYear
+from bifrost_fit.simulation.advice.protocol import Winters
+
+
+class Known(NamedTuple):
+    """What all draws share. The arrays of the cod end with an axis of length 1."""
+
+    fish: Fish
+    cod: CodYear
+    next_cod: CodYear
+    split: Any
+    more: Any
+
+
+class Draw(NamedTuple):
+    """With its errors applied."""
+
+    p: Values
+    fish: Fish
+    """Without the axis of replicates, and on the survey's scale."""
+    cod: CodYear
+    next_cod: CodYear
+    young_cod: Array
+    """The factor on those under 3."""
+    mortality: Array
+    """Residual, per quarter."""
+    january: Array
+    """A factor on the maturing stock of 1 January."""
+
+    @classmethod
+    def of(cls, known: Known, drawn: dict[str, Any]) -> "Draw":
+        """From one element of each source."""
+        (replicate, number), (factor, svalbard), fish = drawn["survey"], drawn["cod"], known.fish
+        cod, later = (x.times(factor[1:, None]) for x in (known.cod, known.next_cod))
+        fish = Fish(number, fish.length, fish.share[replicate], fish.biomass[replicate])
+        later = later._replace(svalbard=svalbard[:, None])
+        return cls(drawn["parameters"], fish, cod, later, factor[0], drawn["mortality"], drawn["january"])
+
+
+def mapped(
+    known: Known, draws: dict[str, Any], autumn: Callable[[Draw], Any], winter: Callable[[Any, Array], Any]
+) -> Winters:
+    """A batch of winters. `autumn` gives the first three fields of one, and what `winter` needs beside the catches."""
+    (total, october, january), rest = jax.vmap(lambda drawn: autumn(Draw.of(known, drawn)), -1)(draws)
+    return Winters(total, october, january, lambda x: jax.vmap(winter, 0, -1)(rest, x[:, None] * known.split))

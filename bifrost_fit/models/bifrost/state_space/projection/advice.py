@@ -1,0 +1,170 @@
+"""The part of Bifrost with survey error in the quota advice: its seasons, and its estimate of the stock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.data.dataset import Data
+from bifrost_fit.data.new_survey import SURVEYS, overlaid
+from bifrost_fit.data.problems import spans
+from bifrost_fit.estimation.normal import Optimum
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form
+from bifrost_fit.modelling.chain import Years
+from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.models.bifrost.advice import seasons as errors
+from bifrost_fit.models.bifrost.advice.cod import FURTHEST, two_years
+from bifrost_fit.models.bifrost.advice.drawn import Draw, Known, mapped
+from bifrost_fit.models.bifrost.advice.survey import Fish, by_length, require_survey, surveyed_years
+from bifrost_fit.models.bifrost.inputs import CodYear
+from bifrost_fit.models.bifrost.state_space import seasons
+from bifrost_fit.models.bifrost.state_space import year as process
+from bifrost_fit.models.bifrost.state_space.inputs import growth_index
+from bifrost_fit.models.bifrost.state_space.projection.step import hunters_of
+from bifrost_fit.models.bifrost.state_space.survey import AGES, FEWEST_SURVEYS, Sizes, pooled, surveys
+from bifrost_fit.models.bifrost.state_space.year import MORTALITY, NUMBERS
+from bifrost_fit.models.common.assessed import COLUMNS
+from bifrost_fit.models.common.grids import ratio
+from bifrost_fit.simulation.advice.protocol import Prospect, Request, Winters
+from bifrost_fit.studies.draws.states import StateSpread
+
+Derive = Callable[..., Any]
+_SURPRISE = 3.0
+"""The factor between a survey and the estimate from it, beyond which the model does not believe it."""
+
+
+@dataclass(frozen=True)
+class StateSpaceForecast:
+    """The `Forecast` of Bifrost with survey error."""
+
+    def __call__(self, arrays: Known, draws: dict[str, Any]) -> Winters:
+        def autumn(draw: Draw) -> Any:
+            p = draw.p
+            fish, number = process.capelin_of(p, Sizes(*draw.fish[1:]), None), p["survey_scale"] * draw.fish.number
+            found = seasons.autumn(p, number, fish, hunters_of(p, draw.cod)[:, 0])
+            january = found.maturing * jnp.exp(-found.rates[1] - draw.mortality) * draw.january
+            amounts = (number * fish.weight()).sum(), found.maturing, january
+            return amounts, (p, january, hunters_of(p, draw.next_cod)[:, 0], draw.mortality)
+
+        def winter(given: Any, catches: Array) -> tuple[Array, Array]:
+            p, january, hunters, mortality = given
+            spawners = seasons.spawning_stock(p, january + 1e-12, catches, hunters, mortality)
+            found = seasons.winter(p, spawners, catches, hunters, mortality)
+            return (january - found.caught) / found.gain, found.eaten
+
+        return mapped(arrays, draws, autumn, winter)
+
+
+def _fish(data: Data, year: int) -> Fish:
+    """As the model takes the survey. Its replicates differ in their sizes."""
+    earlier = (data[name].query("year <= @year") if name in data else None for name in SURVEYS)
+    table, by_age = earlier
+    estimate = table[table["replicate"] == 0] if "replicate" in table else table  # type: ignore[operator, index]
+    number, stated, sizes = surveys(estimate, by_age, np.array([year]), data._place)
+    fish = Fish(number, sizes.length[0], sizes.share, sizes.biomass)
+    if stated[0]:
+        return fish
+    own = by_length(data, year, sexed=False)
+    places, at_age = np.searchsorted(np.unique(estimate["length_cm"]), own.length), pooled(own.number, 1)
+    if len(own.number) == 1 or not np.array_equal(fish.length[places.clip(max=len(fish.length) - 1)], own.length):
+        return fish
+    spread = np.eye(len(fish.length))[places]
+    parts = [pooled(x * own.number[:, None, :, None], 2) @ spread for x in (own.share, own.biomass)]
+    share, biomass = (ratio(x, at_age[:, None, :, None], y) for x, y in zip(parts, fish[2:], strict=True))
+    return Fish(at_age, fish.length, share, biomass)
+
+
+def _carried_on(data: Data, year: int, cod: CodYear, fitted: Fitted, notices: list[Notice]) -> Data:
+    """With cod to the survey year, and herring to the year before."""
+    table, more = data["cod"], {}
+    if later := range(table.dropna(subset="f")["year"].max() + 1, year + 1):
+        stocks = [two_years(fitted, None, data, one, [])[0].stock if one < year else cod.stock for one in later]
+        rows = [
+            pd.DataFrame(np.hstack(x), columns=COLUMNS).assign(year=y, age=cod.ages)
+            for y, x in zip(later, stocks, strict=True)
+        ]
+        more["cod"] = pd.concat(rows)
+    herring = data["herring"]
+    if later := range((last := herring["year"].max()) + 1, year):
+        if len(later) > FURTHEST:
+            raise InputError(f"{data._place}, table herring: it ends in {last}. Add the years up to {year - 1}.")
+        more["herring"] = pd.concat([herring.query("year == @last").assign(year=one) for one in later])
+        notices.append(
+            Notice("assumption", f"The herring of {spans(np.array(later))} are assumed to be those of {last}.")
+        )
+    return overlaid(data, more) if more else data
+
+
+def until(arrays: Years, count: int) -> Years:
+    """The first so many years. The others become padding."""
+    active = np.arange(len(arrays.active)) < count
+    return arrays._replace(active=active, mask={name: (x.T & active).T for name, x in arrays.mask.items()})
+
+
+def last_states(
+    form: Form, arrays: Years, optimum: Optimum, values: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """For each row of parameters, a draw of the last year's state given the surveys up to it."""
+    spread = StateSpread.of(form, arrays, optimum._replace(task=optimum.task._replace(states=None)))
+    if not spread.residual <= INNER_TOLERANCE:
+        raise InputError("The model finds no stock that fits this survey and those before it. Check the tables.")
+    last = int(arrays.active.sum()) - 1
+    return spread.at(values, last) + random.multivariate_normal(
+        np.zeros(arrays.start.shape[1]), spread.covariance(last), len(values)
+    )
+
+
+def coming(p: dict[str, np.ndarray], states: np.ndarray, growth: float, random: np.random.Generator) -> dict[str, Any]:
+    """The draws of a `Season`, from those of the last state."""
+    normal = random.standard_normal((2, len(states)))
+    deviation = p["mortality_correlation"] * states[:, MORTALITY] + p["sigma_mortality"] * normal[0]
+    return {
+        "survey": np.exp(states[:, NUMBERS].T) / p["survey_scale"],
+        "mortality": process.residual_mortality(p, growth, deviation),  # type: ignore[arg-type]
+        "january": np.exp(p["sigma_spawners"] * normal[1]),
+    }
+
+
+def prospect(fitted: Fitted, derive: Derive, optimum: Optimum, mortality: np.ndarray, request: Request) -> Prospect:
+    """The winter after a survey by length or by age. The request's tables are laid over those of the fit."""
+    year, first, notices = request.settings.year, fitted.years[0], list[Notice]()
+    data = request.data
+    if not set(fitted.data["capelin_survey"]["year"]) <= set(surveyed_years(data, SURVEYS)) or set(fitted.data) - set(
+        data
+    ):
+        data = overlaid(fitted.data, data)._relabelled(data.source, data)
+    require_survey(data, year, SURVEYS)
+    if year < first:
+        raise InputError(f"The fit starts in {first}, after the survey of {year}. Choose a later year.")
+    fish, cod = _fish(data, year), two_years(fitted, None, data, year, notices)
+
+    def estimated(random: np.random.Generator) -> dict[str, Any]:
+        held = surveyed_years(data, SURVEYS)
+        end = max(year, int(held[held >= first][FEWEST_SURVEYS - 1]))
+        seen = data.replace(
+            **{x: data[x].query("year <= @end") for x in SURVEYS if x in data and data[x]["year"].min() <= end}
+        )
+        model = derive(data=_carried_on(seen, year, cod[0], fitted, notices), years=(first, end))
+        notices.extend(
+            x for x in model.notices if x.code in ("missing_catch", "missing_survey") and year > fitted.years[1]
+        )
+        arrays, form = until(model.arrays, year - first + 1), Form(model.kernel, tuple(fitted.estimates))
+        own = optimum._replace(task=optimum.task._replace(weights=np.ones(len(model.cells))))
+        states = last_states(form, arrays, own, request.draws.to_numpy(), random)
+        p = {name: request.draws[name].to_numpy() for name in request.draws}
+        found = coming(p, states, growth_index(Sizes(fish.length, fish.share[0], fish.biomass[0])), random)
+        weight = fish.biomass[0].sum(axis=(0, 2)) * (AGES > 1)
+        if not 1 / _SURPRISE < (times := fish.number[0] @ weight / np.median(weight @ found["survey"])) < _SURPRISE:
+            message = (
+                f"At ages 2+ the survey of {year} is {times:.2g} times what the model makes of it and those before."
+            )
+            notices.append(Notice("surprising_survey", f"{message} Check it, and compare the two kinds of errors."))
+        return found
+
+    basis = errors.Basis(StateSpaceForecast(), fish, cod, None, mortality, SURVEYS, estimated)
+    return errors.prospect(fitted, request._replace(data=data), basis, notices)

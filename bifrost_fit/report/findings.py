@@ -1,0 +1,43 @@
+"""What a fit and a projection come to, in a few lines."""
+
+import numpy as np
+
+from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.distributions import Z95
+from bifrost_fit.report.main_series import main_series
+from bifrost_fit.simulation.result import RISK_LIMIT, Projection
+
+
+def _short(value: float) -> str:
+    return f"{float(f'{value:.3g}'):.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def latest_values(fit: Estimate) -> list[str]:
+    """Of each main series, with its 95% interval."""
+    history, lines = fit.history().dropna(subset="value"), []
+    for name in main_series(fit.model):
+        for row in history[history["quantity"] == name].tail(1).itertuples():
+            labels, reach = fit.model.series[name], Z95 * row.se * np.array([-1, 1])
+            ends = (
+                row.value * np.exp(reach / row.value) if labels.positive and row.se < row.value else row.value + reach
+            )
+            ends = ends.clip(0) if labels.positive else ends
+            interval = f" (95%: {' to '.join(map(_short, ends))})" * bool(row.se > 1e-3 * abs(row.value))
+            lines.append(f"{labels.title}, {row.year}: {f'{_short(row.value)} {labels.unit}'.strip()}{interval}")
+    return lines
+
+
+def best_rules(runs: Projection) -> list[str]:
+    """For each stock: the safe rule with the highest yield, or else the safest."""
+    lines, several = [], runs.dataset.sizes["rule"] > 1
+    for stock, rows in runs.summary().groupby("stock", sort=False):
+        safe = rows[rows["risk"] <= RISK_LIMIT]
+        row = safe.loc[safe["yield"].idxmax()] if len(safe) else rows.loc[rows["risk"].idxmin()]
+        kind = (
+            f"best with a risk up to {RISK_LIMIT:.0%}"
+            if len(safe)
+            else f"no rule has a risk under {RISK_LIMIT:.0%}; safest"
+        )
+        rule = f" ({kind}: {runs.dataset['label'].sel(rule=row['rule']).item()})" * several
+        lines.append(f"{stock}: {row['yield']:.2f} Mt a year, risk {row['risk']:.0%}{rule}")
+    return lines
