@@ -62,8 +62,8 @@ def replay_study(fit: Estimate, seed: int) -> xr.Dataset:
         f"{REPLICATES} runs start from the first year's stocks and meet each year's historic fishing, with all else "
         "drawn as in a projection. The level is the mean of a yield and the median of a stock, and the spread is the "
         f"CV over the years. A right model has all statistics from lower to upper in about {1 - FALSE_ALARMS:.0%} "
-        "of histories. One fails if it is outside, and is off by a factor of 1.25 in level or 1.5 in spread, or by 0.25 in "
-        "autocorrelation. Of the catch of capelin, only the level is judged."
+        "of histories. One fails if it is outside, and is off by a factor of 1.25 in level or 1.5 in spread, or by "
+        "0.25 in autocorrelation. Of the catch of capelin, only the level is judged."
     )
     try:
         found = _replayed(projector_of(fit), seed) if seed else replay_of(projector_of(fit))

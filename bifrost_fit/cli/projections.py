@@ -144,7 +144,7 @@ def optimise(
         The worth of a tonne, as cod=1. A list, as capelin=0.1,0.3,1.0, gives a rule for each. By default 1 for all; a
         stock that is not named beside others counts for nothing.
     max_risk
-        The share of years that a stock may be below its limit, as capelin=0.3, or as one number for all. By default 0.05.
+        The share of years that a stock may be below its limit, as capelin=0.3, or one number for all. By default 0.05.
     spec
         A specification, whose table [simulation] gives the limits, pools and options. Its rules are not used.
     replicates

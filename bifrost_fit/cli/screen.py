@@ -11,7 +11,8 @@ from bifrost_fit.core.display import tagged
 from bifrost_fit.core.errors import DATA, SUSPECT, UNFAMILIAR, Notice, by_weight
 
 Verbose = Annotated[bool, Parameter(help="Print every table and warning in full.")]
-_ESTIMATES, _RULES, _WARNINGS, _WIDTH = 10, 12, 6, 240
+_ESTIMATES, _RULES, _WARNINGS, _WIDTH = 8, 12, 5, 240
+_MANY, _YEARS = 30, 6
 _WHOLE = (DATA, SUSPECT, UNFAMILIAR, "better_optimum", "no_safe_rule", "kept_apart")
 """These name a place or a remedy, and are never cut or left out."""
 
@@ -19,12 +20,18 @@ _WHOLE = (DATA, SUSPECT, UNFAMILIAR, "better_optimum", "no_safe_rule", "kept_apa
 def of_fit(fit: Any) -> list[str]:
     """Its verdict, its first estimates and its latest values. Variances come last."""
     from bifrost_fit.report.findings import latest_values
+    from bifrost_fit.report.main_series import main_series
 
     shown = fit._display()
     rows = shown.table.sort_index(key=lambda names: names.str.contains("sigma|correlation"), kind="stable")
     rows = rows.drop(columns="status") if (rows["status"][:_ESTIMATES] == "estimated").all() else rows
     table = rows[:_ESTIMATES].rename_axis(None).to_string(na_rep="", **shown.layout) if len(rows) else ""
     more = f"\nand {len(rows) - _ESTIMATES} more parameters" * (len(rows) > _ESTIMATES)
+    if (
+        len(rows) > _MANY and fit.converged and main_series(fit.model)
+    ):  # then no few are the main ones, and the last years of the stock say more
+        years = fit.history().pivot(index="year", columns="quantity", values="value")[main_series(fit.model)]
+        table, more = years.tail(_YEARS).rename_axis(index=None, columns=None).round(3).to_string(na_rep=""), ""
     return [shown.heading, table + more, *(["", *latest_values(fit)] if fit._usable else [])]
 
 

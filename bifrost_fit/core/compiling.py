@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from bifrost_fit.core.program_cache import passed_by
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.core.stored_programs import entry_of, read_program, write_program
 
@@ -71,7 +72,8 @@ class Program:
         try:
             on_cpu = jax.default_backend() == "cpu"
             options = _cpu_options() | {"xla_disable_hlo_passes": self._skipped_passes} if on_cpu else None
-            future.set_result(lowered.compile(options))
+            with passed_by(entry is not None):
+                future.set_result(lowered.compile(options))
         except Exception as error:
             future.set_exception(error)
         else:

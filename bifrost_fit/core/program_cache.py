@@ -1,5 +1,8 @@
-"""JAX's cache of compiled programs, which outlives the process: switching it on, and mending it."""
+"""JAX's cache of compiled programs, which outlives the process: switching it on, mending it, and passing it by."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,26 +11,40 @@ from jax._src import compilation_cache
 
 from bifrost_fit.core.kept import private_cache, trim
 
+_read: Any = getattr(compilation_cache, "get_executable_and_time", None)
+_write: Any = getattr(compilation_cache, "put_executable_and_time", None)
+HOOKED = bool(_read and _write)
+"""No public hook serves. With a JAX that lacks these private ones, starts are only slower."""
+_thread = threading.local()
 
-def _replace_damaged_entries() -> None:
-    """JAX compiles again what it cannot read, but never writes over an entry. So delete such an entry first.
 
-    No public hook gives the entry's name. With a JAX that lacks this private one, damaged entries only cost time.
-    """
-    if (read := getattr(compilation_cache, "get_executable_and_time", None)) is None:
-        return
+@contextmanager
+def passed_by(wanted: bool) -> Iterator[None]:
+    """Compile afresh on this thread. A program that JAX has read from its cache is serialised without its code."""
+    _thread.passed_by = wanted
+    try:
+        yield
+    finally:
+        _thread.passed_by = False
 
-    def read_or_delete(cache_key: str, *arguments: Any, **options: Any) -> Any:
+
+def _read_or_delete(cache_key: str, *arguments: Any, **options: Any) -> Any:
+    """JAX compiles again what it cannot read, but never writes over an entry. So delete such an entry first."""
+    if getattr(_thread, "passed_by", False):
+        return None, None
+    try:
+        return _read(cache_key, *arguments, **options)
+    except Exception as error:
         try:
-            return read(cache_key, *arguments, **options)
-        except Exception as error:
-            try:
-                Path(jax.config.values["jax_compilation_cache_dir"], f"{cache_key}-cache").unlink()
-            except OSError:
-                raise error from None
-            return None, None
+            Path(jax.config.values["jax_compilation_cache_dir"], f"{cache_key}-cache").unlink()
+        except OSError:
+            raise error from None
+        return None, None
 
-    compilation_cache.get_executable_and_time = read_or_delete
+
+def _write_unless_passed_by(*arguments: Any, **options: Any) -> None:
+    if not getattr(_thread, "passed_by", False):
+        _write(*arguments, **options)
 
 
 def keep_programs() -> None:
@@ -36,4 +53,6 @@ def keep_programs() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
         trim(folder)
-    _replace_damaged_entries()
+    if HOOKED:
+        compilation_cache.get_executable_and_time = _read_or_delete
+        compilation_cache.put_executable_and_time = _write_unless_passed_by

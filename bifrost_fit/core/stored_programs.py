@@ -21,6 +21,7 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from bifrost_fit.core.kept import entry_in, is_private, read_entry, write_entry
+from bifrost_fit.core.program_cache import HOOKED
 
 _PLAIN = (type(None), bool, int, float, str, np.bool_, np.int64, np.float64)
 _USERS = "bifrost_fit.modelling.own"
@@ -64,7 +65,7 @@ def entry_of(identity: Hashable, structure: Any) -> Path | None:
     """The file of the program with this identity and structure of arguments; or None if it is not to be kept."""
     settings = jax.config.values
     folder = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
-    if not folder or not is_private(Path(folder)):
+    if not HOOKED or not folder or not is_private(Path(folder)):
         return None
     try:
         described = _described(identity)
@@ -79,10 +80,10 @@ def read_program(entry: Path) -> Any:
     if (content := read_entry(entry)) is None:
         return None
     try:
-        code, *trees = pickle.loads(zlib.decompress(content))
+        code, given, results = pickle.loads(zlib.decompress(content))
         if b"lapack" in code:  # JAX sets LAPACK up only when it lowers a call to it
             jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-        return deserialize_and_load(code, *trees, execution_devices=jax.devices()[:1])
+        return deserialize_and_load(code, given, results, execution_devices=jax.devices()[:1])
     except Exception:
         return None
 

@@ -37,6 +37,16 @@ def _checked(source: Any, year: int) -> Data:
     return read_data({BY_AGE if any("maturing" in str(name).lower() for name in columns) else BY_LENGTH: source})
 
 
+def _filled(table: pd.DataFrame) -> pd.DataFrame:
+    """Optional columns that only some years have: the estimate itself, the usual share, and the weight in the stock."""
+    usual: dict[str, Any] = {"replicate": 0}
+    if "svalbard_share" in table:
+        usual["svalbard_share"] = table.groupby("age")["svalbard_share"].transform("mean")
+    if "catch_weight_kg" in table:
+        usual["catch_weight_kg"] = table["weight_kg"].where(table["f"].notna())
+    return table.fillna(usual)
+
+
 def overlaid(data: Data, tables: Mapping[str, pd.DataFrame]) -> Data:
     """`data`, with the years of these tables in place of its own. A survey takes the place of both kinds."""
     changed, surveyed = {}, {year for name in SURVEYS if name in tables for year in tables[name]["year"]}
@@ -51,8 +61,7 @@ def overlaid(data: Data, tables: Mapping[str, pd.DataFrame]) -> Data:
             raise InputError(
                 "The survey must have the column sex if the tables have it, and else not. Make them alike."
             )
-        joined = pd.concat(parts, ignore_index=True) if parts else None
-        changed[name] = joined if joined is None else joined.fillna({"replicate": 0})
+        changed[name] = _filled(pd.concat(parts, ignore_index=True)) if parts else None
     return data.replace(**changed)
 
 

@@ -41,7 +41,7 @@ def _grid_axes(rules: pd.DataFrame) -> list[str]:
 
 
 def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -> Figure:
-    """Mean yield and risk of each stock: surfaces over a grid of two or three settings, and else by setting or by rule."""
+    """Mean yield and risk: surfaces over a grid of two or three settings, and else by setting or by rule."""
     varying, stocks = _grid_axes(rules), list(summary.groupby("stock", sort=False))
     layers = sorted(summary[varying[2]].unique()) if len(varying) == 3 else [None]
     if len(varying) in (2, 3) and len(layers) <= _MOST_SURFACES:
@@ -118,8 +118,8 @@ def rule_search(study: xr.Dataset) -> Figure:
     varied = [stock for stock in stocks if rows[f"{stock}_weight"].nunique() > 1]
     if len(rows) > 1 and len(stocks) > 1:
         x, y = list(dict.fromkeys([*varied, *stocks]))[:2]
-        errors = (2 * rows[f"{stock}_yield_se"] for stock in (y, x))
-        yields.errorbar(rows[f"{x}_yield"], rows[f"{y}_yield"], *errors, fmt="o-", color=INK, ms=4, elinewidth=0.5)
+        up, across = (2 * rows[f"{stock}_yield_se"] for stock in (y, x))
+        yields.errorbar(rows[f"{x}_yield"], rows[f"{y}_yield"], up, across, fmt="o-", color=INK, ms=4, elinewidth=0.5)
         for at, row in rows.iterrows():
             yields.annotate(str(at), row[[f"{x}_yield", f"{y}_yield"]], (4, 4), textcoords="offset points", fontsize=8)
         label(yields, "The trade-off, by search, ± 2 Monte Carlo errors", f"Yield of {y}, Mt", f"Yield of {x}, Mt")

@@ -59,9 +59,8 @@ def _year_classes(fit: Estimate) -> pd.DataFrame:
         raise InputError(f"The {fit.model.name} model has no stock and recruits to plot. Choose another plot.")
     (ssb, recruits, lag), values = found, fit.history().pivot(index="year", columns="quantity", values="value")
     table = pd.DataFrame({"ssb": values[ssb], "recruits": values[recruits].rename(lambda year: year - lag)}).dropna()
-    return table.set_axis(
-        [f"{x.title}{f', {x.unit}' * bool(x.unit)}" for x in map(fit.model.series.get, found[:2])], axis=1
-    )  # type: ignore[union-attr]
+    labels = fit.model.series[ssb], fit.model.series[recruits]
+    return table.set_axis([", ".join(filter(None, (x.title, x.unit))) for x in labels], axis=1)
 
 
 def portrait(fits: Fits, name: str = "main", term: str | None = None) -> Portrait:

@@ -27,7 +27,7 @@ _SOURCES = {
     "all": "All together",
 }
 _ERRORS = {
-    "official": "The official errors are assumed: a CV of {survey_cv:g} at each age of the survey, and {cod_cv:g} at each of the cod.",
+    "official": "The official errors are assumed: CVs of {survey_cv:g} (survey) and {cod_cv:g} (cod) at each age.",
     "common": "The common errors are assumed: a CV of {survey_cv:g} on the whole survey, and {cod_cv:g} on all cod.",
     "estimated": "The estimated errors are those of the fits, and of any replicates of the survey.",
 }
@@ -57,7 +57,13 @@ def _tables(advice: Advice) -> dict[str, Table]:
     return {
         "From the survey to the spawners, kt": _table({"": way["stage"].map(_STAGES), **spread}),
         "Catch options": _table(
-            {"": options["option"].str.replace("advice under the ", "").str.capitalize(), **catches, **risks}
+            {
+                "": options["option"]
+                .str.replace("advice under the (.*) errors", r"advice, \1", regex=True)
+                .str.capitalize(),
+                **catches,
+                **risks,
+            }
         ),
         "The surveys, in billions": _table({"Year": surveys["year"].tail(6), **ages, **kt}),
         "The quota that each source of error costs": _table({"": costs["source"].map(_SOURCES), **cost}),
@@ -69,9 +75,10 @@ def sheet_html(advice: Advice) -> str:
     x = advice.summary()
     steps = "the official steps, at the parameters given" if x["predation"] else f"the fitted {x['model']} model"
     cut = f" Capelin mature from {x['maturing_cm']:g} cm." if x["maturing_cm"] else ""
+    scale = f" It has {x['survey_scale']:.2f} capelin in the sea for each in the survey." * (x["survey_scale"] != 1)
+    split = ", ".join(f"{share:.0%}" for share in x["catch_split"])
     method = [
-        f"The winter follows {steps}.{cut} The catch is taken {', '.join(f'{share:.0%}' for share in x['catch_split'])} "
-        "in January, February and March.",
+        f"The winter follows {steps}.{scale}{cut} The catch is taken {split} in January, February and March.",
         *(_ERRORS[kind].format(**x) for kind in advice.tables()["errors"]["errors"]),
         f"Parameters are from {x['draws']}; {x['replicates']} draws, seed {x['seed']}.",
         f"Data: {x['data'] or 'not stated'} (SHA-256 {x['data_hash'][:12]}).",

@@ -28,7 +28,7 @@ _CAPTIONS = {
     "posterior": "One outline for each chain, with the fit's estimate ± 1.96 se in orange.",
     "comparison": "Fits that have not converged have no dot.",
     "forecast": "The median, and 95% of the draws.",
-    "replay": "Each run has its own random years, so history should look like one of them, and need not follow the median.",
+    "replay": "Each run has its own random years, so history should look like one of them, not like the median.",
     "rule_search": "Each point is the best rule for one set of weights.",
 }
 

@@ -1,7 +1,7 @@
 """The replay check: a projection runs freely from the first year under the historic fishing, beside history."""
 
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,9 @@ def free_runs(past: Precedent, seed: int = 0) -> dict[str, np.ndarray]:
     """Every quantity by replicate and year, at the estimates."""
     projector, history = past
     start, count = int(history.index[0]) - 1, len(history)
-    settings = Settings(replicates=REPLICATES, keep=REPLICATES, years=count, discard=0, seed=seed, start=start)
+    settings = Settings(
+        replicates=REPLICATES, keep=REPLICATES, chunk=10, block=1, years=count, discard=0, seed=seed, start=start
+    )
     effort = history[[f"{stock}_effort" for stock in projector.fisheries]].to_numpy()
     plan = make_plan(projector, AsFished(), None, settings)._replace(effort=effort)
     outcomes = sorted(as_finished(chunks.run_chunk, chunks.split(plan, None)), key=lambda one: one.replicates.start)
@@ -58,7 +60,7 @@ def free_runs(past: Precedent, seed: int = 0) -> dict[str, np.ndarray]:
     return dict(zip(projector.quantities, np.moveaxis(paths, 1, 0), strict=True))
 
 
-def _judged(seen: np.ndarray, drawn: np.ndarray, statistic: str, tests: int) -> tuple[float, float, float, bool]:
+def _judged(seen: np.ndarray, drawn: np.ndarray, statistic: str, tests: int) -> tuple[Any, ...]:
     """The runs' median, the range that history should lie in, and whether it does or the gap is too small to matter."""
     logged = statistic != "autocorrelation"
     seen, drawn = (np.log(x + 1e-9) if logged else x for x in (seen, drawn))

@@ -9,7 +9,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.new_survey import overlaid
 from bifrost_fit.estimation.normal import Optimum
-from bifrost_fit.models.assessment.forecast import DEFAULT_YEARS, forecast_draws
+from bifrost_fit.models.assessment.forecast import BIOLOGY_YEARS, DEFAULT_YEARS, forecast_draws
 from bifrost_fit.models.assessment.options import BILLION
 from bifrost_fit.studies.draws.states import joint_draws
 
@@ -35,7 +35,7 @@ def with_cod(data: Data, assessment: Fit, year: int, seed: int) -> tuple[Data, n
     else:
         drawn, unit = forecast_draws(assessment, None, None, DRAWS, seed)[0], BILLION[model.settings()["number_unit"]]
         usual, numbers = (
-            table.query("year > @last - @BIOLOGY_YEARS").groupby("age", as_index=False).mean(),
+            table[table["year"] > last - BIOLOGY_YEARS].groupby("age", as_index=False).mean(),
             drawn["number"][:, year - last],
         )
         number, f = (np.median(drawn[name], axis=0) for name in ("number", "f"))

@@ -35,7 +35,7 @@ Weights = Mapping[str, float]
 
 
 def _usual_start(fisheries: Mapping[str, Fishery]) -> HarvestRule:
-    settings = {}
+    settings: dict[str, float] = {}
     for stock, fishery in fisheries.items():
         own = {"f": min(fishery.recent_f, 1.0), "trigger": 2 * fishery.limit}
         own = own if fishery.control == "f" else {"target": 2 * fishery.limit}
@@ -179,9 +179,10 @@ def optimise_rule(
             steps.append(
                 {"search": at, "step": step, **problem.rule(trial.point), "weighted_yield": one @ trial.yields, **risks}
             )
+    lowest = ", ".join(f"{stock} {limit:g}" for stock, limit in plan.limits.items())
     about = (
         f"Yields (Mt a year) and risks are from {replicates} fresh replicates of {years - discard} years. Risk is the "
-        f"share of years with the spawning stock below its limit ({', '.join(f'{x} {y:g}' for x, y in plan.limits.items())} Mt)."
+        f"share of years with the spawning stock below its limit ({lowest} Mt)."
     )
     facts = {"rules": json.dumps([dict(rule) for rule in rules]), "stocks": json.dumps(stocks), "seed": seed}
     facts |= {"bounds": json.dumps(ranges), "options": judged.dataset.attrs["options"]}

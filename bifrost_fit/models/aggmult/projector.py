@@ -135,7 +135,7 @@ class AggmultProjector(AggmultBase, FittedProjector):
         solved, history, years = self._best[1], self._fitted.arrays.history, self.years + 1
         totals, biomass = solved.totals, by_stock(COUNTED * solved.start.number * history.size[1])
         caught = history.fishing.winter_catch - totals.winter_catch_not_taken
-        columns = fished_spawners(biomass[2], totals.capelin_ssb + caught, totals.capelin_ssb, caught)
+        columns: dict[str, Any] = fished_spawners(biomass[2], totals.capelin_ssb + caught, totals.capelin_ssb, caught)
         columns |= {"cod_biomass": biomass[0], "cod_ssb": totals.cod_ssb, "cod_yield": totals.cod_catch}
         columns |= {"cod_effort": history.fishing.f[:, F_GROUPS].sum(axis=0).mean(axis=0)}
         table = pd.DataFrame({name: np.asarray(x)[: len(years)] for name, x in columns.items()}, years)

@@ -101,8 +101,8 @@ def _stages(course: np.ndarray, catch: float, split: np.ndarray) -> dict[str, pd
 
 def _options(quota: Quota, others: dict[str, Quota], left: np.ndarray) -> pd.DataFrame:
     """No catch, the advice under each kind of errors, and round catches about them."""
-    top = max(2 * quota.catch, np.median(quota.critical), 50)
-    step = next(x * 10.0**power for power in range(9) for x in (1, 2, 5) if 4 * x * 10.0**power >= top)
+    top = max(1.5 * quota.catch, 100)
+    step = next(x * 10.0**power for power in range(9) for x in (1, 2, 2.5, 5) if 4 * x * 10.0**power >= top)
     named = {**dict.fromkeys(step * np.arange(1, 5), ""), 0.0: "no catch"}
     named |= {x.catch: f"advice under the {kind} errors" for kind, x in others.items() if x is not quota and x.catch}
     rows = []

@@ -71,7 +71,7 @@ class StateSpread(NamedTuple):
     def at(self, values: np.ndarray, years: Any = slice(None)) -> np.ndarray:
         """The most likely states at other parameters. Any leading axes of `values` are kept."""
         moves = self.task._replace(values=values).start() - self.task.start()
-        return self.mode.states[years] + np.tensordot(moves, self.slopes[:, years], 1)
+        return np.asarray(self.mode.states)[years] + np.tensordot(moves, self.slopes[:, years], 1)
 
     def scatter(self, random: np.random.Generator) -> np.ndarray:
         """A chunk of draws, by year and state."""

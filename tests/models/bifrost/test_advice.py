@@ -1,14 +1,12 @@
 import json
 from dataclasses import replace
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import bifrost_fit as bf
-from bifrost_fit.analysis.projections.simulating import projector_of
 from bifrost_fit.cli import main
 from tests.fits import barents_fit, example_fit
 
@@ -30,22 +28,38 @@ def rich_year(fit):
 
 
 def test_the_forecast_is_the_historic_run_when_nothing_is_in_doubt(sources):
-    fit, year = barents_fit(sources), 2009  # a year with no catch of immature fish
-    draws, exact = pd.DataFrame([fit.estimates]), {"survey_cv": 0.0, "cod_cv": 0.0}
+    fit, year = replace(barents_fit(sources), studies={}), 2009  # a year with no catch of immature fish
     survey = fit.model.data["capelin_survey"].query("year == @year")
     age1 = survey["age"] == 1  # the historic run solves their number, where the advice takes the survey's
     survey.loc[age1, "number_billions"] *= series(fit, "capelin_recruits")[year] / survey["number_billions"][age1].sum()
-    season = projector_of(fit).season(
-        year, fit.model.data.replace(capelin_survey=survey), draws, exact, np.random.default_rng(0)
-    )
-    known = season.draws._replace(residual_mortality=series(fit, "capelin_residual_mortality")[[year]].to_numpy())
-    catch = fit.model.data["capelin_landings"].set_index("year")["catch_kt"][[year + 1]].to_numpy() / 1000
-    found = jax.jit(lambda: season.forecast(season.arrays, known)[0](catch))()
-    assert found[0] == pytest.approx(series(fit, "capelin_ssb")[year + 1], rel=1e-8)
+    sure = {"errors": "common", "survey_cv": 0, "cod_cv": 0, "draws": None, "replicates": 100}
+    mortality, left = series(fit, "capelin_residual_mortality")[year] / 3, 1000 * series(fit, "capelin_ssb")[year + 1]
+    advice = bf.advise(fit, year, survey=survey, monthly_mortality=mortality, limit_kt=left, **sure)
+    landed = fit.model.data["capelin_landings"].set_index("year")["catch_kt"][year + 1]
+    assert advice.catch_kt == pytest.approx(landed, rel=1e-6)
+
+
+def test_the_interval_and_the_risk_agree_where_the_catch_is_most_of_the_stock(fit, rich_year):
+    """The cap on a month's catch must not leave spawners that the advised catch would have taken."""
+    advice = bf.advise(fit, rich_year, limit_kt=10, survey_cv=0.01, draws=NO_COD, monthly_mortality=0, replicates=1000)
+    found = advice.summary()
+    assert (found["lower_ssb_kt"], found["risk"]) == pytest.approx((10, 0.05), abs=0.02)
+    assert advice.catch_kt == pytest.approx(1000 * series(fit, "capelin_maturing")[rich_year] - 10, rel=0.02)
+
+
+def test_replicates_of_the_survey_are_its_estimated_errors(fit, rich_year):
+    survey = fit.model.data["capelin_survey"].query("year == @rich_year")
+    kt = survey.eval("number_billions * weight_g * (length_cm > 14)").groupby(survey["replicate"]).sum()
+    given = {"draws": NO_COD, "monthly_mortality": 0, "maturing_cm": 14, "replicates": 1000}
+    advice = bf.advise(fit, rich_year, errors="estimated", **given)
+    assert advice.catch_kt == pytest.approx(kt[1:].min() - 200, rel=0.002)
+    assert advice.summary()["official_catch_kt"] == bf.advise(fit, rich_year, **given).catch_kt
+    with pytest.raises(bf.InputError, match="no estimated errors"):
+        bf.advise(fit, rich_year, errors="estimated", survey=survey.query("replicate == 0"))
 
 
 def test_without_predation_the_advice_is_a_quantile_known_in_closed_form(fit, rich_year):
-    advice = bf.advise(fit, rich_year, draws=NO_COD, survey_cv=0.3, probability=0.9, replicates=20_000)
+    advice = bf.advise(fit, rich_year, draws=NO_COD, errors="common", survey_cv=0.3, probability=0.9, replicates=20_000)
     left = 1000 * series(fit, "capelin_maturing")[rich_year] * np.exp(-series(fit, "capelin_residual_mortality"))
 
     def risk(catch):
@@ -66,8 +80,9 @@ def test_the_advice_leaves_the_limit_and_falls_with_caution(fit, rich_year):
     for stricter in ({"probability": 0.98}, {"limit_kt": 300}, {"survey_cv": 0.4}, {"cod_cv": 0.8}):
         assert advise(**stricter).catch_kt < base["catch_kt"]
     assert advise().catch_kt == base["catch_kt"]
-    spread = np.std([advise(seed=seed).catch_kt for seed in range(20)], ddof=1)
-    assert 0.5 < base["catch_se_kt"] / spread < 2
+    assert advise(errors="common").catch_kt < base["catch_kt"]
+    few = [advise(seed=seed, replicates=1000).summary() for seed in range(12)]
+    assert 0.5 < np.mean([x["catch_se_kt"] for x in few]) / np.std([x["catch_kt"] for x in few], ddof=1) < 2
 
 
 def test_a_collapsed_stock_gives_exactly_no_catch(fit):
@@ -98,6 +113,8 @@ def test_the_commands(fit, rich_year, tmp_path, capsys):
     printed, direct = json.loads(capsys.readouterr().out), bf.advise(fit, rich_year, replicates=1000)
     assert (printed["catch_kt"], printed["median_ssb_kt"]) == (direct.catch_kt, direct.median_ssb_kt)
     assert printed["simulated"]
+    sheet = (tmp_path / f"advice_{rich_year}" / "advice.html").read_text(encoding="utf-8")
+    assert f"catch at most {int(direct.catch_kt)} kt of capelin in January–March {rich_year + 1}" in sheet
 
     bf.pools(fit).to_csv(tmp_path / "pools.csv")
     spec = tmp_path / "spec.toml"

@@ -43,7 +43,8 @@ def two_years(
     if year >= last:
         message = (
             f"The cod assessment ends in {last}. Cod in {spans(np.arange(last + 1, year + 2))} are assumed to "
-            f"keep its last F, M, weights and maturity, with the mean recruits of its last {RECENT} years. For a real quota, give a newer assessment."
+            f"keep its last F, M, weights and maturity, with the mean recruits of its last {RECENT} years. "
+            "For a real quota, give a newer assessment."
         )
         notices.append(Notice("assumption", message))
     return [by_year[year], by_year[year + 1]]
@@ -51,7 +52,7 @@ def two_years(
 
 def svalbard_years(table: pd.DataFrame, cod: CodYear) -> np.ndarray:
     """The shares that winter there, by age from 2 and by year. Years that repeat another's count once."""
-    axes = {"age": [2, *cod.ages], "year": np.unique(table["year"])}
+    axes = {"age": np.append(2, cod.ages), "year": np.unique(table["year"])}
     shares = grid(table, table.get("svalbard_share", np.nan), axes)
     held = ~np.isnan(shares).all(axis=0)
     return np.unique(fill_with_mean(shares[:, held], 0.0), axis=1) if held.any() else cod.svalbard

@@ -131,7 +131,7 @@ def prospect(fitted: Fitted, request: Request, basis: Basis, notices: list[Notic
             "There are no estimated errors. They need a fit of bifrost_state_space, replicates of the survey, or an "
             "assessment of the cod. Give one of those, or use the official errors."
         )
-    draws = {kind: kinds[kind] | {"parameters": p} for kind in sorted(kinds, reverse=True)}
+    draws: dict[str, Any] = {kind: kinds[kind] | {"parameters": p} for kind in sorted(kinds, reverse=True)}
     seasons = {kind: Season(forecast, known, x, _sure(x, fitted.estimates)) for kind, x in draws.items()}
     facts: dict[str, Any] = {name: float(np.median(cv)) for name, cv in spreads.items()}
     facts |= {
@@ -139,4 +139,5 @@ def prospect(fitted: Fitted, request: Request, basis: Basis, notices: list[Notic
         "catch_split": split.round(6).tolist(),
         "maturing_cm": cm,
     }
+    facts |= {"survey_scale": float(np.median(p.get("survey_scale", 1.0)))}
     return Prospect("capelin", seasons, surveys, facts, notices)

@@ -95,14 +95,15 @@ class CoupledProjector(FittedProjector):
     def fisheries(self) -> dict[str, Fishery]:
         found = {"capelin": self._capelin()[0]}
         for name in _FIRST_AGES:
-            most = (float(self._assessed[f"{name}_{x}"].max()) for x in ("ssb", "yield"))
-            found[name] = Fishery("f", LIMITS[name], self._mean_f(name, self._recent), 0.0, *most, F_AGES[name])  # type: ignore[call-arg]
+            ssb, catch = (float(self._assessed[f"{name}_{x}"].max()) for x in ("ssb", "yield"))
+            found[name] = Fishery("f", LIMITS[name], self._mean_f(name, self._recent), 0.0, ssb, catch, F_AGES[name])
         return found
 
     def precedent(self) -> Precedent:
         """For the replay check."""
         columns = self._capelin()[1] | {name: values[1:] for name, values in self._assessed.items()}
-        return Precedent(self._with_mean_selection(self.years + 1), pd.DataFrame(columns, self.years + 1))
+        fished: Any = self._with_mean_selection(self.years + 1)
+        return Precedent(fished, pd.DataFrame(columns, self.years + 1))
 
     def _constants(self, parameters: Mapping[str, float], curves: Curves) -> Constants:
         tables, recent, last = self._tables, self._recent, slice(-HERRING_YEARS, None)
@@ -112,9 +113,10 @@ class CoupledProjector(FittedProjector):
             return values[:, years].mean(axis=1, keepdims=True)
 
         selection = ratio(mean(herring.f * herring.number, last), mean(herring.number, last), 0.0)
-        usual, values = Assessed(*(mean(field, last) for field in herring)), dict[str, Any]()
+        usual = Assessed(*(mean(field, last) for field in herring))
+        values: Any = {name: np.asarray(value) for name, value in parameters.items()}
         return Constants(
-            values | {name: np.asarray(value) for name, value in parameters.items()},
+            values,
             curves,
             mean(cod.f, recent) / self._mean_f("cod", recent),
             mean(tables.cod_catch_weight / cod.weight, recent),

@@ -61,7 +61,7 @@ def growth_index(sizes: Sizes) -> Any:
 def small_weight(sizes: Sizes) -> np.ndarray:
     """Kg by year and age, of the fish under 14 cm. An age that has none takes its mean."""
     small = (sizes.length < MATURING_CM)[:, None, None]
-    return ratio(*((x * small).sum(axis=(1, 3)) for x in (sizes.biomass, sizes.share)), sizes.weight())
+    return ratio((sizes.biomass * small).sum(axis=(1, 3)), (sizes.share * small).sum(axis=(1, 3)), sizes.weight())
 
 
 def monthly_weights(sizes: Sizes) -> np.ndarray:
@@ -90,7 +90,7 @@ def catches(data: Data, years: np.ndarray, sizes: Sizes, notices: list[Notice]) 
     weights = monthly_weights(Sizes(*(np.concatenate([x, x[-1:]]) for x in sizes)))
     biomass = (number * weights).sum(axis=-1)
     in_winter, later = biomass[:-1, 3:6].sum(axis=1), biomass[:-1, 6:].sum(axis=1) + biomass[1:, :3].sum(axis=1)
-    seasons = {"season": ["winter", "autumn", "annual"], "year": years}
+    seasons: dict[str, Any] = {"season": ["winter", "autumn", "annual"], "year": years}
     landed = grid(data["capelin_landings"], "catch_kt", seasons, empty=0.0) / 1000
     winter, autumn, unsplit = np.maximum(landed - np.stack([in_winter, later, in_winter + later]), 0.0)
     if unsplit.any():

@@ -76,7 +76,7 @@ def appetite(p: Values, food: Array) -> Array:
 
 def winter(p: Values, spawners: Array, catch: Array, hunters: Array, mortality: Array) -> Season:
     """January to March for the maturing fish, by months. Each month's catch is taken in the middle of it."""
-    gain, caught, steps = 1.0, 0.0, list[Any]()
+    gain, caught, steps = jnp.ones(()), jnp.zeros(()), list[Any]()
     lost = jnp.exp(p["winter_residual_share"] * mortality / 3)
     for month in (2, 1, 0):
         food = gain * spawners + caught + catch[month] / 2
@@ -84,7 +84,7 @@ def winter(p: Values, spawners: Array, catch: Array, hunters: Array, mortality: 
         rate = hunters[month] * each
         gain, caught = lost * gain * (1 + rate), lost * (caught * (1 + rate) + catch[month] * (1 + rate / 2))
         steps.insert(0, each * food)
-    return Season(jnp.asarray(gain), jnp.asarray(caught), hunters[:3] * jnp.stack(steps), jnp.stack(steps))
+    return Season(gain, caught, hunters[:3] * jnp.stack(steps), jnp.stack(steps))
 
 
 def summer_food(number: Array, fish: Capelin, catches: Catches) -> Array:

@@ -11,7 +11,7 @@ from jax import Array
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.data.new_survey import SURVEYS, overlaid
+from bifrost_fit.data.new_survey import BY_AGE, BY_LENGTH, SURVEYS, overlaid
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form
@@ -60,11 +60,14 @@ class StateSpaceForecast:
         return mapped(arrays, draws, autumn, winter)
 
 
+def _to(table: pd.DataFrame, year: int) -> Any:
+    return table[table["year"] <= year]
+
+
 def _fish(data: Data, year: int) -> Fish:
     """As the model takes the survey. Its replicates differ in their sizes."""
-    earlier = (data[name].query("year <= @year") if name in data else None for name in SURVEYS)
-    table, by_age = earlier
-    estimate = table[table["replicate"] == 0] if "replicate" in table else table  # type: ignore[operator, index]
+    table, by_age = _to(data[BY_LENGTH], year), _to(data[BY_AGE], year) if BY_AGE in data else None
+    estimate = table[table["replicate"] == 0] if "replicate" in table else table
     number, stated, sizes = surveys(estimate, by_age, np.array([year]), data._place)
     fish = Fish(number, sizes.length[0], sizes.share, sizes.biomass)
     if stated[0]:
@@ -93,7 +96,7 @@ def _carried_on(data: Data, year: int, cod: CodYear, fitted: Fitted, notices: li
     if later := range((last := herring["year"].max()) + 1, year):
         if len(later) > FURTHEST:
             raise InputError(f"{data._place}, table herring: it ends in {last}. Add the years up to {year - 1}.")
-        more["herring"] = pd.concat([herring.query("year == @last").assign(year=one) for one in later])
+        more["herring"] = pd.concat([herring[herring["year"] == last].assign(year=one) for one in later])
         notices.append(
             Notice("assumption", f"The herring of {spans(np.array(later))} are assumed to be those of {last}.")
         )
@@ -146,9 +149,7 @@ def prospect(fitted: Fitted, derive: Derive, optimum: Optimum, mortality: np.nda
     def estimated(random: np.random.Generator) -> dict[str, Any]:
         held = surveyed_years(data, SURVEYS)
         end = max(year, int(held[held >= first][FEWEST_SURVEYS - 1]))
-        seen = data.replace(
-            **{x: data[x].query("year <= @end") for x in SURVEYS if x in data and data[x]["year"].min() <= end}
-        )
+        seen = data.replace(**{x: _to(data[x], end) for x in SURVEYS if x in data and data[x]["year"].min() <= end})
         model = derive(data=_carried_on(seen, year, cod[0], fitted, notices), years=(first, end))
         notices.extend(
             x for x in model.notices if x.code in ("missing_catch", "missing_survey") and year > fitted.years[1]
