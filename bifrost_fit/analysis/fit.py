@@ -15,6 +15,7 @@ from bifrost_fit.analysis.sharing import Seen, digest_of, writing
 from bifrost_fit.core.display import DOUBTED, Display, Shown
 from bifrost_fit.core.errors import InputError, doubted, unknown_name
 from bifrost_fit.core.files import write_all
+from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
 from bifrost_fit.simulation.result import STUDY, Projection
@@ -52,6 +53,7 @@ class Fit(Estimate, Shown):
     def profile(self, name: str, other: None = None, *, level: float = ..., points: int | None = ...) -> Profile: ...
     @overload
     def profile(self, name: str, other: str, *, level: float = ..., points: int | None = ...) -> Study: ...
+    @shown()
     def profile(self, name: str, other: str | None = None, *, level: float = 0.95, points: int | None = None) -> Study:
         """The likelihood profile of a parameter, or of a derived value such as ``"capelin_ssb:1990"``.
 
@@ -63,6 +65,7 @@ class Fit(Estimate, Shown):
             return self._keep(profile.profile(self, name, level, 25 if points is None else points))
         return self._keep(contour.contour(self, name, other, level, 13 if points is None else points))
 
+    @shown()
     def diagnose(
         self,
         checks: Collection[str] | None = None,
@@ -85,24 +88,28 @@ class Fit(Estimate, Shown):
         done = diagnose(self, checks, starts, peels, refits, seed, replay_study)
         return Diagnosis({name_of(dataset): self._keep(dataset) for dataset in done})
 
+    @shown()
     def draw_histories(self, *, draws: int = 1000, seed: int = 0) -> xr.Dataset:
         """For a state-space model: draws of every series, with the errors of parameters and states together."""
         from bifrost_fit.studies.draws.states import history_draws
 
         return history_draws(self, draws, seed)
 
+    @shown()
     def bootstrap(self, *, refits: int = 200, seed: int = 0) -> Study:
         """Draw parameters by refitting data simulated from this fit. The draws are kept as "bootstrap"."""
         from bifrost_fit.studies.draws.refitted import bootstrap
 
         return self._keep(bootstrap(self, refits, seed))
 
+    @shown()
     def refit_replicates(self) -> Study:
         """Draw parameters by refitting each replicate of the input tables. The draws are kept as "replicates"."""
         from bifrost_fit.studies.draws.refitted import refit_replicates
 
         return self._keep(refit_replicates(self))
 
+    @shown()
     def sample(
         self,
         *,
@@ -122,6 +129,7 @@ class Fit(Estimate, Shown):
 
         return self._keep(sample(self, priors, draws, warmup, chains, target_accept, seed))
 
+    @shown()
     def to_arviz(self, *, draws: str | None = None) -> Any:
         """Draws for ArviZ, with the observations, their log-likelihood and predictions of them.
 

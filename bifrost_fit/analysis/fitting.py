@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.fitting import estimate
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
 
 
+@shown()
 def fit(
     model: Model,
     *,

@@ -15,6 +15,7 @@ from bifrost_fit.analysis.specification import Specification, read_specification
 from bifrost_fit.batches.jobs import Jobs, Source
 from bifrost_fit.batches.running import run_batch
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.progress import shown
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation.fitting import refit_task
 
@@ -63,6 +64,7 @@ def _source(label: str | None, given: Any, data: Sequence[Any] | None, read: dic
         return Source(label or str(given), problem=str(error))
 
 
+@shown()
 def fit_many(
     models: Any,
     *,

@@ -5,7 +5,6 @@ has a queue of fits. Its lanes advance for a short round, and those that have fi
 the queue. Rounds and refills are all in one program, so the host is not involved until the queue is empty.
 """
 
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,11 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from bifrost_fit.batches.blocks import InBlocks
 from bifrost_fit.core.compiling import Program
-from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.devices import AXIS, all_devices, bytes_of, memory_budget
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.curvature import Curvature, curvature
 from bifrost_fit.estimation.descent import Descent, Frame, Search, advance, begin, choose, finish
@@ -86,35 +85,17 @@ def _inspect(layout: Layout, varying: Any, *arguments: Any) -> Curvature:
 
 def _on_every_device(function: Callable[..., Any], layout: Layout, *arguments: Any) -> Any:
     varying = jax.tree.map(lambda leaf: len(leaf) > 1, arguments)
-    split = jax.tree.map(lambda varies: PartitionSpec("device") if varies else PartitionSpec(), varying)
+    split = jax.tree.map(lambda varies: PartitionSpec(AXIS) if varies else PartitionSpec(), varying)
     work = partial(function, layout, varying)
-    return jax.shard_map(work, mesh=layout.mesh, in_specs=split, out_specs=PartitionSpec("device"), check_vma=False)(
+    return jax.shard_map(work, mesh=layout.mesh, in_specs=split, out_specs=PartitionSpec(AXIS), check_vma=False)(
         *arguments
     )
 
 
 descend_in_lanes = partial(_on_every_device, _empty_queue)
 curvature_in_lanes = partial(_on_every_device, _inspect)
-_descend = Program(descend_in_lanes, whole_loops=False)
-_curvature = Program(curvature_in_lanes, whole_loops=False)
-
-
-def memory_budget() -> float:
-    """Bytes that a program may use on one device: ``BIFROST_MEMORY_GB``, or half of a GPU's memory, or 2 GB."""
-    chosen = os.environ.get("BIFROST_MEMORY_GB")
-    if not chosen:
-        return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 4e9) / 2
-    try:
-        if float(chosen) > 0:
-            return float(chosen) * 1e9
-    except ValueError:
-        pass
-    raise InputError(f"BIFROST_MEMORY_GB is {chosen!r}. Set it to a number above 0, such as 7.5, or unset it.")
-
-
-def _bytes(compiled: Any) -> int:
-    use = compiled.memory_analysis()
-    return use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
+_descend = Program(descend_in_lanes, whole_loops=False, spread=True)
+_curvature = Program(curvature_in_lanes, whole_loops=False, spread=True)
 
 
 class Lanes(InBlocks):
@@ -122,7 +103,10 @@ class Lanes(InBlocks):
 
     def __init__(self, form: Form, tasks: Task, arrays: Any, count: int) -> None:
         super().__init__(arrays)
-        mesh = Mesh(np.array(jax.local_devices()), ("device",))
+        mesh = all_devices()
+        self._shared = jax.tree.map(
+            lambda leaf: None if len(leaf) > 1 else jax.device_put(leaf, NamedSharding(mesh, PartitionSpec())), arrays
+        )
         guesses = stacks.shared(form.first_guess(stacks.member(arrays, 0)))
         lanes = count / (QUEUE * mesh.size)
         while True:
@@ -132,10 +116,15 @@ class Lanes(InBlocks):
                 _curvature.prepare(self.layout, *self._block(0, width, tasks, arrays, tasks.values, guesses)),
                 _descend.prepare(self.layout, *self._block(0, QUEUE * width, tasks, arrays)),
             )
-            self.bytes = max(_bytes(program.result()) for program in programs)
+            self.bytes = max(bytes_of(program.result()) for program in programs)
             if self.bytes <= memory_budget() or self.layout.lanes == 2:
                 return
             lanes = self.layout.lanes * memory_budget() / self.bytes / 2
+
+    def _block(self, first: int, size: int, tasks: Task, arrays: Any, *rest: Any) -> tuple[Any, ...]:
+        """What all fits share stays on the devices."""
+        tasks, arrays, *more = super()._block(first, size, tasks, arrays, *rest)
+        return tasks, jax.tree.map(lambda leaf, kept: leaf if kept is None else kept, arrays, self._shared), *more
 
     def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
         size = QUEUE * self.layout.lanes * self.layout.mesh.size

@@ -161,15 +161,17 @@ def _resumed(jobs: Jobs, history: bool, strategy: str, client: Any, checkpoint: 
     for rows in checkpoint.finished() if checkpoint else ():
         results.add(rows)
     here = [solving.chosen_strategy(strategy, s.model.arrays if s.model else (), jobs.variants) for s in jobs.sources]
+    sizes = [solving.chunk_size(name, jobs.variants, parted=bool(client or checkpoint)) for name in here]
 
     def chunks() -> Iterator[Chunk]:
         for number, left in enumerate(~results.done.reshape(-1, jobs.variants)):
-            variants, size = np.flatnonzero(left), solving.chunk_size(here[number])
+            variants, size = np.flatnonzero(left), sizes[number]
             for first in range(0, len(variants), size):
                 yield from jobs.chunks(number, variants[first : first + size], problems)
 
     log.info("Fitting %d of %d (the first fits compile their models)", (~results.done).sum(), len(jobs))
-    work, told = partial(fit_chunk, strategy, jobs.variants, history), time.monotonic()
+    count = max(sizes) if "vector" in here else jobs.variants  # which decides the number of lanes
+    work, told = partial(fit_chunk, strategy, count, history), time.monotonic()
     for rows in as_finished(work, chunks(), client, threads=1 if "vector" in here else None):
         if checkpoint:
             checkpoint.keep(rows)

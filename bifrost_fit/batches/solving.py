@@ -10,6 +10,7 @@ import numpy as np
 from bifrost_fit.batches import lanes
 from bifrost_fit.batches.blocks import Looped
 from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.core.devices import accelerated
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
@@ -22,6 +23,10 @@ SMALL_MODEL = 64_000
 """Bytes of arrays. A fit of a smaller model takes about as long as a call from Python."""
 MANY = 250
 """From this many fits on, a program of their own repays the time to compile it."""
+WIDE = 64
+"""Fewer fits than this stay on the CPU."""
+PARTS = 16
+"""So many chunks keep the workers of a cluster busy, and lose little when a batch is stopped."""
 CHUNK = {"single": 8, "loop": 256, "vector": lanes.QUEUE * lanes.MOST_LANES}
 """Fits that are solved, and saved, together. For "vector" it is for each device."""
 
@@ -39,15 +44,18 @@ def chosen_strategy(name: str | None, arrays: Any, count: int) -> str:
     name = checked_strategy(name)
     if name != "auto":
         return name
-    if jax.default_backend() != "cpu":
-        return "vector" if count > 1 else "single"
+    if accelerated() and count >= WIDE:
+        return "vector"
     small = sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(arrays)) < SMALL_MODEL
     return "loop" if small and count >= MANY else "single"
 
 
-def chunk_size(strategy: str) -> int:
-    """How many fits a strategy takes at a time, here."""
-    return CHUNK[strategy] * (jax.local_device_count() if strategy == "vector" else 1)
+def chunk_size(strategy: str, count: int, *, parted: bool = False) -> int:
+    """How many of `count` fits a strategy takes at a time, here. `parted` is for a cluster or a checkpoint."""
+    if strategy != "vector":
+        return CHUNK[strategy]
+    most = min(CHUNK[strategy] * jax.local_device_count(), count)
+    return min(max(-(-count // PARTS), WIDE * jax.local_device_count()), most) if parted else most
 
 
 def solve_chunk(form: Form, tasks: Task, arrays: Any, strategy: str, count: int, *, alone: bool = False) -> Solution:
@@ -69,7 +77,7 @@ def solve_many(form: Form, tasks: Task, arrays: Any, strategy: str | None = None
     count = stacks.count(tasks, arrays)
     strategy = chosen_strategy(strategy, stacks.member(arrays, 0), count)
     threads = 1 if strategy == "vector" else min(cores(), count)
-    size = min(chunk_size(strategy), -(-count // threads))
+    size = min(chunk_size(strategy, count), -(-count // threads))
     if size >= count:
         return solve_chunk(form, tasks, arrays, strategy, count)
     parts = (slice(first, first + size) for first in range(0, count, size))

@@ -77,6 +77,7 @@ def simulate(
     draws: str | None = None,
     csv: Path | None = None,
     scheduler: str | None = None,
+    checkpoint: Path | None = None,
     verbose: Verbose = False,
 ) -> int:
     """Project a saved fit under harvest rules, and add the results to it and to its report.
@@ -101,13 +102,17 @@ def simulate(
         A file for the statistics of every rule and stock.
     scheduler
         The address of a Dask scheduler.
+    checkpoint
+        A folder for finished replicates. The same command resumes from it.
     """
     flags = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
     settings, folder = _table(spec, flags | {"rules": named_numbers(rule) if rule else None})
 
     from bifrost_fit.analysis.projections.simulating import simulate_table
 
-    _, result, page = add_to(fit, lambda loaded: simulate_table(loaded, settings, folder, scheduler))
+    _, result, page = add_to(
+        fit, lambda loaded: simulate_table(loaded, settings, folder, client=scheduler, checkpoint=checkpoint)
+    )
     lines = screen.without_warnings(result) if verbose else screen.of_projection(result, with_rules=True)
     return _shown(result, lines, page, csv, verbose)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from bifrost_fit.core.devices import accelerated, home
 from bifrost_fit.core.program_cache import passed_by
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.core.stored_programs import entry_of, read_program, write_program
@@ -37,11 +38,12 @@ class Program:
     """``function(static, *arguments)``, compiled once for each `static` and each set of argument shapes.
 
     With `whole_loops`, each loop becomes one CPU kernel: faster to run, and slower to compile. Unlike `jax.jit`, it
-    can compile in the background, and threads that need the same program wait for one compilation.
+    can compile in the background, and threads that need the same program wait for one compilation. A program that is
+    `spread` names a mesh of all devices; any other runs on the default one.
     """
 
-    def __init__(self, function: Callable[..., Any], *, whole_loops: bool = True) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], *, whole_loops: bool = True, spread: bool = False) -> None:
+        self._function, self._spread = function, spread
         self._jitted = jax.jit(function, static_argnums=0)
         self._skipped_passes = "tree_reduction_rewriter" + ("" if whole_loops else ",small-while-loop-hoisting")
         self._compiled: dict[Hashable, Future[Any]] = {}
@@ -64,13 +66,13 @@ class Program:
                     future.set_result(stored)
                 else:
                     lowered = self._jitted.lower(static, *arguments)
-                    threading.Thread(target=self._compile, args=(lowered, future, entry)).start()
+                    on_cpu = not accelerated() if self._spread else home().platform == "cpu"
+                    threading.Thread(target=self._compile, args=(lowered, on_cpu, future, entry)).start()
                 self._compiled[key] = future
             return self._compiled[key]
 
-    def _compile(self, lowered: jax.stages.Lowered, future: "Future[Any]", entry: Path | None) -> None:
+    def _compile(self, lowered: jax.stages.Lowered, on_cpu: bool, future: "Future[Any]", entry: Path | None) -> None:
         try:
-            on_cpu = jax.default_backend() == "cpu"
             options = _cpu_options() | {"xla_disable_hlo_passes": self._skipped_passes} if on_cpu else None
             with passed_by(entry is not None):
                 future.set_result(lowered.compile(options))

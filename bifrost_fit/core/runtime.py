@@ -1,4 +1,4 @@
-"""Sets JAX up: float64, whole-loop kernels on the CPU, and a compilation cache that outlives the process.
+"""Sets JAX up: float64, the CPU by default, whole-loop kernels on it, and a cache of compiled programs.
 
 Every module that compiles or traces imports this one, so a fresh worker process is set up like its parent.
 """
@@ -58,5 +58,8 @@ os.environ["XLA_FLAGS"] = with_cpu_options(os.environ.get("XLA_FLAGS", ""))
 require_float64()
 # A program then runs on the thread that calls it, so that threads use several cores.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
+# A lone fit is faster on the CPU than on a GPU. Programs that are spread name their devices themselves.
+if not jax.config.values["jax_default_device"] and "cpu" in (jax.config.values["jax_platforms"] or "cpu"):
+    jax.config.update("jax_default_device", "cpu")
 keep_programs()
 code_versions()  # noted now, so that an upgrade on disk is not taken for the code that this process runs

@@ -20,6 +20,7 @@ import jax
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from bifrost_fit.core.devices import home
 from bifrost_fit.core.kept import entry_in, is_private, read_entry, write_entry
 from bifrost_fit.core.program_cache import HOOKED
 
@@ -57,8 +58,7 @@ def _described(value: Any) -> Any:
 def _machine() -> str:
     """A program uses every instruction that the processor has."""
     features = getattr(getattr(np, "_core", np)._multiarray_umath, "__cpu_features__", None)  # type: ignore[attr-defined]
-    devices = [(device.platform, device.device_kind, device.client.platform_version) for device in jax.devices()]
-    return repr((platform.system(), platform.machine(), features or platform.node(), devices, environ.get("XLA_FLAGS")))
+    return repr((platform.system(), platform.machine(), features or platform.node(), environ.get("XLA_FLAGS")))
 
 
 def entry_of(identity: Hashable, structure: Any) -> Path | None:
@@ -72,7 +72,8 @@ def entry_of(identity: Hashable, structure: Any) -> Path | None:
     except _Foreign:
         return None
     settings = {name: str(value) for name, value in sorted(settings.items()) if "cache" not in name}
-    return entry_in(Path(folder), _machine(), settings, described, str(structure))
+    device = home().id, home().device_kind, home().client.platform_version
+    return entry_in(Path(folder), _machine(), device, settings, described, str(structure))
 
 
 def read_program(entry: Path) -> Any:
@@ -83,7 +84,7 @@ def read_program(entry: Path) -> Any:
         code, given, results = pickle.loads(zlib.decompress(content))
         if b"lapack" in code:  # JAX sets LAPACK up only when it lowers a call to it
             jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-        return deserialize_and_load(code, given, results, execution_devices=jax.devices()[:1])
+        return deserialize_and_load(code, given, results, backend=home().client, execution_devices=[home()])
     except Exception:
         return None
 

@@ -47,12 +47,6 @@ class Outcome(NamedTuple):
     """With the axes (replicate, quantity, rule, year), for those of its replicates that are kept."""
 
 
-def split(plan: Plan, draws: list[dict[str, float]] | None) -> list[Chunk]:
-    """The chunks of a plan."""
-    everything, size = range(plan.settings.replicates), plan.settings.chunk
-    return [Chunk(plan, everything[at : at + size], draws and draws[at : at + size]) for at in everything[::size]]
-
-
 def rule_blocks(plan: Plan) -> list[tuple[list[int], Form, Controls]]:
     """The rules in blocks that fill the lanes, with their places in the plan. A block shares its users' functions."""
     projector, lanes = plan.projector, plan.projector.dynamics.lanes
@@ -114,15 +108,7 @@ def run_chunk(chunk: Chunk) -> Outcome:
             block = np.asarray(compiled_projection(form, *arguments, lanes))
             path[:, places] = block[: settings.years, :, : len(places)].transpose(1, 2, 0)
         _require_finite(plan, replicate, path)
-        counted = dict(zip(names, path[..., settings.discard :], strict=True))
-        found.append(
-            [
-                statistics.of_replicate(
-                    counted[f"{name}_yield"], counted[f"{name}_ssb"], counted[f"{name}_biomass"], low
-                )
-                for name, low in plan.limits.items()
-            ]
-        )
+        found.append(statistics.of_stocks(names, path[..., settings.discard :], plan.limits))
         if replicate < settings.keep:
             paths.append(path)
     return Outcome(chunk.replicates, np.array(found), np.array(paths).reshape(-1, *shape))

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.errors import UNLIKE_HISTORY, Notice
-from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.planning import make_plan
 from bifrost_fit.simulation.protocol import Precedent
 from bifrost_fit.simulation.rules import AsFished
+from bifrost_fit.simulation.running import outcomes
 from bifrost_fit.simulation.settings import Settings
 
 REPLICATES = 200
@@ -55,8 +54,7 @@ def free_runs(past: Precedent, seed: int = 0) -> dict[str, np.ndarray]:
     )
     effort = history[[f"{stock}_effort" for stock in projector.fisheries]].to_numpy()
     plan = make_plan(projector, AsFished(), None, settings)._replace(effort=effort)
-    outcomes = sorted(as_finished(chunks.run_chunk, chunks.split(plan, None)), key=lambda one: one.replicates.start)
-    paths = np.concatenate([outcome.paths for outcome in outcomes])[:, :, 0]
+    paths = np.concatenate([one.paths for one in sorted(outcomes(plan), key=lambda one: one.replicates.start)])[:, :, 0]
     return dict(zip(projector.quantities, np.moveaxis(paths, 1, 0), strict=True))
 
 

@@ -1,5 +1,9 @@
 """What is kept of each replicate, and its mean and Monte Carlo error over replicates."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
 import numpy as np
 
 STATISTICS = {
@@ -16,28 +20,40 @@ STATISTICS = {
 }
 
 
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return np.divide(top, bottom, out=np.zeros_like(top, dtype=float), where=bottom > 0)
+def _ratio(top: Any, bottom: Any, xp: Any = np) -> np.ndarray:
+    return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1.0), 0.0)
 
 
-def of_replicate(catch: np.ndarray, ssb: np.ndarray, biomass: np.ndarray, limit: float) -> np.ndarray:
+def of_replicate(catch: Any, ssb: Any, biomass: Any, limit: Any, xp: Any = np) -> Any:
     """`STATISTICS` along a new first axis, over the years, which are the last. With no catch, its variation is 0."""
     years, mean, below = catch.shape[-1], catch.mean(axis=-1), ssb < limit
     steps = np.arange(1, years + 1)
-    run = steps - np.maximum.accumulate(np.where(below, 0, steps), axis=-1)
+    safe = xp.where(below, 0, steps)
+    run = steps - (np.maximum.accumulate(safe, axis=-1) if xp is np else jax.lax.cummax(safe, safe.ndim - 1))
     found = {
         "yield": mean,
-        "yield_cv": _ratio(catch.std(axis=-1), mean),
-        "yield_change": _ratio(np.abs(np.diff(catch)).sum(axis=-1) / max(years - 1, 1), mean),
-        "closed": (catch == 0).mean(axis=-1),
+        "yield_cv": _ratio(catch.std(axis=-1), mean, xp),
+        "yield_change": _ratio(xp.abs(xp.diff(catch)).sum(axis=-1) / max(years - 1, 1), mean, xp),
+        "closed": (catch == 0).mean(axis=-1, dtype=float),
         "ssb": ssb.mean(axis=-1),
-        "median_ssb": np.median(ssb, axis=-1),
-        "median_biomass": np.median(biomass, axis=-1),
-        "risk": below.mean(axis=-1),
-        "collapses": 100 * (run == 1).mean(axis=-1),
+        "median_ssb": xp.median(ssb, axis=-1),
+        "median_biomass": xp.median(biomass, axis=-1),
+        "risk": below.mean(axis=-1, dtype=float),
+        "collapses": 100 * (run == 1).mean(axis=-1, dtype=float),
         "longest_collapse": run.max(axis=-1),
     }
-    return np.stack([found[name] for name in STATISTICS])
+    return xp.stack([found[name] for name in STATISTICS])
+
+
+def of_stocks(names: Sequence[str], path: Any, limits: Mapping[str, Any], xp: Any = np) -> Any:
+    """With the axes (stock, statistic, ...), from the years that count of the quantities `names`."""
+    by_name = dict(zip(names, path, strict=True))
+    return xp.stack(
+        [
+            of_replicate(by_name[f"{x}_yield"], by_name[f"{x}_ssb"], by_name[f"{x}_biomass"], limit, xp)
+            for x, limit in limits.items()
+        ]
+    )
 
 
 def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

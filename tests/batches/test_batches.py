@@ -100,7 +100,10 @@ def test_the_choice_of_strategy_follows_the_device_and_the_work(model, monkeypat
     assert [solving.chosen_strategy(None, model.arrays, count) for count in (10, 1000)] == ["single", "loop"]
     assert solving.chosen_strategy(None, large, 1000) == "single"
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    assert solving.chosen_strategy(None, large, 1000) == "vector"
+    assert [solving.chosen_strategy(None, large, count) for count in (20, 1000)] == ["single", "vector"]
+    sizes = [solving.chunk_size("vector", count, parted=parted) for count in (100, 4096) for parted in (False, True)]
+    assert sizes == [100, 64, 4096, 256]
+    assert jax.config.values["jax_default_device"] == "cpu"
     monkeypatch.setenv("BIFROST_STRATEGY", "loop")
     assert solving.chosen_strategy(None, large, 1000) == "loop"
 

@@ -18,6 +18,7 @@ from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.errors import DATA, InputError, Notice, doubted
 from bifrost_fit.core.files import write_all
 from bifrost_fit.core.options import parse_options
+from bifrost_fit.core.progress import shown
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.new_survey import with_survey
 from bifrost_fit.simulation.advice.protocol import AdviceSettings, Adviser, Errors, Request
@@ -35,6 +36,7 @@ def _reason_to_keep_apart(stored: xr.Dataset | None, data: Data, doubtful: bool,
     return f"the stored one, of {earlier.catch_kt:.0f} kt, rests on other tables. To replace that, ask to overwrite"
 
 
+@shown()
 def advise(
     fit: Fit,
     year: int,

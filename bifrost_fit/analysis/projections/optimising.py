@@ -16,6 +16,7 @@ from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.analysis.rule_search import RULE_SEARCH, RuleSearch
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.core.options import parse_options
+from bifrost_fit.core.progress import shown
 from bifrost_fit.simulation.planning import make_plan
 from bifrost_fit.simulation.protocol import Fishery
 from bifrost_fit.simulation.rules import HarvestRule, check_rule, split_name
@@ -98,6 +99,7 @@ def _findings(problem: Problem, at: str, best: Trial, row: Mapping[str, Any]) ->
     return notices
 
 
+@shown()
 def optimise_rule(
     fit: Fit,
     start: HarvestRule | None = None,

@@ -20,6 +20,7 @@ from bifrost_fit.analysis.projections.yield_curves import Comparison, by_fit, fi
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.display import Display
 from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.progress import shown
 from bifrost_fit.modelling.distributions import log_sd
 from bifrost_fit.simulation.protocol import Outlook
 from bifrost_fit.simulation.rules import MAX_F
@@ -107,6 +108,7 @@ def _for_each(argument: str, given: Any, fits: Mapping[str, Fit], highest: float
     return {name: _positive(argument, value, highest, meaning) for name, value in values.items()}
 
 
+@shown()
 def quota_risks(
     fits: Fits,
     *,

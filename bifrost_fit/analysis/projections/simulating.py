@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,9 @@ import pandas as pd
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.projections.draws import Draws, parameter_draws, unfamiliar_draws
 from bifrost_fit.analysis.projectors import projector_of, replay_of
-from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.errors import DATA, SUSPECT, InputError, Notice
 from bifrost_fit.core.options import parse_options
+from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.fitting import LOOKS_AHEAD
 from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.assembly import assemble
@@ -22,6 +23,7 @@ from bifrost_fit.simulation.pools import by_year, pool_table, read_pools
 from bifrost_fit.simulation.protocol import Stated
 from bifrost_fit.simulation.result import STUDY, Projection
 from bifrost_fit.simulation.rules import Recorded
+from bifrost_fit.simulation.running import outcomes
 from bifrost_fit.simulation.settings import Order, Settings, SimulationTable
 
 log = logging.getLogger("bifrost_fit")
@@ -49,6 +51,7 @@ def submodels(fit: Fit, *, options: Mapping[str, Any] | None = None) -> pd.DataF
     return projector_of(fit, options).submodels()
 
 
+@shown()
 def simulate(
     fit: Fit | Stated,
     rules: Rules = None,
@@ -67,6 +70,7 @@ def simulate(
     keep: int = 100,
     chunk: int = 5,
     client: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
 ) -> Projection:
     """Project a fit under one or more harvest rules. All rules meet the same random numbers.
 
@@ -97,18 +101,21 @@ def simulate(
     chunk, client
         The work is cut into chunks of this many replicates. They run on this machine's cores, or through `client`: a
         Dask Client, or the address of a scheduler. Neither changes the numbers.
+    checkpoint
+        A folder for finished replicates. The same call resumes from it.
     """
     given: dict[str, Any] = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "order": order}
     given |= {"block": block, "start": start, "limits": limits or {}, "keep": keep, "chunk": chunk}
     settings = parse_options(Settings, given, "setting of a projection")
     log.info("Preparing the projection (the first one compiles it)")
     plan = make_plan(projector_of(fit, options), rules, pools, settings)
+    folder = None if checkpoint is None else Path(checkpoint).expanduser()
     if isinstance(fit, Stated):
         if not (draws is None or (isinstance(draws, str) and draws in ("normal", "none"))):
             raise InputError("Stated estimates have no parameters to draw. Leave draws out.")
-        outcomes = as_finished(chunks.run_chunk, chunks.split(plan, None), client)
-        return assemble(plan, outcomes, draws="stated estimates, with no parameter uncertainty", simulated=False)
-    result = projected(fit, plan, draws, client)
+        found = outcomes(plan, None, client, folder)
+        return assemble(plan, found, draws="stated estimates, with no parameter uncertainty", simulated=False)
+    result = projected(fit, plan, draws, client, folder)
     fit.studies[STUDY] = result.dataset
     return result
 
@@ -119,15 +126,14 @@ def drawn_parameters(fit: Fit, draws: Draws, settings: Settings) -> tuple[pd.Dat
     return parameter_draws(fit, draws, settings.replicates, random)
 
 
-def projected(fit: Fit, plan: chunks.Plan, draws: Draws, client: Any = None) -> Projection:
+def projected(fit: Fit, plan: chunks.Plan, draws: Draws, client: Any = None, folder: Path | None = None) -> Projection:
     """Run a plan, and check its projector against history."""
     recorded = isinstance(plan.rules[0], Recorded)
     table, source = drawn_parameters(fit, None if recorded else draws, plan.settings)
-    work = chunks.split(plan, None if table is None else table.to_dict("records"))
-    outcomes = as_finished(chunks.run_chunk, work, client)
+    found = outcomes(plan, None if table is None else table.to_dict("records"), client, folder)
     notices = [*inherited_notices(fit), *unfamiliar_draws(fit, table)]
     replay = None if recorded else replay_of(plan.projector)
-    return assemble(plan, outcomes, draws=source, simulated=fit.model.data.simulated, notices=notices, replay=replay)
+    return assemble(plan, found, draws=source, simulated=fit.model.data.simulated, notices=notices, replay=replay)
 
 
 def pools_of_table(fit: Fit, table: SimulationTable, folder: Path) -> pd.DataFrame | None:
@@ -143,7 +149,7 @@ def pools_of_table(fit: Fit, table: SimulationTable, folder: Path) -> pd.DataFra
     return chosen
 
 
-def simulate_table(fit: Fit, table: SimulationTable, folder: Path, client: Any = None) -> Projection:
-    """Run that table."""
+def simulate_table(fit: Fit, table: SimulationTable, folder: Path, **where: Any) -> Projection:
+    """Run that table. `where` may hold a client and a checkpoint."""
     settings = table.model_dump(exclude={"rules", "pools", "pool_years"})
-    return simulate(fit, table.grid(), pools=pools_of_table(fit, table, folder), client=client, **settings)
+    return simulate(fit, table.grid(), pools=pools_of_table(fit, table, folder), **where, **settings)

@@ -13,6 +13,7 @@ from bifrost_fit.analysis.projections.simulating import simulate
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.display import Display, Shown
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
+from bifrost_fit.core.progress import shown
 from bifrost_fit.simulation.protocol import Fishery
 from bifrost_fit.simulation.result import STUDY, Projection
 from bifrost_fit.simulation.rules import HarvestRule, check_rule, recent_rule, split_name
@@ -142,6 +143,7 @@ def _notices(curves: YieldCurves) -> list[Notice]:
     return notices
 
 
+@shown()
 def yield_curves(
     fits: Fits,
     *,

@@ -1,0 +1,54 @@
+"""One line of progress for whoever waits at a terminal or a notebook. A script's log is left as it is."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+PATIENCE = 2.0
+"""Seconds of silence."""
+
+log = logging.getLogger("bifrost_fit")
+
+
+def _watched() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@contextmanager
+def shown() -> Iterator[None]:
+    """Show the latest step and the seconds passed, and wipe the line at the end. It also serves as a decorator.
+
+    It does nothing where the steps are logged already: by the command line, by an outer call, or by the user.
+    """
+    if log.isEnabledFor(logging.INFO) or threading.current_thread() is not threading.main_thread() or not _watched():
+        yield
+        return
+    latest, ended, began, level = ["Working"], threading.Event(), time.monotonic(), log.level
+    least = log.getEffectiveLevel()
+
+    def note(record: logging.LogRecord) -> bool:
+        latest[0] = record.getMessage()
+        return record.levelno >= least
+
+    def draw() -> None:
+        width, pause = 0, PATIENCE
+        while not ended.wait(pause):
+            line = f"[{time.monotonic() - began:4.0f} s] {latest[0]}"[:79]
+            width, pause = max(width, len(line)), PATIENCE / 2
+            print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
+
+    log.addFilter(note)
+    log.setLevel(logging.INFO)
+    (drawing := threading.Thread(target=draw, daemon=True)).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        drawing.join()
+        log.setLevel(level)
+        log.removeFilter(note)
