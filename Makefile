@@ -29,9 +29,10 @@ lint: $(READY)
 notebooks: $(READY)
 	$(BIN)/pytest -m notebooks --numprocesses 2
 
-# Slow studies: coverage of intervals, sampling, recovery of known truth. Then the lowest versions that we allow.
+# Slow studies: coverage of intervals, sampling, recovery of known truth. Then CUDA, and the lowest versions.
 validate: $(READY)
 	$(BIN)/pytest -m slow
+	VENV=$(VENV) .ci/check-cuda
 	PYTHON=$(PYTHON) .ci/check-minimums
 
 # Each script prints its figures beside their targets. Run them on an idle machine.

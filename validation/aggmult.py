@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from _shared import show, yearly
 
 import bifrost_fit as bf
 from bifrost_fit.core.resources import shipped
@@ -15,14 +16,6 @@ SETTING = {"cod": "cod_f", "capelin": "capelin_target"}
 
 def printed(name: str) -> pd.DataFrame:
     return pd.read_csv(shipped("data", "aggmult", f"{name}.csv"))
-
-
-def yearly(fit: bf.Fit) -> pd.DataFrame:
-    return fit.history().pivot(index="year", columns="quantity", values="value")
-
-
-def show(title: str, table: object) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.3g}'.format) if hasattr(table, 'to_string') else table}")
 
 
 def estimates(fit: bf.Fit) -> None:

@@ -2,17 +2,16 @@
 
 import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _shared import PICTURES, yearly
 
 import bifrost_fit as bf
 from bifrost_fit.data.public.barents_2023 import ICES, ices_capelin
 from bifrost_fit.data.public.sources import fetch
 from bifrost_fit.plots.style import ACCENT, INK, label, panels
 
-PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 ASSUMED = {"autumn_exposure": 0.0, "immature_availability": 0.2, "winter_residual_share": 1.0, "sigma_spawners": 0.4}
 LEFT_OUT = {
     "growth on maturity": {"maturity_growth_effect": 0},
@@ -22,10 +21,6 @@ LEFT_OUT = {
     "correlated recruits": {"recruits_correlation": 0},
     "herring": {"herring_effect": 0},
 }
-
-
-def yearly(fit: bf.Fit, column: str = "value") -> pd.DataFrame:
-    return fit.history().pivot(index="year", columns="quantity", values=column)
 
 
 def skill(fit: bf.Fit) -> pd.Series:

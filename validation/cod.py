@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _shared import show
 
 import bifrost_fit as bf
 from bifrost_fit.analysis.projections.quota_risks import SEARCH, SEARCH_F
@@ -15,12 +16,8 @@ from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.public.sources import fetch
 
 PUBLISHED = pd.read_csv(shipped("data", "cod", "published_recruitment.csv"))
+PAPER = {"paper": True}
 FIXED_BIOLOGY = ["cod_weight.abundance", "cod_catch_weight.abundance", "cod_maturity.abundance"]
-
-
-def show(title: str, table: pd.DataFrame | pd.Series) -> None:
-    """Print a table under its title."""
-    print(f"\n== {title}\n{table.to_string(float_format='{:.3f}'.format)}", flush=True)
 
 
 def series(fit: bf.Fit, name: str = "cod_ssb") -> pd.DataFrame:
@@ -40,7 +37,7 @@ def table_2(fits: dict[str, bf.Fit]) -> pd.DataFrame:
     """The paper's table 2: its modifiers are the reciprocals of our slopes."""
     rows, standard = {}, series(next(iter(fits.values())))["value"].iloc[-1]
     for name, fit in fits.items():
-        found = bf.submodels(fit).query("submodel == 'cod_recruitment'").set_index("parameter")
+        found = bf.submodels(fit, options=PAPER).query("submodel == 'cod_recruitment'").set_index("parameter")
         slope, ssb = found["estimate"], series(fit)["value"].iloc[-1]
         rows[name] = {"b50": slope["half_ssb"], "b50_se": found["se"]["half_ssb"]}
         for key, sign in (("cannibalism", -1), ("temperature", 1), ("mean_age", 1)):
@@ -89,6 +86,7 @@ if __name__ == "__main__":
         fits = four(data, last)
         show(f"Table 2, to {last}", table_2(fits))
         show(f"Best F, to {last}", best := best_f(fits))
+        show("With the paper's projection", best_f(fits, options=dict.fromkeys(fits, PAPER)))
         risks = bf.quota_risks(fits, best_f=best["f"].to_dict())
         show(f"Quotas for {last}", risks.summary())
         name, standard = next(iter(fits.items()))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import jax
 import numpy as np
-import pandas as pd
+from _shared import show
 
 import bifrost_fit as bf
 from bifrost_fit.models.scenario_c.sea import FISH, LENGTHS
@@ -24,10 +24,6 @@ FEWER = 40
 def run(fit: bf.Fit, changes: Sequence[dict] = ({},), replicates: int = 100, **values: float) -> Projection:
     rules = [bf.HarvestRule(**(DEFAULT | change)) for change in changes]
     return bf.simulate(fit, rules, replicates=replicates, years=120, discard=20, seed=1, options={"values": values})
-
-
-def show(title: str, rows: dict) -> None:
-    print(f"\n{title}\n{pd.DataFrame(rows).T.to_string(float_format='{:.4g}'.format)}", flush=True)
 
 
 def lost(runs: Projection) -> dict[str, float]:
@@ -110,6 +106,19 @@ def departures(fit: bf.Fit) -> None:
         }
         rows[label]["most herring"] = float(paths["herring_biomass"].max())
     show("With one of the paper's defaults back", rows)
+    rows = {}
+    quiet = {name: 0.0 for name in printed.index if name.endswith(("_recruitment_sd", "_recruitment_sigma"))}
+    for label, rule, draws, values in (
+        ("no parameter draws", DEFAULT, None, {}),
+        ("nor variation in recruits", DEFAULT, None, quiet),
+        ("no fishing", {}, None, {}),
+        ("half the mammals", DEFAULT | {"seal_level": 0.5, "minke_level": 0.5}, None, {}),
+        ("small prey", DEFAULT, None, {"seal_longest_prey": 35.0, "minke_longest_prey": 80.0}),
+    ):
+        options = {"values": values | {"mammal_refuge": printed["mammal_refuge"]}}
+        settings = {"replicates": FEWER // 2, "years": 120, "discard": 20, "seed": 1, "draws": draws}
+        rows[label] = lost(bf.simulate(fit, bf.HarvestRule(**rule), options=options, **settings))
+    show("With no refuge", rows)
     late = run(fit, mammal_refuge=1.0).trajectories["cod_ssb"].isel(year=slice(-30, None)).mean("year")
     print(f"Refuge 1, the lowest late cod spawning stock of 100 replicates: {float(late.min()):.3f}")
 
