@@ -32,4 +32,8 @@ def parse_options(kind: type[Parsed], given: Mapping[str, Any], noun: str) -> Pa
         name = str(first["loc"][0])
         if name not in given:
             raise InputError(f"The {noun} '{name}' is missing. Add it.") from None
+        for one in (x for x in error.errors() if x["loc"][0] == name and x["type"] == "extra_forbidden"):
+            reason = f"It has no key '{one['loc'][-1]}'"
+        if first["type"] == "missing":
+            reason = f"{reason}. " * reason.startswith("It has") + f"Add '{first['loc'][-1]}'"
         raise InputError(f"{name} = {given[name]!r} cannot be used ({noun}). {reason}.") from None

@@ -74,7 +74,7 @@ if FIRST:
     jax.clear_caches()
 jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
 compiling._cpu_options = compiling._cpu_options if FIRST else None
-print(float(compiling.Program(ability)(2.0, np.arange(3.0)).sum()), any("compile" in x for x in events))
+print(np.asarray(compiling.Program(ability)(2.0, np.arange(3.0))).sum(), any("compile" in x for x in events))
 """
     settings = {"BIFROST_CACHE": str(tmp_path), "JAX_COMPILATION_CACHE_DIR": ""}
     first, second = (python(f"FIRST = {x}{program}", **settings) for x in (True, False))

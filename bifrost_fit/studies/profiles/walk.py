@@ -138,7 +138,8 @@ class Walk:
         """The lower (−1) or upper (1) end: the outermost crossing.
 
         Warm starts can follow a valley that is no longer the deepest, and close the interval too soon. So a crossing
-        is checked from the starts of the specification, and the walk goes on from there if that does better.
+        is checked from the starts of the specification and from the last steps inside, whose valleys the walk may have
+        jumped out of. It goes on from there if that does better.
         """
         start = self.centre
         for _ in range(4):
@@ -147,7 +148,9 @@ class Walk:
                 return End(kind, path[-1])
             inside = max(k for k, point in enumerate(path) if self.z(point) < self.critical)
             end = self._crossing(path[inside], path[inside + 1])
-            start = self._solve(end.point.position, self.surface.first_values(), None)
+            starts = [(self.surface.first_values(), None), *((x.values, x) for x in path[: inside + 1][-3:])]
+            others = [self._solve(end.point.position, values, near) for values, near in starts]
+            start = min(others, key=lambda point: self._objective(point) if point.sound else math.inf)
             if not start.sound or self._objective(start) > self._objective(end.point) - BETTER:
                 return end
             if self.z(start) >= self.critical or end.point is self.centre:

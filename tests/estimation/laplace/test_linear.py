@@ -117,9 +117,10 @@ def test_one_step_residuals_show_a_shifted_series_and_pass_a_sound_one():
 
 
 def test_leaving_a_term_out_is_a_fit_without_its_data():
-    rows = fit().diagnose("leave_out")["leave_out"].details()
+    held = {"process_sd": TRUTH["process_sd"]}  # y alone would put it at 0
+    rows = bf.fit(model(), fixed=held).diagnose("leave_out")["leave_out"].details()
     found = rows[rows["term"] == "z"].set_index("parameter")["estimate"].to_dict()
-    assert found == pytest.approx(best(frame().assign(z=np.nan))[1], abs=1e-3)
+    assert found == pytest.approx(best(frame().assign(z=np.nan), **held)[1], abs=1e-3)
 
 
 def test_a_batch_gives_the_single_fits():

@@ -60,7 +60,7 @@ def test_a_year_equals_the_plain_implementation():
         }
     start = sizes(sea)[..., 0]
     fish = {key: reference.Fish(sea.number[at, 0], list(start[:, at])) for at, key in enumerate(reference.KEYS)}
-    table = groups.size_table(start[0], 3.0)
+    table = groups.size_table(start[0], 2.0)
     fish, plankton, ssb = reference.year(fish, [30, 50, 60], stocks, table, 0.4 * arrays.selection[:, 0], 0.1)
 
     end, flows, _ = one_year(sea, year._replace(young_mortality=np.full((3, 1), 0.3)))

@@ -90,7 +90,7 @@ def test_the_sheet_and_its_tables(fit, made_up, tmp_path):
         ({"catch_split": (0.5, 0.3, 0.3)}, "with the sum 1"),
         ({"maturing_cm": 140}, "maturing_cm = 140"),
         ({"predation": {"c_max": [0.1, 0.2], "c_half": 0.3}}, "in pairs"),
-        ({"predation": {"cmax": 0.1, "c_half": 0.3}}, "c_max"),
+        ({"predation": {"cmax": 0.1, "c_half": 0.3}}, "no key 'cmax'. Add 'c_max'"),
         ({"errors": "oficial"}, "official"),
         ({"survey": 3}, "Give a DataFrame"),
         ({"cod": example_fit}, "needs a fit of an Assessment"),

@@ -94,14 +94,15 @@ def test_a_seed_gives_the_same_numbers_at_any_chunk_size(fit):
 def test_the_manager_hits_the_target_only_in_a_world_without_surprises(fit):
     pools = bf.pools(fit)
     steady = pd.DataFrame([pools.mean()], pd.Index([2000], name="year")).assign(capelin_residual_mortality=0.05)
-    rule = Rule(capelin_target=0.3, cod_f=0.2, herring_f=0.3)  # at a higher F, cannibalism makes the cod cycle
-    calm = bf.simulate(fit, rule, pools=steady, draws=None, replicates=1).trajectories.isel(year=slice(-10, None))
+    rule = Rule(capelin_target=0.3, cod_f=0.2, herring_f=0.3)
+    given = {"pools": steady, "draws": None, "options": {"without": ["cod_recruitment.cannibalism"]}}  # else cod cycle
+    calm = bf.simulate(fit, rule, replicates=1, **given).trajectories.isel(year=slice(-10, None))
     assert np.ptp(calm["cod_biomass"].values) < 1e-3
     assert (calm["capelin_yield"] > 0).all()
     np.testing.assert_allclose(calm["capelin_ssb"], 0.3, rtol=2e-3)
 
     rules = [Rule(**rule, capelin_cv=0.3, capelin_probability=p) for p in (0.5, 0.9)]
-    noisy = bf.simulate(fit, rules, pools=steady, draws=None, replicates=20, limits={"capelin": 0.3}).summary()
+    noisy = bf.simulate(fit, rules, replicates=20, limits={"capelin": 0.3}, **given).summary()
     np.testing.assert_allclose(noisy.query("stock == 'capelin'")["risk"], [0.5, 0.1], atol=0.04)
 
     rough = bf.simulate(fit, rule, draws=None, replicates=5).trajectories
@@ -137,7 +138,8 @@ def test_a_draw_solves_history_again(fit):
 
 
 def test_submodels_find_what_the_example_was_simulated_with(fit):
-    table = bf.submodels(fit, options={"without": ["cod_recruitment.mean_age", "cod_recruitment.mean_weight"]})
+    without = ["cod_recruitment.mean_age", "cod_recruitment.mean_weight"]
+    table = bf.submodels(fit, options={"without": without, "paper": True})  # the example's recruits are of age 0
     row = table.set_index(["submodel", "parameter"]).loc["cod_recruitment", "temperature"]
     assert row["estimate"] == pytest.approx(0.5, abs=2.5 * row["se"])
     assert row["se"] < 0.2

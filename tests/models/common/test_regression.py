@@ -3,14 +3,14 @@ import pytest
 from scipy.optimize import least_squares
 
 import bifrost_fit as bf
-from bifrost_fit.models.bifrost.projection.submodels import SUBMODELS
+from bifrost_fit.models.bifrost.projection.submodels import PAPERS
 from bifrost_fit.models.common.regression import cases, estimates_table, fit_submodels
 
 ALL = np.ones(90, bool)
 
 
 def fitted(name, data, without=()):
-    regression = fit_submodels({name: data}, SUBMODELS, without)[name]
+    regression = fit_submodels({name: data}, PAPERS, without)[name]
     return regression, estimates_table([regression]).set_index("parameter")
 
 

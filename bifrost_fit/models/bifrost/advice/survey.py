@@ -32,8 +32,9 @@ class Fish(NamedTuple):
 
     def cut(self, cm: float) -> "Fish":
         """In two lengths, which no curve of maturity can mistake. A group that spans the cut is divided."""
-        widths = np.diff(self.length)
-        above = np.clip((self.length - cm) / (np.median(widths[widths > 0]) if (widths > 0).any() else 0.5) + 0.5, 0, 1)
+        # Groups without fish may be absent, so the gaps can be wider than a group. No group spans a whole centimetre.
+        widths = np.append(np.diff(self.length), 2 * np.abs(self.length - self.length.round()))
+        above = np.clip((self.length - cm) / widths[widths > 0.01].min(initial=1.0) + 0.5, 0, 1)
         sides = np.column_stack([1 - above, above])
         return Fish(self.number, np.array([0.0, 100.0]), self.share @ sides, self.biomass @ sides)
 

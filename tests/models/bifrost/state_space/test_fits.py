@@ -84,11 +84,12 @@ def test_an_advice_uses_no_later_survey_and_its_estimate_is_that_of_a_fit_to_the
             .idxmax()
         ),
     )
-    advice = bf.advise(fit, year, errors="estimated", replicates=2000)
+    given = {"errors": "estimated", "replicates": 2000, "limit_kt": 50}
+    advice = bf.advise(fit, year, **given)
     later = data["capelin_survey"].assign(
         number_billions=lambda x: x["number_billions"].where(x["year"] <= year, x["number_billions"] / 2)
     )
-    other = bf.advise(fit, year, errors="estimated", replicates=2000, data=data.replace(capelin_survey=later))
+    other = bf.advise(fit, year, data=data.replace(capelin_survey=later), **given)
     assert other.catch_kt == advice.catch_kt > 0
     assert advice.summary()["official_catch_kt"] != advice.catch_kt
     then = bf.fit(fit.model.derive(data=data.until(year), years=(1972, year)), fixed=fit.estimates)
