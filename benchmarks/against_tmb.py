@@ -1,7 +1,7 @@
 """bifrost-fit against TMB with nlminb, on the public data. It needs R and TMB: r-base-core and r-cran-tmb on Debian.
 
 Both sides get the same arrays, starts, bounds, cores and limit on the gradient, and the same simulated data sets for
-refits. No ratio is printed unless they reach the same optimum. Our side runs on a GPU where JAX finds one.
+refits. No ratio is printed unless they reach the same optimum.
 """
 
 import shutil
@@ -173,11 +173,11 @@ def main() -> None:
         cold, _, _ = in_process(command, JAX_COMPILATION_CACHE_DIR=str(Path(two) / "cache"))
     for name, (theirs, ours), least in (
         ("1000 maturation refits with errors", maturation["refits"], 10),
-        ("Bifrost value and gradient, compiled as in a fit", bifrost["gradient"], 2),
-        ("Bifrost value and gradient, compiled on its own", bifrost["bare gradient"], 2),
-        ("Bifrost fit with errors", bifrost["fit"], 3),
-        ("200 Bifrost refits with errors", bifrost["refits"], 5),
-        ("From nothing to a first Bifrost fit", (bifrost["first"][0], cold), 1),
+        ("Bifrost value and gradient, compiled as in a fit", bifrost["gradient"], 2.5),
+        ("Bifrost value and gradient, compiled on its own", bifrost["bare gradient"], 2.5),
+        ("Bifrost fit with errors", bifrost["fit"], 8),
+        ("200 Bifrost refits with errors", bifrost["refits"], 8),
+        ("From nothing to a first Bifrost fit", (bifrost["first"][0], cold), 4),
     ):
         targets.check(f"{name}: TMB {theirs:.3g} s, here {ours:.3g} s. Faster by", theirs / ours, "×", least=least)
     targets.exit()

@@ -40,7 +40,8 @@ def fitted() -> bf.Fit:
 def beside_the_official() -> None:
     """Each step keeps the changes of those before it."""
     fit, exact = fitted(), bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, 2014)))
-    cod, p = bf.fit(bf.Assessment(bf.datasets.cod_assessment())), fit.estimates
+    cod = bf.fit(bf.Assessment(bf.datasets.cod_assessment(), configuration="conf.cfg", number_unit="thousands"))
+    p = fit.estimates
     usual = np.quantile(fit.history().query("quantity == 'capelin_residual_mortality'")["value"], 0.5) / 3
     predation = {"c_max": p["max_consumption"] / 3, "c_half": p["feeding_half"]}
     catch, median = {}, {}

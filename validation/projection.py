@@ -30,7 +30,7 @@ def submodels() -> None:
     """The estimates, and R² with and without cannibalism and covariates."""
     table = bf.submodels(fit := fitted())
     show("Recruitment", table[table["submodel"].str.endswith("recruitment")])
-    show("R² by age", table.groupby("submodel", sort=False)["r2"].first().filter(regex=r"\d$").round(2).to_dict())
+    show("R² by age", table.groupby("submodel", sort=False)["r2"].first().filter(regex=r"\d$").round(2))
     show("Capelin eaten, on cod weight", table.query("parameter == 'capelin_eaten'")[["submodel", "estimate", "se"]])
     no_cannibalism = {f"cod{age}_suitability": 0.0 for age in range(3)}
     scores = {}

@@ -15,12 +15,14 @@ from bifrost_fit.core.versions import code_versions
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 # XLA takes these only from the environment, and ignores those it does not know. The first compiles a whole loop into
-# one CPU kernel; the second computes what several results share only once; the last two halve the time to compile.
+# one CPU kernel; the second computes what several results share only once; the next two halve the time to compile; the
+# last saves a tenth of it in JAX 0.12.
 _CPU_OPTIONS = {
     "xla_cpu_small_while_loop_byte_threshold": "1000000000",
     "xla_cpu_use_multi_output_fusion": "true",
     "xla_cpu_disable_loop_unrolling": "1",
     "xla_cpu_disable_slp_vectorizer": "1",
+    "xla_cpu_disable_tiled_emitter": "1",
 }
 
 

@@ -10,7 +10,7 @@ from bifrost_fit.estimation.differences import Slope, all_rates, given_states
 from bifrost_fit.estimation.objective import Form, Task, flat_series, objective
 from bifrost_fit.modelling.protocol import Term
 
-WIDTH = 4
+WIDTH = 6
 """Rows of the Hessian that one evaluation gives."""
 
 

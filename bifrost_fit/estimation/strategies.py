@@ -32,6 +32,7 @@ class OneByOne:
 
     def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
         task, first = stacks.member((tasks, arrays), 0)
+        _descend.prepare(form, task, first)  # it is the quicker to trace, so the second core has work sooner
         _curvature.prepare(form, task, first, task.values, form.first_guess(first))
         return stacks.mapped(partial(_descend, form), tasks, arrays)
 

@@ -28,7 +28,9 @@ def test_the_submodels_find_the_truth():
         assert abs(estimate - RECRUITMENT[name]) < 3 * se < 0.3 * abs(RECRUITMENT[name])
     assert rows.loc[("cod_weight_9", "abundance"), "estimate"] == pytest.approx(-0.4 * 0.02 * 9**2.5, rel=0.01)
     assert rows.loc[("cod_maturity_9", "abundance"), "estimate"] == pytest.approx(-0.5 * 0.54, rel=0.01)
-    assert projector_of(sea_fit(), paper).fisheries["cod"].limit == rows.loc[("cod_recruitment", "half_ssb"), "estimate"]
+    assert (
+        projector_of(sea_fit(), paper).fisheries["cod"].limit == rows.loc[("cod_recruitment", "half_ssb"), "estimate"]
+    )
 
 
 def test_the_replay_is_the_assessment():
