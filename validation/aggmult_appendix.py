@@ -20,6 +20,7 @@ from bifrost_fit.models.aggmult.groups import AGE, CAPELIN, IS_COD
 SCALINGS, YEARS = (2, 5), slice(1973, 1990)
 OURS = {"recruits": "recruits", "mortality": "residual_mortality", "length_growth": "length_rate"}
 CELLS = [(column, stock) for column in OURS for stock in ("cod", "capelin")]
+CELLS.remove(("mortality", "cod"))  # it is the same at both scalings
 
 
 def papers(scaling: int) -> pd.DataFrame:
@@ -35,13 +36,17 @@ def difference(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 @cache
-def model(ratio: float) -> bf.Aggmult:
-    return bf.Aggmult(bf.datasets.barents(), years=(1972, 1993), young_mortality="yearly", predator_prey_ratio=ratio)
+def fitted(ratio: float) -> bf.Fit:
+    data = bf.datasets.barents()
+    return bf.fit(bf.Aggmult(data, years=(1972, 1993), young_mortality="yearly", predator_prey_ratio=ratio))
 
 
 def ours(ratio: float, fish: float, plankton: float) -> list[pd.DataFrame]:
-    fixed = {"fish_suitability": fish, "plankton_suitability": plankton}
-    return [yearly(bf.fit(model(ratio), fixed=fixed | {"plankton_scaling": x})).loc[YEARS] for x in SCALINGS]
+    """The histories at the two scalings. The growth and maturation keep their estimates."""
+    fit = fitted(ratio)
+    fixed = fit.estimates | {"fish_suitability": fish, "plankton_suitability": plankton}
+    del fixed["sigma_cod_length"]
+    return [yearly(bf.fit(fit.model, fixed=fixed | {"plankton_scaling": x})).loc[YEARS] for x in SCALINGS]
 
 
 def gaps(*values: float) -> pd.Series:
@@ -49,18 +54,21 @@ def gaps(*values: float) -> pd.Series:
 
 
 def estimate() -> None:
+    """A difference has the error of its spread over the years; and of a share of it, since our data are others."""
     theirs = difference([papers(x) for x in SCALINGS])
     rows = {"paper": theirs.mean(), "as a fit assumes": gaps(3, 0.005, 0.5)}
-    for ratio in (2, 3):
+    for ratio, share in ((2, 0.1), (2, 0.2), (2, 0.4), (3, 0.2)):
+        error = np.hypot(theirs.std(), share * theirs.mean())
         found = least_squares(
-            lambda logs, ratio=ratio: (gaps(ratio, *np.exp(logs)) - theirs.mean()) / theirs.std(),
+            lambda logs, ratio=ratio, error=error: (gaps(ratio, *np.exp(logs)) - theirs.mean()) / error,
             np.log([0.005, 0.5]),
             diff_step=1e-2,
             xtol=1e-3,
             max_nfev=12,
         )
         fish, plankton = np.exp(found.x)
-        rows[f"ratio {ratio}, fish {fish:.2g}, plankton {plankton:.2g}: {found.cost:.2f}"] = gaps(ratio, fish, plankton)
+        name = f"share {share}, ratio {ratio}: fish {fish:.2g}, plankton {plankton:.2g}; misfit {found.cost:.2f}"
+        rows[name] = gaps(ratio, fish, plankton)
     show("Scaling 2 less scaling 5", rows)
 
 
@@ -87,7 +95,7 @@ def experiments() -> None:
     for scaling in SCALINGS:
         paper = optima.query(f"plankton_scaling == {scaling}").set_index(["stock", "other_setting"])["catch_mt"]
         rows[scaling, "paper"] = [*paper["capelin"][[0.1, 0.3, 0.5]], paper["cod", 0.6]]
-        for factors in ((1, 1), (0, 1), (1, 10), (1, 100), (0.1, 10), (0, 10)):
+        for factors in ((1, 1), (0.5, 1), (1, 2), (1, 3), (0.5, 2), (0.5, 3), (0.25, 2)):
             Changed.factors = factors
             found = bf.simulate(Changed(scaling), rules, **SEARCH | {"replicates": 30}).summary()
             yields = found.set_index(["stock", "rule"])["yield"]

@@ -92,8 +92,9 @@ def trade_off() -> None:
     """Of the state-space form."""
     fit = bf.fit(bf.BifrostStateSpace(bf.datasets.barents_2023()))
     show("No fishing", bf.simulate(fit, bf.HarvestRule(), replicates=50).summary()[["stock", "risk"]])
-    weights = [{"cod": 1, "herring": 0.25, "capelin": worth} for worth in (0.1, 0.5, 1, 3)]
-    found = bf.optimise_rule(fit, weights=weights, max_risk={"capelin": 0.5}, replicates=50)
+    weights = [{"cod": 1, "capelin": worth} for worth in (0.1, 1, 2, 4)]
+    start, free = bf.HarvestRule(cod_f=0.5, capelin_target=0.5, herring_f=0.125), ["cod_f", "capelin_target"]
+    found = bf.optimise_rule(fit, start, free=free, weights=weights, max_risk=1, replicates=50)
     print(found)
     keep(found.plot(), "trade-off")
 

@@ -120,8 +120,12 @@ def rule_search(study: xr.Dataset) -> Figure:
         x, y = list(dict.fromkeys([*varied, *stocks]))[:2]
         up, across = (2 * rows[f"{stock}_yield_se"] for stock in (y, x))
         yields.errorbar(rows[f"{x}_yield"], rows[f"{y}_yield"], up, across, fmt="o-", color=INK, ms=4, elinewidth=0.5)
-        for at, row in rows.iterrows():
-            yields.annotate(str(at), row[[f"{x}_yield", f"{y}_yield"]], (4, 4), textcoords="offset points", fontsize=8)
+        points = rows[[f"{x}_yield", f"{y}_yield"]].to_numpy(float)
+        near = 0.04 * np.ptp([yields.get_xlim(), yields.get_ylim()], axis=1)
+        first = (np.abs(points[:, None] - points) <= near).all(axis=-1).argmax(axis=1)  # near points share a label
+        for at in np.unique(first):
+            numbers = ", ".join(map(str, np.flatnonzero(first == at)))
+            yields.annotate(numbers, points[at], (4, 4), textcoords="offset points", fontsize=8)
         label(yields, "The trade-off, by search, ± 2 Monte Carlo errors", f"Yield of {y}, Mt", f"Yield of {x}, Mt")
     else:
         for at, (_, path) in enumerate(table_of(study, "details").groupby("search")):

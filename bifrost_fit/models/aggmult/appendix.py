@@ -24,9 +24,9 @@ from bifrost_fit.simulation.protocol import Fishery, World
 YEARS = np.arange(1973, 1991)
 """Those with a half value."""
 CAPELIN_MATURATION = {"capelin_maturation_slope": 0.6, "capelin_length_at_maturity": 13.8}
-SUITABILITIES = {"fish_suitability": 0.0076, "plankton_suitability": 0.29}
+SUITABILITIES = {"fish_suitability": 0.0055, "plankton_suitability": 0.45}
 PREDATOR_PREY_RATIO = 2.0
-"""These give back how the paper's yearly estimates change with the plankton scaling; see aggmult_appendix.py."""
+"""These come nearest to how the paper's yearly estimates change with the plankton scaling; see aggmult_appendix.py."""
 F_MED = 0.46
 """The reference F that the paper quotes. It stands for the recent F."""
 FIRST_MORTALITY = np.array([0.6, 0.9, 1.3])

@@ -42,10 +42,10 @@ def feed(fish, plankton, stocks, sizes):
         own, one = stocks[stock], fish[stock, age]
         away, levels[stock, age] = one.mature * (stock == "cod"), 0.0
         for share, meets_capelin in ((1 - away, True), (away, False)):
-            diet = dict.fromkeys(GRAZES[stock], 0.0076 * 0.29)
+            diet = dict.fromkeys(GRAZES[stock], 0.0055 * 0.45)
             for column, prey in enumerate(KEYS):
                 if meets_capelin or prey[0] != "capelin":
-                    diet[prey] = 0.0076 * sizes[row, column] * (30 if stock == "herring" else 1)
+                    diet[prey] = 0.0055 * sizes[row, column] * (30 if stock == "herring" else 1)
             food = 0.002 + sum(suitability * biomass[prey] for prey, suitability in diet.items())
             level = food / (own["p3"] + food)
             levels[stock, age] += share * level
