@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: setup demo test lint notebooks validate benchmark
+.PHONY: setup demo test lint docs notebooks validate benchmark
 
 setup: $(READY)
 
@@ -25,7 +25,14 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Execute the notebooks, and open the report in Chromium.
+# The manual, in build/manual. Its notebooks are executed, so that it shows their outputs.
+docs: $(patsubst %.ipynb,docs/%.md,$(wildcard notebooks/*.ipynb))
+	$(BIN)/mkdocs build --strict
+
+docs/notebooks/%.md: notebooks/%.ipynb $(READY) $(shell find bifrost_fit -name '*.py')
+	$(BIN)/python .ci/notebook_page.py $< $@
+
+# Execute the notebooks on the public data and the manual's examples, and open the report in Chromium.
 notebooks: $(READY)
 	$(BIN)/pytest -m notebooks --numprocesses 2
 

@@ -1,4 +1,4 @@
-"""The notebooks: how they are stored, and that they run. ``pytest -m notebooks`` executes them."""
+"""The notebooks: how they are stored, and that they run on the public data. ``make docs`` runs them as they are."""
 
 import ast
 from pathlib import Path
@@ -13,7 +13,6 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 EXAMPLE, REAL = "data = bf.datasets.example()", "data = bf.datasets.barents()"
 OWN = NOTEBOOKS[5]
 """It has real data of its own, and no line that chooses them."""
-RUNS = [(path, data) for path in NOTEBOOKS for data in ("example", "barents") if (path, data) != (OWN, "example")]
 
 
 def code_cells(notebook):
@@ -37,13 +36,12 @@ def test_the_notebook_on_own_models_fits_those_of_the_page():
 
 
 @pytest.mark.notebooks
-@pytest.mark.parametrize(("path", "data"), RUNS, ids=lambda value: getattr(value, "stem", value))
-def test_it_runs_and_shows_its_plots(path, data, tmp_path, request, monkeypatch):
+@pytest.mark.parametrize("path", NOTEBOOKS[:5], ids=lambda path: path.stem)
+def test_it_runs_on_the_public_data_and_shows_its_plots(path, tmp_path, sources, monkeypatch):
     notebook = nbformat.read(path, 4)
-    if data == "barents":
-        monkeypatch.setenv("BIFROST_SOURCES", str(request.getfixturevalue("sources")))
-        for cell in code_cells(notebook):
-            cell.source = cell.source.replace(EXAMPLE, REAL)
+    monkeypatch.setenv("BIFROST_SOURCES", str(sources))
+    for cell in code_cells(notebook):
+        cell.source = cell.source.replace(EXAMPLE, REAL)
     monkeypatch.delenv("MPLBACKEND", raising=False)
     NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": tmp_path}}).execute()
     nbformat.write(notebook, tmp_path / path.name)
@@ -52,4 +50,4 @@ def test_it_runs_and_shows_its_plots(path, data, tmp_path, request, monkeypatch)
         assert len(pictures) == any(call in cell.source for call in (".plot(", ".plot_", "plt.figure")), cell.source
     shown = str([cell.outputs for cell in code_cells(notebook)])
     assert "NOT CONVERGED" not in shown
-    assert data == "example" or "on simulated data" not in shown
+    assert "on simulated data" not in shown

@@ -29,7 +29,10 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
     ]
     listed = table(pd.DataFrame(checks, columns=["check", "holds", "largest_value"]))
     words = f"The checks of convergence. Negative log-likelihood {fit.nll:.4f}, AIC {fit.aic:.2f}"
-    verdict = [*["No warning bears on a decision."] * (not by_weight(fit.warnings)[0]), *notice_blocks(fit.warnings)]
+    verdict = [
+        *["No warning of the fit itself bears on a decision."] * (not by_weight(fit.warnings)[0]),
+        *notice_blocks(fit.warnings),
+    ]
     verdict += [Folded(words, [listed])] if fit.converged else [words + ".", listed]
 
     rows = fit.summary().reset_index().assign(meaning=[row.description for row in fit.parameters])

@@ -124,4 +124,4 @@ def latest_advice(studies: Studies) -> list[str]:
     """That of the last survey, in a sentence. One that is kept apart has no place at the top."""
     names = sorted(name for name in studies if name.removeprefix(STUDY_PREFIX).isdigit())
     advices = [Advice(studies[name]) for name in names[-1:]]
-    return [f"{x._sentence()} {x._outcome()[0]} This is not the official advice." for x in advices]
+    return [f"{x._sentence()} {x._outcome()[0]} {x._outcome()[-1]} This is not the official advice." for x in advices]

@@ -32,7 +32,10 @@ class Layout(NamedTuple):
 
 
 def _replicate(layout: Layout, rules: list[Controls], limits: Any, world: Any) -> Any:
-    blocks = [jax.vmap(partial(project, form, *world))(x) for form, x in zip(layout.forms, rules, strict=True)]
+    blocks = [
+        jax.vmap(partial(project, form, *world))(x)  # type: ignore[call-arg]
+        for form, x in zip(layout.forms, rules, strict=True)
+    ]
     path = jnp.concatenate(
         [block.transpose(2, 0, 3, 1).reshape(block.shape[2], -1, block.shape[1]) for block in blocks], 1
     )

@@ -192,6 +192,15 @@ def test_format_3_opens_with_its_states_and_studies(name, study):
     assert old.study(study).dataset.attrs["title"] in report_of(old)
 
 
+def test_a_search_a_replay_and_an_advice_sheet_of_format_3_open_and_are_reported(tmp_path):
+    old = bf.load(FORMATS / "fit-3-bifrost.nc")
+    assert old.study("rule_search").rule["cod_f"] == pytest.approx(0.404419)
+    assert old.study("advice_2022").catch_kt == pytest.approx(1004.9197)
+    assert "at most 1004 kt" in bf.advice_sheet(old.study("advice_2022"), tmp_path).read_text(encoding="utf-8")
+    page = report_of(old)
+    assert all(f">{heading}<" in page for heading in ("The best harvest rule", "Replay of history", "Quota advice"))
+
+
 @pytest.mark.slow
 def test_an_assessment_of_format_3_refits_to_the_same_result():
     old = bf.load(FORMATS / "fit-3-assessment.nc")

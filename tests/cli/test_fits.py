@@ -134,3 +134,16 @@ def test_a_reader_that_stops_early_causes_no_traceback():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
         run.stdout.close()
         assert (run.stderr.read(), run.wait()) == (b"", 0)
+
+
+def test_a_run_prints_one_screen_and_verbose_prints_the_rest(tmp_path, capsys):
+    (tmp_path / "whole.toml").write_text('model = "bifrost"\ndata = "example"\n')
+    assert main(["run", "whole.toml"]) == 0
+    short = capsys.readouterr().out.splitlines()
+    assert main(["run", "whole.toml", "--overwrite", "--verbose"]) == 0
+    whole, fit = capsys.readouterr().out, bf.load("results/whole")
+    assert len(short) <= 30
+    assert "converged" in short[0]
+    assert short[-1].endswith("report.html")
+    assert "sigma_ration" not in "".join(short)
+    assert all(text in whole for text in ("sigma_ration", *(notice.message for notice in fit.warnings)))

@@ -62,12 +62,22 @@ def assessment(_):
     return fit
 
 
+def with_survey_error(_):
+    """Bifrost with survey error, with a replay, a search for a rule, and an advice with its tables."""
+    fit = bf.fit(bf.BifrostStateSpace(bf.datasets.example_state_space()))
+    fit.diagnose("replay")
+    bf.optimise_rule(fit, bf.HarvestRule(cod_f=0.4), max_risk=1, replicates=4, years=20, discard=5)
+    bf.advise(fit, 2022, replicates=1000)
+    return fit
+
+
 FILES = {
     "fit-1.nc": studied,
     "fit-1-projected.nc": projected,
     "fit-2-own.nc": own,
     "fit-3-own.nc": with_states,
     "fit-3-assessment.nc": assessment,
+    "fit-3-bifrost.nc": with_survey_error,
 }
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -174,7 +175,7 @@ def yield_curves(
     fits, rule = named(fits), HarvestRule() if rule is None else rule
     if not isinstance(rule, HarvestRule) or rule._of(stock).keys() & {"f", "relative_f", "function"}:
         raise InputError(f"The rule cannot be used. Give one HarvestRule that leaves the F of {stock} to the grid.")
-    allowed = [name for name in simulate.__kwdefaults__ or () if name != "options"]
+    allowed = [name for name in signature(simulate).parameters if name not in ("fit", "rules", "options")]
     for name in settings.keys() - set(allowed):
         raise InputError(unknown_name("setting of a projection", name, allowed))
     options, f = by_fit("options", options, fits), list(f) if np.iterable(f) else [f]  # type: ignore[list-item]

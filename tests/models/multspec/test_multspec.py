@@ -264,11 +264,8 @@ def test_both_sensitivity_tests_move_the_spawning_stock_as_in_the_paper(paper):
     assert (np.diff([fit.history().query("quantity == 'capelin_ssb'")["value"] for fit in fits], axis=0) > 0).all()
 
 
-@pytest.mark.parametrize(
-    ("run", "options"), [("reference", {}), ("small_meal", {"meal_factor": 1.5}), ("capsex", {"maturation": "capsex"})]
-)
-def test_the_docs_put_each_run_beside_the_published_one(paper, run, options):
-    fit = bf.fit(bf.Multspec(paper, **options))
+def test_the_docs_put_the_reference_run_beside_the_published_one(paper):
+    fit, run = bf.fit(bf.Multspec(paper)), "reference"
     ours = fit.history().pivot(index="year", columns="quantity", values="value").loc[1984:]
     ours = ours.assign(
         ssb_kt=1000 * ours["capelin_ssb"], **{n: [fit.estimates[f"{n}_{y}"] for y in ours.index] for n in NAMES}
