@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: setup demo test lint docs notebooks validate benchmark
+.PHONY: setup demo test test-long lint docs notebooks validate benchmark
 
 setup: $(READY)
 
@@ -18,6 +18,10 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadscope
+
+# The tests that would take `make test` beyond ten minutes.
+test-long: $(READY)
+	$(BIN)/pytest -m "long and not slow" --numprocesses 2
 
 lint: $(READY)
 	$(BIN)/ruff check

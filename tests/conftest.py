@@ -1,5 +1,6 @@
 """Data that all tests share."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,7 @@ settings.register_profile(
     "quick", max_examples=25, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("quick")
+gc.set_threshold(200_000)  # compiled programs pile up, and every full collection walks them all
 
 
 @pytest.fixture(scope="session")

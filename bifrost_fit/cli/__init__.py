@@ -41,7 +41,7 @@ _offer(5, "Time this machine", benchmark.benchmark)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    if arguments is None:  # the process is ours. Importing and tracing make many objects, and little garbage
+    if arguments is None:  # the process is ours, and short
         gc.set_threshold(200_000)
     try:
         return app(sys.argv[1:] if arguments is None else list(arguments), exit_on_error=False, print_error=False) or 0

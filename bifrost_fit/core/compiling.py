@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from bifrost_fit.core.collecting import uncollected
 from bifrost_fit.core.devices import accelerated, home
 from bifrost_fit.core.program_cache import passed_by
 from bifrost_fit.core.runtime import require_float64
@@ -65,7 +66,8 @@ class Program:
                 if entry and (stored := read_program(entry)):
                     future.set_result(stored)
                 else:
-                    lowered = self._jitted.lower(static, *arguments)
+                    with uncollected():
+                        lowered = self._jitted.lower(static, *arguments)
                     on_cpu = not accelerated() if self._spread else home().platform == "cpu"
                     threading.Thread(target=self._compile, args=(lowered, on_cpu, future, entry)).start()
                 self._compiled[key] = future

@@ -56,11 +56,11 @@ def test_pools_can_be_restricted_and_replaced(fit):
 def test_numbers_depend_on_the_seed_alone(fit, monkeypatch):
     rules = Rule.grid(ling_f=[0.1, 0.2, 0.3, 0.4], ling_cv=0.3)
 
-    def elsewhere(work, chunks, _):
-        return [work(pickle.loads(pickle.dumps(chunk))) for chunk in reversed(chunks)]
+    def elsewhere(work, chunks, *_, **__):
+        return [work(pickle.loads(pickle.dumps(chunk))) for chunk in reversed(list(chunks))]
 
     first = paths(fit, rules, replicates=7, chunk=7, seed=3)
-    monkeypatch.setattr("bifrost_fit.analysis.projections.simulating.as_finished", elsewhere)
+    monkeypatch.setattr("bifrost_fit.simulation.running.as_finished", elsewhere)
     xr.testing.assert_identical(first, paths(fit, rules, replicates=7, chunk=2, seed=3))
     alone = paths(fit, rules[3], replicates=3, years=8, seed=3)
     np.testing.assert_array_equal(alone["ling_yield"][:, 0], first["ling_yield"][:3, 3, :8])
@@ -68,7 +68,7 @@ def test_numbers_depend_on_the_seed_alone(fit, monkeypatch):
         assert (first[name] == first[name][:, 0]).all()
         assert (first[name] != paths(fit, rules, replicates=7, seed=4)[name]).any()
     monkeypatch.setattr(
-        "bifrost_fit.analysis.projections.simulating.as_finished", lambda work, chunks, _: map(work, chunks[1:])
+        "bifrost_fit.simulation.running.as_finished", lambda work, chunks, *_, **__: map(work, list(chunks)[1:])
     )
     with pytest.raises(RuntimeError, match="every chunk"):
         paths(fit, chunk=1)

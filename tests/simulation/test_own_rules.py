@@ -54,21 +54,21 @@ def test_running_a_cell_again_compiles_nothing():
 
 
 def test_chunks_that_arrive_as_pickles_are_traced_once(monkeypatch):
-    def elsewhere(work, chunks, _):
+    def elsewhere(work, chunks, *_, **__):
         return [work(pickle.loads(pickle.dumps(chunk))) for chunk in chunks]
 
-    monkeypatch.setattr("bifrost_fit.analysis.projections.simulating.as_finished", elsewhere)
+    monkeypatch.setattr("bifrost_fit.simulation.running.as_finished", elsewhere)
     before = len(compiled_projection)
     np.testing.assert_allclose(realised_f(run(CELL + "F = 0.17")["rule"]), 0.17)
     assert len(compiled_projection) == before + 1
 
 
 def test_a_function_that_differs_where_it_arrives_is_refused(monkeypatch):
-    def elsewhere(work, chunks, _):
+    def elsewhere(work, chunks, *_, **__):
         notebook["F"] = 0.19
         return [work(pickle.loads(pickle.dumps(chunk))) for chunk in chunks]
 
     notebook = run(CELL + "F = 0.18")
-    monkeypatch.setattr("bifrost_fit.analysis.projections.simulating.as_finished", elsewhere)
+    monkeypatch.setattr("bifrost_fit.simulation.running.as_finished", elsewhere)
     with pytest.raises(bf.InputError, match="ling_function computes something else"):
         realised_f(notebook["rule"])

@@ -41,6 +41,7 @@ def test_the_wide_program_gives_the_same_with_own_functions_among_the_rules(fit,
         bf.simulate(fit, bf.HarvestRule(ling_function=lambda seen: jnp.log(-seen["ling_ssb"])), **SMALL)
 
 
+@pytest.mark.long
 def test_it_spreads_over_four_devices_within_a_memory_budget(fit, tmp_path):
     program = f"""
 import bifrost_fit as bf

@@ -175,6 +175,7 @@ def test_a_mistyped_year_allocates_nothing(save, name, text):
     assert peak < 1e6
 
 
+@pytest.mark.long
 def test_size_limits(save, only_problem, monkeypatch):
     path = save("temperature.csv", "year,month,temperature_c" + "\n" * 5_001_000)
     assert "5,000,000 rows" in only_problem(path).message

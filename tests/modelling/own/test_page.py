@@ -56,6 +56,7 @@ def test_the_surplus_model_agrees_with_scipy_on_estimates_errors_and_series():
     assert f"{msy:.1f} kt" in PAGE
 
 
+@pytest.mark.long
 def test_its_profile_and_its_peels_agree_with_scipy_and_every_check_runs():
     fit = bf.fit(surplus()["model"])
     exec(STUDIES, {"fit": fit})

@@ -73,6 +73,7 @@ def test_a_catch_in_another_unit_is_not_trusted(herring, catch):
     assert (study.trusted, codes(study)[-1]) == (False, "unfamiliar_input")
 
 
+@pytest.mark.long
 def test_the_shipped_analysis_from_the_command_line(sources, tmp_path, monkeypatch):
     monkeypatch.setenv("BIFROST_SOURCES", str(sources))
     assert main(["run", "herring-assessment", "--out", str(tmp_path)]) == 0

@@ -106,6 +106,7 @@ def test_surveys_after_the_fit(sources):
         bf.advise(fit, 2010, probability=95)
 
 
+@pytest.mark.long
 def test_the_commands(fit, rich_year, tmp_path, capsys):
     saved, table = tmp_path / "fit.nc", tmp_path / "rules.csv"
     replace(fit, studies={}).save(saved)

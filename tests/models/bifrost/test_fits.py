@@ -63,6 +63,7 @@ def test_the_generator_makes_the_shipped_example():
         pd.testing.assert_frame_equal(made[name], shipped[name], rtol=2e-3)
 
 
+@pytest.mark.long
 def test_the_public_data_fit_from_the_command_line(sources, tmp_path, monkeypatch):
     monkeypatch.setenv("BIFROST_SOURCES", str(sources))
     assert main(["run", "barents", "--out", str(tmp_path)]) == 0

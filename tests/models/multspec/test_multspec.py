@@ -175,6 +175,7 @@ def scores(world, truth, seed):
     return summary.assign(z=(summary["estimate"] - pd.Series(TRUTH)) / summary["se"]), derived
 
 
+@pytest.mark.long
 def test_recovery_from_simulated_stomachs(world, truth):
     summary, derived = scores(world, truth, 1)
     print(summary.assign(truth=pd.Series(TRUTH)), derived)
@@ -245,6 +246,7 @@ def paper():
     return bf.datasets.multspec()
 
 
+@pytest.mark.long
 def test_the_shipped_specification_runs_with_its_assumptions_marked_and_its_bounds_flagged(tmp_path):
     assert main(["run", "multspec", "--out", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())

@@ -129,6 +129,7 @@ def test_other_draws_say_what_they_are():
     assert "not a posterior" in exported.attrs["draws_meaning"]
 
 
+@pytest.mark.long
 def test_a_sampled_fits_file_opens_in_arviz_and_loads_whole(tmp_path):
     fit = bf.fit(bf.Maturation(example_data(), years=(1972, 2010)), fixed={"maturation_slope": 0.6})
     fit.save(tmp_path / "plain.nc")

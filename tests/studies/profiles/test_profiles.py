@@ -216,6 +216,7 @@ def test_intervals_match_minos_on_the_maturation_model(barents):
         assert rise == pytest.approx(CUTOFF, abs=1e-3)
 
 
+@pytest.mark.long
 def test_a_second_profile_of_bifrost_traces_and_compiles_nothing(sources):
     fit, events = barents_fit(sources), []
 

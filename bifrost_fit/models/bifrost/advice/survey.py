@@ -32,8 +32,10 @@ class Fish(NamedTuple):
 
     def cut(self, cm: float) -> "Fish":
         """In two lengths, which no curve of maturity can mistake. A group that spans the cut is divided."""
-        # Groups without fish may be absent, so the gaps can be wider than a group. No group spans a whole centimetre.
-        widths = np.append(np.diff(self.length), 2 * np.abs(self.length - self.length.round()))
+        widths = np.diff(self.length)
+        if np.allclose(8 * self.length, (8 * self.length).round()):  # as measured, and not stretched
+            # Groups without fish may be absent, so a gap can be wider than a group. None spans a whole centimetre.
+            widths = np.append(widths, 2 * np.abs(self.length - self.length.round()))
         above = np.clip((self.length - cm) / widths[widths > 0.01].min(initial=1.0) + 0.5, 0, 1)
         sides = np.column_stack([1 - above, above])
         return Fish(self.number, np.array([0.0, 100.0]), self.share @ sides, self.biomass @ sides)
