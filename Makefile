@@ -10,6 +10,7 @@ setup: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m compileall -q bifrost_fit
 	touch $@
 
 # Fit the simulated example, project it, and write the report.
@@ -21,7 +22,7 @@ test: $(READY)
 
 # The tests that would take `make test` beyond ten minutes.
 test-long: $(READY)
-	$(BIN)/pytest -m "long and not slow" --numprocesses 2
+	$(BIN)/pytest -m "long and not slow and not notebooks" --numprocesses 2 --dist loadscope
 
 lint: $(READY)
 	$(BIN)/ruff check

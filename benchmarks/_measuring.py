@@ -24,6 +24,7 @@ def best_of(count: int, work: Callable[[], Any]) -> float:
 
 def in_process(command: Sequence[Any], **environment: str) -> tuple[float, float, str]:
     """Run a command to its end. Returns its seconds, its peak memory in GB, and what it printed."""
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     began = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, text=True

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # its parts load when they are first used
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, label, legend, legend_below, panels, with_gaps
 from bifrost_fit.storage.frames import table_of
@@ -97,7 +97,9 @@ def residuals(study: xr.Dataset) -> Figure:
     figure, axes = panels(len(terms), columns=3, height=2.6)
     for panel, (term, rows) in zip(axes, terms, strict=True):
         rank = np.arange(1, len(rows) + 1)
-        low, middle, high = (stats.norm.ppf(stats.beta.ppf(q, rank, rank[::-1])) for q in (0.025, 0.5, 0.975))
+        low, middle, high = (
+            scipy.special.ndtri(scipy.special.betaincinv(rank, rank[::-1], q)) for q in (0.025, 0.5, 0.975)
+        )
         panel.fill_between(middle, low, high, color=INK, alpha=0.15, linewidth=0)
         panel.plot(middle, middle, color=MUTED, linewidth=0.8)
         panel.plot(middle, np.sort(rows["residual"]), "o", color=INK, markersize=2.5)
@@ -149,7 +151,7 @@ def self_test(study: xr.Dataset) -> Figure:
             errors.plot(error.mean(), place, "o", color=INK, markersize=4)
     errors.axvline(0, color=ACCENT, linewidth=0.9)
     if len(refits):
-        chance = np.array(stats.binom.interval(0.95, len(refits), 0.95)) / len(refits)
+        chance = np.array(scipy.stats.binom.interval(0.95, len(refits), 0.95)) / len(refits)
         coverage.axvspan(*100 * chance, color=INK, alpha=0.15, linewidth=0)
     coverage.axvline(95, color=ACCENT, linewidth=0.9)
     coverage.plot(100 * rows["coverage"], range(len(rows)), "o", color=INK, markersize=4)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # its parts load when they are first used
 
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.models.stomachs.options import StomachOptions
@@ -68,7 +68,7 @@ def _nearest(
     for by_position, seeking, usable in searches:
         rows = np.flatnonzero(seeking & np.isnan(value))
         if rows.size and usable.any():
-            tree = KDTree(_coordinates(stations[usable], by_position, 0, options))
+            tree = scipy.spatial.KDTree(_coordinates(stations[usable], by_position, 0, options))
             points = _coordinates(wanted.iloc[rows], by_position, shift, options)
             gap, index = tree.query(points, distance_upper_bound=1 + 1e-9)
             value[rows] = np.append(stations["temperature_c"][usable], np.nan)[index]
