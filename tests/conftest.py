@@ -15,30 +15,6 @@ settings.register_profile(
 settings.load_profile("quick")
 gc.set_threshold(200_000)  # compiled programs pile up, and every full collection walks them all
 
-# These compile the most, and are left to `make test-long`. Single tests elsewhere carry the mark themselves.
-LONG = {
-    "analysis": "own_models sharing specification",
-    "batches": "batches cluster cluster_faults",
-    "cli": "data_warnings fits studies",
-    "estimation/laplace": "nonlinear",
-    "modelling/own": "changes data page state_space",
-    "models/bifrost": "advice projection slips stomachs",
-    "models/bifrost/state_space": "fits",
-    "models/cod": "projection",
-    "models/multspec": "multspec",
-    "models/scenario_c": "projection",
-    "report": "studies",
-    "simulation": "search",
-    "studies": "comparison",
-    "studies/draws": "sampling",
-}
-
-
-def pytest_itemcollected(item):
-    folder = item.path.parent.relative_to(Path(__file__).parent).as_posix()
-    if item.path.stem.removeprefix("test_") in LONG.get(folder, "").split():
-        item.add_marker("long")
-
 
 @pytest.fixture(scope="session")
 def sources():

@@ -15,6 +15,8 @@ from bifrost_fit.cli import main
 from tests.fits import maturation_fit
 from tests.own import LINE, POINTS, codes, least_squares, line, surplus, write_analysis
 
+pytestmark = pytest.mark.long
+
 OLD = Path(__file__).parents[1] / "formats" / "fit-2-own.nc"
 ODD = "<b>y</b> (t/year) $x^$"
 

@@ -17,6 +17,8 @@ from bifrost_fit.cli.saved import add_to
 from bifrost_fit.core.files import locked
 from tests.fits import example_data
 
+pytestmark = pytest.mark.long
+
 SPEC = 'model = "maturation"\ndata = "tables"\nyears = [1972, {}]\n[parameters.maturation_slope]\nfixed = 0.6\n'
 RUN = Path("run")
 

@@ -4,6 +4,8 @@ import bifrost_fit as bf
 from bifrost_fit.analysis.specification import read_specification, shipped_specifications
 from tests.fits import example_data
 
+pytestmark = pytest.mark.long
+
 CLEAN = """\
 # Lodde: modning og dødelighet
 model = "maturation"

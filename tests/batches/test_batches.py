@@ -25,6 +25,8 @@ from bifrost_fit.estimation.objective import Form, Task
 from tests.estimation.regression import Line
 from tests.fits import example_data
 
+pytestmark = pytest.mark.long
+
 SPEC = 'model = "maturation"\ndata = "example"\nyears = [1972, 2010]\n'
 SLOPES = np.linspace(0.2, 1.5, 70)
 VARIANTS = {"fixed": {"maturation_slope": SLOPES.tolist()}, "start": {"shape": np.geomspace(0.1, 100, 70).tolist()}}
@@ -61,7 +63,6 @@ def test_the_compiled_loop_gives_the_same_estimates(model, expected):
     assert_same_fits(bf.fit_many(model, strategy="loop", **VARIANTS), expected)
 
 
-@pytest.mark.long
 def test_lanes_on_four_devices_give_the_same_estimates_within_a_memory_budget(expected, tmp_path):
     program = f"""
 import jax, bifrost_fit as bf
@@ -80,7 +81,6 @@ print([key[0].lanes for key in lanes._descend._compiled])
 
 
 @pytest.mark.parametrize("build", [Line, lambda: bf.Bifrost(example_data())], ids=["line", "bifrost"])
-@pytest.mark.long
 def test_the_lane_programs_lower_for_cuda_with_no_call_to_the_host(build):
     model = build()
     task = Task.of(model.parameters, len(model.cells))
@@ -230,7 +230,6 @@ def test_each_data_set_gets_its_consumption_from_its_own_stomachs(tmp_path, monk
     assert not problems
 
 
-@pytest.mark.long
 def test_a_killed_command_resumes_to_the_same_result(tmp_path, capsys):
     (tmp_path / "a.toml").write_text(SPEC)
     grid = ["--fixed", "maturation_slope=0.2:1.5:400", "--start", "shape=1,10", "--strategy", "single"]

@@ -19,6 +19,8 @@ from tests.fits import example_data, example_fit
 from tests.own import LINE, POINTS, surplus, write_analysis
 from tests.simulation.test_own_rules import realised_f
 
+pytestmark = pytest.mark.long
+
 VARIANTS = {"fixed": {"maturation_slope": np.linspace(0.2, 1.5, 120)}}
 
 

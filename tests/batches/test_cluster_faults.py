@@ -15,6 +15,8 @@ from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.errors import InputError
 from tests.batches.dask_processes import ROOT, scheduler, until, without_package, workers
 
+pytestmark = pytest.mark.long
+
 PATIENCE = "distributed.scheduler.no-workers-timeout"
 
 

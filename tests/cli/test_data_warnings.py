@@ -9,6 +9,8 @@ import bifrost_fit as bf
 from bifrost_fit.cli import main
 from tests.fits import example_data
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def tables(tmp_path, monkeypatch):

@@ -12,6 +12,8 @@ from bifrost_fit.analysis.outputs import FILES
 from bifrost_fit.cli import main
 from tests.fits import example_data
 
+pytestmark = pytest.mark.long
+
 SPEC = 'model = "maturation"\ndata = "example"\nyears = [1972, 2010]\n'
 
 

@@ -10,6 +10,8 @@ import bifrost_fit as bf
 from bifrost_fit.cli import main
 from tests.fits import example_data
 
+pytestmark = pytest.mark.long
+
 SLOPE = {"maturation_slope": 0.6}
 
 
@@ -52,7 +54,6 @@ def test_studies_add_up_in_the_file_and_the_report(capsys):
     )
 
 
-@pytest.mark.long
 def test_the_commands_that_draw_parameters():
     assert main(["bootstrap", "held.nc", "--refits", "5", "--seed", "3"]) == 0
     assert main(["replicates", "held.nc"]) == 0

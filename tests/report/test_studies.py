@@ -17,6 +17,8 @@ from bifrost_fit.analysis.outputs import report_of
 from tests.estimation.known import ESTIMATE, Known, N, two_wells
 from tests.fits import add_studies, example_data
 
+pytestmark = pytest.mark.long
+
 MARKUP = "<script>document.title = 'ran'</script> $x^$"
 
 

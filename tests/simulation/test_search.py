@@ -18,6 +18,8 @@ from bifrost_fit.simulation.protocol import Fishery, Pool, Precedent, Quantity, 
 from bifrost_fit.simulation.settings import Settings
 from tests.simulation import toy
 
+pytestmark = pytest.mark.long
+
 R = 0.8
 """The yield (1 − F / R) (exp(F) − 1) of this Ricker stock is highest where R − F = 1 − exp(−F)."""
 FEW = {"replicates": 8, "draws": None}

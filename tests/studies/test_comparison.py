@@ -10,6 +10,8 @@ import bifrost_fit as bf
 from tests.estimation.known import ESTIMATE, RSS, UNSCALED, Known, N, codes, two_wells
 from tests.fits import example_data, example_fit
 
+pytestmark = pytest.mark.long
+
 
 def test_aic_and_the_likelihood_ratio_match_least_squares():
     model = Known()

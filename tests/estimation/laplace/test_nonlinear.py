@@ -13,6 +13,8 @@ from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.stepwise import evaluator
 from tests.own import codes
 
+pytestmark = pytest.mark.long
+
 COUNTS = np.array([2, 0, 1, 4, np.nan, 7, 3, 0, 0, 1, 5, 9, 2, 1])
 SEEN = ~np.isnan(COUNTS)
 AT = {"level": 0.6, "bend": 0.8, "sd": 0.9}

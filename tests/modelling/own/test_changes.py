@@ -10,6 +10,8 @@ import bifrost_fit as bf
 from bifrost_fit.estimation import strategies
 from tests.own import LINE, POINTS, X, codes, least_squares, line, run
 
+pytestmark = pytest.mark.long
+
 CELL = """
 import jax
 import numpy as np

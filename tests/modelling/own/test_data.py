@@ -10,6 +10,8 @@ from scipy import stats
 import bifrost_fit as bf
 from tests.own import LINE, POINTS, codes, least_squares, line
 
+pytestmark = pytest.mark.long
+
 
 def line_fit(data, evaluate=line, **more):
     return bf.fit(bf.Custom(evaluate, data=data, parameters=LINE, **more))

@@ -10,6 +10,8 @@ from scipy import optimize, stats
 import bifrost_fit as bf
 from tests.own import BY_AGE, PAGE, STUDIES, SURPLUS, run, surplus
 
+pytestmark = pytest.mark.long
+
 
 def biomass_of(r, k, catch):
     biomass = [k]
@@ -56,7 +58,6 @@ def test_the_surplus_model_agrees_with_scipy_on_estimates_errors_and_series():
     assert f"{msy:.1f} kt" in PAGE
 
 
-@pytest.mark.long
 def test_its_profile_and_its_peels_agree_with_scipy_and_every_check_runs():
     fit = bf.fit(surplus()["model"])
     exec(STUDIES, {"fit": fit})

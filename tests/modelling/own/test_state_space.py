@@ -10,6 +10,8 @@ import bifrost_fit as bf
 from tests.estimation.laplace import kalman
 from tests.own import NOISY, noisy, surplus
 
+pytestmark = pytest.mark.long
+
 
 def test_the_page_is_short_and_its_fit_is_that_of_dense_matrices():
     assert len([line for line in NOISY.splitlines() if line.strip()]) < 30

@@ -10,6 +10,8 @@ import bifrost_fit as bf
 from bifrost_fit.cli import main
 from tests.fits import barents_fit, example_fit
 
+pytestmark = pytest.mark.long
+
 NO_COD = pd.DataFrame({"max_consumption": [0.01], "other_food": [100.0]})
 
 
@@ -106,7 +108,6 @@ def test_surveys_after_the_fit(sources):
         bf.advise(fit, 2010, probability=95)
 
 
-@pytest.mark.long
 def test_the_commands(fit, rich_year, tmp_path, capsys):
     saved, table = tmp_path / "fit.nc", tmp_path / "rules.csv"
     replace(fit, studies={}).save(saved)

@@ -15,6 +15,8 @@ from bifrost_fit.simulation.settings import Settings
 from bifrost_fit.simulation.stepping import project
 from tests.fits import barents_fit, example_fit
 
+pytestmark = pytest.mark.long
+
 Rule = bf.HarvestRule
 RECENT = Rule(capelin_target=0.2, capelin_probability=0.95, cod_relative_f=1, herring_relative_f=1)
 

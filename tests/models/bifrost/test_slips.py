@@ -11,6 +11,8 @@ import bifrost_fit as bf
 from bifrost_fit.cli import main
 from tests.fits import barents_fit, example_fit
 
+pytestmark = pytest.mark.long
+
 FEW = {"replicates": 1000}
 
 

@@ -13,6 +13,8 @@ from bifrost_fit.estimation.cells import residual_table
 from bifrost_fit.models.bifrost.example.generate import TRUTH, generate
 from bifrost_fit.models.bifrost.example.stomachs import TRIAL_EXPONENTS
 
+pytestmark = pytest.mark.long
+
 T_POISSON = {"consumption_likelihood": "t_poisson"}
 
 

@@ -13,6 +13,8 @@ from bifrost_fit.analysis.projections.simulating import projector_of
 from bifrost_fit.cli import main
 from tests.models.cod.sea import AGES, RECRUITMENT, SELECTION, YEARS, biology, sea, sea_fit
 
+pytestmark = pytest.mark.long
+
 PATTERN = SELECTION / SELECTION[2:8].mean()
 
 

@@ -17,6 +17,8 @@ from bifrost_fit.core.resources import shipped
 from bifrost_fit.models.stomachs.rates import Rates
 from bifrost_fit.models.stomachs.simulation import simulate_stomachs
 
+pytestmark = pytest.mark.long
+
 HALF, MOST = 0.012, 1.94
 X = {1991: (0.4, -0.3, 0.2), 1992: (-0.5, 0.1, -0.4), 1993: (0.15, -0.6, 0.5)}
 NAMES = ("west", "south_february", "south_march")
@@ -175,7 +177,6 @@ def scores(world, truth, seed):
     return summary.assign(z=(summary["estimate"] - pd.Series(TRUTH)) / summary["se"]), derived
 
 
-@pytest.mark.long
 def test_recovery_from_simulated_stomachs(world, truth):
     summary, derived = scores(world, truth, 1)
     print(summary.assign(truth=pd.Series(TRUTH)), derived)
@@ -246,7 +247,6 @@ def paper():
     return bf.datasets.multspec()
 
 
-@pytest.mark.long
 def test_the_shipped_specification_runs_with_its_assumptions_marked_and_its_bounds_flagged(tmp_path):
     assert main(["run", "multspec", "--out", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())

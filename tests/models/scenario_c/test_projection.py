@@ -11,6 +11,8 @@ from bifrost_fit.cli import main
 from bifrost_fit.models.scenario_c.mammals import seal_year
 from bifrost_fit.models.scenario_c.values import appetites, drawn_values, stated_values
 
+pytestmark = pytest.mark.long
+
 DEFAULT = {"cod_f": 0.45, "herring_f": 0.2, "capelin_target": 0.2}
 EXACT = {f"{name}_survey_cv": 0 for name in ("capelin", "cod", "herring", "mammal")}
 
@@ -21,7 +23,6 @@ def paths(fit, rule=None, *, years=40, replicates=1, draws=None, **options):
     return runs.trajectories.isel(rule=0).squeeze()
 
 
-@pytest.mark.long
 def test_all_five_species_persist_for_a_century_in_their_historic_range(seal_fit):
     runs = bf.simulate(seal_fit, replicates=4, years=120, discard=20)
     late = runs.trajectories.isel(year=slice(-30, None)).mean("year")
@@ -71,7 +72,6 @@ def test_a_small_f_stays_small(seal_fit):
     assert found["herring_f"].mean() < 0.03
 
 
-@pytest.mark.long
 def test_overfishing_is_not_landed_and_raises_the_true_f(seal_fit):
     fleets = ("norwegian_trawl", "russian_trawl", "other_trawl", "gill_net", "hand_line", "seine")
     honest = paths(seal_fit, years=2, values=EXACT)
@@ -109,7 +109,6 @@ def test_whales_follow_their_rule(seal_fit):
     np.testing.assert_allclose([found["minke_catch"][0], found["minke_total"][1]], [850, 85_000 + surplus - 850])
 
 
-@pytest.mark.long
 def test_whales_can_be_supplied_and_are_kept_with_the_fit(tables, tmp_path):
     whales = pd.DataFrame({"year": [2021, 2023], "animals": [8e4, 0]})
     bf.fit(bf.ScenarioC(tables.replace(minke_whales=whales))).save(tmp_path / "fit.nc")
@@ -184,7 +183,6 @@ def test_seals_that_a_user_moves_out_of_the_sea_eat_nothing(tables):
     assert "of capelin, cod, herring, minke are assumptions" in " ".join(x.message for x in runs.warnings)
 
 
-@pytest.mark.long
 def test_the_shipped_specification_projects_a_saved_fit_and_reports_it(seal_fit, tmp_path):
     seal_fit.save(tmp_path / "fit.nc")
     flags = ["--spec", "scenario-c", "--replicates", "2", "--years", "4", "--discard", "1"]

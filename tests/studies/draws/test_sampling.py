@@ -15,7 +15,7 @@ from tests.estimation.regression import X, Y
 from tests.fits import barents_fit, example_data
 
 # ArviZ 0.23 calls a function that Matplotlib has deprecated.
-pytestmark = pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")]
 az = arviz()
 pyplot.switch_backend("agg")
 HELD = {"intercept": 1.5}
@@ -129,7 +129,6 @@ def test_other_draws_say_what_they_are():
     assert "not a posterior" in exported.attrs["draws_meaning"]
 
 
-@pytest.mark.long
 def test_a_sampled_fits_file_opens_in_arviz_and_loads_whole(tmp_path):
     fit = bf.fit(bf.Maturation(example_data(), years=(1972, 2010)), fixed={"maturation_slope": 0.6})
     fit.save(tmp_path / "plain.nc")

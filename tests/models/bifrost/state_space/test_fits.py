@@ -9,6 +9,8 @@ import bifrost_fit as bf
 from bifrost_fit.models.bifrost.example.state_space import TRUTH, generate
 from tests.fits import example_data, state_space_fit
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def fit():
