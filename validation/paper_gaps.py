@@ -8,6 +8,7 @@ from _shared import run_parts, show
 from scipy.optimize import least_squares, minimize_scalar
 
 import bifrost_fit as bf
+from bifrost_fit.processes.life.cohorts import baranov_catch
 
 HERRING_F, HERRING_YIELD = np.array([0.125, 0.2, 0.3]), np.array([0.81, 0.73, 0.46])
 COD_F = [0.125, 0.25, 0.4, 0.5, 0.625, 0.75, 0.875, 1, 1.125]
@@ -67,7 +68,7 @@ def herring() -> None:
     number = np.cumprod(np.vstack([np.ones(3), left[:-1]]), axis=0)
     number[-1] /= 1 - left[-1]
     spawners = (number * stock.weight * stock.maturity).sum(axis=0)
-    caught = (number * (1 - left) * f / (f + stock.m) * stock.weight * constants.herring_catch_weight).sum(axis=0)
+    caught = np.asarray(baranov_catch(number, f, stock.m) * stock.weight * constants.herring_catch_weight).sum(axis=0)
     slopes = np.column_stack([caught, -caught / spawners])
     papers = np.linalg.lstsq(slopes, HERRING_YIELD)[0]
 
