@@ -2,12 +2,21 @@
 
 import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+import bifrost_fit as bf
+
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
+
+
+@cache
+def bifrost_to(last: int) -> bf.Fit:
+    """The public fit of Bifrost, up to this survey."""
+    return bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, last)))
 
 
 def show(title: str, table: Any) -> None:

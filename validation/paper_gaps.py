@@ -1,10 +1,9 @@
 """Experiments on the differences from the Bifrost paper, for docs/projections.md. Name the parts to run, or none."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
-from _shared import run_parts, show
+from _shared import bifrost_to, run_parts, show
 from scipy.optimize import least_squares, minimize_scalar
 
 import bifrost_fit as bf
@@ -15,13 +14,8 @@ COD_F = [0.125, 0.25, 0.4, 0.5, 0.625, 0.75, 0.875, 1, 1.125]
 CROWDING = ["cod_recruitment.cannibalism", "cod_weight.ssb"]
 
 
-@cache
-def fitted(last: int) -> bf.Fit:
-    return bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, last)))
-
-
 def as_the_paper(last: int) -> Any:
-    return fitted(last).model.projector(fitted(last).estimates, {"paper": True, "capped_years": "keep"})
+    return bifrost_to(last).model.projector(bifrost_to(last).estimates, {"paper": True, "capped_years": "keep"})
 
 
 def _r_squared(cases: Any, recruits: np.ndarray, *, logs: bool) -> float:
@@ -47,16 +41,17 @@ def _r_squared(cases: Any, recruits: np.ndarray, *, logs: bool) -> float:
 def r_squared() -> None:
     """By the years, the scale of the fit, and the age of capelin. The paper has 0.78 for cod and 0.83 for capelin."""
     rows = {}
-    for last in (2014, 2004):
+    for first, last in ((1973, 2014), (1973, 2004), (1978, 2004), (1981, 2004), (1984, 2004)):
         past = as_the_paper(last)._past
-        cod, capelin = (past.cases()[f"{stock}_recruitment"] for stock in ("cod", "capelin"))
+        found = [past.cases()[f"{stock}_recruitment"] for stock in ("cod", "capelin")]
+        cod, capelin = (x._replace(weight=x.weight * (as_the_paper(last).years + 1 >= first)) for x in found)
         age2 = np.append(past.number[1, 3:], [0, 0, 0])[: len(capelin.ssb)]
         series = {"cod": (cod, np.exp(cod.observed)), "capelin at 1": (capelin, np.exp(capelin.observed))}
         for logs in (True, False):
-            rows[last, "logarithms" if logs else "numbers"] = {
+            rows[first, last, "logarithms" if logs else "numbers"] = {
                 name: _r_squared(*x, logs=logs) for name, x in (series | {"capelin at 2": (capelin, age2)}).items()
             }
-    show("R² of the numbers, by the last year and by what is fitted", rows)
+    show("R² of the numbers, by the years and by what is fitted", rows)
 
 
 def herring() -> None:
@@ -88,7 +83,7 @@ def cod() -> None:
     rules, rows = bf.HarvestRule.grid(cod_relative_f=COD_F, capelin_target=0.5, herring_f=0.125), {}
     for name, without in (("default", []), *((f"without {x}", [x]) for x in CROWDING), ("without both", CROWDING)):
         options = {"recent_years": [2005, 2005], "without": without}
-        runs = bf.simulate(fitted(2014), rules, replicates=40, seed=1, options=options)
+        runs = bf.simulate(bifrost_to(2014), rules, replicates=40, seed=1, options=options)
         rows[name] = runs.summary().query("stock == 'cod'").set_index("cod_relative_f")["yield"]
     show("Cod yield by relative F", rows)
 

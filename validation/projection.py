@@ -3,11 +3,9 @@
 Name the parts to run, or none for all.
 """
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
-from _shared import keep, run_parts, show
+from _shared import bifrost_to, keep, run_parts, show
 
 import bifrost_fit as bf
 from bifrost_fit.analysis.specification import read_specification
@@ -21,14 +19,9 @@ COVARIATES = [
 ]
 
 
-@cache
-def fitted() -> bf.Fit:
-    return bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, 2014)))
-
-
 def submodels() -> None:
     """The estimates, and R² with and without cannibalism and covariates."""
-    table = bf.submodels(fit := fitted())
+    table = bf.submodels(fit := bifrost_to(2014))
     show("Recruitment", table[table["submodel"].str.endswith("recruitment")])
     show("R² by age", table.groupby("submodel", sort=False)["r2"].first().filter(regex=r"\d$").round(2))
     show("Capelin eaten, on cod weight", table.query("parameter == 'capelin_eaten'")[["submodel", "estimate", "se"]])
@@ -46,7 +39,7 @@ def submodels() -> None:
 
 def capelin_forms() -> None:
     """What the treatment of capped years, and the exponent, do to capelin."""
-    fit, rows = fitted(), {}
+    fit, rows = bifrost_to(2014), {}
     for capped in ("drop", "unfished", "keep"):
         for form, without in (("estimated", []), ("1", PAPER_FORM)):
             options = {"capped_years": capped, "without": without}
@@ -78,7 +71,7 @@ def grid() -> None:
     """The paper's grid, with the default projection and with the paper's."""
     table = read_table(read_specification("barents").content.simulation or {})
     for paper in (False, True):
-        runs = bf.simulate(fitted(), table.grid(), seed=1, options=table.options | {"paper": paper})
+        runs = bf.simulate(bifrost_to(2014), table.grid(), seed=1, options=table.options | {"paper": paper})
         show(f"paper = {paper}. F in 2005", runs.dataset["recent_f"].to_series())
         summary, shown = runs.summary().query("capelin_target == 0.5"), ["yield", "yield_se", "risk"]
         cod = summary.query("stock == 'cod' and herring_f == 0.125")

@@ -4,6 +4,7 @@ Name the parts to run, or none for all.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,15 +76,27 @@ def capelin() -> None:
         "no capelin catch": bf.HarvestRule(cod_relative_f=1, herring_relative_f=1),
         **{f"herring F × {times}": as_fished("state-space", herring_relative_f=times) for times in (2, 3)},
     }
-    paths = bf.simulate(fit, rules.values(), options=HISTORIC, **SETTINGS).trajectories.isel(year=slice(50, None))
+
+    def long_run(**changes: Any) -> Any:
+        settings = SETTINGS | {"options": HISTORIC, "replicates": 200, "keep": 200} | changes
+        return bf.simulate(fit, rules.values(), **settings).trajectories.isel(year=slice(50, None))
+
+    paths = long_run()
     cases = {"history": past, "history from 1984": past.loc[1984:]}
     cases["replay"] = free_runs(projector_of(fit).precedent())  # type: ignore[attr-defined]
     cases |= {name: paths.isel(rule=at) for at, name in enumerate(rules)}
+    cases["at the estimates"] = long_run(draws=None).isel(rule=0)
+    cases["no crowding of capelin"] = long_run(options=HISTORIC | {"without": ["capelin_growth.abundance"]}).isel(
+        rule=0
+    )
     rows = {
         name: {**collapses(np.asarray(x["capelin_biomass"])), "mean herring ssb": np.mean(np.asarray(x["herring_ssb"]))}
         for name, x in cases.items()
     }
     show("Capelin", rows)
+    spells = np.asarray(cases["long run"]["capelin_biomass"])[:, : len(past)]
+    found, seen = pd.DataFrame([collapses(x) for x in spells]), collapses(past["capelin_biomass"].to_numpy())
+    show(f"The share of runs of {len(past)} years that reach history's", (found >= seen).mean())
 
 
 def causes() -> None:
@@ -95,6 +108,7 @@ def causes() -> None:
         "no cannibalism term": ({"without": ["cod_recruitment.cannibalism"]}, "random"),
         "no crowding of cod": ({"without": ["cod_recruitment.cannibalism", "cod_weight.ssb"]}, "random"),
         "no crowding of herring": ({"without": ["herring_weight.abundance", "herring_maturity.abundance"]}, "random"),
+        "no crowding of capelin": ({"without": ["capelin_growth.abundance"]}, "random"),
         "paper": ({"paper": True}, "random"),
         "paper, years in order": ({"paper": True}, "cyclic"),
     }.items():

@@ -98,8 +98,8 @@ def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool)
         raise InputError(
             f"{place}: the column {table.columns[table.columns.duplicated()][0]} is there twice. Keep one."
         )
-    for name in (name for name, pool in known.items() if pool.optional and name not in table):
-        table = table.assign(**{name: ours[name].reindex(table.index, fill_value=ours[name].median())})
+    added = ours[[name for name, pool in known.items() if pool.optional and name not in table]]
+    table = pd.concat([table, added.reindex(table.index).fillna(added.median())], axis=1)
     if missing := [name for name, pool in known.items() if name not in table and (replay or not pool.recorded)]:
         raise InputError(f"{place}: the column {missing[0]} is missing. Start from the table that pools(fit) gives.")
     if replay and not table.index.equals(ours.index):

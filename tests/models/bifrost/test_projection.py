@@ -174,6 +174,26 @@ def test_the_real_stocks_stay_plausible(real):
     assert recovered.any(axis=1).mean() > 0.5
 
 
+def test_capelin_are_heavier_after_a_small_stock_unless_that_is_switched_off(real):
+    pools, rule = bf.pools(real), Rule(cod_f=0.5)
+    row = bf.submodels(real).set_index(["submodel", "parameter"]).loc["capelin_maturing_share_2", "abundance"]
+    assert row["estimate"] < -5 * row["se"]
+
+    def first_biomass(start, **options):
+        settings = {"years": 1, "discard": 0, "replicates": 1, "draws": None, "start": start, "options": options}
+        return bf.simulate(real, rule, pools=pools.loc[[1975]], **settings).trajectories["capelin_biomass"].item()
+
+    off = {"without": ["capelin_growth.abundance"]}
+    assert first_biomass(1996) > 1.2 * first_biomass(1996, **off)  # few fish, with the sizes of a crowded year
+    assert first_biomass(1975) == pytest.approx(first_biomass(1975, **off))
+
+
+def test_pools_that_were_written_without_the_numbers_of_capelin_still_serve(fit):
+    pools = bf.pools(fit)
+    older = pools.drop(columns=["capelin_number", "capelin_number_before"])
+    xr.testing.assert_identical(*(bf.simulate(fit, RECENT, pools=x, replicates=2).trajectories for x in (pools, older)))
+
+
 def test_the_papers_grid_runs(real):
     specification = read_specification("barents")
     specification.content.simulation["replicates"] = 4

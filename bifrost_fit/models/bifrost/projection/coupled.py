@@ -10,6 +10,7 @@ import pandas as pd
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.models.bifrost.projection import crowding
 from bifrost_fit.models.bifrost.projection.pools import CappedYears
 from bifrost_fit.models.bifrost.projection.stock_history import StockPast, Tables
 from bifrost_fit.models.bifrost.projection.stocks import Constants
@@ -17,7 +18,7 @@ from bifrost_fit.models.bifrost.projection.submodels import FIRST_COD_AGE, CodFo
 from bifrost_fit.models.common.assessed import F_AGES, LIMITS, Assessed, fished_history, reference_f
 from bifrost_fit.models.common.grids import ratio
 from bifrost_fit.models.common.projector import FittedProjector, RecentOptions
-from bifrost_fit.models.common.regression import Regression, fit_submodels
+from bifrost_fit.models.common.regression import Cases, Regression, fit_submodels
 from bifrost_fit.simulation.protocol import Fishery, Pool, Precedent
 
 HERRING_YEARS = 10
@@ -59,10 +60,14 @@ class CoupledProjector(FittedProjector):
     def _past(self) -> Any:
         return self._past_at(None)
 
+    def _cases(self, past: StockPast) -> dict[str, Cases]:
+        plain = self._form.paper or crowding.SWITCH in self._options.without
+        return past.cases() | ({} if plain else past.size_cases())
+
     @cached_property
     def _regressions(self) -> dict[str, Regression]:  # type: ignore[override]
         unit = "kg" if self._form.paper else "log kg"
-        return fit_submodels(self._past.cases(), self._form.submodels(), self._options.without, unit)
+        return fit_submodels(self._cases(self._past), self._form.submodels(), self._options.without, unit)
 
     @cached_property
     def _best(self) -> tuple[Curves, dict[str, np.ndarray]]:
@@ -132,6 +137,6 @@ class CoupledProjector(FittedProjector):
         past, (curves, residuals) = self._past, self._best
         if draw is not None:
             past = self._past_at(draw)
-            curves = self._form.curves(self._redrawn(past.cases(), draw[1]))
+            curves = self._form.curves(self._redrawn(self._cases(past), draw[1]))
             residuals = self._recentred(past.residuals(curves), residuals)
         return past, self._constants(draw[0] if draw else self._fitted.estimates, curves), past.pools(curves, residuals)

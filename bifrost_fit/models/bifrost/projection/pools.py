@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bifrost_fit.models.bifrost.projection import crowding
 from bifrost_fit.models.bifrost.projection.record import Solved
 from bifrost_fit.models.bifrost.projection.stock_history import StockPast, Tables
 from bifrost_fit.models.bifrost.projection.submodels import YOUNG_HERRING, CodForm, Curves
@@ -22,6 +23,7 @@ POOLS = {
     "capelin_age1_excess": Pool((), -20, 20, optional=True),
     "capelin_maturing_share": Pool(_AGES, 0, 1),
     **{f"capelin_{part}_weight": Pool(_AGES, 1e-7, 0.5) for part in ("maturing", "immature", "end")},
+    **dict.fromkeys(("capelin_number_before", "capelin_number"), crowding.NUMBER),
     "young_cod_weight": Pool((0, 1, 2), 1e-7, 10),
     "cod_early_mortality": Pool((), -20, 20, optional=True),
     "recorded_winter_catch": Pool(recorded=True),
@@ -45,6 +47,8 @@ class Past(StockPast):
         super().__init__(form, tables, eaten, fed, solved.cod_recruits if form.paper else tables.cod_classes[3:])
 
         self.number = solved.immature + solved.maturing
+        self.total = self.number.sum(axis=0)
+        self.total_before = np.append(self.total[0], self.total[:-1])
         self.capped = solved.not_taken > CAPPED
         self.spawners = np.where(self.capped & (capped != "keep"), solved.unfished_ssb, solved.ssb)
         """The spawning stock of a capped year is not known. That with no winter catch is the most it can have been."""
@@ -71,26 +75,37 @@ class Past(StockPast):
         own = log_ratio(self.hatched, self.expected_larvae(curves, self.spawners))
         return super().residuals(curves) | {"capelin_recruitment_residual": own}
 
-    def pools(self, curves: Curves, residuals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """An age that a survey lacks has the mean share and weights of the other years."""
-        solved, history = self.solved, self.history
+    def _sizes(self) -> dict[str, np.ndarray]:
+        """At each survey. An age that one lacks has the mean share and weights of the other years."""
+        solved, usual = self.solved, self.history.end_weight.mean(axis=1, keepdims=True)
 
         def filled(values: np.ndarray, part: np.ndarray, otherwise: float | np.ndarray) -> np.ndarray:
             return fill_with_mean(np.where(part > 0, values, np.nan), otherwise)
 
+        return {
+            "capelin_maturing_share": filled(ratio(solved.maturing, self.number), self.number, 1.0),
+            "capelin_maturing_weight": filled(solved.maturing_weight, solved.maturing, usual),
+            "capelin_immature_weight": filled(solved.immature_weight, solved.immature, usual),
+        }
+
+    def size_cases(self) -> dict[str, Cases]:
+        at_the_end = crowding.size_cases({"capelin_end_weight": self.history.end_weight}, self.total, self.surveyed)
+        return crowding.size_cases(self._sizes(), self.total_before, self._fed) | at_the_end
+
+    def pools(self, curves: Curves, residuals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        solved, history = self.solved, self.history
         left = solved.survivors
         older = np.vstack([left[1:3], left[3:].sum(axis=0)])[:, :-1]
         age_shift = np.zeros_like(left)
         age_shift[2:, :-1] = (self.number[2:, 1:] - older) / older.sum(axis=0)
         exact = log_ratio(self.hatched, self.expected_larvae(curves, solved.ssb))
-        usual = history.end_weight.mean(axis=1, keepdims=True)
         return super().pools(curves, residuals) | {
             "capelin_residual_mortality": solved.residual_mortality,
             "capelin_age1_excess": self.excess,
-            "capelin_maturing_share": filled(ratio(solved.maturing, self.number), self.number, 1.0),
-            "capelin_maturing_weight": filled(solved.maturing_weight, solved.maturing, usual),
-            "capelin_immature_weight": filled(solved.immature_weight, solved.immature, usual),
+            **self._sizes(),
             "capelin_end_weight": history.end_weight,
+            "capelin_number_before": self.total_before,
+            "capelin_number": self.total,
             "young_cod_weight": self.tables.cod.young_weight[:, 1:],
             "cod_early_mortality": np.log(solved.cod_recruits / self.tables.cod_classes[3:]),
             "recorded_winter_catch": history.winter_catch,

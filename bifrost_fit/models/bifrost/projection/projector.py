@@ -86,6 +86,7 @@ class BifrostProjector(CoupledProjector):
             tables.herring.survivors()[:, at],
             np.asarray(past.eaten_before[at]),
             np.asarray(solved.residual_mortality[max(at - 1, 0)]),
+            np.asarray(past.total_before[at]),
         )
         return World(constants, state, pools)
 

@@ -21,6 +21,7 @@ from bifrost_fit.models.bifrost import dynamics
 from bifrost_fit.models.bifrost.dynamics import AUTUMN, NEW_YEAR, WINTER, Capelin, Flows, Stock
 from bifrost_fit.models.bifrost.history import mean_weight
 from bifrost_fit.models.bifrost.inputs import CodYear
+from bifrost_fit.models.bifrost.projection.crowding import BY_AGE, crowded
 from bifrost_fit.models.bifrost.projection.stocks import Constants, Year, cod_as_seen, cod_year, foreseen, herring_year
 from bifrost_fit.models.bifrost.projection.submodels import YOUNG_HERRING, CodForm
 from bifrost_fit.processes.life.cohorts import aged, whole_fish
@@ -45,6 +46,8 @@ class State(NamedTuple):
     """Mt of capelin, from January to September."""
     residual_mortality: Any
     """Of the year that has ended."""
+    number_before: Any
+    """The billions of capelin when it began."""
 
 
 def run(
@@ -100,9 +103,13 @@ class BifrostDynamics:
     ) -> tuple[State, dict[str, Array]]:
         p, curves, none = arrays.parameters, arrays.curves, jnp.zeros_like(state.larvae)
         drawn = Year.of(scenario, manager)
-        year, recorded = drawn.pools, drawn.recorded
+        year, recorded = dict(drawn.pools), drawn.recorded
         if not self.form.paper:  # so that the year's own residual mortality leaves the number that was drawn for age 2
             state = state._replace(capelin=state.capelin * jnp.exp(_AGE1 * year["capelin_age1_excess"]))
+        total = state.capelin.sum(axis=0)
+        for name in BY_AGE:
+            pool, own = ("number", total) if name == "capelin_end_weight" else ("number_before", state.number_before)
+            year[name] = crowded(curves.capelin_sizes, name, year[name], *drawn.beside(f"capelin_{pool}", own))
 
         maturing = year["capelin_maturing_share"] * state.capelin
         stock = Stock(state.capelin - maturing, maturing.sum(axis=0), state.young_cod)
@@ -143,9 +150,8 @@ class BifrostDynamics:
         }
         left, coming = herring.survivors(), jnp.concatenate([year_class[None], state.coming[:2]])
         young, eaten_later = whole_fish(stock.young_cod), later.capelin_eaten.sum(axis=0)
-        return State(
-            whole_fish(number), larvae, young, coming, new_cod, left, eaten_later, mortality
-        ), found | of_cod | of_herring
+        after = State(whole_fish(number), larvae, young, coming, new_cod, left, eaten_later, mortality, total)
+        return after, found | of_cod | of_herring
 
 
 def _quota(

@@ -102,7 +102,7 @@ class StockPast:
         self._on_maturity = [tables.temperatures["temperature"], self.cod.biomass()]
 
     def cases(self) -> dict[str, Cases]:
-        """The data of every sub-model."""
+        """The data of the sub-models."""
         cod, herring, always = self.cod, self.tables.long_herring, np.ones_like(self._fed)
         data = {
             "cod_recruitment": cases(self._born, self.tables.cod_assessed, self._on_cod, cod.ssb()),
@@ -117,6 +117,10 @@ class StockPast:
             for kind, rows in (("weight", np.log(herring.weight.clip(1e-6))), ("maturity", herring.maturity)):
                 data |= {f"herring_{kind}_{age}": cases(row, held, crowd) for age, row in enumerate(rows)}
         return data
+
+    def size_cases(self) -> dict[str, Cases]:
+        """The data of those for the sizes of capelin."""
+        raise NotImplementedError
 
     def residuals(self, curves: Curves) -> dict[str, np.ndarray]:
         """What the sub-models leave."""

@@ -62,6 +62,10 @@ class Year(NamedTuple):
         """What history had, in the lanes that replay it."""
         return jnp.where(self.manager.recorded, self.pools[f"recorded_{name}"], otherwise)
 
+    def beside(self, name: str, projected: Array) -> tuple[Array, Array]:
+        """A pool, and what the projection has in its place. In the lanes that replay history they are the same."""
+        return self.pools[name], jnp.where(self.manager.recorded, self.pools[name], projected)
+
 
 def cod_year(
     form: CodForm, arrays: Constants, old: Assessed, age3: Array, eaten: Array, year: Year, seen: Mapping[str, Array]

@@ -1,4 +1,4 @@
-"""Bifrost's sub-models: the recruitment of all three stocks, and the weight and maturity of cod and herring."""
+"""Bifrost's sub-models: the recruitment, weight and maturity of all three stocks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.modelling.parameters import Parameter, estimated
+from bifrost_fit.models.bifrost.projection import crowding
 from bifrost_fit.models.common.assessed import Assessed
 from bifrost_fit.models.common.regression import Curve, by_age, slope
 
@@ -19,6 +20,7 @@ CROWDED = 0.6
 """In the paper, the Mt of cod spawners above which cod grow more slowly."""
 
 Covariate = Literal[
+    "capelin_growth.abundance",
     "capelin_recruitment.temperature",
     "capelin_recruitment.herring",
     "capelin_recruitment.young_cod",
@@ -48,6 +50,8 @@ class Curves(NamedTuple):
     herring: Curve
     cod_weight: Curve
     cod_maturity: Curve
+    capelin_sizes: dict[str, Curve]
+    """By pool; empty where they do not follow the stock."""
     herring_weight: Any = None
     herring_maturity: Any = None
     """None in the paper's form."""
@@ -88,7 +92,7 @@ class CodForm:
 
     def submodels(self) -> dict[str, dict[str, Parameter]]:
         """The rows of each kind."""
-        return PAPERS if self.paper else PAPERS | _CROWDED
+        return PAPERS if self.paper else PAPERS | _CROWDED | crowding.SUBMODELS
 
     def curves(self, curves: Mapping[str, Curve]) -> Curves:
         """Curves by name, with those by age stacked."""
@@ -99,10 +103,11 @@ class CodForm:
             curves["herring_recruitment"],
             weight,
             by_age(curves, "cod_maturity"),
+            crowding.size_curves(curves),
         )
         if self.paper:
             return found
-        herring = {kind: by_age(curves, kind) for kind in ("herring_weight", "herring_maturity")}
+        herring: Any = {kind: by_age(curves, kind) for kind in ("herring_weight", "herring_maturity")}
         return found._replace(cod=cod.falling_on(1), cod_weight=weight.falling_on(0), **herring)
 
 

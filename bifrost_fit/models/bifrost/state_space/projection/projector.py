@@ -15,6 +15,7 @@ from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import Form
 from bifrost_fit.modelling.chain import Years
 from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.models.bifrost.projection import crowding
 from bifrost_fit.models.bifrost.projection.coupled import CoupledProjector, Draw
 from bifrost_fit.models.bifrost.projection.stock_history import StockPast
 from bifrost_fit.models.bifrost.projection.stocks import QUANTITIES
@@ -26,6 +27,7 @@ from bifrost_fit.models.bifrost.state_space.survey import AGES
 from bifrost_fit.models.bifrost.state_space.year import MORTALITY, Row
 from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import fished_spawners
+from bifrost_fit.models.common.regression import Cases
 from bifrost_fit.simulation.advice.protocol import Prospect, Request
 from bifrost_fit.simulation.protocol import Fishery, Pool, Quantity, World
 from bifrost_fit.studies.draws.states import CHUNK, StateSpread
@@ -37,6 +39,7 @@ POOLS = {
     **{f"capelin_{part}_weight": Pool(_AGES, 1e-7, 0.5) for part in ("maturing", "immature")},
     "capelin_summer_weight": Pool((2, 3), 0.01, 10),
     "capelin_growth": Pool((), -5, 5),
+    "capelin_number": crowding.NUMBER,
     "recorded_capelin_noise": Pool(tuple(range(8)), recorded=True),
     "recorded_immature_catch": Pool(tuple(10 * quarter + age for quarter in _QUARTERS for age in _AGES), recorded=True),
     "recorded_catch_time": Pool(_QUARTERS, recorded=True),
@@ -64,11 +67,20 @@ class Past(StockPast):
     noise: np.ndarray
     mortality: float
 
+    def _number(self) -> np.ndarray:
+        """At the start of each pool year."""
+        return self.series["capelin_number"].sum(axis=0)[:-1]
+
+    def size_cases(self) -> dict[str, Cases]:
+        sizes = {name: x[..., 1:] for name, x in zip(FISH, self.rows.fish, strict=True) if name in crowding.SUBMODELS}
+        return crowding.size_cases(sizes, self._number(), np.ones_like(self._fed))
+
     def pools(self, curves: Curves, residuals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The fish of a pool year are those of the survey that ends it."""
         fish, catches, noise = jax.tree.map(lambda x: x[..., 1:], (self.rows.fish, self.rows.catches, self.noise))
         return super().pools(curves, residuals) | {
             **dict(zip(FISH, fish, strict=True)),
+            "capelin_number": self._number(),
             "capelin_residual_mortality": np.full(len(fish.growth), self.mortality),
             "capelin_recruitment_residual": np.zeros(len(fish.growth)),
             "recorded_capelin_noise": noise,

@@ -13,6 +13,7 @@ from jax import Array
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost.dynamics import WINTER, WINTER_CATCH
 from bifrost_fit.models.bifrost.inputs import CodYear
+from bifrost_fit.models.bifrost.projection.crowding import crowded
 from bifrost_fit.models.bifrost.projection.stocks import Constants, Year, cod_as_seen, cod_year, foreseen, herring_year
 from bifrost_fit.models.bifrost.projection.submodels import YOUNG_HERRING, CodForm
 from bifrost_fit.models.bifrost.state_space import seasons
@@ -114,7 +115,9 @@ class StateSpaceDynamics:
             WINTER_CATCH[WINTER, None] * year.recorded("winter_catch", quota),
         )
         before = Row(state.fish, hunters, state.young_herring, catches, None)
-        row = Row(Capelin(*(pools[name] for name in FISH)), hunters_of(p, cod), young, catches, None)
+        numbers = year.beside("capelin_number", jnp.exp(state.capelin[NUMBERS]).sum(axis=0))
+        fish = Capelin(*(crowded(arrays.curves.capelin_sizes, name, pools[name], *numbers) for name in FISH))
+        row = Row(fish, hunters_of(p, cod), young, catches, None)
         normal = year.recorded("capelin_noise", jax.random.normal(keys[1], (len(state.capelin), 1)))
         given = state.capelin, before, row, pools["capelin_residual_mortality"], pools["capelin_recruitment_residual"]
         capelin, series = _by_lane(partial(_capelin_year, p))(normal, given)
