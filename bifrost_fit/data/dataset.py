@@ -19,7 +19,7 @@ from bifrost_fit.data.gathering import ABOUT, READABLE, Gathering, table_files
 from bifrost_fit.data.problems import Problem, Report, folded
 from bifrost_fit.data.tables import names
 from bifrost_fit.data.tables.assembly import years_of
-from bifrost_fit.data.tables.plausibility import review
+from bifrost_fit.data.tables.plausibility import Reviews, review
 from bifrost_fit.data.tables.schema import LAST_YEAR, TABLES
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -35,7 +35,7 @@ class Data(Mapping[str, pd.DataFrame]):
     and each gap filled and assumption made, and ``simulated`` marks tables that are not observations.
     """
 
-    __slots__ = ("_findings", "_folder", "_hash", "_notes", "_remarks", "_simulated", "_source", "_tables")
+    __slots__ = ("_findings", "_folder", "_hash", "_notes", "_remarks", "_reviews", "_simulated", "_source", "_tables")
 
     def __init__(
         self,
@@ -50,13 +50,21 @@ class Data(Mapping[str, pd.DataFrame]):
         checked, remarks, _ = _load(tables)
         self._fill(checked, source, [notes] if isinstance(notes, str) else notes, remarks, simulated)
 
-    def _fill(self, tables: Tables, source: str, notes: Sequence[str], remarks: Remarks, simulated: bool) -> "Data":
+    def _fill(
+        self,
+        tables: Tables,
+        source: str,
+        notes: Sequence[str],
+        remarks: Remarks,
+        simulated: bool,
+        earlier: Reviews | None = None,
+    ) -> "Data":
         self._tables = {name: tables[name] for name in TABLES if name in tables}
         self._source, self._simulated, self._hash = str(source), bool(simulated), ""
         self._folder: Path | None = None  # where the files were, for those that belong with them
         # Warnings about the content are found afresh for each set of tables, so they go when their cause does.
         report = Report()
-        review(self._tables, report, {})
+        self._reviews = review(self._tables, report, {}, earlier)
         self._findings, self._remarks = tuple(report.problems), tuple(dict.fromkeys(remarks))
         warned = {notice.message for notice in self.warnings}
         self._notes = tuple(note for note in dict.fromkeys(map(str, notes)) if note not in warned)
@@ -140,12 +148,17 @@ class Data(Mapping[str, pd.DataFrame]):
         checked, remarks, _ = _load({name: frame for name, frame in tables.items() if frame is not None})
         kept = {name: frame for name, frame in self._tables.items() if name not in tables}
         remarks = [*(remark for remark in self._remarks if remark[0] not in tables), *remarks]
-        return self._beside(_of({**kept, **checked}, self.source, self._notes, remarks, self.simulated))
+        return self._beside(_of({**kept, **checked}, self.source, self._notes, remarks, self.simulated, self._reviews))
 
     def _relabelled(self, source: str, part: "Data") -> "Data":
         """With another source, and the warnings met in reading a part of it. A simulated part marks the whole."""
         return _of(
-            self._tables, source, self._notes, [*self._remarks, *part._remarks], self.simulated or part.simulated
+            self._tables,
+            source,
+            self._notes,
+            [*self._remarks, *part._remarks],
+            self.simulated or part.simulated,
+            self._reviews,
         )
 
     def _beside(self, other: "Data") -> "Data":
@@ -217,9 +230,11 @@ def _without_blank_options(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     return frame.drop(columns=blank).reset_index(drop=True)
 
 
-def _of(tables: Tables, source: str, notes: Sequence[str], remarks: Remarks, simulated: bool) -> Data:
+def _of(
+    tables: Tables, source: str, notes: Sequence[str], remarks: Remarks, simulated: bool, earlier: Reviews | None = None
+) -> Data:
     """Data from tables that are in normal form already."""
-    return Data.__new__(Data)._fill(tables, source, notes, remarks, simulated)
+    return Data.__new__(Data)._fill(tables, source, notes, remarks, simulated, earlier)
 
 
 def _load(source: Source) -> tuple[Tables, Remarks, dict[str, Any]]:

@@ -76,8 +76,8 @@ class Projection(Stored, Shown):
             raise InputError(f"max_risk = {max_risk!r} cannot be used. Give a share of years, such as 0.05.")
         summary = self.summary()
         rows = summary[summary["stock"] == stock].set_index("rule")
-        safe = [rows.iloc[group].query(f"risk <= {max_risk}") for group in self._rivals(stock)]
-        return rows.loc[[group["yield"].idxmax() for group in safe if len(group)]].reset_index()
+        safe = [rows["yield"].where(rows["risk"] <= max_risk).iloc[group] for group in self._rivals(stock)]
+        return rows.loc[[group.idxmax() for group in safe if group.count()]].reset_index()
 
     def best_by_replicate(self, stock: str) -> pd.DataFrame:
         """The rule with the highest yield of a stock in each random sequence, for each way of fishing the others."""

@@ -8,6 +8,7 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.storage import hdf5
 from bifrost_fit.storage.frames import json_text
 
 FORMAT = "bifrost-fit"
@@ -64,12 +66,29 @@ def file_bytes(records: Mapping[str, Any], groups: Mapping[str, xr.Dataset], ver
     """The content of a file. It is made in memory, so that a full disk is an ordinary error."""
     attributes = {name: json_text(records[name]) for name in _JSON}
     root = {"format": FORMAT, "format_version": version, **attributes, "sha256": content_digest(groups, attributes)}
+    if all(map(hdf5.is_plain, groups.values())):
+        return hdf5.written(root, groups)
     encoding = {
-        f"/{group}": {name: _packed(array) for name, array in dataset.items() if array.size > 500}
+        f"/{group}": {name: _packed(array) for name, array in dataset.items() if array.size > hdf5.LARGE}
         for group, dataset in groups.items()
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
     return bytes(tree.to_netcdf(None, engine="h5netcdf", encoding=encoding))
+
+
+def _opened(content: bytes) -> tuple[dict[str, Any], dict[str, xr.Dataset], bool]:
+    """The attributes, the groups, and whether they match their checksum. That also vouches for the short cut."""
+
+    def checked(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Any:
+        whole = {"sha256", *_JSON} <= set(attributes) and attributes["sha256"] == content_digest(groups, attributes)
+        return attributes, groups, whole
+
+    with suppress(Exception):
+        if (found := checked(*hdf5.opened(content)))[-1]:
+            return found
+    with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+        groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+        return checked({str(name): value for name, value in tree.attrs.items()}, groups)
 
 
 def read_file(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
@@ -81,12 +100,9 @@ def read_file(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). {remedy}.") from None
     damaged = InputError(f"{path}: this is not a whole bifrost-fit file. Restore it from a copy, or run the fit again.")
     try:
-        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
-            attributes = {str(name): value for name, value in tree.attrs.items()}
-            groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+        attributes, groups, whole = _opened(content)
         version = int(attributes["format_version"])
         newer = attributes["format"] == FORMAT and version > FORMAT_VERSION
-        whole = not newer and attributes["sha256"] == content_digest(groups, attributes)
     except Exception as error:  # HDF5 reports damage through many kinds of exception
         raise damaged from error
     if newer:

@@ -72,6 +72,8 @@ class Winters(NamedTuple):
     """These two are of the maturing fish."""
     run: Callable[[Array], tuple[Array, Array]]
     """From a catch to the spawners, which are below 0 if it is more than there is; and what cod eat in each month."""
+    aimed: Callable[[Array, Array], Array] | None = None
+    """From a catch and a target to the spawners, at the rates of a winter that ends on the target. It is cheaper."""
 
 
 class Forecast(Protocol):

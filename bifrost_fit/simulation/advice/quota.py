@@ -28,7 +28,8 @@ _POINTS = {"lower_kt": 0.05, "lower_quartile_kt": 0.25, "median_kt": 0.5, "upper
 def _critical(forecast: Forecast, arrays: Any, draws: Any, limit: Array) -> Array:
     """For each draw: the catch that leaves the limit, and the spawning stock with no catch."""
     winters = forecast(arrays, draws)
-    catch = largest_catch(lambda catch: winters.run(catch)[0], limit, 2 * winters.january)
+    aimed = winters.aimed or (lambda catch, _: winters.run(catch)[0])
+    catch = largest_catch(lambda catch: aimed(catch, limit), limit, 2 * winters.january)
     return jnp.stack([catch, winters.run(jnp.zeros_like(catch))[0].clip(0.0)])
 
 

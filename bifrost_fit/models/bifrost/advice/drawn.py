@@ -48,8 +48,20 @@ class Draw(NamedTuple):
 
 
 def mapped(
-    known: Known, draws: dict[str, Any], autumn: Callable[[Draw], Any], winter: Callable[[Any, Array], Any]
+    known: Known,
+    draws: dict[str, Any],
+    autumn: Callable[[Draw], Any],
+    winter: Callable[..., Any],
+    *,
+    aims: bool = False,
 ) -> Winters:
-    """A batch of winters. `autumn` gives the first three fields of one, and what `winter` needs beside the catches."""
+    """A batch of winters. `autumn` gives the first three fields of one, and what `winter` needs beside the catches.
+
+    A `winter` that `aims` also takes the spawners whose rates it is to use.
+    """
     (total, october, january), rest = jax.vmap(lambda drawn: autumn(Draw.of(known, drawn)), -1)(draws)
-    return Winters(total, october, january, lambda x: jax.vmap(winter, 0, -1)(rest, x[:, None] * known.split))
+
+    def run(catch: Array, *target: Array) -> Any:
+        return jax.vmap(lambda *given: winter(*given, *target), 0, -1)(rest, catch[:, None] * known.split)
+
+    return Winters(total, october, january, run, (lambda catch, target: run(catch, target)[0]) if aims else None)

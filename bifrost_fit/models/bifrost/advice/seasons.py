@@ -82,12 +82,11 @@ def _sure(draws: dict[str, Any], estimates: dict[str, float]) -> dict[str, Any]:
         return np.median(leaf, axis=-1, keepdims=True) if leaf.dtype.kind == "f" else np.zeros(1, int)
 
     varying = {name: x for name, x in draws.items() if any(np.ptp(leaf, axis=-1).any() for leaf in jax.tree.leaves(x))}
-    sure = jax.tree.map(middle, varying)
-    if "parameters" in sure:
-        sure["parameters"] |= {
-            name: np.array([x]) for name, x in estimates.items() if np.ptp(draws["parameters"].get(name, 0))
+    if drawn := varying.get("parameters"):
+        varying["parameters"] = {
+            name: np.array([estimates[name]]) if name in estimates and np.ptp(x) else x for name, x in drawn.items()
         }
-    return sure
+    return jax.tree.map(middle, varying)
 
 
 def prospect(fitted: Fitted, request: Request, basis: Basis, notices: list[Notice]) -> Prospect:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.models.common import capelin
@@ -65,16 +64,16 @@ def _stretched(sizes: Sizes, number: np.ndarray, total: float, maturing: float, 
     """One year's sizes, made to give these Mt."""
     by_length = (sizes.biomass * number[:, None]).sum(axis=(0, 1))
 
-    def excess(stretch: float) -> float:
-        long_enough = np.clip((sizes.length - MATURING_CM / stretch) / _GROUP_CM + 0.5, 0, 1)
-        return float(by_length @ long_enough - by_length.sum() * maturing / total)
-
-    if not excess(_STRETCH[0]) < 0 < excess(_STRETCH[1]):
+    # The share above a cut is a broken line in the cut, which bends at the ends of the length groups.
+    cuts = np.unique([sizes.length - _GROUP_CM / 2, sizes.length + _GROUP_CM / 2])[::-1]
+    above = np.clip((sizes.length - cuts[:, None]) / _GROUP_CM + 0.5, 0, 1) @ by_length / by_length.sum()
+    stretch = MATURING_CM / np.interp(maturing / total, above, cuts)
+    if not (0 < maturing < total and _STRETCH[0] < stretch < _STRETCH[1]):
         raise InputError(
             f"{place}: no likely lengths make {maturing / total:.0%} of the biomass of these ages "
             f"{MATURING_CM:g} cm or longer. Check the numbers and the two biomasses."
         )
-    return Sizes(sizes.length * brentq(excess, *_STRETCH), sizes.share, sizes.biomass * total / by_length.sum())
+    return Sizes(sizes.length * stretch, sizes.share, sizes.biomass * total / by_length.sum())
 
 
 def surveys(by_length: pd.DataFrame, by_age: pd.DataFrame | None, years: np.ndarray, place: str) -> Surveys:

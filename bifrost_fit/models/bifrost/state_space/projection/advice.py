@@ -51,13 +51,14 @@ class StateSpaceForecast:
             amounts = (number * fish.weight()).sum(), found.maturing, january
             return amounts, (p, january, hunters_of(p, draw.next_cod)[:, 0], draw.mortality)
 
-        def winter(given: Any, catches: Array) -> tuple[Array, Array]:
+        def winter(given: Any, catches: Array, spawners: Array | None = None) -> tuple[Array, Array]:
             p, january, hunters, mortality = given
-            spawners = seasons.spawning_stock(p, january + 1e-12, catches, hunters, mortality)
+            if spawners is None:
+                spawners = seasons.spawning_stock(p, january + 1e-12, catches, hunters, mortality)
             found = seasons.winter(p, spawners, catches, hunters, mortality)
             return (january - found.caught) / found.gain, found.eaten
 
-        return mapped(arrays, draws, autumn, winter)
+        return mapped(arrays, draws, autumn, winter, aims=True)
 
 
 def _to(table: pd.DataFrame, year: int) -> Any:
