@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -26,13 +27,17 @@ def in_process(command: Sequence[Any], **environment: str) -> tuple[float, float
     """Run a command to its end. Returns its seconds, its peak memory in GB, and what it printed."""
     environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     began = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, text=True
-    ) as child:
+    with (
+        tempfile.TemporaryFile("w+") as errors,
+        subprocess.Popen(
+            list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, stderr=errors, text=True
+        ) as child,
+    ):
         printed = child.stdout.read() if child.stdout else ""
         _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{command[:2]} failed:\n{printed}")
+        if status:
+            errors.seek(0)
+            sys.exit(f"{command[:2]} failed:\n{printed}{errors.read()}")
     return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, printed
 
 

@@ -98,7 +98,11 @@ def in_a_loop(form: Form, point: Any, guess: Any, task: Task, arrays: Any, turns
 
 def gradient_seconds(function: Any, fit: bf.Fit, task: Task, points: np.ndarray) -> float:
     """One call from Python for each point, with the inner solve started from the last, as on the TMB side."""
-    program, form, fixed = Program(function), Form.of(fit.model), jax.device_put((task, fit.model.arrays, 1))
+    program, form, fixed = (
+        Program(function),
+        Form.of(fit.model).simplest(task),
+        jax.device_put((task, fit.model.arrays, 1)),
+    )
 
     def sweep() -> None:
         guess = fit.model.kernel.no_guess(fit.model.arrays)

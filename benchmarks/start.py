@@ -20,8 +20,9 @@ def main(folder: Path) -> None:
     report, targets = Path(os.environ["BIFROST_SOURCES"]) / "stox" / "abundance_2016.txt", Targets()
 
     def twice(*arguments: Any) -> tuple[float, float, float]:
-        """Seconds and GB of the first process, and seconds of a later one."""
-        runs = [in_process([sys.executable, *arguments], BIFROST_CACHE=str(folder / "cache")) for _ in range(4)]
+        """Seconds and GB of the first process, and seconds of a later one. Each advice is new, and so is drawn."""
+        commands = [[sys.executable, *arguments, *["--seed", seed] * ("advise" in arguments)] for seed in range(4)]
+        runs = [in_process(command, BIFROST_CACHE=str(folder / "cache")) for command in commands]
         return *runs[0][:2], min(run[0] for run in runs[1:])
 
     imports = twice("-c", "import jax, optax, pandas, xarray")[2]

@@ -1,6 +1,8 @@
 """The command line: argument parsing and printing only. Commands import what they need when they run."""
 
+import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -43,6 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     if arguments is None:  # the process is ours, and short
         gc.set_threshold(200_000)
+        atexit.register(gc.freeze)  # so that Python does not search all objects for cycles as it ends
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # its idle threads would spin, and slow ours
     try:
         return app(sys.argv[1:] if arguments is None else list(arguments), exit_on_error=False, print_error=False) or 0
     except CycloptsError as error:

@@ -1,7 +1,9 @@
 """What tells one state of the code from another. The package's version number does not."""
 
 import hashlib
+import os
 import sys
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,17 +13,24 @@ from bifrost_fit.core.resources import shipped
 _LIBRARIES = ("jax", "jaxlib", "numpy", "optax", "pandas", "scipy")
 
 
+def _sources(folder: str | Path, lead: str = "") -> Iterator[tuple[str, str]]:
+    """The name within a folder, and the path, of each file of code or tables. pathlib's walk takes thrice as long."""
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if entry.name.startswith(".") or entry.name in ("_shipped", "__pycache__"):
+            continue
+        if entry.is_dir():
+            yield from _sources(entry.path, f"{lead}{entry.name}/")
+        elif entry.name.endswith((".py", ".csv", ".toml")):
+            yield lead + entry.name, entry.path
+
+
 @cache
 def source_digest() -> str:
     """Of the package's code and tables, as first seen by this process: the same in a wheel and with any line ends."""
     digest = hashlib.sha256()
-    for folder in (Path(__file__).parents[1], shipped("data")):
-        found = {path.relative_to(folder).parts: path for path in folder.rglob("*")}
-        for parts, path in sorted(found.items()):
-            hidden = any(part.startswith(".") or part == "_shipped" for part in parts)
-            if path.suffix in (".py", ".csv", ".toml") and not hidden:
-                content = hashlib.sha256(b"\n".join(path.read_bytes().splitlines())).hexdigest()
-                digest.update(f"{'/'.join(parts)} {content}\n".encode())
+    for name, path in (*_sources(Path(__file__).parents[1]), *_sources(shipped("data"))):
+        content = hashlib.sha256(b"\n".join(Path(path).read_bytes().splitlines())).hexdigest()
+        digest.update(f"{name} {content}\n".encode())
     return digest.hexdigest()
 
 

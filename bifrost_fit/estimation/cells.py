@@ -6,8 +6,8 @@ from functools import partial
 import jax
 import numpy as np
 import pandas as pd
+import scipy  # its parts load when they are first used
 from jax import Array
-from scipy.special import ndtri
 
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.modelling.protocol import Model, Term
@@ -50,17 +50,17 @@ def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.
         year, group = cell_groups(cell_labels(model, name, mask))
         rank = below + random.uniform(size=len(year)) * (through - below)
         columns = {
-            "term": name,
+            "term": np.full(len(year), name),
             "year": year,
-            "group": group,
+            "group": np.array(group, str),
             "observed": np.asarray(terms[name].observed)[mask],
             "fitted": fitted,
-            "unit": cells.unit,
-            "residual": ndtri(np.clip(rank, 1e-15, 1 - 1e-15)) if ahead is None else ahead[name][mask],
+            "unit": np.full(len(year), cells.unit),
+            "residual": scipy.special.ndtri(np.clip(rank, 1e-15, 1 - 1e-15)) if ahead is None else ahead[name][mask],
             "log_likelihood": log_density,
         }
-        parts.append(pd.DataFrame(columns))
-    return pd.concat(parts, ignore_index=True)
+        parts.append(columns)
+    return pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
 
 
 def split_series(model: Model, flat: np.ndarray) -> dict[str, np.ndarray]:

@@ -152,6 +152,19 @@ def advance(form: Form, task: Task, arrays: Any, frame: Frame, search: Search) -
     return advance_by(evaluate, task, frame, search, form.has_states)
 
 
+def advance_with(
+    value: Array, gradient: Array, inner: tuple[Array, Any], task: Task, frame: Frame, search: Search, *, costly: bool
+) -> Search:
+    """As `advance_by`, where the trial's point is evaluated already."""
+    return advance_by(
+        lambda point: (value + (gradient * (point - jax.lax.stop_gradient(point))).sum(), inner),
+        task,
+        frame,
+        search,
+        costly,
+    )
+
+
 def advance_by(evaluate: Callable[[Array], Any], task: Task, frame: Frame, search: Search, costly: bool) -> Search:
     """`evaluate` gives the objective at a point, with the error and the solution of its inner solve."""
     trial = search.trial

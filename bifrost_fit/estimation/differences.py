@@ -14,12 +14,14 @@ from jax import Array
 
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
-from bifrost_fit.estimation.laplace.mode import Mode
+from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, Form, Task, flat_series, objective
 from bifrost_fit.modelling.protocol import Term
 
 STEP = 2e-6
 """On the working scale."""
+ROUGH = 0.01
+"""A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
 LANCZOS_STEPS = 12
 
 
@@ -40,7 +42,13 @@ class Slope(NamedTuple):
         return xp.where(xp.asarray(self.residual) <= INNER_TOLERANCE, parts, xp.nan)
 
 
-def slope(form: Form, point: Array, task: Task, arrays: Any, guess: Mode) -> Slope:
+def settled(form: Form, point: Array, task: Task, arrays: Any, guess: Mode) -> Settled:
+    """The first half of an evaluation, for `slope` to take in place of a guess."""
+    joint = Joint.of(form.kernel, form.by_name(task.to_values(point, jnp)), form.weighted(arrays, task.weights))
+    return Settled(*find_mode(joint, guess))
+
+
+def slope(form: Form, point: Array, task: Task, arrays: Any, guess: Mode | Settled) -> Slope:
     """The one evaluation that a whole fit is made of."""
     (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(form, point, task, arrays, guess)
     found = score.evaluation
@@ -68,6 +76,18 @@ def steps(task: Task, point: Any, xp: Any) -> Any:
 def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
     """The derivative, to second order, from the values at one step and at two."""
     return (4 * (one - centre) - (two - centre)) / (2 * step)
+
+
+def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, two: Callable[[], Any]) -> np.ndarray:
+    """For each parameter, the derivative of values that begin with the gradient. They are known at the centre and at
+    one step along each free parameter. Second steps are asked for only if the Hessian needs them."""
+    free, rows = np.flatnonzero(task.free), np.zeros((len(step), len(centre)))
+    rows[free] = (one - centre) / step[free, None]
+    if free.size and np.isfinite(hessian := rows[np.ix_(free, free)]).all():
+        least = np.abs(np.linalg.eigvalsh(hessian + hessian.T)).min() / 2
+        if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least:
+            rows[free] = rates(centre, one, two(), step[free, None])
+    return rows
 
 
 def sketched(along: Callable[[np.ndarray], np.ndarray], task: Task, gradient: np.ndarray) -> np.ndarray | None:

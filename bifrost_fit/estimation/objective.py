@@ -27,6 +27,8 @@ class Form(NamedTuple):
 
     kernel: Any
     names: tuple[str, ...]
+    constants: tuple[tuple[str, float], ...] = ()
+    """Parameters whose values are compiled in."""
 
     @classmethod
     def of(cls, model: Model) -> "Form":
@@ -35,7 +37,13 @@ class Form(NamedTuple):
 
     def by_name(self, values: Array) -> dict[str, Array]:
         """A vector in table order, as a kernel takes it."""
-        return dict(zip(self.names, jnp.unstack(values), strict=True))
+        return dict(zip(self.names, jnp.unstack(values), strict=True)) | dict[str, Any](self.constants)
+
+    def simplest(self, task: "Task") -> "Form":
+        """With the kernel's `usual` values as constants, if the task fixes them all so: one of two forms."""
+        usual = getattr(self.kernel, "usual", {})
+        held = dict(zip(self.names, np.where(task.free, np.nan, task.values), strict=True))
+        return self._replace(constants=tuple(usual.items()) * all(held[name] == x for name, x in usual.items()))
 
     @property
     def has_states(self) -> bool:
@@ -47,6 +55,10 @@ class Form(NamedTuple):
         if self.has_states:
             return integrated(self.kernel, self.by_name(values), arrays, guess)
         return self.kernel.evaluate(self.by_name(values), arrays, guess)
+
+    def weighted(self, arrays: Any, weights: Array) -> Any:
+        """With states, a term of weight 0 is masked."""
+        return arrays._replace(mask=self.kernel.kept(arrays.mask, weights > 0)) if self.has_states else arrays
 
     def first_guess(self, arrays: Any, states: Any = None) -> Any:
         """What the inner solve starts from: these states, or else nothing."""
@@ -144,9 +156,7 @@ def prior_penalty(task: Task, values: Array) -> Array:
 def objective(form: Form, point: Array, task: Task, arrays: Any, guess: Any = None) -> tuple[Array, Score]:
     """Terms + prior + pull."""
     values = task.to_values(point, jnp)
-    if form.has_states:
-        arrays = arrays._replace(mask=form.kernel.kept(arrays.mask, task.weights > 0))
-    evaluation = form.evaluate(values, arrays, guess)
+    evaluation = form.evaluate(values, form.weighted(arrays, task.weights), guess)
     terms = evaluation.by_term()
     terms = terms if form.has_states else jnp.where(task.weights > 0, task.weights * terms, 0.0)
     score = Score(terms, prior_penalty(task, values), evaluation)

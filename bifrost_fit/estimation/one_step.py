@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy  # its parts load when they are first used
 from jax import Array
-from scipy import linalg, special
 
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
@@ -93,7 +93,7 @@ def _filtered(
     Each is given all that came before it; but the cells of a composition, which are marked, not each other.
     """
     size = first.slope.shape[1]
-    flat = linalg.null_space(first.slope) if len(first.slope) else np.eye(size)
+    flat = scipy.linalg.null_space(first.slope) if len(first.slope) else np.eye(size)
     covariance = np.linalg.inv(first.slope.T @ first.slope + flat @ flat.T / wide)
     mean = -covariance @ first.slope.T @ first.score
     for year, groups in enumerate(years):
@@ -143,7 +143,7 @@ def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, 
             residual = (score + mean) / np.sqrt(1 + variance)
         else:
             below, through = jax.device_get(_ranks(None, term, -mean / root, np.sqrt(variance) / root))
-            residual = special.ndtri(
+            residual = scipy.special.ndtri(
                 np.clip(below + random.uniform(size=mean.shape) * (through - below), 1e-15, 1 - 1e-15)
             )
         residuals[name] = np.where(1 + wider > 1.2 * (1 + variance), np.nan, residual)

@@ -1,7 +1,7 @@
 """Fits of a model with states, steered from Python.
 
 An evaluation takes far longer than a call, so nothing is lost. The model is compiled once for the search and the
-Hessian together, and the Hessian's rows can run on all cores.
+Hessian together, in two halves side by side, and the Hessian's rows can run on all cores.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,17 +17,16 @@ from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.threads import shared_pool
 from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
-from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_by, begin_with, finish
+from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_with, begin_with, finish
 from bifrost_fit.estimation.differences import Slope
 from bifrost_fit.estimation.laplace.joint import Joint
-from bifrost_fit.estimation.laplace.mode import Mode
+from bifrost_fit.estimation.laplace.mode import Mode, Settled
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, SKETCH, Form, Task
 
-ROUGH = 0.01
-"""A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
 _LEAST_INFORMATION = 2.0
 _MOST_RESTARTS = 2
 
+_settled = Program(differences.settled)
 _slope = Program(differences.slope)
 _given_states = Program(differences.given_states, whole_loops=False)
 
@@ -56,20 +55,36 @@ def _begun(_: None, task: Task) -> tuple[Search, Array]:
 def _advanced(_: None, task: Task, search: Search, found: tuple[Array, Array, Array]) -> tuple[Search, Array, Descent]:
     """The search holds the number of the evaluation whose solution it keeps."""
     (value, gradient, residual), frame = found, Frame.of(task)
-
-    def tangent(point: Array) -> Any:
-        return value + (gradient * (point - jax.lax.stop_gradient(point))).sum(), (residual, search.evaluations)
-
-    search = advance_by(tangent, task, frame, search, costly=True)
+    search = advance_with(value, gradient, (residual, search.evaluations), task, frame, search, costly=True)
     return search, frame.point(search.trial), finish(frame, search, task)
 
 
 def evaluator(form: Form, task: Task, arrays: Any, guess: Mode) -> Callable[[Any, Mode], Slope]:
     """``evaluate(point, guess)``."""
     task, arrays = jax.device_put((task._replace(states=None), arrays))
-    compiling = _slope.prepare(form, task.values, task, arrays, guess)
+    slope = _slope.prepare(form, task.values, task, arrays, Settled(guess, np.zeros(())))  # type: ignore[arg-type]
+    settled = _settled.prepare(form, task.values, task, arrays, guess)
     _given_states.prepare(form, task.values, arrays, guess)
-    return lambda point, guess: compiling.result()(point, task, arrays, guess)
+    return lambda point, guess: slope.result()(point, task, arrays, settled.result()(point, task, arrays, guess))
+
+
+def state_slopes(form: Form, task: Task, arrays: Any) -> tuple[Settled, np.ndarray]:
+    """The most likely states at a task's start, and their derivatives by parameter. It needs no gradient."""
+    point, guess = task.start(), form.first_guess(arrays, task.states)
+    step, fixed = differences.steps(task, point, np), jax.device_put((task._replace(states=None), arrays))
+    centre = jax.device_get(_settled(form, point, *fixed, guess))
+    slopes = np.zeros((len(point), *centre.mode.states.shape))
+
+    def moved(place: int) -> np.ndarray:
+        mode, error = _settled(form, point + np.diag(step)[place], *fixed, centre.mode)
+        return np.where(
+            float(error) <= INNER_TOLERANCE, (np.asarray(mode.states) - centre.mode.states) / step[place], np.nan
+        )
+
+    free = np.flatnonzero(task.free & (centre.error <= INNER_TOLERANCE))
+    for place, slope in zip(free, shared_pool().map(moved, free), strict=True):
+        slopes[place] = slope
+    return centre, slopes
 
 
 def _descend(form: Form, task: Task, arrays: Any) -> Descent:
@@ -119,10 +134,8 @@ class Stepwise:
     def __init__(self, *, alone: bool = False) -> None:
         self._alone = alone
 
-    def rates(
-        self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode, *, rough: bool = False
-    ) -> tuple[Slope, np.ndarray]:
-        """As `differences.all_rates`. Second steps are taken only if the Hessian needs them, unless it is `rough`."""
+    def _rates(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode) -> tuple[Slope, np.ndarray]:
+        """As `differences.all_rates`."""
         evaluate, step = evaluator(form, task, arrays, guess), differences.steps(task, point, np)
         centre, free = evaluate(point, guess), np.flatnonzero(task.free)
         base = centre.moving(np)
@@ -143,19 +156,13 @@ class Stepwise:
             points = point + times * np.diag(step)[free]
             return np.array(self._each(lambda point: evaluate(point, centre.mode).moving(np), points))
 
-        one = moved(1)
-        rows[free] = (one - base) / step[free, None]
-        if not rough and np.isfinite(hessian := rows[np.ix_(free, free)]).all():
-            least = np.abs(np.linalg.eigvalsh(hessian + hessian.T)).min() / 2
-            if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least:
-                rows[free] = differences.rates(base, one, moved(2), step[free, None])
-        return centre, rows
+        return centre, differences.all_rows(task, step, base, moved(1), lambda: moved(2))
 
     def _each(self, work: Callable[[Any], Any], pieces: Iterable[Any]) -> list[Any]:
         return list(map(work, pieces) if self._alone else shared_pool().map(work, pieces))
 
     def _curvature(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode) -> Curvature:
-        centre, rows = self.rates(form, task, arrays, point, guess)
+        centre, rows = self._rates(form, task, arrays, point, guess)
         return Curvature.of_rates(centre, rows, *_given_states(form, task.to_values(point), arrays, centre.mode))
 
     def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:

@@ -10,6 +10,7 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.curvature import Curvature, curvature
 from bifrost_fit.estimation.descent import Descent, descend
 from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.probing import Probing
 from bifrost_fit.estimation.stepwise import Stepwise
 
 
@@ -42,4 +43,6 @@ class OneByOne:
 
 def one_by_one(form: Form, *, alone: bool = False) -> Strategy:
     """The plainest way for this form. With `alone`, it keeps to the calling thread."""
-    return Stepwise(alone=alone) if form.has_states else OneByOne()
+    if form.has_states:
+        return Stepwise(alone=alone)
+    return Probing() if getattr(form.kernel, "large", False) else OneByOne()

@@ -69,7 +69,11 @@ class Evaluation(NamedTuple):
 
 
 class Kernel(Protocol):
-    """The pure functions of a model. Equal kernels share their compiled programs."""
+    """The pure functions of a model. Equal kernels share their compiled programs.
+
+    One that sets ``large = True`` gets its Hessian from differences of the gradient, which halves the time to compile.
+    It may also name the `usual` values of parameters that are seldom changed: a fit that keeps them runs simpler code.
+    """
 
     def evaluate(self, parameters: Values, arrays: Any, guess: Any = None) -> Evaluation:
         """Likelihood terms and derived series. `guess` is an earlier `solution`, `no_guess`, or None."""

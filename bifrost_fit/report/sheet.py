@@ -47,6 +47,8 @@ def _table(columns: dict[str, pd.Series]) -> Table:
 def _tables(advice: Advice) -> dict[str, Table]:
     way, options, costs, surveys = (advice.tables()[name] for name in ("way", "options", "costs", "surveys"))
     risks = {f"Risk, {name[5:]} errors": x for name, x in options.items() if name.startswith("risk_")}
+    caught = way["stage"] == "caught"  # rounded down, as the advice is
+    way.loc[caught, way.columns[1:]] = (way.loc[caught, way.columns[1:]] + 1e-9) // 1
     spread = {"Mean": way["mean_kt"], "Median": way["median_kt"], "5%": way["lower_kt"], "95%": way["upper_kt"]}
     ages = {
         f"Age {name[4]}{'+' * ('plus' in name)}": x for name, x in surveys.tail(6).items() if name.startswith("age")

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,6 +52,10 @@ class Projection(Stored, Shown):
 
     def summary(self) -> pd.DataFrame:
         """One row for each rule and stock. Each statistic is followed by its Monte Carlo error, as NAME_se."""
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
         found = {name: statistics.mean_and_error(self._values(name)) for name in statistics.STATISTICS}
         found["collapse_length"] = statistics.collapse_length(self._values("risk"), self._values("collapses"))
         stocks = pd.DataFrame({"stock": self.dataset["stock"].to_numpy(), "replay": self._verdicts()})

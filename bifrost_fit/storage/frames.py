@@ -23,7 +23,7 @@ def frame_to_dataset(frame: pd.DataFrame, dimension: str = "row") -> xr.Dataset:
 
 def dataset_to_frame(dataset: xr.Dataset, dimension: str = "row") -> pd.DataFrame:
     """The variables along `dimension` alone, as a table."""
-    along = {str(name): array for name, array in dataset.data_vars.items() if array.dims == (dimension,)}
+    along = {str(name): x for name in dataset.data_vars if (x := dataset.variables[name]).dims == (dimension,)}
     columns = {name.replace(_SLASH, "/"): array.to_numpy() for name, array in along.items()}
     return pd.DataFrame({name: x.tolist() if x.dtype.kind in "OU" else x for name, x in columns.items()})
 

@@ -75,7 +75,7 @@ def _fill(group: Any, dataset: xr.Dataset, numbers: Iterator[int]) -> None:
     for name, (dims, values, attributes) in encoded.items():
         if name in dataset.data_vars and (own := [str(x) for x in labels if labels[x] <= set(dims)]):
             attributes, unused = attributes | {"coordinates": " ".join(sorted(own))}, unused - set(own)
-        zipped = {"compression": "gzip", "shuffle": False} if name in packed else {}
+        zipped = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if name in packed else {}
         made[name] = group.create_dataset(name, data=values, track_order=True, **zipped)
         _label(made[name], attributes)
     ids = {}

@@ -13,7 +13,7 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from bifrost_fit.estimation.laplace.joint import Joint
-from bifrost_fit.estimation.laplace.mode import Mode, find_mode
+from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
 from bifrost_fit.estimation.laplace.tridiagonal import Factor
 from bifrost_fit.modelling.chain import Chain, Years
 from bifrost_fit.modelling.protocol import Evaluation, Values
@@ -37,9 +37,8 @@ def integrated(kernel: Chain, parameters: Values, arrays: Years, guess: Any = No
     """The terms and series at the most likely states, with the likelihood in `totals`."""
     joint = Joint.of(kernel, parameters, arrays)
     still = Joint(kernel, *stop_gradient((joint.shared, joint.years)))
-    mode, error = find_mode(
-        still, Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess)
-    )
+    guess = Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess)
+    mode, error = guess if isinstance(guess, Settled) else find_mode(still, guess)
     factor = gaussian(still, mode)
     states = mode.states - mode.factor.solve(_slope_of(jax.grad(joint.tilted)(mode.states)))
 

@@ -35,6 +35,13 @@ class Mode(NamedTuple):
         return cls(states, Factor(zeros, zeros))
 
 
+class Settled(NamedTuple):
+    """What `find_mode` gives."""
+
+    mode: Mode
+    error: Array
+
+
 class _Walk(NamedTuple):
     states: Array
     value: Array

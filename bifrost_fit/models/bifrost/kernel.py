@@ -1,7 +1,7 @@
 """Bifrost's likelihood terms and derived series, as pure functions of parameters and arrays."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -65,6 +65,12 @@ class BifrostKernel:
     """The terms are those that `Arrays.observed` holds, and that on residual mortality if `mortality_term`."""
 
     mortality_term: bool
+    large: ClassVar = True
+    usual: ClassVar = {
+        **dict.fromkeys(("feeding_exponent", "capelin_overlap_exponent", "cod_overlap_exponent"), 1),
+        **dict.fromkeys(("capelin_overlap_half", "cod_overlap_half", "autumn_exposure", "winter_residual_share"), 0),
+        "weight_exponent": 0.801,
+    }
 
     def evaluate(self, parameters: Values, arrays: Arrays, guess: Unknowns | None = None) -> Evaluation:
         years = Years(parameters, arrays.length, arrays.history)

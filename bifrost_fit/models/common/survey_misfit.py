@@ -1,7 +1,7 @@
 """Warns when a model misses surveys by more than their own stated errors allow."""
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy  # its parts load when they are first used
 
 from bifrost_fit.core.errors import Notice
 
@@ -16,7 +16,7 @@ def survey_misfit(
     No degrees of freedom are taken off, which suits a model with a prior on each parameter.
     """
     count, squares = len(residual), float(np.square(residual).sum())
-    if not chdtrc(count, squares) < SIGNIFICANT:
+    if not scipy.special.chdtrc(count, squares) < SIGNIFICANT:
         return []
     message = (
         f"The model does not fit the {surveys}: χ² is {squares:.1f} for {count} surveys, and the residuals are "

@@ -11,6 +11,8 @@ _TINY = 1e-20  # keeps the logarithms finite where an amount or a half value is 
 
 def saturation(amount: ArrayLike, half: ArrayLike, exponent: ArrayLike = 1) -> Array:
     """x^k / (half^k + x^k): the form of the feeding level and of both overlaps. A half value of 0 gives 1."""
+    if isinstance(half, int) and half == 0:
+        return jnp.ones_like(amount)
     if isinstance(exponent, int) and exponent == 1:  # the same, without logarithms
         return jnp.divide(amount + _TINY, half + amount + _TINY)
     return 1 / (1 + jnp.exp(exponent * (jnp.log(half + _TINY) - jnp.log(amount + _TINY))))

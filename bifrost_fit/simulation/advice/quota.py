@@ -46,7 +46,16 @@ def _for_draws(program: Program, season: Season, count: int, amount_kt: float) -
 
     def batch(first: int) -> tuple[int, np.ndarray]:
         rows = np.arange(first, first + _BATCH) % count
-        draws = jax.tree.map(lambda leaf: leaf[..., rows % leaf.shape[-1]], season.draws)
+
+        def part(leaf: np.ndarray) -> np.ndarray:
+            whole = first + _BATCH <= min(count, leaf.shape[-1])
+            return (
+                leaf[..., first : first + _BATCH]
+                if whole
+                else leaf.take(rows, -1, mode="wrap" if leaf.shape[-1] > 1 else "clip")
+            )
+
+        draws = jax.tree.map(part, season.draws)
         return first, np.asarray(program(season.forecast, arrays, draws, amount))
 
     parts = dict(as_finished(batch, range(0, count, _BATCH)))
@@ -132,14 +141,15 @@ def advice_dataset(prospect: Prospect, settings: AdviceSettings) -> xr.Dataset:
     """The figures, the risk curve and the tables. Each table lies along a dimension of its own name."""
     quotas = {kind: Quota(season, settings, settings.replicates) for kind, season in prospect.seasons.items()}
     quota, rows = quotas[settings.errors], []
-    courses = {kind: x.course(x.catch) for kind, x in quotas.items()}
+    course = quota.course(quota.catch)
     for kind, x in quotas.items():
-        points = np.quantile(courses[kind][-1].clip(0), [0.5, 0.05, 0.95])
+        left = course[-1] if x is quota else x.course(x.catch)[-1] if x.catch else x.unfished
+        points = np.quantile(left.clip(0), [0.5, 0.05, 0.95])
         row = {"errors": kind, "catch_kt": x.catch, "catch_se_kt": x.error, "risk": x.risk(x.catch)}
         row |= dict(zip(("median_ssb_kt", "lower_ssb_kt", "upper_ssb_kt"), points, strict=True))
         rows.append(row | {"unfished_median_ssb_kt": np.median(x.unfished), "unfished_risk": x.risk(0.0)})
-    tables = _stages(courses[settings.errors], quota.catch, np.asarray(quota.season.arrays.split))
-    tables |= {"errors": pd.DataFrame(rows), "options": _options(quota, quotas, courses[settings.errors][-1].clip(0))}
+    tables = _stages(course, quota.catch, np.asarray(quota.season.arrays.split))
+    tables |= {"errors": pd.DataFrame(rows), "options": _options(quota, quotas, course[-1].clip(0))}
     tables |= {"costs": _costs(quota.season, settings), "surveys": prospect.surveys}
 
     catches = np.linspace(0, max(np.quantile(quota.critical, 0.95), quota.catch, settings.limit_kt), _CURVE_POINTS)

@@ -16,9 +16,9 @@ from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.estimation.normal import Optimum, normal_draws
-from bifrost_fit.estimation.objective import WHOLE, Form, Task
+from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.estimation.stepwise import Stepwise
+from bifrost_fit.estimation.stepwise import state_slopes
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.modelling.protocol import Model
@@ -54,19 +54,9 @@ class StateSpread(NamedTuple):
     @classmethod
     def of(cls, form: Form, arrays: Any, optimum: Optimum) -> "StateSpread":
         """At an optimum."""
-        task = optimum.task._replace(free=optimum.active, hessian=np.int64(WHOLE))
-        centre, rows = Stepwise().rates(
-            form, task, arrays, task.start(), form.first_guess(arrays, task.states), rough=True
-        )
-        mode = jax.device_get(centre.mode)
-        return cls(
-            form,
-            task,
-            arrays,
-            mode,
-            rows[:, -mode.states.size :].reshape(-1, *mode.states.shape),
-            float(centre.residual),
-        )
+        task = optimum.task._replace(free=optimum.active)
+        (mode, error), slopes = state_slopes(form, task, arrays)
+        return cls(form, task, arrays, mode, slopes, float(error))
 
     def at(self, values: np.ndarray, years: Any = slice(None)) -> np.ndarray:
         """The most likely states at other parameters. Any leading axes of `values` are kept."""

@@ -3,11 +3,11 @@
 import logging
 import math
 from numbers import Real
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.record import Estimate
@@ -109,7 +109,7 @@ def profile(fit: Estimate, name: str, level: float, points: int) -> xr.Dataset:
     require_count("points", points, 5)
     quantity, surface = Quantity.named(fit, name), Surface.of(fit, (name,))
     log.info("Profiling %s", quantity.name)
-    critical = float(ndtri((1 + level) / 2))
+    critical = NormalDist().inv_cdf((1 + level) / 2)
     walk = Walk(surface, quantity, optimum(surface), critical, points)
     ends = walk.end(-1), walk.end(1)
     walk.fill()

@@ -9,10 +9,12 @@ import bifrost_fit as bf
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.probing import Probing
 from bifrost_fit.estimation.strategies import OneByOne
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.models.bifrost.chain import solve_chain
 from bifrost_fit.models.bifrost.history import Years
+from bifrost_fit.models.bifrost.parameters import parameter_table
 from tests.fits import barents_data, example_data
 from tests.models.bifrost.reference import Reference
 
@@ -82,6 +84,25 @@ def test_derivatives_agree_with_finite_differences(model):
         central = (getattr(up, name) - getattr(down, name)) / (2 * step)
         np.testing.assert_allclose(derivative, central, rtol=1e-5, atol=1e-7 * np.abs(central).max(), err_msg=name)
     assert np.count_nonzero(exact.gradient) >= len(point) - 2  # pooled sexes leave two parameters unused
+
+    task, arrays, guess = stacks.shared((task, model.arrays, model.kernel.no_guess(model.arrays)))
+    as_in_a_fit = stacks.member(Probing().curvature(Form.of(model), task, arrays, point[None], guess), 0)
+    for name in ("objective", "gradient", "hessian", "series", "series_gradient"):
+        wanted = getattr(exact, name)
+        np.testing.assert_allclose(getattr(as_in_a_fit, name), wanted, rtol=1e-6, atol=1e-7 * np.abs(wanted).max())
+
+
+def test_usual_values_are_compiled_in_only_where_all_are_fixed_at_them(model):
+    def constants(**changes):
+        table = configure(model.parameters, **{"fixed": model.kernel.usual} | changes)
+        return dict(Form.of(model).simplest(Task.of(table, len(model.cells))).constants)
+
+    usual = model.kernel.usual
+    assert constants() == usual
+    assert not constants(fixed=usual | {"feeding_exponent": 1.001})
+    assert not constants(fixed={k: x for k, x in usual.items() if k != "autumn_exposure"}, free=["autumn_exposure"])
+    defaults = parameter_table((), sexed=False)
+    assert {row.name: row.start for row in defaults if row.name in usual} == usual
 
 
 @Program

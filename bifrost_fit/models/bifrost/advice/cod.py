@@ -4,12 +4,14 @@ import jax
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.bifrost import inputs
 from bifrost_fit.models.bifrost.inputs import CodYear
+from bifrost_fit.models.common.assessed import Assessed
 from bifrost_fit.models.common.grids import fill_with_mean, grid
 from bifrost_fit.processes.life.cohorts import aged
 
@@ -17,6 +19,11 @@ RECENT = 3
 """Year classes of cod that are not known are the mean of this many before them."""
 FURTHEST = 3
 """The cod table is carried at most this many years beyond its end."""
+
+
+@Program
+def _aged(_: None, stock: Assessed, recruits: jax.Array) -> jax.Array:
+    return aged(stock.survivors(), recruits)
 
 
 def two_years(
@@ -38,7 +45,7 @@ def two_years(
     recruits = whole.stock.number[0, -RECENT:].mean(keepdims=True)
     for later in range(last + 1, year + 2):
         before = by_year[later - 1]
-        number = aged(before.stock.survivors(), recruits)
+        number = _aged(None, before.stock, recruits)
         by_year[later] = before._replace(stock=before.stock._replace(number=np.asarray(number)))
     if year >= last:
         message = (

@@ -17,6 +17,7 @@ from bifrost_fit.models.bifrost.advice.drawn import Draw, Known, mapped
 from bifrost_fit.models.bifrost.advice.survey import by_length, require_survey
 from bifrost_fit.models.bifrost.dynamics import Stock
 from bifrost_fit.models.bifrost.history import mean_weight, split_survey
+from bifrost_fit.models.bifrost.kernel import BifrostKernel
 from bifrost_fit.models.bifrost.projection.pools import CAPPED
 from bifrost_fit.models.bifrost.projection.record import Solved
 from bifrost_fit.models.bifrost.projection.step import Winter, foresee_winter
@@ -27,18 +28,24 @@ from bifrost_fit.simulation.advice.protocol import Prospect, Request, Winters
 class WinterForecast:
     """The `Forecast` of Bifrost. The months take one set of parameters, so each draw is a batch of one."""
 
+    constants: tuple[tuple[str, float], ...] = ()
+    """As in a `Form`."""
+
     def __call__(self, arrays: Known, draws: dict[str, Any]) -> Winters:
         def autumn(draw: Draw) -> Any:
-            p, at_age = draw.p, draw.p["survey_scale"] * draw.fish.number[:, None]
+            p, at_age = {**draw.p, **dict[str, Any](self.constants)}, draw.p["survey_scale"] * draw.fish.number[:, None]
             number, biomass = ((x * at_age)[..., None] for x in (draw.fish.share, draw.fish.biomass))
             split = split_survey(p, draw.fish.length, number, biomass)
             stock = Stock(split.immature.sum(axis=0), split.maturing.sum(axis=0), draw.young_cod * arrays.more)
             weight, spawner = split.immature_weight(), mean_weight(split.maturing_biomass.sum(axis=0), stock.maturing)
             fish = dynamics.capelin_months(weight, weight, spawner, jnp.zeros((12, *weight.shape)), jnp.zeros(1))
             winter = foresee_winter(p, stock, draw.cod, lambda _: draw.next_cod, fish, draw.mortality[None])
-            return (biomass.sum(), split.maturing_biomass.sum(), winter.maturing()[0]), winter
+            return (biomass.sum(), split.maturing_biomass.sum(), winter.maturing()[0]), winter._replace(
+                parameters=draw.p
+            )
 
         def winter(foreseen: Winter, catches: Array) -> tuple[Array, Array]:
+            foreseen = foreseen._replace(parameters={**foreseen.parameters, **dict[str, Any](self.constants)})
             flows, weight = foreseen.flows(catches[:, None]), foreseen.capelin.maturing_weight[0, 0]
             beyond_the_cap = catches.sum() - flows.caught.maturing.sum() * weight
             return flows.spawned[-1, 0] * weight - beyond_the_cap, flows.eaten.maturing[:, 0] * weight
@@ -68,5 +75,7 @@ def prospect(fitted: Fitted, young_weights: tuple[float, ...], solved: Solved, r
             "taken. If it overstates their mortality, this advice is too low."
         )
         notices.append(Notice("catch_capped", message))
-    basis = seasons.Basis(WinterForecast(), fish, cod, young, solved.residual_mortality[surveyed], (BY_LENGTH,), None)
+    usual = BifrostKernel.usual
+    forecast = WinterForecast(tuple(usual.items()) * all((request.draws[name] == x).all() for name, x in usual.items()))
+    basis = seasons.Basis(forecast, fish, cod, young, solved.residual_mortality[surveyed], (BY_LENGTH,), None)
     return seasons.prospect(fitted, request, basis, notices)

@@ -93,6 +93,7 @@ def test_an_advice_uses_no_later_survey_and_its_estimate_is_that_of_a_fit_to_the
     )
     other = bf.advise(fit, year, data=data.replace(capelin_survey=later), **given)
     assert other.catch_kt == advice.catch_kt > 0
+    assert advice.summary()["lower_ssb_kt"] == pytest.approx(50, abs=1)  # a whole forward run confirms the search
     assert advice.summary()["official_catch_kt"] != advice.catch_kt
     then = bf.fit(fit.model.derive(data=data.until(year), years=(1972, year)), fixed=fit.estimates)
     expected = then.history().query("quantity == 'capelin_maturing'").iloc[-1]

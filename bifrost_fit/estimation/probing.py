@@ -1,0 +1,83 @@
+"""Fits of a large model without states, in one program: its loop either searches, or evaluates at given points.
+
+The exact Hessian of such a model takes twice as long to compile as its search. Differences of the exact gradient need
+no more code, and a fit still takes only a few calls from Python, so that threads run side by side.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.core.compiling import Program
+from bifrost_fit.estimation import differences, stacks
+from bifrost_fit.estimation.curvature import Curvature
+from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_with, begin_with, choose, finish
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, flat_series, objective
+
+
+@Program
+def _run(form: Form, task: Task, arrays: Any, points: Array, count: Array, guess: Any) -> tuple[Descent, Any, Array]:
+    """With a `count` of 0, the search. Otherwise all that is known at the first of so many points, and at each of them
+    the gradient and the series, end to end."""
+    frame, searching = Frame.of(task), count == 0
+
+    @jax.jit  # traced once, for its shapes and for the loop
+    def evaluate(point: Array, guess: Any) -> tuple[Curvature, Any]:
+        (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(form, point, task, arrays, guess)
+        found, parts = score.evaluation, (value, score.terms, score.prior)
+        residual, series = jnp.asarray(found.residual, float), flat_series(found)
+        return Curvature(*parts, residual, gradient, None, series, None, found.terms), found.solution
+
+    def turn(state: tuple[Search, Array, Curvature, Array]) -> tuple[Search, Array, Curvature, Array]:
+        search, left, _, rows = state
+        place = jnp.maximum(left - 1, 0)
+        point = jnp.where(searching, frame.point(search.trial), jax.lax.dynamic_index_in_dim(points, place, 0, False))
+        at, solution = evaluate(point, search.solution)
+        row = jnp.where(at.residual <= INNER_TOLERANCE, jnp.concatenate([at.gradient, at.series]), jnp.nan)
+        further = advance_with(at.objective, at.gradient, (at.residual, solution), task, frame, search, costly=False)
+        return choose(searching, further, search), place, at, jax.lax.dynamic_update_index_in_dim(rows, row, place, 0)
+
+    blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(points[0], guess)[0])
+    start = (
+        begin_with(guess, task, costly=False),
+        count,
+        blank,
+        jnp.zeros((len(points), points[0].size + blank.series.size)),
+    )
+    search, _, at, rows = jax.lax.while_loop(lambda x: jnp.where(searching, ~x[0].done, x[1] > 0), turn, start)
+    return finish(frame, search, task), at, rows
+
+
+def _call(form: Form, task: Task, arrays: Any, points: np.ndarray, guess: Any) -> tuple[Descent, Curvature, np.ndarray]:
+    padded = np.pad(points, [(0, len(task.free) + 1 - len(points)), (0, 0)])
+    end, at, rows = _run(form.simplest(task), task, arrays, padded, np.int64(len(points)), guess)
+    return end, at, np.asarray(rows)[: len(points)]
+
+
+def _descend(form: Form, task: Task, arrays: Any) -> Descent:
+    return _call(form, task, arrays, np.zeros((0, len(task.free))), form.first_guess(arrays))[0]
+
+
+def _curvature(form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Any) -> Curvature:
+    step, free = differences.steps(task, point, np), np.flatnonzero(task.free)
+    moves = np.diag(step)[free]
+    _, at, found = _call(form, task, arrays, np.vstack([point, point + moves]), guess)
+    rows = differences.all_rows(
+        task, step, found[0], found[1:], lambda: _call(form, task, arrays, point + 2 * moves, guess)[2]
+    )
+    hessian, series_gradient = np.hsplit(rows, [len(point)])
+    return at._replace(hessian=(hessian + hessian.T) / 2, series_gradient=series_gradient)
+
+
+class Probing:
+    """The `Strategy`, on a CPU, for a kernel that says it is `large`."""
+
+    def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
+        return stacks.mapped(partial(_descend, form), tasks, arrays)
+
+    def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
+        return stacks.mapped(partial(_curvature, form), tasks, arrays, points, guesses)
