@@ -36,7 +36,8 @@ def keep_dask_from_xarray() -> None:
 
 def add_to(saved: Path, run: "Callable[[Fit], Result]", spec: str | None = None) -> "tuple[Fit, Result, Path]":
     """Run something on a saved fit, store it there, and renew the report. Gives the report's path too."""
-    keep_dask_from_xarray()
+    if spec is None:  # a user's own code may want them
+        keep_dask_from_xarray()
     from bifrost_fit.analysis.fit import load
     from bifrost_fit.analysis.outputs import report_path, update_outputs
     from bifrost_fit.analysis.reattaching import with_model

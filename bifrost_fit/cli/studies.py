@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 
 def _study(saved: Path, spec: str | None, run: "Callable[[Fit], Any]", *, verbose: bool = True) -> int:
+    fit, result, page = add_to(saved, run, spec)
     from bifrost_fit.studies.result import refutation
 
-    fit, result, page = add_to(saved, run, spec)
     notices = [*result.warnings, refutation(fit.studies), *(x for x in fit.warnings if x.code in (DATA, SUSPECT))]
     lines = screen.without_warnings(result) if verbose else screen.of_diagnosis(result)
     screen.show(lines, filter(None, notices), f"Report: {page}", verbose=verbose)

@@ -1,4 +1,4 @@
-"""The curvature of a model with states, from differences of its exact gradient.
+"""The curvature of a model with states, or of a large one, from differences of its exact gradient.
 
 Differentiating the Laplace approximation twice would take fourth derivatives of the model, and several times as long
 to compile. Each step goes inwards from the nearest bound.
@@ -79,8 +79,10 @@ def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
 
 
 def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, two: Callable[[], Any]) -> np.ndarray:
-    """For each parameter, the derivative of values that begin with the gradient. They are known at the centre and at
-    one step along each free parameter. Second steps are asked for only if the Hessian needs them."""
+    """For each parameter, the derivative of values that begin with the gradient.
+
+    They are known at the centre and at one step along each free parameter. Second steps are taken only if needed.
+    """
     free, rows = np.flatnonzero(task.free), np.zeros((len(step), len(centre)))
     rows[free] = (one - centre) / step[free, None]
     if free.size and np.isfinite(hessian := rows[np.ix_(free, free)]).all():

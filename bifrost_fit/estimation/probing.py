@@ -21,8 +21,10 @@ from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, flat_s
 
 @Program
 def _run(form: Form, task: Task, arrays: Any, points: Array, count: Array, guess: Any) -> tuple[Descent, Any, Array]:
-    """With a `count` of 0, the search. Otherwise all that is known at the first of so many points, and at each of them
-    the gradient and the series, end to end."""
+    """With a `count` of 0, the search. Otherwise all that is known at the first of so many points.
+
+    The rows hold the gradient and the series at each point, end to end.
+    """
     frame, searching = Frame.of(task), count == 0
 
     @jax.jit  # traced once, for its shapes and for the loop
