@@ -94,7 +94,8 @@ class Frame(NamedTuple):
         one_sided = jnp.where(jnp.isfinite(inside), jnp.sqrt(inside * (inside + 2)), point)
         origin = jnp.where(jnp.isfinite(width), width * jnp.arcsin(jnp.sqrt((point - lower) / width)), one_sided)
         slope = jax.jvp(lambda angle: _fold(angle, lower, upper), (origin,), (jnp.ones_like(origin),))[1]
-        return cls(lower, upper, origin, (task.free / jnp.maximum(jnp.abs(slope), 0.2))[:, None] * task.metric)
+        slope = jnp.copysign(jnp.maximum(jnp.abs(slope), 0.2), slope)  # below an upper bound alone, the fold runs down
+        return cls(lower, upper, origin, (task.free / slope)[:, None] * task.metric)
 
     def move(self, position: Array) -> Array:
         """The change of angle for a change of position."""
@@ -149,11 +150,19 @@ def advance(form: Form, task: Task, arrays: Any, frame: Frame, search: Search) -
         value, score = objective(form, point, task, arrays, search.solution)
         return value, (score.evaluation.residual, score.evaluation.solution)
 
-    return advance_by(evaluate, task, frame, search, form.has_states)
+    return advance_by(evaluate, task, frame, search, form.has_states, NEAR * form.has_states)
 
 
 def advance_with(
-    value: Array, gradient: Array, inner: tuple[Array, Any], task: Task, frame: Frame, search: Search, *, costly: bool
+    value: Array,
+    gradient: Array,
+    inner: tuple[Array, Any],
+    task: Task,
+    frame: Frame,
+    search: Search,
+    *,
+    costly: bool,
+    near: float,
 ) -> Search:
     """As `advance_by`, where the trial's point is evaluated already."""
     return advance_by(
@@ -162,11 +171,17 @@ def advance_with(
         frame,
         search,
         costly,
+        near,
     )
 
 
-def advance_by(evaluate: Callable[[Array], Any], task: Task, frame: Frame, search: Search, costly: bool) -> Search:
-    """`evaluate` gives the objective at a point, with the error and the solution of its inner solve."""
+def advance_by(
+    evaluate: Callable[[Array], Any], task: Task, frame: Frame, search: Search, costly: bool, near: float
+) -> Search:
+    """`evaluate` gives the objective at a point, with the error and the solution of its inner solve.
+
+    The search ends early if it expects to gain less than `near`.
+    """
     trial = search.trial
     (value, (residual, solved)), gradient = jax.value_and_grad(lambda x: evaluate(frame.point(x)), has_aux=True)(trial)
     finite = jnp.isfinite(value) & jnp.isfinite(gradient).all() & (residual <= INNER_TOLERANCE)
@@ -206,8 +221,8 @@ def advance_by(evaluate: Callable[[Array], Any], task: Task, frame: Frame, searc
     step = jnp.minimum(1.0, MAX_STEP / jnp.abs(frame.move(uphill)).max())
     failures = jnp.where(failed, search.failures + 1, jnp.where(level, search.failures, 0))
     small = jnp.abs(gradient).max() <= GRADIENT_GOAL * jnp.minimum(1.0, _smallest_reach(task))
-    if costly:
-        small |= accepted & ~first & (new_slope > slope) & (jnp.maximum((gradient * uphill).sum(), -change / 10) < NEAR)
+    if near:
+        small |= accepted & ~first & (new_slope > slope) & (jnp.maximum((gradient * uphill).sum(), -change / 10) < near)
     fresh = search._replace(
         position=position,
         value=value,

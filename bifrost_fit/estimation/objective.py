@@ -50,6 +50,11 @@ class Form(NamedTuple):
         """Whether its likelihood is an integral over states."""
         return isinstance(self.kernel, Chain)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether its Hessian is from differences of the gradient."""
+        return self.has_states or getattr(self.kernel, "large", False)
+
     def evaluate(self, values: Array, arrays: Any, guess: Any = None) -> Evaluation:
         """The model at these values. `guess` is an earlier `solution`, what `first_guess` gives, or None."""
         if self.has_states:

@@ -16,7 +16,10 @@ from bifrost_fit.core.compiling import Program
 from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
 from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_with, begin_with, choose, finish
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, flat_series, objective
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, Form, Task, flat_series, objective
+
+NEAR = 1e-7
+"""A search ends when it expects to gain less than this. Newton steps do the rest in fewer evaluations."""
 
 
 @Program
@@ -40,7 +43,9 @@ def _run(form: Form, task: Task, arrays: Any, points: Array, count: Array, guess
         point = jnp.where(searching, frame.point(search.trial), jax.lax.dynamic_index_in_dim(points, place, 0, False))
         at, solution = evaluate(point, search.solution)
         row = jnp.where(at.residual <= INNER_TOLERANCE, jnp.concatenate([at.gradient, at.series]), jnp.nan)
-        further = advance_with(at.objective, at.gradient, (at.residual, solution), task, frame, search, costly=False)
+        further = advance_with(
+            at.objective, at.gradient, (at.residual, solution), task, frame, search, costly=False, near=NEAR
+        )
         return choose(searching, further, search), place, at, jax.lax.dynamic_update_index_in_dim(rows, row, place, 0)
 
     blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(points[0], guess)[0])
@@ -65,11 +70,12 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
 
 
 def _curvature(form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Any) -> Curvature:
+    task, whole = task._replace(free=task.free & (task.hessian > NO_HESSIAN)), task
     step, free = differences.steps(task, point, np), np.flatnonzero(task.free)
     moves = np.diag(step)[free]
-    _, at, found = _call(form, task, arrays, np.vstack([point, point + moves]), guess)
+    _, at, found = _call(form, whole, arrays, np.vstack([point, point + moves]), guess)
     rows = differences.all_rows(
-        task, step, found[0], found[1:], lambda: _call(form, task, arrays, point + 2 * moves, guess)[2]
+        task, step, found[0], found[1:], lambda: _call(form, whole, arrays, point + 2 * moves, guess)[2]
     )
     hessian, series_gradient = np.hsplit(rows, [len(point)])
     return at._replace(hessian=(hessian + hessian.T) / 2, series_gradient=series_gradient)

@@ -15,7 +15,7 @@ MAX_NEWTON_STEPS = 12
 STEP_GOAL = 2e-7
 GRADIENT_GOAL = 1e-6
 SAME_HESSIAN = 2e-3
-"""With states, a Hessian serves for all points this near, on the working scale."""
+"""With states, a Hessian serves for all points this near, on the working scale. Other large models get a quarter."""
 AT_BOUND = 1e-7  # on the working scale
 FLAT = 1e-2
 """A direction with less curvature is flat: its standard error is above 10 on the working scale."""
@@ -88,8 +88,9 @@ def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None
     descent = strategy.descend(form, tasks, arrays)
     points = np.array(descent.point)
     at = jax.tree.map(np.array, strategy.curvature(form, tasks, arrays, points, descent.solution))
-    step, gradient = _newton_step(tasks, points, at, form.has_states)
+    step, gradient = _newton_step(tasks, points, at, form.is_large)
     measured = points.copy()  # where each Hessian is from
+    same = SAME_HESSIAN if form.has_states else SAME_HESSIAN / 4
 
     for _ in range(MAX_NEWTON_STEPS):
         size = np.abs(step).max(axis=-1)
@@ -99,13 +100,13 @@ def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None
         some, their_arrays, guesses = stacks.take((tasks, arrays, descent.solution), rest)
         trials = np.clip(points[rest] + step[rest], some.to_point(some.lower), some.to_point(some.upper))
         trials = np.where(some.free, trials, 0.0)
-        anew = (np.abs(trials - measured[rest]).max(axis=-1) > SAME_HESSIAN) | (not form.has_states)
+        anew = (np.abs(trials - measured[rest]).max(axis=-1) > same) | (not form.is_large)
         there = strategy.curvature(form, some._replace(hessian=anew * some.hessian), their_arrays, trials, guesses)
         there = there._replace(
             hessian=np.where(anew[:, None, None], there.hessian, at.hessian[rest]),
             series_gradient=np.where(anew[:, None, None], there.series_gradient, at.series_gradient[rest]),
         )
-        next_step, next_gradient = _newton_step(some, trials, there, form.has_states)
+        next_step, next_gradient = _newton_step(some, trials, there, form.is_large)
         with np.errstate(invalid="ignore"):
             gain = (at.objective[rest] - there.objective) / (1 + np.abs(there.objective))
         better = (gain > 1e-12) | ((gain > -1e-12) & (next_gradient < gradient[rest]))

@@ -45,4 +45,4 @@ def one_by_one(form: Form, *, alone: bool = False) -> Strategy:
     """The plainest way for this form. With `alone`, it keeps to the calling thread."""
     if form.has_states:
         return Stepwise(alone=alone)
-    return Probing() if getattr(form.kernel, "large", False) else OneByOne()
+    return Probing() if form.is_large else OneByOne()
