@@ -70,14 +70,20 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
 
 
 def _curvature(form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Any) -> Curvature:
-    task, whole = task._replace(free=task.free & (task.hessian > NO_HESSIAN)), task
-    step, free = differences.steps(task, point, np), np.flatnonzero(task.free)
-    moves = np.diag(step)[free]
-    _, at, found = _call(form, whole, arrays, np.vstack([point, point + moves]), guess)
-    rows = differences.all_rows(
-        task, step, found[0], found[1:], lambda: _call(form, whole, arrays, point + 2 * moves, guess)[2]
-    )
-    hessian, series_gradient = np.hsplit(rows, [len(point)])
+    """The kernel's `spreads` take one step together. No two share a term, and their other derivatives are symmetric."""
+    size, step = len(point), differences.steps(task, point, np)
+    wanted = task.free & (task.hessian > NO_HESSIAN)
+    spread = wanted & [name.startswith(getattr(form.kernel, "spreads", ())) for name in form.names]
+    moves = np.diag(step)[wanted & ~spread]
+
+    def at_points(*points: Any) -> tuple[Curvature, np.ndarray]:
+        return _call(form, task, arrays, np.vstack(points), guess)[1:]
+
+    at, found = at_points(point, point + moves, *[point + step * spread] * bool(spread.any()))
+    rest = task._replace(free=wanted & ~spread)
+    rows = differences.all_rows(rest, step, found[0], found[1:][: len(moves)], lambda: at_points(point + 2 * moves)[1])
+    hessian, series_gradient = np.hsplit(rows, [size])
+    hessian[spread] = (hessian.T + np.diag((found[-1] - found[0])[:size] / step))[spread]
     return at._replace(hessian=(hessian + hessian.T) / 2, series_gradient=series_gradient)
 
 

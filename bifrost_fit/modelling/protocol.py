@@ -73,6 +73,7 @@ class Kernel(Protocol):
 
     One that sets ``large = True`` gets its Hessian from differences of the gradient, which halves the time to compile.
     It may also name the `usual` values of parameters that are seldom changed: a fit that keeps them runs simpler code.
+    And its `spreads` start the names of parameters that act on no series, and each on a term of its own.
     """
 
     def evaluate(self, parameters: Values, arrays: Any, guess: Any = None) -> Evaluation:

@@ -66,6 +66,7 @@ class BifrostKernel:
 
     mortality_term: bool
     large: ClassVar = True
+    spreads: ClassVar = "sigma_", "error_scale_", "mean_residual_mortality"
     usual: ClassVar = {
         **dict.fromkeys(("feeding_exponent", "capelin_overlap_exponent", "cod_overlap_exponent"), 1),
         **dict.fromkeys(("capelin_overlap_half", "cod_overlap_half", "autumn_exposure", "winter_residual_share"), 0),
