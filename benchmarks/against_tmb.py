@@ -7,6 +7,7 @@ refits. No ratio is printed unless they reach the same optimum.
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from bifrost_fit.estimation.validity import uncertainty
 from bifrost_fit.studies.refits import simulated_arrays
 
 TEMPLATES = Path(__file__).parent / "tmb"
+ROUNDS = 6
+"""The two sides take turns at the short tasks, and each keeps its best, so that a busy moment favours neither."""
 TERMS = ("survey", "consumption_capelin", "cannibalism", "ration")
 
 
@@ -96,7 +99,7 @@ def in_a_loop(form: Form, point: Any, guess: Any, task: Task, arrays: Any, turns
     return jax.lax.fori_loop(0, turns, turn, (np.zeros(()), point, guess))
 
 
-def gradient_seconds(function: Any, fit: bf.Fit, task: Task, points: np.ndarray) -> float:
+def sweeping(function: Any, fit: bf.Fit, task: Task, points: np.ndarray) -> Callable[[], None]:
     """One call from Python for each point, with the inner solve started from the last, as on the TMB side."""
     program, form, fixed = (
         Program(function),
@@ -110,7 +113,7 @@ def gradient_seconds(function: Any, fit: bf.Fit, task: Task, points: np.ndarray)
             value, _, guess = program(form, point, guess, *fixed)
             float(value)
 
-    return best_of(3, sweep) / len(points)
+    return sweep
 
 
 def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tuple[float, float]]:
@@ -138,7 +141,13 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
     np.testing.assert_allclose(nll, fit.nll, rtol=0, atol=1e-6)
     np.testing.assert_allclose(point, optimum[free], rtol=0, atol=1e-4)
     np.testing.assert_allclose(se, np.sqrt(np.diag(base.metric @ base.metric.T))[free], rtol=5e-3)
-    in_process([*command, "warm"], OPENBLAS_NUM_THREADS="1")
+    sweeps, rounds = [sweeping(function, fit, task, points) for function in (in_a_loop, value_and_gradient)], []
+    for _ in range(ROUNDS):
+        in_process([*command, "warm"], OPENBLAS_NUM_THREADS="1")
+        ours = [*(best_of(3, sweep) / len(points) for sweep in sweeps), best_of(3, lambda: bf.fit(model))]
+        rounds.append([tmb("gradient_seconds")[0], tmb("fit_seconds")[0], *ours])
+    their_gradient, their_fit, gradient, bare_gradient, warm_fit = np.min(rounds, axis=0)
+    in_process([*command, "refits"], OPENBLAS_NUM_THREADS="1")
 
     tasks, arrays = stacks.shared(base), stacks.stack(draws)
 
@@ -156,9 +165,9 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
     assert np.median(abs(gap[converged])) < 1e-6
     return {
         "first": (first, np.nan),
-        "gradient": (tmb("gradient_seconds")[0], gradient_seconds(in_a_loop, fit, task, points)),
-        "bare gradient": (tmb("gradient_seconds")[0], gradient_seconds(value_and_gradient, fit, task, points)),
-        "fit": (tmb("fit_seconds")[0], best_of(3, lambda: bf.fit(model))),
+        "gradient": (their_gradient, gradient),
+        "bare gradient": (their_gradient, bare_gradient),
+        "fit": (their_fit, warm_fit),
         "refits": (tmb("refit_seconds")[0], best_of(1, refit)),
     }
 

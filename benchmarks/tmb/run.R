@@ -1,5 +1,5 @@
 # The TMB side of benchmarks/against_tmb.py:  Rscript run.R FOLDER MODEL CORES STAGE
-# FOLDER holds the template and the arrays. STAGE "first" compiles and fits once; "warm" times the rest.
+# FOLDER holds the template and the arrays. STAGE "first" compiles and fits once; "warm" times a fit and a gradient; "refits" times those.
 suppressMessages(library(TMB))
 source(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))), "exchange.R"))
 arguments <- commandArgs(TRUE)
@@ -50,10 +50,12 @@ fit <- function(start) {
 best <- fit(input$start)
 say("fit", best)
 if (stage == "warm") {
-  optimum <- best[1 + seq_along(input$start)]
   say("fit_seconds", min(replicate(3, seconds(fit(input$start)))))
   sweep <- function() for (k in seq_len(nrow(input$points))) { value(input$points[k, ]); gradient(input$points[k, ]) }
   say("gradient_seconds", min(replicate(3, seconds(sweep()))) / nrow(input$points))
+}
+if (stage == "refits") {
+  optimum <- best[1 + seq_along(input$start)]
   refit <- function(k) {
     object$env$data$observed <- input$draws[k, ]
     if (model == "bifrost") object$env$data$next_older <- input$older_draws[k, ]

@@ -17,6 +17,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 TOLERANCE = 1e-12
+LAST_FROM, GAIN = 1e-6, 1e-4
+"""Newton's method squares the error, so a step from below `LAST_FROM` is the last. Its matrix then serves for the
+derivatives too, if it is from where the error was at most `GAIN` times the first."""
 MAX_STEPS = 100
 LEAST_REACH, MOST_REACH = 0.02, 1.5  # limits on the change of an unknown in one step; the unknowns are logarithms
 
@@ -71,22 +74,25 @@ class _Newton(NamedTuple):
     change: Unknowns
     reach: Float[Array, " year"]
     error: Array
+    goal: Array
     factors: _Factors
     steps: Array
 
 
+def linked(link: np.ndarray, last: Bool[Array, " year"], x: Unknowns) -> Unknowns:
+    """What g equals at the root."""
+    return _times(link[:, :, None], jnp.where(last, x, jnp.roll(x, -1, axis=1)))
+
+
 def solve_chain(
     equations: Callable[[Unknowns], Unknowns], link: np.ndarray, last: Bool[Array, " year"], guess: Unknowns
-) -> tuple[Unknowns, Array]:
-    """The root, and the largest error left in the equations. The final year must be marked `last`."""
+) -> Unknowns:
+    """Where the search for the root ended: check it with `linked`. The final year must be marked `last`."""
     size = len(guess)
     links = link[:, :, None]
     # Hoist the values that `equations` closes over, so that the search can run on copies that carry no derivatives.
     equations, closed_over = jax.closure_convert(equations, guess)
     constants = jax.lax.stop_gradient(closed_over)
-
-    def linked(x: Unknowns) -> Unknowns:
-        return _times(links, jnp.where(last, x, jnp.roll(x, -1, axis=1)))
 
     def newton(state: _Newton) -> _Newton:
         x = state.x - state.change
@@ -95,7 +101,7 @@ def solve_chain(
         )(jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, *x.shape)))
         inverse = _inverse(blocks - last * links)
         factors = _Factors(inverse, ~last * (inverse[:, :, None] * links).sum(axis=1))
-        error = value - linked(x)
+        error = value - linked(link, last, x)
         change = factors.solve(error)
         # A capped catch makes an equation S-shaped, and Newton steps then cycle. So a year whose step undoes much of
         # its last one gets half the reach, as in a bisection, and regains it slowly.
@@ -103,15 +109,18 @@ def solve_chain(
         reach = jnp.where(turned, jnp.abs(state.change).max(axis=0) / 2, 1.2 * state.reach)
         reach = jnp.clip(reach, LEAST_REACH, MOST_REACH)
         change = change / jnp.maximum(1.0, jnp.abs(change).max(axis=0) / reach)
-        return _Newton(x, change, reach, jnp.abs(error).max(), factors, state.steps + 1)
+        error = jnp.abs(error).max()
+        goal = jnp.where(state.steps == 0, jnp.clip(GAIN * error, TOLERANCE, LAST_FROM), state.goal)
+        return _Newton(x, change, reach, error, goal, factors, state.steps + 1)
 
     guess = jax.lax.stop_gradient(guess)
     empty = jnp.zeros((size, *guess.shape))
     reach = jnp.full(len(last), MOST_REACH)
-    root, _, _, error, factors, _ = jax.lax.while_loop(
-        lambda state: (state.error > TOLERANCE) & (state.steps < MAX_STEPS),
+    error, goal = jnp.array(jnp.inf), jnp.zeros(())
+    x, change, *_, factors, _ = jax.lax.while_loop(
+        lambda state: (state.error > state.goal) & (state.steps < MAX_STEPS),
         newton,
-        _Newton(guess, jnp.zeros_like(guess), reach, jnp.array(jnp.inf), _Factors(empty, empty), jnp.array(0)),
+        _Newton(guess, jnp.zeros_like(guess), reach, error, goal, _Factors(empty, empty), jnp.array(0)),
     )
 
     def tangent_solve(matvec: Callable[[Unknowns], Unknowns], right: Unknowns) -> Unknowns:
@@ -119,5 +128,6 @@ def solve_chain(
             matvec, right, lambda _, b: factors.solve(b), lambda _, b: factors.solve_transposed(b)
         )
 
-    root = jax.lax.custom_root(lambda x: equations(x, *closed_over) - linked(x), root, lambda _, x: x, tangent_solve)
-    return root, error
+    return jax.lax.custom_root(
+        lambda x: equations(x, *closed_over) - linked(link, last, x), x - change, lambda _, x: x, tangent_solve
+    )

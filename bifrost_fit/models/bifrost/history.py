@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float
 
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost import dynamics
-from bifrost_fit.models.bifrost.chain import Unknowns, solve_chain
+from bifrost_fit.models.bifrost.chain import Unknowns, linked, solve_chain
 from bifrost_fit.models.bifrost.dynamics import Capelin, Cod, Flows, Predators, Stock
 from bifrost_fit.processes.life.maturation import maturing_share
 
@@ -126,6 +126,11 @@ class Years:
         survey = jnp.stack([capelin[0] / history.next_age2, capelin[1:].sum(axis=0) / history.next_older]) / scale
         return jnp.log(jnp.concatenate([cod, survey]))
 
+    def error(self, x: Unknowns, run: Run) -> Array:
+        """The largest mismatch that these unknowns leave in their run."""
+        left = self.mismatch(run) - linked(_LINK, ~self.history.continues, x)
+        return jnp.abs(jax.lax.stop_gradient(left)).max()
+
     def _first_guess(self) -> Unknowns:
         history, scale = self.history, self.parameters["survey_scale"]
         caught = history.immature_catch.sum(axis=0) / scale
@@ -135,8 +140,8 @@ class Years:
         young = jnp.array([1.5, 0.6, 0.1, 1.7])[:, None] * jnp.ones_like(age1)
         return jnp.concatenate([young, jnp.stack([age1, mortality - 0.2])])
 
-    def solve(self, guess: Unknowns | None = None, mortality: Array | None = None) -> tuple[Unknowns, Array]:
-        """The unknowns that match the assessment and the next survey, and the largest mismatch left.
+    def solve(self, guess: Unknowns | None = None, mortality: Array | None = None) -> Unknowns:
+        """The unknowns that match the assessment and the next survey.
 
         Given a residual `mortality` (per quarter), that replaces the match to ages 3+.
         """

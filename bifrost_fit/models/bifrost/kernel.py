@@ -75,13 +75,13 @@ class BifrostKernel:
 
     def evaluate(self, parameters: Values, arrays: Arrays, guess: Unknowns | None = None) -> Evaluation:
         years = Years(parameters, arrays.length, arrays.history)
-        solution, residual = years.solve(guess)
+        solution = years.solve(guess)
         run = years.run(solution)
         terms = _observation_terms(parameters, arrays, run)
         if self.mortality_term:
             distribution = _mortality_distribution(parameters, arrays)
             terms["residual_mortality"] = Term(distribution, run.residual_mortality, arrays.surveyed)
-        return Evaluation(terms, _series(run), residual, solution)
+        return Evaluation(terms, _series(run), years.error(solution, run), solution)
 
     def no_guess(self, arrays: Arrays) -> np.ndarray:
         return np.zeros((6, len(arrays.surveyed)))
@@ -91,7 +91,7 @@ class BifrostKernel:
         years = Years(parameters, arrays.length, arrays.history)
         mortality_key, key = jax.random.split(key)
         mortality = _mortality_distribution(parameters, arrays).sample(mortality_key) if self.mortality_term else None
-        run = years.run(years.solve(mortality=mortality)[0])
+        run = years.run(years.solve(mortality=mortality))
         older = run.end.immature[1:].sum(axis=0) / parameters["survey_scale"]
         observed = redraw(arrays.observed, _observation_terms(parameters, arrays, run), key)
         return arrays._replace(history=arrays.history._replace(next_older=older), observed=observed)

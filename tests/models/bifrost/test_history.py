@@ -108,7 +108,7 @@ def test_usual_values_are_compiled_in_only_where_all_are_fixed_at_them(model):
 @Program
 def solved_run(_, values, arrays):
     years = Years(values, arrays.length, arrays.history)
-    return years.run(years.solve()[0])
+    return years.run(years.solve())
 
 
 def test_numbers_are_conserved_and_never_negative(model):
@@ -142,7 +142,7 @@ def test_a_chain_of_blocks_is_solved_and_differentiated_like_the_dense_system():
     inverse = np.linalg.inv(dense.reshape(15, 15))
 
     def root(right):
-        return solve_chain(lambda x: (blocks * x).sum(axis=1) - right, link, last, np.zeros((3, 5)))[0].T.ravel()
+        return solve_chain(lambda x: (blocks * x).sum(axis=1) - right, link, last, np.zeros((3, 5))).T.ravel()
 
     found, forward, backward = jax.jit(lambda b: (root(b), jax.jacfwd(root)(b), jax.jacrev(root)(b)))(right)
     np.testing.assert_allclose(found, inverse @ right.T.ravel(), atol=1e-12)
@@ -155,6 +155,5 @@ def test_an_s_shaped_equation_does_not_make_the_steps_cycle():
         return 0.05 * x + jnp.tanh(8 * x)
 
     guess = np.linspace(-3, 3, 8)[None]
-    root, error = jax.jit(lambda: solve_chain(equations, np.zeros((1, 1)), np.ones(8, bool), guess))()
-    assert error < 1e-12
+    root = jax.jit(lambda: solve_chain(equations, np.zeros((1, 1)), np.ones(8, bool), guess))()
     np.testing.assert_allclose(root, 0, atol=1e-12)

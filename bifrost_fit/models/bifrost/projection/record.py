@@ -36,8 +36,9 @@ class Solved(NamedTuple):
 
 def _solve(_: None, parameters: Values, length: jax.Array, history: History) -> tuple[Solved, jax.Array]:
     years = Years(parameters, length, history)
-    unknowns, residual = years.solve()
+    unknowns = years.solve()
     run = years.run(unknowns)
+    residual = years.error(unknowns, run)
     years.history = history._replace(winter_catch=jnp.zeros_like(history.winter_catch))
     weight = run.capelin.maturing_weight[0]
     solved = Solved(
