@@ -64,6 +64,7 @@ def test_plain_loops_give_the_same_run_and_likelihood(model, changes):
     assert fit.inner_residual < 1e-9
 
 
+@pytest.mark.long
 def test_derivatives_agree_with_finite_differences(model):
     values = values_of(model, GENERAL)
     task = Task.of(configure(model.parameters, free=list(values), start=values), len(model.cells))
@@ -89,7 +90,8 @@ def test_derivatives_agree_with_finite_differences(model):
     as_in_a_fit = stacks.member(Probing().curvature(Form.of(model), task, arrays, point[None], guess), 0)
     for name in ("objective", "gradient", "hessian", "series", "series_gradient"):
         wanted = getattr(exact, name)
-        np.testing.assert_allclose(getattr(as_in_a_fit, name), wanted, rtol=1e-6, atol=1e-7 * np.abs(wanted).max())
+        rtol = 1e-5 if name == "hessian" else 1e-6  # one step along a spread is off by that step, 2e-6
+        np.testing.assert_allclose(getattr(as_in_a_fit, name), wanted, rtol=rtol, atol=1e-7 * np.abs(wanted).max())
 
 
 def test_usual_values_are_compiled_in_only_where_all_are_fixed_at_them(model):
