@@ -14,7 +14,7 @@ _LIBRARIES = ("jax", "jaxlib", "numpy", "optax", "pandas", "scipy")
 
 
 def _sources(folder: str | Path, lead: str = "") -> Iterator[tuple[str, str]]:
-    """The name within a folder, and the path, of each file of code or tables. pathlib's walk takes thrice as long."""
+    """The name within a folder, and the path, of each file of code or tables."""
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
         if entry.name.startswith(".") or entry.name in ("_shipped", "__pycache__"):
             continue

@@ -71,7 +71,7 @@ class Evaluation(NamedTuple):
 class Kernel(Protocol):
     """The pure functions of a model. Equal kernels share their compiled programs.
 
-    One that sets ``large = True`` gets its Hessian from differences of the gradient, which halves the time to compile.
+    One that sets ``large = True`` gets its Hessian from differences of the gradient, which is quicker to compile.
     It may also name the `usual` values of parameters that are seldom changed: a fit that keeps them runs simpler code.
     And its `spreads` start the names of parameters that act on no series, and each on a term of its own.
     """

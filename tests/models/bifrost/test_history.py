@@ -158,4 +158,5 @@ def test_an_s_shaped_equation_does_not_make_the_steps_cycle():
 
     guess = np.linspace(-3, 3, 8)[None]
     root = jax.jit(lambda: solve_chain(equations, np.zeros((1, 1)), np.ones(8, bool), guess))()
+    assert np.abs(equations(root)).max() < 1e-12
     np.testing.assert_allclose(root, 0, atol=1e-12)
