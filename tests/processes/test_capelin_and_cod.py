@@ -39,6 +39,26 @@ def test_a_catch_is_exact_when_small_and_never_empties_the_stock(wanted, stock):
     assert np.isfinite(jax.grad(capped_catch, 1)(wanted, stock))
 
 
+def test_the_derivatives_of_the_cap_are_those_of_its_formula():
+    def formula(wanted, stock):
+        x = (wanted - 0.8 * stock) / (0.15 * stock)
+        return jax.numpy.where(x > 0, 0.8 * stock + 0.15 * stock * x / (1 + x**2) ** 0.5, wanted)
+
+    def three_derivatives(cap):
+        first = jax.grad(lambda pair: cap(*pair))
+        return jax.jit(jax.vmap(lambda pair: (first(pair), jax.jacfwd(first)(pair), jax.hessian(first)(pair))))
+
+    pairs, ours = (
+        np.array([[0, 10], [7, 10], [8.1, 10], [10, 10], [90, 10], [3e-4, 2e-4]]),
+        three_derivatives(capped_catch),
+    )
+    for found, wanted in zip(ours(pairs), three_derivatives(formula)(pairs), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-14)
+    empty = ours(np.array([[0.0, 0.0], [1.0, 0.0]] * 3))
+    assert all(np.isfinite(part).all() for part in empty)
+    np.testing.assert_allclose(empty[0][:2], [[1, 0], [0, 0.95]])
+
+
 def test_the_cap_has_no_kink():
     slope = jax.grad(capped_catch)
     assert float(slope(8 + 1e-6, 10.0)) == pytest.approx(1.0)

@@ -21,9 +21,28 @@ def capped_catch(wanted: ArrayLike, stock: ArrayLike) -> Array:
 
     The bend is x / √(1 + x²), so two derivatives are continuous. No catch or no stock gives exactly 0.
     """
-    excess, room = jnp.subtract(wanted, CAP_FROM * stock), (CAP_AT - CAP_FROM) * stock
-    bend = excess * room * jax.lax.rsqrt(excess**2 + room**2 + 1e-60)
-    return jnp.where(excess <= 0, wanted, CAP_FROM * stock + bend)
+    return _capped(jnp.asarray(wanted, float), jnp.asarray(stock, float))
+
+
+def _bend(wanted: Array, stock: Array) -> tuple[Array, Array, Array]:
+    """The catch; and the cosine and sine of the angle whose tangent is x."""
+    excess, room = wanted - CAP_FROM * stock, (CAP_AT - CAP_FROM) * stock
+    within, length = excess <= 0, jnp.sqrt(excess**2 + room**2 + 1e-60)
+    cosine, sine = jnp.where(within, 1.0, room / length), jnp.where(within, 0.0, excess / length)
+    return jnp.where(within, wanted, CAP_FROM * stock + room * sine), cosine, sine
+
+
+@jax.custom_jvp
+def _capped(wanted: Array, stock: Array) -> Array:
+    return _bend(wanted, stock)[0]
+
+
+@_capped.defjvp
+def _capped_slope(at: tuple[Array, Array], moves: tuple[Array, Array]) -> tuple[Array, Array]:
+    """By hand, it is far less code than automatic differentiation makes of it."""
+    taken, cosine, sine = _bend(*at)
+    by_stock = CAP_FROM * (1 - cosine**3) + (CAP_AT - CAP_FROM) * sine**3
+    return taken, cosine**3 * moves[0] + by_stock * moves[1]
 
 
 def granted(wanted: Array) -> Array:
