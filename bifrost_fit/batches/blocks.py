@@ -5,9 +5,11 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.scanning import scan_apart
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.curvature import Curvature, curvature
 from bifrost_fit.estimation.descent import Descent, descend
@@ -39,14 +41,21 @@ class InBlocks:
         return jax.tree.map(lambda *leaves: np.concatenate([np.asarray(leaf) for leaf in leaves])[:count], *results)
 
 
-def _looped(function: Callable[..., Any], form: Form, *arguments: Any) -> Any:
+def _looped(function: Callable[..., Any], form: Form, used: Any, *arguments: Any) -> Any:
+    """The results of places that are not `used` are zeros."""
+
+    @jax.jit  # traced once, for its shapes and for the loop
     def one(index: Any) -> Any:
         def pick(leaf: Any) -> Any:
             return leaf[0] if len(leaf) == 1 else jax.lax.dynamic_index_in_dim(leaf, index, keepdims=False)
 
         return function(form, *jax.tree.map(pick, arguments))
 
-    return jax.lax.map(one, np.arange(stacks.count(arguments)))
+    def turn(_: None, index: Any) -> tuple[None, Any]:
+        blank = jax.tree.map(jnp.zeros_like, one.eval_shape(index))
+        return None, jax.lax.cond(index < used, one, lambda _: blank, index)
+
+    return scan_apart(turn, None, np.arange(stacks.count(arguments)))[1]
 
 
 _descend_looped = Program(partial(_looped, descend))
@@ -57,6 +66,9 @@ class Looped(InBlocks):
     """A compiled loop over fits, for models so small that calling a program costs as much as running it."""
 
     BLOCK = 64
+
+    def _block(self, first: int, size: int, tasks: Task, arrays: Any, *rest: Any) -> tuple[Any, ...]:
+        return np.int64(stacks.count(tasks, arrays, rest) - first), *super()._block(first, size, tasks, arrays, *rest)
 
     def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
         guesses = stacks.shared(form.first_guess(stacks.member(arrays, 0)))

@@ -11,6 +11,7 @@ A model year runs from 1 October: four quarters, each of three monthly steps. Wi
 Ages are the first axis of a stock. Any further axes (years, replicates) are carried along.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from bifrost_fit.core.scanning import scan_apart
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.common.capelin import MONTHS
 from bifrost_fit.processes.feeding.predation import ability, clearance, saturation
@@ -129,19 +131,24 @@ def capelin_months(
     )
 
 
+def _over_ages(values: Array) -> Array:
+    """The sum. Written out, it is vectorised over the years."""
+    return reduce(jnp.add, jnp.unstack(values))
+
+
 def _predation(
     p: Values, stock: Stock, cod: Predators, capelin: Capelin, month: Array
 ) -> tuple[Stock, Array, Array, Array]:
     """The numbers eaten, the intake of a 1 kg cod, the capelin biomass eaten, and the rate on immature capelin."""
     availability = jnp.where(month <= 3, 0.0, p["immature_availability"])
     exposure = jnp.where(month <= 3, 1.0, availability + p["autumn_exposure"] * (1 - availability))
-    immature_biomass = (stock.immature * capelin.immature_weight).sum(axis=0)
+    immature_biomass = _over_ages(stock.immature * capelin.immature_weight)
     maturing_biomass = stock.maturing * capelin.maturing_weight
     capelin_food = exposure * maturing_biomass + availability * immature_biomass
     suitability = jnp.stack([p["cod0_suitability"], p["cod1_suitability"], p["cod2_suitability"]])
     suitability = suitability.reshape(3, *(1,) * stock.maturing.ndim)
     young_biomass = stock.young_cod * cod.young_weight
-    food_outside = (suitability * young_biomass).sum(axis=0) + p["other_food"]
+    food_outside = _over_ages(suitability * young_biomass) + p["other_food"]
 
     appetite = (p["max_consumption"] / 3, p["feeding_half"], p["feeding_exponent"])
     overlap = cod.overlap * saturation(capelin_food, p["capelin_overlap_half"], p["capelin_overlap_exponent"])
@@ -160,7 +167,7 @@ def _predation(
     )
 
     capelin_eaten = immature_share * immature_biomass + eaten.maturing * capelin.maturing_weight
-    cod_per_rate = (eaten.young_cod * cod.young_weight).sum(axis=0) / (on_cod + 1e-30)
+    cod_per_rate = _over_ages(eaten.young_cod * cod.young_weight) / (on_cod + 1e-30)
     intake = jnp.stack(
         [
             jnp.stack([capelin_eaten / (hunters + 1e-30), mixed * cod_per_rate, mixed * p["other_food"]]),
@@ -212,5 +219,4 @@ def run_months(
         young = jnp.where(month == 12, older, jnp.where(month == 6, recruited, young))
         return Stock(immature, maturing - spawned, young), Flows(eaten, caught, died, spawned, age3, *feeding)
 
-    # Recomputing a month is cheaper than storing its intermediates for the gradient, to compile and to run.
-    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), stock, (cod, capelin, MONTHS[months]))
+    return scan_apart(step, stock, (cod, capelin, MONTHS[months]))
