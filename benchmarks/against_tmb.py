@@ -12,17 +12,20 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from _measuring import Targets, best_of, in_process, write_for_r
 
 import bifrost_fit as bf
 from bifrost_fit.batches.solving import solve_many
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.pieces import piece
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.objective import Form, Task, objective
 from bifrost_fit.estimation.validity import uncertainty
+from bifrost_fit.modelling.protocol import Found
 from bifrost_fit.studies.refits import simulated_arrays
 
 TEMPLATES = Path(__file__).parent / "tmb"
@@ -90,22 +93,23 @@ def value_and_gradient(form: Form, point: Any, guess: Any, task: Task, arrays: A
     return value, gradient, score.evaluation.solution
 
 
-def in_a_loop(form: Form, point: Any, guess: Any, task: Task, arrays: Any, turns: Any) -> Any:
-    """The same, as the body of a loop of one turn. That is how a fit has it, and makes XLA compile it as one kernel."""
+def in_pieces(form: Form, point: Any, guess: Any, task: Task, arrays: Any, needed: Any) -> Any:
+    """The same as a fit has it: one kernel for the inner solve, and one for the rest."""
 
-    def turn(k: Any, last: Any) -> Any:
-        return value_and_gradient(form, point + k, last[2], task, arrays, turns)
+    def settle(guess: Any) -> Any:
+        return form.kernel.settle(form.by_name(task.to_values(point, jnp)), arrays, guess)
 
-    return jax.lax.fori_loop(0, turns, turn, (np.zeros(()), point, guess))
+    def evaluate(_: Any) -> Any:
+        return value_and_gradient(form, point, Found(solution), task, arrays, needed)[:2]
+
+    solution = piece(needed, settle, guess)
+    return *piece(needed, evaluate, (np.zeros(()), point)), solution
 
 
 def sweeping(function: Any, fit: bf.Fit, task: Task, points: np.ndarray) -> Callable[[], None]:
     """One call from Python for each point, with the inner solve started from the last, as on the TMB side."""
-    program, form, fixed = (
-        Program(function),
-        Form.of(fit.model).simplest(task),
-        jax.device_put((task, fit.model.arrays, 1)),
-    )
+    program, form = Program(function, in_pieces=function is in_pieces), Form.of(fit.model).simplest(task)
+    fixed = jax.device_put((task, fit.model.arrays, True))
 
     def sweep() -> None:
         guess = fit.model.kernel.no_guess(fit.model.arrays)
@@ -141,7 +145,7 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
     np.testing.assert_allclose(nll, fit.nll, rtol=0, atol=1e-6)
     np.testing.assert_allclose(point, optimum[free], rtol=0, atol=1e-4)
     np.testing.assert_allclose(se, np.sqrt(np.diag(base.metric @ base.metric.T))[free], rtol=5e-3)
-    sweeps, rounds = [sweeping(function, fit, task, points) for function in (in_a_loop, value_and_gradient)], []
+    sweeps, rounds = [sweeping(function, fit, task, points) for function in (in_pieces, value_and_gradient)], []
     for _ in range(ROUNDS):
         in_process([*command, "warm"], OPENBLAS_NUM_THREADS="1")
         ours = [*(best_of(3, sweep) / len(points) for sweep in sweeps), best_of(3, lambda: bf.fit(model))]

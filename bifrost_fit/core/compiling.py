@@ -1,8 +1,11 @@
 """Compiled programs, with the compiler settings that suit small models on a CPU."""
 
+import os
+import sys
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,13 +18,15 @@ from bifrost_fit.core.program_cache import passed_by
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.core.stored_programs import entry_of, read_program, write_program
 
+_OLD_GENERATOR = "xla_cpu_use_fusion_emitters"
+
 
 @cache
 def _cpu_options() -> dict[str, Any]:
     """Those of our settings that this version of XLA knows."""
     wanted: dict[str, Any] = {
         "xla_backend_optimization_level": 2,
-        "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
+        _OLD_GENERATOR: False,  # the older code generator compiles faster
         # A library call would keep its loop from becoming one kernel, and in JAX 0.10.2 it gets some long sums wrong.
         "xla_cpu_experimental_ynn_fusion_type": "",
     }
@@ -35,18 +40,32 @@ def _cpu_options() -> dict[str, Any]:
     return known
 
 
+def _give_way() -> None:
+    """Lower the priority of this thread, which only Linux keeps apart from that of the process.
+
+    With the newer code generator, the thread that compiles queues each kernel for XLA's workers, and each waits with
+    megabytes of its own. On a few cores it outruns them, which doubles the memory of the process.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(10)
+
+
 class Program:
     """``function(static, *arguments)``, compiled once for each `static` and each set of argument shapes.
 
-    With `whole_loops`, each loop becomes one CPU kernel: faster to run, and slower to compile. Unlike `jax.jit`, it
-    can compile in the background, and threads that need the same program wait for one compilation. A program that is
-    `spread` names a mesh of all devices; any other runs on the default one.
+    With `whole_loops`, each loop becomes one CPU kernel: faster to run, and slower to compile. For `in_pieces`, see
+    `pieces.py`. Unlike `jax.jit`, it can compile in the background, and threads that need the same program wait for one
+    compilation. A program that is `spread` names a mesh of all devices; any other runs on the default one.
     """
 
-    def __init__(self, function: Callable[..., Any], *, whole_loops: bool = True, spread: bool = False) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *, whole_loops: bool = True, in_pieces: bool = False, spread: bool = False
+    ) -> None:
         self._function, self._spread = function, spread
         self._jitted = jax.jit(function, static_argnums=0)
         self._skipped_passes = "tree_reduction_rewriter" + ("" if whole_loops else ",small-while-loop-hoisting")
+        self._skipped_passes += ",while-loop-invariant-code-motion" * in_pieces  # it would empty a loop of one turn
         self._compiled: dict[Hashable, Future[Any]] = {}
         self._lock = threading.Lock()
 
@@ -58,7 +77,7 @@ class Program:
         """If these shapes are new: load it from an earlier process, or trace now and compile in the background."""
         require_float64()
         leaves, structure = jax.tree.flatten(arguments)
-        key = (static, structure, kinds := tuple(map(_kind, leaves)))
+        key = (static, structure, kinds := tuple(map(_spread_kind if self._spread else _kind, leaves)))
         with self._lock:
             if key not in self._compiled:
                 future: Future[Any] = Future()
@@ -76,6 +95,8 @@ class Program:
     def _compile(self, lowered: jax.stages.Lowered, on_cpu: bool, future: "Future[Any]", entry: Path | None) -> None:
         try:
             options = _cpu_options() | {"xla_disable_hlo_passes": self._skipped_passes} if on_cpu else None
+            if on_cpu and _OLD_GENERATOR not in _cpu_options():
+                _give_way()
             with passed_by(entry is not None):
                 future.set_result(lowered.compile(options))
         except Exception as error:
@@ -89,7 +110,12 @@ class Program:
 
 
 def _kind(leaf: Any) -> object:
-    if not hasattr(leaf, "shape"):
+    try:
+        return leaf.shape, leaf.dtype
+    except AttributeError:
         return type(leaf)
+
+
+def _spread_kind(leaf: Any) -> object:
     sharding = getattr(leaf, "sharding", None)
-    return leaf.shape, leaf.dtype, sharding if sharding and len(sharding.device_set) > 1 else None
+    return _kind(leaf), sharding if sharding and len(sharding.device_set) > 1 else None

@@ -5,7 +5,6 @@ model is compiled once, and vectorised fits never wait for each other's line sea
 the best one seen: a trial that is not finite, or whose inner solve failed, only shortens the step.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -31,6 +30,15 @@ class Descent(NamedTuple):
     evaluations: Array
     failed_at: Array
     """The last point at which the objective or its gradient was not finite; NaN if there was none."""
+    solution: Any
+
+
+class Trial(NamedTuple):
+    """The objective at a point with its gradient there; and the error and the solution of its inner solve."""
+
+    value: Array
+    gradient: Array
+    residual: Any
     solution: Any
 
 
@@ -145,45 +153,18 @@ def begin_with(solution: Any, task: Task, costly: bool) -> Search:
 
 def advance(form: Form, task: Task, arrays: Any, frame: Frame, search: Search) -> Search:
     """Evaluate one trial, and choose the next."""
-
-    def evaluate(point: Array) -> tuple[Array, tuple[Any, Any]]:
-        value, score = objective(form, point, task, arrays, search.solution)
-        return value, (score.evaluation.residual, score.evaluation.solution)
-
-    return advance_by(evaluate, task, frame, search, form.has_states, NEAR * form.has_states)
-
-
-def advance_with(
-    value: Array,
-    gradient: Array,
-    inner: tuple[Array, Any],
-    task: Task,
-    frame: Frame,
-    search: Search,
-    *,
-    costly: bool,
-    near: float,
-) -> Search:
-    """As `advance_by`, where the trial's point is evaluated already."""
-    return advance_by(
-        lambda point: (value + (gradient * (point - jax.lax.stop_gradient(point))).sum(), inner),
-        task,
-        frame,
-        search,
-        costly,
-        near,
+    point, costly = frame.point(search.trial), form.has_states
+    (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(
+        form, point, task, arrays, search.solution
     )
+    found = Trial(value, gradient, score.evaluation.residual, score.evaluation.solution)
+    return advance_with(found, task, frame, search, costly=costly, near=NEAR * costly)
 
 
-def advance_by(
-    evaluate: Callable[[Array], Any], task: Task, frame: Frame, search: Search, costly: bool, near: float
-) -> Search:
-    """`evaluate` gives the objective at a point, with the error and the solution of its inner solve.
-
-    The search ends early if it expects to gain less than `near`.
-    """
-    trial = search.trial
-    (value, (residual, solved)), gradient = jax.value_and_grad(lambda x: evaluate(frame.point(x)), has_aux=True)(trial)
+def advance_with(found: Trial, task: Task, frame: Frame, search: Search, *, costly: bool, near: float) -> Search:
+    """Choose the next trial. The search ends early if it expects to gain less than `near`."""
+    trial, (value, gradient, residual, solved) = search.trial, found
+    (gradient,) = jax.vjp(frame.point, trial)[1](gradient)
     finite = jnp.isfinite(value) & jnp.isfinite(gradient).all() & (residual <= INNER_TOLERANCE)
     first = search.evaluations == 0
 

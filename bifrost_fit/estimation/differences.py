@@ -37,8 +37,8 @@ class Slope(NamedTuple):
     mode: Mode
 
     def moving(self, xp: Any) -> Any:
-        """The gradient, the series and the states, end to end; NaN if the states were not found."""
-        parts = xp.concatenate([xp.ravel(xp.asarray(x)) for x in (self.gradient, self.series, self.mode.states)])
+        """The gradient and the series, end to end; NaN if the states were not found."""
+        parts = xp.concatenate([xp.asarray(self.gradient), xp.asarray(self.series)])
         return xp.where(xp.asarray(self.residual) <= INNER_TOLERANCE, parts, xp.nan)
 
 

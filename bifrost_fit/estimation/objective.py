@@ -14,7 +14,7 @@ from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.modelling.chain import Chain
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.parameters import Parameter
-from bifrost_fit.modelling.protocol import Evaluation, Model
+from bifrost_fit.modelling.protocol import Evaluation, Model, usual_constants
 
 INNER_TOLERANCE = 1e-9
 """The largest error that a model's inner solve may leave."""
@@ -41,9 +41,8 @@ class Form(NamedTuple):
 
     def simplest(self, task: "Task") -> "Form":
         """With the kernel's `usual` values as constants, if the task fixes them all so: one of two forms."""
-        usual = getattr(self.kernel, "usual", {})
         held = dict(zip(self.names, np.where(task.free, np.nan, task.values), strict=True))
-        return self._replace(constants=tuple(usual.items()) * all(held[name] == x for name, x in usual.items()))
+        return self._replace(constants=usual_constants(self.kernel, held))
 
     @property
     def has_states(self) -> bool:

@@ -5,7 +5,7 @@ no more code, and a fit still takes only a few calls from Python, so that thread
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,16 +13,25 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.pieces import open_loop, piece
 from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
-from bifrost_fit.estimation.descent import Descent, Frame, Search, advance_with, begin_with, choose, finish
+from bifrost_fit.estimation.descent import Descent, Frame, Search, Trial, advance_with, begin_with, finish
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, Form, Task, flat_series, objective
+from bifrost_fit.modelling.protocol import Found
 
 NEAR = 1e-7
 """A search ends when it expects to gain less than this. Newton steps do the rest in fewer evaluations."""
 
 
-@Program
+class _State(NamedTuple):
+    search: Search
+    left: Array
+    at: Curvature
+    rows: Array
+
+
+@partial(Program, in_pieces=True)
 def _run(form: Form, task: Task, arrays: Any, points: Array, count: Array, guess: Any) -> tuple[Descent, Any, Array]:
     """With a `count` of 0, the search. Otherwise all that is known at the first of so many points.
 
@@ -31,32 +40,40 @@ def _run(form: Form, task: Task, arrays: Any, points: Array, count: Array, guess
     frame, searching = Frame.of(task), count == 0
 
     @jax.jit  # traced once, for its shapes and for the loop
-    def evaluate(point: Array, guess: Any) -> tuple[Curvature, Any]:
-        (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(form, point, task, arrays, guess)
+    def evaluate(point: Array, solution: Any) -> Curvature:
+        (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(
+            form, point, task, arrays, Found(solution)
+        )
         found, parts = score.evaluation, (value, score.terms, score.prior)
         residual, series = jnp.asarray(found.residual, float), flat_series(found)
-        return Curvature(*parts, residual, gradient, None, series, None, found.terms), found.solution
+        return Curvature(*parts, residual, gradient, None, series, None, found.terms)
 
-    def turn(state: tuple[Search, Array, Curvature, Array]) -> tuple[Search, Array, Curvature, Array]:
-        search, left, _, rows = state
-        place = jnp.maximum(left - 1, 0)
-        point = jnp.where(searching, frame.point(search.trial), jax.lax.dynamic_index_in_dim(points, place, 0, False))
-        at, solution = evaluate(point, search.solution)
+    def more(state: _State) -> Array:
+        return jnp.where(searching, ~state.search.done, state.left > 0)
+
+    def turn(state: _State) -> _State:
+        search, needed, place = state.search, more(state), jnp.maximum(state.left - 1, 0)
+
+        def settle(earlier: tuple[Array, Any]) -> tuple[Array, Any]:
+            point = jnp.where(
+                searching, frame.point(search.trial), jax.lax.dynamic_index_in_dim(points, place, 0, False)
+            )
+            return point, form.kernel.settle(form.by_name(task.to_values(point, jnp)), arrays, earlier[1])
+
+        def advance(search: Search) -> Search:
+            found = Trial(at.objective, at.gradient, at.residual, solution)
+            return advance_with(found, task, frame, search, costly=False, near=NEAR)
+
+        point, solution = piece(needed, settle, (search.position, search.solution))
+        at = piece(needed, lambda _: evaluate(point, solution), state.at)
         row = jnp.where(at.residual <= INNER_TOLERANCE, jnp.concatenate([at.gradient, at.series]), jnp.nan)
-        further = advance_with(
-            at.objective, at.gradient, (at.residual, solution), task, frame, search, costly=False, near=NEAR
-        )
-        return choose(searching, further, search), place, at, jax.lax.dynamic_update_index_in_dim(rows, row, place, 0)
+        rows = jax.lax.dynamic_update_index_in_dim(state.rows, row, place, 0)
+        return _State(piece(searching, advance, search), place, at, rows)
 
-    blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(points[0], guess)[0])
-    start = (
-        begin_with(guess, task, costly=False),
-        count,
-        blank,
-        jnp.zeros((len(points), points[0].size + blank.series.size)),
-    )
-    search, _, at, rows = jax.lax.while_loop(lambda x: jnp.where(searching, ~x[0].done, x[1] > 0), turn, start)
-    return finish(frame, search, task), at, rows
+    blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(points[0], guess))
+    rows = jnp.zeros((len(points), points[0].size + blank.series.size))
+    end = open_loop(more, turn, _State(begin_with(guess, task, costly=False), count, blank, rows))
+    return finish(frame, end.search, task), end.at, end.rows
 
 
 def _call(form: Form, task: Task, arrays: Any, points: np.ndarray, guess: Any) -> tuple[Descent, Curvature, np.ndarray]:

@@ -17,7 +17,7 @@ from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.threads import shared_pool
 from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
-from bifrost_fit.estimation.descent import NEAR, Descent, Frame, Search, advance_with, begin_with, finish
+from bifrost_fit.estimation.descent import NEAR, Descent, Frame, Search, Trial, advance_with, begin_with, finish
 from bifrost_fit.estimation.differences import Slope
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode, Settled
@@ -54,8 +54,8 @@ def _begun(_: None, task: Task) -> tuple[Search, Array]:
 @Program
 def _advanced(_: None, task: Task, search: Search, found: tuple[Array, Array, Array]) -> tuple[Search, Array, Descent]:
     """The search holds the number of the evaluation whose solution it keeps."""
-    (value, gradient, residual), frame = found, Frame.of(task)
-    search = advance_with(value, gradient, (residual, search.evaluations), task, frame, search, costly=True, near=NEAR)
+    frame = Frame.of(task)
+    search = advance_with(Trial(*found, search.evaluations), task, frame, search, costly=True, near=NEAR)
     return search, frame.point(search.trial), finish(frame, search, task)
 
 

@@ -68,10 +68,17 @@ class Evaluation(NamedTuple):
         return jnp.stack([-self.terms[name].log_density().sum() for name in sorted(self.terms)])
 
 
+class Found(NamedTuple):
+    """In place of a guess: the `solution` at these very parameters, so that nothing is left to solve."""
+
+    solution: Any
+
+
 class Kernel(Protocol):
     """The pure functions of a model. Equal kernels share their compiled programs.
 
     One that sets ``large = True`` gets its Hessian from differences of the gradient, which is quicker to compile.
+    Its ``settle(parameters, arrays, guess)`` gives the `solution` alone, and its `evaluate` takes that as `Found`.
     It may also name the `usual` values of parameters that are seldom changed: a fit that keeps them runs simpler code.
     And its `spreads` start the names of parameters that act on no series, and each on a term of its own.
     """
@@ -84,6 +91,12 @@ class Kernel(Protocol):
 
     def simulate(self, parameters: Values, arrays: Any, key: Array) -> Any:
         """`arrays`, with observations drawn from the model."""
+
+
+def usual_constants(kernel: Any, values: Mapping[str, Any]) -> tuple[tuple[str, float], ...]:
+    """The kernel's `usual` values, if every one of these values or draws keeps them; and otherwise none."""
+    usual = getattr(kernel, "usual", {})
+    return tuple(usual.items()) * all(np.all(values[name] == x) for name, x in usual.items())
 
 
 class Explicit:

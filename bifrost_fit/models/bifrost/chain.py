@@ -21,6 +21,8 @@ LAST_FROM, GAIN = 1e-6, 1e-4
 """Newton's method squares the error, so a step from below `LAST_FROM` is the last. Its matrix then serves for the
 derivatives too, if it is from where the error was at most `GAIN` times the first."""
 MAX_STEPS = 100
+FAST = 0.1
+"""An earlier matrix serves while each step leaves less than this share of the error."""
 LEAST_REACH, MOST_REACH = 0.02, 1.5  # limits on the change of an unknown in one step; the unknowns are logarithms
 
 Unknowns = Float[Array, "unknown year"]
@@ -56,10 +58,21 @@ def _recursion(gain: Blocks, offset: Unknowns, *, reverse: bool) -> Unknowns:
     return jax.lax.scan(step, jnp.zeros(len(offset)), years, reverse=reverse)[1].T
 
 
+class Root(NamedTuple):
+    """The unknowns, and the inverse of each year's block of Newton's matrix there."""
+
+    x: Unknowns
+    inverse: Blocks
+
+
 class _Factors(NamedTuple):
     inverse: Blocks
     gain: Blocks
     """How a year's unknowns follow those of the next; zero in a last year."""
+
+    @classmethod
+    def of(cls, inverse: Blocks, link: np.ndarray, last: Bool[Array, " year"]) -> "_Factors":
+        return cls(inverse, ~last * (inverse[:, :, None] * link[:, :, None]).sum(axis=1))
 
     def solve(self, right: Unknowns) -> Unknowns:
         return _recursion(self.gain, _times(self.inverse, right), reverse=True)
@@ -75,7 +88,7 @@ class _Newton(NamedTuple):
     reach: Float[Array, " year"]
     error: Array
     goal: Array
-    factors: _Factors
+    inverse: Blocks
     steps: Array
 
 
@@ -84,25 +97,52 @@ def linked(link: np.ndarray, last: Bool[Array, " year"], x: Unknowns) -> Unknown
     return _times(link[:, :, None], jnp.where(last, x, jnp.roll(x, -1, axis=1)))
 
 
-def solve_chain(
-    equations: Callable[[Unknowns], Unknowns], link: np.ndarray, last: Bool[Array, " year"], guess: Unknowns
-) -> Unknowns:
-    """Where the search for the root ended: check it with `linked`. The final year must be marked `last`."""
-    size = len(guess)
-    links = link[:, :, None]
-    # Hoist the values that `equations` closes over, so that the search can run on copies that carry no derivatives.
-    equations, closed_over = jax.closure_convert(equations, guess)
-    constants = jax.lax.stop_gradient(closed_over)
+def _goal(first_error: Array) -> Array:
+    return jnp.clip(GAIN * first_error, TOLERANCE, LAST_FROM)
+
+
+def _approached(errors: Callable[[Unknowns], Unknowns], factors: _Factors, x: Unknowns) -> tuple[Unknowns, Array]:
+    """Where steps with an earlier matrix lead, and the goal. They stop once the next should reach it."""
+
+    def step(state: tuple[Unknowns, Unknowns, Array, Array, Array]) -> tuple[Unknowns, Unknowns, Array, Array, Array]:
+        x, change, earlier, goal, _ = state
+        left = errors(x - change)
+        error, then = jnp.abs(left).max(), factors.solve(left)
+        goal = jnp.where(jnp.isinf(earlier), _goal(error), goal)
+        fast = (error < FAST * earlier) & (jnp.abs(then).max() < MOST_REACH / 5)
+        more = fast & (2 * error * jnp.maximum(error / earlier, 10 * error) > goal)
+        return jnp.where(error < earlier, x - change, x), jnp.where(fast, then, 0.0), error, goal, more
+
+    start = x, jnp.zeros_like(x), jnp.array(jnp.inf, float), jnp.zeros(()), jnp.array(True)
+    x, change, _, goal, _ = jax.lax.while_loop(lambda state: state[-1], step, start)
+    return x - change, goal
+
+
+def find_root(
+    equations: Callable[[Unknowns], Unknowns],
+    link: np.ndarray,
+    last: Bool[Array, " year"],
+    guess: Unknowns,
+    inverse: Blocks | None = None,
+) -> Root:
+    """Where the search ended: check it with `linked`. Nothing that it is given may carry a derivative.
+
+    The final year must be marked `last`. `inverse` is that of an earlier `Root`, or zeros.
+    """
+    size, goal = len(guess), jnp.zeros(())
+    equations = jax.jit(equations)  # traced once
+    if inverse is not None:
+        guess, goal = _approached(
+            lambda x: equations(x) - linked(link, last, x), _Factors.of(inverse, link, last), guess
+        )
 
     def newton(state: _Newton) -> _Newton:
         x = state.x - state.change
-        value, blocks = jax.vmap(
-            lambda direction: jax.jvp(lambda x: equations(x, *constants), (x,), (direction,)), out_axes=(None, 1)
-        )(jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, *x.shape)))
-        inverse = _inverse(blocks - last * links)
-        factors = _Factors(inverse, ~last * (inverse[:, :, None] * links).sum(axis=1))
+        directions = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, *x.shape))
+        value, blocks = jax.vmap(lambda along: jax.jvp(equations, (x,), (along,)), out_axes=(None, 1))(directions)
+        inverse = _inverse(blocks - last * link[:, :, None])
         error = value - linked(link, last, x)
-        change = factors.solve(error)
+        change = _Factors.of(inverse, link, last).solve(error)
         # A capped catch makes an equation S-shaped, and Newton steps then cycle. So a year whose step undoes much of
         # its last one gets half the reach, as in a bisection, and regains it slowly.
         turned = (change * state.change).sum(axis=0) < -0.5 * (state.change**2).sum(axis=0)
@@ -110,24 +150,27 @@ def solve_chain(
         reach = jnp.clip(reach, LEAST_REACH, MOST_REACH)
         change = change / jnp.maximum(1.0, jnp.abs(change).max(axis=0) / reach)
         error = jnp.abs(error).max()
-        goal = jnp.where(state.steps == 0, jnp.clip(GAIN * error, TOLERANCE, LAST_FROM), state.goal)
-        return _Newton(x, change, reach, error, goal, factors, state.steps + 1)
+        goal = jnp.where(state.goal > 0, state.goal, _goal(error))
+        return _Newton(x, change, reach, error, goal, inverse, state.steps + 1)
 
-    guess = jax.lax.stop_gradient(guess)
-    empty = jnp.zeros((size, *guess.shape))
-    reach = jnp.full(len(last), MOST_REACH)
-    error, goal = jnp.array(jnp.inf), jnp.zeros(())
-    x, change, *_, factors, _ = jax.lax.while_loop(
+    reach, empty = jnp.full(len(last), MOST_REACH), jnp.zeros((size, *guess.shape))
+    end = jax.lax.while_loop(
         lambda state: (state.error > state.goal) & (state.steps < MAX_STEPS),
         newton,
-        _Newton(guess, jnp.zeros_like(guess), reach, error, goal, _Factors(empty, empty), jnp.array(0)),
+        _Newton(guess, jnp.zeros_like(guess), reach, jnp.array(jnp.inf), goal, empty, jnp.array(0)),
     )
+    return Root(end.x - end.change, end.inverse)
+
+
+def following(
+    equations: Callable[[Unknowns], Unknowns], link: np.ndarray, last: Bool[Array, " year"], root: Root
+) -> Unknowns:
+    """The root, with its derivatives in all that the equations close over."""
+    factors = _Factors.of(root.inverse, link, last)
 
     def tangent_solve(matvec: Callable[[Unknowns], Unknowns], right: Unknowns) -> Unknowns:
         return jax.lax.custom_linear_solve(
             matvec, right, lambda _, b: factors.solve(b), lambda _, b: factors.solve_transposed(b)
         )
 
-    return jax.lax.custom_root(
-        lambda x: equations(x, *closed_over) - linked(link, last, x), x - change, lambda _, x: x, tangent_solve
-    )
+    return jax.lax.custom_root(lambda x: equations(x) - linked(link, last, x), root.x, lambda _, x: x, tangent_solve)

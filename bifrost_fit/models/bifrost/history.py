@@ -5,7 +5,8 @@ is the year class that enters on 1 July, each as the log of its ratio to the sam
 capelin aged 1, and the sixth is the residual mortality over the whole year.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from jaxtyping import Bool, Float
 
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost import dynamics
-from bifrost_fit.models.bifrost.chain import Unknowns, linked, solve_chain
+from bifrost_fit.models.bifrost.chain import Root, Unknowns, find_root, following, linked
 from bifrost_fit.models.bifrost.dynamics import Capelin, Cod, Flows, Predators, Stock
 from bifrost_fit.processes.life.maturation import maturing_share
 
@@ -140,16 +141,28 @@ class Years:
         young = jnp.array([1.5, 0.6, 0.1, 1.7])[:, None] * jnp.ones_like(age1)
         return jnp.concatenate([young, jnp.stack([age1, mortality - 0.2])])
 
-    def solve(self, guess: Unknowns | None = None, mortality: Array | None = None) -> Unknowns:
-        """The unknowns that match the assessment and the next survey.
+    def root(self, guess: Root | None = None, mortality: Array | None = None) -> Root:
+        """The unknowns that match the assessment and the next survey, without derivatives.
 
         Given a residual `mortality` (per quarter), that replaces the match to ages 3+.
         """
+        still = copy(self)
+        moving = self.parameters, self.history, self.split, self.predators, guess
+        still.parameters, still.history, still.split, still.predators, guess = jax.tree.map(_held, moving)
 
         def equations(x: Unknowns) -> Unknowns:
-            mismatch = self.mismatch(self.run(x))
+            mismatch = still.mismatch(still.run(x))
             return mismatch if mortality is None else jnp.concatenate([mismatch[:5], 4 * mortality[None] - x[5:]])
 
-        first = self._first_guess()
-        guess = first if guess is None else jnp.where(guess == 0, first, guess)
-        return solve_chain(equations, _LINK, ~self.history.continues, guess)
+        first = still._first_guess()
+        start = (first, None) if guess is None else (jnp.where(guess.x == 0, first, guess.x), guess.inverse)
+        return find_root(equations, _LINK, ~self.history.continues, *start)
+
+    def following(self, root: Root) -> Unknowns:
+        """Its unknowns, with their derivatives."""
+        return following(lambda x: self.mismatch(self.run(x)), _LINK, ~self.history.continues, root)
+
+
+def _held(value: Any) -> Any:
+    """A constant stays a Python number, which may select simpler code."""
+    return jax.lax.stop_gradient(value) if isinstance(value, Array) else value

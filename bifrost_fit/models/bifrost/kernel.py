@@ -1,7 +1,7 @@
 """Bifrost's likelihood terms and derived series, as pure functions of parameters and arrays."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from bifrost_fit.modelling.protocol import Evaluation, Term, Values
-from bifrost_fit.models.bifrost.chain import Unknowns
+from bifrost_fit.modelling.protocol import Evaluation, Found, Term, Values
+from bifrost_fit.models.bifrost.chain import Root
 from bifrost_fit.models.bifrost.history import History, Run, Years
 from bifrost_fit.models.common.distributions import NoisyExponential
 from bifrost_fit.models.common.observations import Observed, redraw
@@ -73,25 +73,29 @@ class BifrostKernel:
         "weight_exponent": 0.801,
     }
 
-    def evaluate(self, parameters: Values, arrays: Arrays, guess: Unknowns | None = None) -> Evaluation:
+    def evaluate(self, parameters: Values, arrays: Arrays, guess: Root | Found | None = None) -> Evaluation:
         years = Years(parameters, arrays.length, arrays.history)
-        solution = years.solve(guess)
-        run = years.run(solution)
+        root = guess.solution if isinstance(guess, Found) else years.root(guess)
+        run = years.run(years.following(root))
         terms = _observation_terms(parameters, arrays, run)
         if self.mortality_term:
             distribution = _mortality_distribution(parameters, arrays)
             terms["residual_mortality"] = Term(distribution, run.residual_mortality, arrays.surveyed)
-        return Evaluation(terms, _series(run), years.error(solution, run), solution)
+        return Evaluation(terms, _series(run), years.error(root.x, run), root)
 
-    def no_guess(self, arrays: Arrays) -> np.ndarray:
-        return np.zeros((6, len(arrays.surveyed)))
+    def settle(self, parameters: Values, arrays: Arrays, guess: Root) -> Root:
+        return Years(parameters, arrays.length, arrays.history).root(guess)
+
+    def no_guess(self, arrays: Arrays) -> Root:
+        zeros: Any = np.zeros((6, 6, len(arrays.surveyed)))
+        return Root(zeros[0], zeros)
 
     def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
         """Each year still starts from its observed survey. Its residual mortality, and so its ages 3+, are drawn."""
         years = Years(parameters, arrays.length, arrays.history)
         mortality_key, key = jax.random.split(key)
         mortality = _mortality_distribution(parameters, arrays).sample(mortality_key) if self.mortality_term else None
-        run = years.run(years.solve(mortality=mortality))
+        run = years.run(years.root(mortality=mortality).x)
         older = run.end.immature[1:].sum(axis=0) / parameters["survey_scale"]
         observed = redraw(arrays.observed, _observation_terms(parameters, arrays, run), key)
         return arrays._replace(history=arrays.history._replace(next_older=older), observed=observed)

@@ -12,7 +12,7 @@ from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.probing import Probing
 from bifrost_fit.estimation.strategies import OneByOne
 from bifrost_fit.modelling.configuring import configure
-from bifrost_fit.models.bifrost.chain import solve_chain
+from bifrost_fit.models.bifrost.chain import find_root, following
 from bifrost_fit.models.bifrost.history import Years
 from bifrost_fit.models.bifrost.parameters import parameter_table
 from tests.fits import barents_data, example_data
@@ -110,7 +110,7 @@ def test_usual_values_are_compiled_in_only_where_all_are_fixed_at_them(model):
 @Program
 def solved_run(_, values, arrays):
     years = Years(values, arrays.length, arrays.history)
-    return years.run(years.solve())
+    return years.run(years.root().x)
 
 
 def test_numbers_are_conserved_and_never_negative(model):
@@ -144,7 +144,11 @@ def test_a_chain_of_blocks_is_solved_and_differentiated_like_the_dense_system():
     inverse = np.linalg.inv(dense.reshape(15, 15))
 
     def root(right):
-        return solve_chain(lambda x: (blocks * x).sum(axis=1) - right, link, last, np.zeros((3, 5))).T.ravel()
+        def equations(right):
+            return lambda x: (blocks * x).sum(axis=1) - right
+
+        found = find_root(equations(jax.lax.stop_gradient(right)), link, last, np.zeros((3, 5)))
+        return following(equations(right), link, last, found).T.ravel()
 
     found, forward, backward = jax.jit(lambda b: (root(b), jax.jacfwd(root)(b), jax.jacrev(root)(b)))(right)
     np.testing.assert_allclose(found, inverse @ right.T.ravel(), atol=1e-12)
@@ -152,11 +156,20 @@ def test_a_chain_of_blocks_is_solved_and_differentiated_like_the_dense_system():
         np.testing.assert_allclose(jacobian.swapaxes(1, 2).reshape(15, 15), inverse, atol=1e-12)
 
 
-def test_an_s_shaped_equation_does_not_make_the_steps_cycle():
-    def equations(x):
-        return 0.05 * x + jnp.tanh(8 * x)
+def s_shaped(x):
+    return 0.05 * x + jnp.tanh(8 * x)
 
-    guess = np.linspace(-3, 3, 8)[None]
-    root = jax.jit(lambda: solve_chain(equations, np.zeros((1, 1)), np.ones(8, bool), guess))()
-    assert np.abs(equations(root)).max() < 1e-12
+
+@Program
+def s_shaped_root(_, guess, inverse):
+    return find_root(s_shaped, np.zeros((1, 1)), np.ones(8, bool), guess, inverse)
+
+
+@pytest.mark.parametrize("earlier", [None, 0.0, 1 / 8.05, -1.0, 1e6, np.nan])
+@pytest.mark.parametrize("width", [3, 0.01])
+def test_an_s_shaped_equation_is_solved_whatever_matrix_is_handed_on(earlier, width):
+    guess, inverse = np.linspace(-width, width, 8)[None], None if earlier is None else np.full((1, 1, 8), earlier)
+    root, inverse = s_shaped_root(None, guess, inverse)
+    np.testing.assert_allclose(inverse, 1 / 8.05, rtol=1e-9)
+    assert np.abs(s_shaped(root)).max() < 1e-12
     np.testing.assert_allclose(root, 0, atol=1e-12)

@@ -51,7 +51,7 @@ TRUTH = {row.name: row.start for row in parameter_table((), sexed=True)} | {
 @Program
 def _eaten(_: None, truth: Values, arrays: Arrays) -> Any:
     years = Years(truth, arrays.length, arrays.history)
-    run = years.run(years.solve())
+    run = years.run(years.root().x)
     return ration_per_cod(truth, arrays.history, run), by_calendar_year(run.flows.eaten.young_cod)
 
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.new_survey import BY_LENGTH
-from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.modelling.protocol import Fitted, usual_constants
 from bifrost_fit.models.bifrost import dynamics
 from bifrost_fit.models.bifrost.advice import seasons
 from bifrost_fit.models.bifrost.advice.cod import RECENT, two_years
@@ -32,8 +32,10 @@ class WinterForecast:
     """As in a `Form`."""
 
     def __call__(self, arrays: Known, draws: dict[str, Any]) -> Winters:
+        constants = dict[str, Any](self.constants)
+
         def autumn(draw: Draw) -> Any:
-            p, at_age = {**draw.p, **dict[str, Any](self.constants)}, draw.p["survey_scale"] * draw.fish.number[:, None]
+            p, at_age = {**draw.p, **constants}, draw.p["survey_scale"] * draw.fish.number[:, None]
             number, biomass = ((x * at_age)[..., None] for x in (draw.fish.share, draw.fish.biomass))
             split = split_survey(p, draw.fish.length, number, biomass)
             stock = Stock(split.immature.sum(axis=0), split.maturing.sum(axis=0), draw.young_cod * arrays.more)
@@ -45,7 +47,7 @@ class WinterForecast:
             )
 
         def winter(foreseen: Winter, catches: Array) -> tuple[Array, Array]:
-            foreseen = foreseen._replace(parameters={**foreseen.parameters, **dict[str, Any](self.constants)})
+            foreseen = foreseen._replace(parameters={**foreseen.parameters, **constants})
             flows, weight = foreseen.flows(catches[:, None]), foreseen.capelin.maturing_weight[0, 0]
             beyond_the_cap = catches.sum() - flows.caught.maturing.sum() * weight
             return flows.spawned[-1, 0] * weight - beyond_the_cap, flows.eaten.maturing[:, 0] * weight
@@ -75,7 +77,6 @@ def prospect(fitted: Fitted, young_weights: tuple[float, ...], solved: Solved, r
             "taken. If it overstates their mortality, this advice is too low."
         )
         notices.append(Notice("catch_capped", message))
-    usual = BifrostKernel.usual
-    forecast = WinterForecast(tuple(usual.items()) * all((request.draws[name] == x).all() for name, x in usual.items()))
+    forecast = WinterForecast(usual_constants(BifrostKernel, request.draws))
     basis = seasons.Basis(forecast, fish, cod, young, solved.residual_mortality[surveyed], (BY_LENGTH,), None)
     return seasons.prospect(fitted, request, basis, notices)

@@ -36,7 +36,7 @@ class Solved(NamedTuple):
 
 def _solve(_: None, parameters: Values, length: jax.Array, history: History) -> tuple[Solved, jax.Array]:
     years = Years(parameters, length, history)
-    unknowns = years.solve()
+    unknowns = years.root().x
     run = years.run(unknowns)
     residual = years.error(unknowns, run)
     years.history = history._replace(winter_catch=jnp.zeros_like(history.winter_catch))
