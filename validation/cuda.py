@@ -3,6 +3,8 @@
 It shows that they compile, and what memory the compiler gives them. Nothing is run. See .ci/check-cuda.
 """
 
+import time
+
 import jax
 import numpy as np
 from jax.experimental import topologies
@@ -37,9 +39,11 @@ gpu_device_info {
 
 
 def compile_for_cards(name: str, function: object, *arguments: object) -> None:
+    began = time.perf_counter()
     program = jax.jit(function, static_argnums=0).lower(*arguments).compile()  # type: ignore[arg-type]
     assert "callback" not in program.as_text()
-    print(f"{name}: compiled, with {bytes_of(program) / 1e6:.0f} MB on each card", flush=True)
+    seconds = time.perf_counter() - began
+    print(f"{name}: compiled in {seconds:.0f} s, with {bytes_of(program) / 1e6:.0f} MB on each card", flush=True)
 
 
 def copies(count: int, tree: object) -> object:

@@ -17,6 +17,7 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.solve import Solution, solve
 from bifrost_fit.estimation.strategies import one_by_one
+from bifrost_fit.modelling.chain import Years
 
 STRATEGIES = ("auto", "single", "loop", "vector")
 SMALL_MODEL = 64_000
@@ -25,6 +26,8 @@ MANY = 250
 """From this many fits on, a program of their own repays the time to compile it."""
 WIDE = 64
 """Fewer fits than this stay on the CPU."""
+WIDE_WITH_STATES = 1000
+"""The same for a model with states, whose programs can take ten minutes to compile for a GPU."""
 PARTS = 16
 """So many chunks keep the workers of a cluster busy, and lose little when a batch is stopped."""
 CHUNK = {"single": 8, "loop": 256, "vector": lanes.QUEUE * lanes.MOST_LANES}
@@ -44,7 +47,7 @@ def chosen_strategy(name: str | None, arrays: Any, count: int) -> str:
     name = checked_strategy(name)
     if name != "auto":
         return name
-    if accelerated() and count >= WIDE:
+    if accelerated() and count >= (WIDE_WITH_STATES if isinstance(arrays, Years) else WIDE):
         return "vector"
     small = sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(arrays)) < SMALL_MODEL
     return "loop" if small and count >= MANY else "single"

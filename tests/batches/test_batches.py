@@ -22,6 +22,7 @@ from bifrost_fit.cli import main
 from bifrost_fit.core.versions import code_versions
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.modelling.chain import Years
 from tests.estimation.regression import Line
 from tests.fits import example_data
 
@@ -103,6 +104,8 @@ def test_the_choice_of_strategy_follows_the_device_and_the_work(model, monkeypat
     assert solving.chosen_strategy(None, large, 1000) == "single"
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     assert [solving.chosen_strategy(None, large, count) for count in (20, 1000)] == ["single", "vector"]
+    with_states = Years(large, {}, {}, None, None)
+    assert [solving.chosen_strategy(None, with_states, count) for count in (500, 1000)] == ["single", "vector"]
     sizes = [solving.chunk_size("vector", count, parted=parted) for count in (100, 4096) for parted in (False, True)]
     assert sizes == [100, 64, 4096, 256]
     assert jax.config.values["jax_default_device"] == "cpu"

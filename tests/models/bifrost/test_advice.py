@@ -119,7 +119,8 @@ def test_the_commands(fit, rich_year, tmp_path, capsys):
     sheet = (tmp_path / f"advice_{rich_year}" / "advice.html").read_text(encoding="utf-8")
     assert f"catch at most {int(direct.catch_kt)} kt of capelin in January–March {rich_year + 1}" in sheet
     caught = re.search(r"− caught</t[dh]>\s*<td[^>]*>([^<]*)<", sheet)[1]
-    assert direct.catch_kt % 1 > 0 and float(caught.replace(",", "")) == int(direct.catch_kt)
+    assert direct.catch_kt % 1 > 0
+    assert float(caught.replace(",", "")) == int(direct.catch_kt)
 
     bf.pools(fit).to_csv(tmp_path / "pools.csv")
     spec = tmp_path / "spec.toml"
