@@ -145,12 +145,19 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
     np.testing.assert_allclose(nll, fit.nll, rtol=0, atol=1e-6)
     np.testing.assert_allclose(point, optimum[free], rtol=0, atol=1e-4)
     np.testing.assert_allclose(se, np.sqrt(np.diag(base.metric @ base.metric.T))[free], rtol=5e-3)
-    sweeps, rounds = [sweeping(function, fit, task, points) for function in (in_pieces, value_and_gradient)], []
-    for _ in range(ROUNDS):
-        in_process([*command, "warm"], OPENBLAS_NUM_THREADS="1")
-        ours = [*(best_of(3, sweep) / len(points) for sweep in sweeps), best_of(3, lambda: bf.fit(model))]
-        rounds.append([tmb("gradient_seconds")[0], tmb("fit_seconds")[0], *ours])
-    their_gradient, their_fit, gradient, bare_gradient, warm_fit = np.min(rounds, axis=0)
+    seconds = {"first": (first, np.nan)}
+    if isinstance(model, bf.Bifrost):
+        sweeps, rounds = [sweeping(function, fit, task, points) for function in (in_pieces, value_and_gradient)], []
+        for _ in range(ROUNDS):
+            in_process([*command, "warm"], OPENBLAS_NUM_THREADS="1")
+            ours = [*(best_of(3, sweep) / len(points) for sweep in sweeps), best_of(3, lambda: bf.fit(model))]
+            rounds.append([tmb("gradient_seconds")[0], tmb("fit_seconds")[0], *ours])
+        their_gradient, their_fit, gradient, bare_gradient, warm_fit = np.min(rounds, axis=0)
+        seconds |= {
+            "gradient": (their_gradient, gradient),
+            "bare gradient": (their_gradient, bare_gradient),
+            "fit": (their_fit, warm_fit),
+        }
     in_process([*command, "refits"], OPENBLAS_NUM_THREADS="1")
 
     tasks, arrays = stacks.shared(base), stacks.stack(draws)
@@ -167,13 +174,7 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
         f"{(gap[converged] <= -1e-4).sum()}"
     )
     assert np.median(abs(gap[converged])) < 1e-6
-    return {
-        "first": (first, np.nan),
-        "gradient": (their_gradient, gradient),
-        "bare gradient": (their_gradient, bare_gradient),
-        "fit": (their_fit, warm_fit),
-        "refits": (tmb("refit_seconds")[0], best_of(1, refit)),
-    }
+    return seconds | {"refits": (tmb("refit_seconds")[0], best_of(1, refit))}
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 # The TMB side of benchmarks/against_tmb.py:  Rscript run.R FOLDER MODEL CORES STAGE
-# FOLDER holds the template and the arrays. STAGE "first" compiles and fits once; "warm" times a fit and a gradient; "refits" times those.
+# FOLDER holds the template and the arrays. STAGE "first" compiles and fits once, "warm" times a fit and a gradient,
+# and "refits" times the refits.
 suppressMessages(library(TMB))
 source(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))), "exchange.R"))
 arguments <- commandArgs(TRUE)
