@@ -1,11 +1,9 @@
 """Compiled programs, with the compiler settings that suit small models on a CPU."""
 
-import os
-import sys
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ import jax
 
 from bifrost_fit.core.collecting import uncollected
 from bifrost_fit.core.devices import accelerated, home
+from bifrost_fit.core.frugal import frugally, watch_core
 from bifrost_fit.core.program_cache import passed_by
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.core.stored_programs import entry_of, read_program, write_program
@@ -38,17 +37,6 @@ def _cpu_options() -> dict[str, Any]:
             continue
         known[name] = value
     return known
-
-
-def _give_way() -> None:
-    """Lower the priority of this thread, which only Linux keeps apart from that of the process.
-
-    With the newer code generator, the thread that compiles queues each kernel for XLA's workers, and each waits with
-    megabytes of its own. On a few cores it outruns them, which doubles the memory of the process.
-    """
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.nice(10)
 
 
 class Program:
@@ -85,25 +73,27 @@ class Program:
                 if entry and (stored := read_program(entry)):
                     future.set_result(stored)
                 else:
+                    had_core = watch_core()
                     with uncollected():
                         lowered = self._jitted.lower(static, *arguments)
                     on_cpu = not accelerated() if self._spread else home().platform == "cpu"
-                    threading.Thread(target=self._compile, args=(lowered, on_cpu, future, entry)).start()
+                    threading.Thread(target=self._compile, args=(lowered, on_cpu, had_core(), future, entry)).start()
                 self._compiled[key] = future
             return self._compiled[key]
 
-    def _compile(self, lowered: jax.stages.Lowered, on_cpu: bool, future: "Future[Any]", entry: Path | None) -> None:
+    def _compile(
+        self, lowered: jax.stages.Lowered, on_cpu: bool, had_core: bool, future: "Future[Any]", entry: Path | None
+    ) -> None:
         try:
             options = _cpu_options() | {"xla_disable_hlo_passes": self._skipped_passes} if on_cpu else None
-            if on_cpu and _OLD_GENERATOR not in _cpu_options():
-                _give_way()
-            with passed_by(entry is not None):
-                future.set_result(lowered.compile(options))
+            newer = on_cpu and _OLD_GENERATOR not in _cpu_options()
+            with frugally(had_core) if newer else nullcontext(), passed_by(entry is not None):
+                program = lowered.compile(options)
+            if entry:
+                write_program(entry, program)  # first, for a sort cannot be serialised once it has run
+            future.set_result(program)
         except Exception as error:
             future.set_exception(error)
-        else:
-            if entry:
-                write_program(entry, future.result())
 
     def __call__(self, static: Any, *arguments: Any) -> Any:
         return self.prepare(static, *arguments).result()(*arguments)

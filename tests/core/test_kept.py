@@ -1,13 +1,15 @@
 """What one process keeps for the next."""
 
 import os
+import time
 from functools import partial
 
 import jax
 import numpy as np
 import pytest
 
-from bifrost_fit.core import kept, stored_programs
+from bifrost_fit.core import compiling, kept, stored_programs
+from bifrost_fit.core.pieces import open_loop
 from bifrost_fit.estimation.objective import Form
 from bifrost_fit.models.bifrost.projection.submodels import CodForm
 from bifrost_fit.processes.feeding.predation import ability
@@ -80,3 +82,15 @@ print(np.asarray(compiling.Program(ability)(2.0, np.arange(3.0))).sum(), any("co
     first, second = (python(f"FIRST = {x}{program}", **settings) for x in (True, False))
     assert (first[1], second) == ("True", [first[0], "False"])
     assert float(first[0]) == pytest.approx(7)
+
+
+def test_an_open_loop_is_kept_although_it_runs_at_once(folder, monkeypatch):
+    def slowly(*arguments):
+        time.sleep(0.2)
+        stored_programs.write_program(*arguments)
+
+    entry = kept.entry_in(folder, "loop")
+    monkeypatch.setattr(compiling, "entry_of", lambda *_: entry)
+    monkeypatch.setattr(compiling, "write_program", slowly)
+    assert compiling.Program(lambda _, x: open_loop(lambda x: x < 5, lambda x: 2 * x, x))(None, 1.0) == 8
+    assert stored_programs.read_program(entry)(3.0) == 6
