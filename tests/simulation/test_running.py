@@ -48,7 +48,7 @@ import bifrost_fit as bf
 from bifrost_fit.simulation import wide
 from tests.simulation.test_running import RULES, SMALL, toy_fit
 bf.simulate(toy_fit(), RULES, **SMALL).dataset["statistics"].to_netcdf({str(tmp_path / "out.nc")!r})
-print(*[(key[0].mesh.size, key[2][-1][0][0]) for key in wide.compiled._compiled])
+print(*[(key[0].mesh.size, key[2][-1][0][0][0]) for key in wide.compiled._compiled])
 """
     given = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4", "BIFROST_MEMORY_GB": "1e-6"}
     given |= {"BIFROST_STRATEGY": "vector"}

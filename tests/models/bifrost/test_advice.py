@@ -120,7 +120,7 @@ def test_the_commands(fit, rich_year, tmp_path, capsys):
     assert f"catch at most {int(direct.catch_kt)} kt of capelin in January–March {rich_year + 1}" in sheet
     caught = re.search(r"− caught</t[dh]>\s*<td[^>]*>([^<]*)<", sheet)[1]
     assert direct.catch_kt % 1 > 0
-    assert float(caught.replace(",", "")) == int(direct.catch_kt)
+    assert float(caught.replace("\u202f", "")) == int(direct.catch_kt)
 
     bf.pools(fit).to_csv(tmp_path / "pools.csv")
     spec = tmp_path / "spec.toml"
