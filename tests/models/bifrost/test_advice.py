@@ -118,9 +118,11 @@ def test_the_commands(fit, rich_year, tmp_path, capsys):
     assert printed["simulated"]
     sheet = (tmp_path / f"advice_{rich_year}" / "advice.html").read_text(encoding="utf-8")
     assert f"catch at most {int(direct.catch_kt)} kt of capelin in January–March {rich_year + 1}" in sheet
-    caught = re.search(r"− caught</t[dh]>\s*<td[^>]*>([^<]*)<", sheet)[1]
-    assert direct.catch_kt % 1 > 0
-    assert float(caught.replace("\u202f", "")) == int(direct.catch_kt)
+    row = re.findall(r"<td[^>]*>([\d\u202f]+)<", sheet.split("− caught")[1].split("</tr>")[0])
+    mean, median = (int(cell.replace("\u202f", "")) for cell in row[:2])
+    exact = direct.tables()["way"].set_index("stage").loc["caught", "mean_kt"]  # less where the spawners run out
+    assert (mean, median) == (int(exact), int(direct.catch_kt))
+    assert round(exact) > mean, "this case no longer shows that a catch is rounded down"
 
     bf.pools(fit).to_csv(tmp_path / "pools.csv")
     spec = tmp_path / "spec.toml"
