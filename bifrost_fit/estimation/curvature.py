@@ -34,7 +34,7 @@ class Curvature(NamedTuple):
 
     @classmethod
     def of_rates(cls, centre: Slope, rows: Any, cells: dict[str, Term], series_variance: Any) -> "Curvature":
-        """From the derivatives of `Slope.moving`."""
+        """From the derivatives of `differences.moving`."""
         size = len(rows)
         hessian, moves = (rows[:, :size] + rows[:, :size].T) / 2, rows[:, size:]
         return cls(*centre[:5], hessian, centre.series, moves, cells, series_variance, centre.mode.states)

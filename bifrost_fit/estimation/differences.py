@@ -36,10 +36,11 @@ class Slope(NamedTuple):
     series: Any
     mode: Mode
 
-    def moving(self, xp: Any) -> Any:
-        """The gradient and the series, end to end; NaN if the states were not found."""
-        parts = xp.concatenate([xp.asarray(self.gradient), xp.asarray(self.series)])
-        return xp.where(xp.asarray(self.residual) <= INNER_TOLERANCE, parts, xp.nan)
+
+def moving(at: Any, xp: Any) -> Any:
+    """The gradient and the series of a `Slope` or a `Curvature`, end to end; NaN if the inner solve failed."""
+    parts = xp.concatenate([xp.asarray(at.gradient), xp.asarray(at.series)])
+    return xp.where(xp.asarray(at.residual) <= INNER_TOLERANCE, parts, xp.nan)
 
 
 def settled(form: Form, point: Array, task: Task, arrays: Any, guess: Mode) -> Settled:
@@ -120,7 +121,7 @@ def sketched(along: Callable[[np.ndarray], np.ndarray], task: Task, gradient: np
 
 
 def all_rates(form: Form, task: Task, arrays: Any, point: Array, guess: Mode) -> tuple[Slope, Array]:
-    """The centre, and for each parameter the derivative of `Slope.moving`. The model is in the program once."""
+    """The centre, and for each parameter the derivative of `moving`. The model is in the program once."""
     step, rank = steps(task, point, jnp), jnp.cumsum(task.free) - 1
     evaluate = jax.jit(lambda point, guess: slope(form, point, task, arrays, guess))
     blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(point, guess))._replace(mode=guess)
@@ -129,12 +130,12 @@ def all_rates(form: Form, task: Task, arrays: Any, point: Array, guess: Mode) ->
         count, centre, rows = state
         chosen, second = task.free & (rank == (count - 1) // 2) & (count > 0), count % 2 == 0
         found = evaluate(point + chosen * step * (1 + second), centre.mode)
-        change = found.moving(jnp) - centre.moving(jnp)
+        change = moving(found, jnp) - moving(centre, jnp)
         rows += jnp.where(chosen[:, None], rates(0, ~second * change, second * change, step[:, None]), 0.0)
         return count + 1, jax.tree.map(lambda new, old: jnp.where(count == 0, new, old), found, centre), rows
 
     def more(state: tuple[Array, Slope, Array]) -> Array:
         return state[0] <= 2 * task.free.sum() * (task.hessian > NO_HESSIAN) * (state[1].residual <= INNER_TOLERANCE)
 
-    rows = jnp.zeros((len(point), blank.moving(jnp).size))
+    rows = jnp.zeros((len(point), moving(blank, jnp).size))
     return jax.lax.while_loop(more, turn, (jnp.zeros((), int), blank, rows))[1:]

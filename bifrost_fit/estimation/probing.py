@@ -17,7 +17,7 @@ from bifrost_fit.core.pieces import open_loop, piece
 from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
 from bifrost_fit.estimation.descent import Descent, Frame, Search, Trial, advance_with, begin_with, finish
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, Form, Task, flat_series, objective
+from bifrost_fit.estimation.objective import NO_HESSIAN, Form, Task, flat_series, objective
 from bifrost_fit.modelling.protocol import Found
 
 NEAR = 1e-7
@@ -66,8 +66,7 @@ def _run(form: Form, task: Task, arrays: Any, points: Array, count: Array, guess
 
         point, solution = piece(needed, settle, (search.position, search.solution))
         at = piece(needed, lambda _: evaluate(point, solution), state.at)
-        row = jnp.where(at.residual <= INNER_TOLERANCE, jnp.concatenate([at.gradient, at.series]), jnp.nan)
-        rows = jax.lax.dynamic_update_index_in_dim(state.rows, row, place, 0)
+        rows = jax.lax.dynamic_update_index_in_dim(state.rows, differences.moving(at, jnp), place, 0)
         return _State(piece(searching, advance, search), place, at, rows)
 
     blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(points[0], guess))

@@ -18,7 +18,7 @@ from bifrost_fit.core.threads import shared_pool
 from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
 from bifrost_fit.estimation.descent import NEAR, Descent, Frame, Search, Trial, advance_with, begin_with, finish
-from bifrost_fit.estimation.differences import Slope
+from bifrost_fit.estimation.differences import Slope, moving
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode, Settled
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, SKETCH, Form, Task
@@ -138,14 +138,14 @@ class Stepwise:
         """As `differences.all_rates`."""
         evaluate, step = evaluator(form, task, arrays, guess), differences.steps(task, point, np)
         centre, free = evaluate(point, guess), np.flatnonzero(task.free)
-        base = centre.moving(np)
+        base = moving(centre, np)
         rows = np.zeros((len(point), len(base)))
         if not (task.hessian > NO_HESSIAN and free.size and float(centre.residual) <= INNER_TOLERANCE):
             return centre, rows
 
         def along(direction: np.ndarray) -> np.ndarray:
             length = differences.STEP / np.abs(direction).max()
-            return (evaluate(point + length * direction, centre.mode).moving(np) - base)[: len(point)] / length
+            return (moving(evaluate(point + length * direction, centre.mode), np) - base)[: len(point)] / length
 
         few = task.hessian == SKETCH and free.size > 2 * differences.LANCZOS_STEPS
         if few and (sketch := differences.sketched(along, task, np.asarray(centre.gradient))) is not None:
@@ -154,7 +154,7 @@ class Stepwise:
 
         def moved(times: int) -> np.ndarray:
             points = point + times * np.diag(step)[free]
-            return np.array(self._each(lambda point: evaluate(point, centre.mode).moving(np), points))
+            return np.array(self._each(lambda point: moving(evaluate(point, centre.mode), np), points))
 
         return centre, differences.all_rows(task, step, base, moved(1), lambda: moved(2))
 
