@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def uncollected() -> Iterator[None]:
-    """Pause it. Importing and tracing make many objects and little garbage, so it would only walk them over again."""
+    """Pause it. Imports, traces and parsers make many objects and little garbage, which it would walk in vain."""
     running = gc.isenabled()
     gc.disable()
     try:

@@ -3,8 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
-from contextlib import nullcontext
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,6 @@ _OLD_GENERATOR = "xla_cpu_use_fusion_emitters"
 def _cpu_options() -> dict[str, Any]:
     """Those of our settings that this version of XLA knows."""
     wanted: dict[str, Any] = {
-        "xla_backend_optimization_level": 2,
         _OLD_GENERATOR: False,  # the older code generator compiles faster
         # A library call would keep its loop from becoming one kernel, and in JAX 0.10.2 it gets some long sums wrong.
         "xla_cpu_experimental_ynn_fusion_type": "",
@@ -43,17 +41,25 @@ class Program:
     """``function(static, *arguments)``, compiled once for each `static` and each set of argument shapes.
 
     With `whole_loops`, each loop becomes one CPU kernel: faster to run, and slower to compile. For `in_pieces`, see
-    `pieces.py`. Unlike `jax.jit`, it can compile in the background, and threads that need the same program wait for one
+    `pieces.py`. One that runs `once` in a fit is not optimised, which saves up to half of its time to compile.
+    Unlike `jax.jit`, it can compile in the background, and threads that need the same program wait for one
     compilation. A program that is `spread` names a mesh of all devices; any other runs on the default one.
     """
 
     def __init__(
-        self, function: Callable[..., Any], *, whole_loops: bool = True, in_pieces: bool = False, spread: bool = False
+        self,
+        function: Callable[..., Any],
+        *,
+        whole_loops: bool = True,
+        in_pieces: bool = False,
+        once: bool = False,
+        spread: bool = False,
     ) -> None:
         self._function, self._spread = function, spread
         self._jitted = jax.jit(function, static_argnums=0)
-        self._skipped_passes = "tree_reduction_rewriter" + ("" if whole_loops else ",small-while-loop-hoisting")
-        self._skipped_passes += ",while-loop-invariant-code-motion" * in_pieces  # it would empty a loop of one turn
+        skipped = "tree_reduction_rewriter" + ",small-while-loop-hoisting" * (once or not whole_loops)
+        skipped += ",while-loop-invariant-code-motion" * in_pieces  # it would empty a loop of one turn
+        self._options = {"xla_disable_hlo_passes": skipped, "xla_backend_optimization_level": 0 if once else 2}
         self._compiled: dict[Hashable, Future[Any]] = {}
         self._lock = threading.Lock()
 
@@ -69,7 +75,7 @@ class Program:
         with self._lock:
             if key not in self._compiled:
                 future: Future[Any] = Future()
-                entry = entry_of((self._function, self._skipped_passes, static, kinds), structure)
+                entry = entry_of((self._function, *self._options.values(), static, kinds), structure)
                 if entry and (stored := read_program(entry)):
                     future.set_result(stored)
                 else:
@@ -85,10 +91,9 @@ class Program:
         self, lowered: jax.stages.Lowered, on_cpu: bool, had_core: bool, future: "Future[Any]", entry: Path | None
     ) -> None:
         try:
-            options = _cpu_options() | {"xla_disable_hlo_passes": self._skipped_passes} if on_cpu else None
-            newer = on_cpu and _OLD_GENERATOR not in _cpu_options()
-            with frugally(had_core) if newer else nullcontext(), passed_by(entry is not None):
-                program = lowered.compile(options)
+            options = _cpu_options() | self._options if on_cpu else None
+            work = passed_by(entry is not None)(partial(lowered.compile, options))
+            program = frugally(work, had_core) if on_cpu and _OLD_GENERATOR not in _cpu_options() else work()
             if entry:
                 write_program(entry, program)  # first, for a sort cannot be serialised once it has run
             future.set_result(program)

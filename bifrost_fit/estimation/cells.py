@@ -16,7 +16,7 @@ RESIDUAL_SEED = 0
 """Seeds the residuals of censored and discrete observations, which are drawn within their probability."""
 
 
-@partial(Program, whole_loops=False)
+@partial(Program, once=True)
 def _described(_: None, terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
     return {
         name: (term.distribution.centre(), term.log_density(), *term.distribution.cdf(term.observed))

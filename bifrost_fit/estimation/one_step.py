@@ -65,7 +65,7 @@ def _of_link(part: Any, *states: Array) -> Linear:
     return Linear(jnp.concatenate(scores), jnp.hstack(slopes))
 
 
-@partial(Program, whole_loops=False)
+@partial(Program, once=True)
 def _linearised(form: Form, values: Array, arrays: Any, states: Array) -> tuple[Linear, Linear, dict[str, Linear]]:
     joint = Joint.of(form.kernel, form.by_name(values), arrays)
 

@@ -31,7 +31,7 @@ _slope = Program(differences.slope)
 _given_states = Program(differences.given_states, whole_loops=False)
 
 
-@partial(Program, whole_loops=False)
+@partial(Program, once=True)
 def _information(form: Form, point: Array, task: Task, arrays: Any, mode: Mode) -> Array:
     """A rough Hessian: JᵀJ of the standardised residuals in the parameters, less what the states can take up."""
 
@@ -62,8 +62,8 @@ def _advanced(_: None, task: Task, search: Search, found: tuple[Array, Array, Ar
 def evaluator(form: Form, task: Task, arrays: Any, guess: Mode) -> Callable[[Any, Mode], Slope]:
     """``evaluate(point, guess)``."""
     task, arrays = jax.device_put((task._replace(states=None), arrays))
+    settled = _settled.prepare(form, task.values, task, arrays, guess)  # first, for its one large kernel takes longest
     slope = _slope.prepare(form, task.values, task, arrays, Settled(guess, np.zeros(())))  # type: ignore[arg-type]
-    settled = _settled.prepare(form, task.values, task, arrays, guess)
     _given_states.prepare(form, task.values, arrays, guess)
     return lambda point, guess: slope.result()(point, task, arrays, settled.result()(point, task, arrays, guess))
 
