@@ -3,7 +3,9 @@
 It shows that they compile, and what memory the compiler gives them. Nothing is run. See .ci/check-cuda.
 """
 
+import tempfile
 import time
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -14,6 +16,7 @@ import bifrost_fit as bf
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.batches import lanes
 from bifrost_fit.core.devices import AXIS, bytes_of
+from bifrost_fit.core.fences import fenced
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.simulation import wide
@@ -22,6 +25,8 @@ from bifrost_fit.simulation.planning import make_plan
 from bifrost_fit.simulation.settings import Settings
 
 CARDS, LANES = 4, 16
+LARGEST_KERNEL = 1e6
+"""Bytes of PTX. Without `fenced`, Bifrost with survey error has several kernels beyond it."""
 A100 = """
 platform_name: "CUDA"
 device_description_str: "A100 40GB"
@@ -40,10 +45,17 @@ gpu_device_info {
 
 def compile_for_cards(name: str, function: object, *arguments: object) -> None:
     began = time.perf_counter()
-    program = jax.jit(function, static_argnums=0).lower(*arguments).compile()  # type: ignore[arg-type]
+    lowered = fenced(jax.jit(function, static_argnums=0).lower(*arguments))  # type: ignore[arg-type]
+    with tempfile.TemporaryDirectory() as folder:
+        program = lowered.compile({"xla_dump_to": folder})
+        largest = max(path.stat().st_size for path in Path(folder).glob("*.ptx"))
+    print(
+        f"{name}: compiled in {time.perf_counter() - began:.0f} s, with {bytes_of(program) / 1e6:.0f} MB on each card. "
+        f"The largest kernel is {largest / 1e3:.0f} kB",
+        flush=True,
+    )
     assert "callback" not in program.as_text()
-    seconds = time.perf_counter() - began
-    print(f"{name}: compiled in {seconds:.0f} s, with {bytes_of(program) / 1e6:.0f} MB on each card", flush=True)
+    assert largest < LARGEST_KERNEL
 
 
 def copies(count: int, tree: object) -> object:

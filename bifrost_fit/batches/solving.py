@@ -27,7 +27,7 @@ MANY = 250
 WIDE = 64
 """Fewer fits than this stay on the CPU."""
 WIDE_WITH_STATES = 1000
-"""The same for a model with states, whose programs can take ten minutes to compile for a GPU."""
+"""The same for a model with states, whose programs can take minutes to compile for a GPU."""
 PARTS = 16
 """So many chunks keep the workers of a cluster busy, and lose little when a batch is stopped."""
 CHUNK = {"single": 8, "loop": 256, "vector": lanes.QUEUE * lanes.MOST_LANES}

@@ -11,6 +11,7 @@ import jax
 
 from bifrost_fit.core.collecting import uncollected
 from bifrost_fit.core.devices import accelerated, home
+from bifrost_fit.core.fences import fenced
 from bifrost_fit.core.frugal import frugally, watch_core
 from bifrost_fit.core.program_cache import passed_by
 from bifrost_fit.core.runtime import require_float64
@@ -83,6 +84,7 @@ class Program:
                     with uncollected():
                         lowered = self._jitted.lower(static, *arguments)
                     on_cpu = not accelerated() if self._spread else home().platform == "cpu"
+                    lowered = fenced(lowered) if self._spread or not on_cpu else lowered
                     threading.Thread(target=self._compile, args=(lowered, on_cpu, had_core(), future, entry)).start()
                 self._compiled[key] = future
             return self._compiled[key]
