@@ -108,7 +108,7 @@ def _descend(form: Form, task: Task, arrays: Any) -> Descent:
         cold = evaluate(end.point, form.first_guess(arrays))
         if not (
             float(cold.residual) <= INNER_TOLERANCE
-            and cold.objective < evaluate(end.point, end.solution).objective - 1e-6
+            and float(cold.objective) < float(evaluate(end.point, end.solution).objective) - 1e-6
         ):
             break
         end = _searched(

@@ -1,6 +1,7 @@
 """Stocks that come from an assessment: cod and herring by age and year."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from bifrost_fit.core.compiling import Program
 from bifrost_fit.models.common.grids import complete, grid, ratio
 from bifrost_fit.processes.life.cohorts import baranov_catch
 from bifrost_fit.simulation.protocol import Manager
@@ -73,9 +75,14 @@ def reference_f(name: str, stock: Assessed, first_age: int, axis: int | None = N
     return (stock.f[ages] * weights).sum(axis=axis) / (weights.sum(axis=axis) + 1e-300)
 
 
+@partial(Program, once=True)
+def _caught(_: None, stock: Assessed) -> Array:
+    return baranov_catch(stock.number, stock.f, stock.m)
+
+
 def fished_history(name: str, stock: Assessed, catch_weight: np.ndarray, first_age: int) -> dict[str, np.ndarray]:
     """By year, for a `Precedent`."""
-    catch = np.asarray(baranov_catch(stock.number, stock.f, stock.m) * catch_weight).sum(axis=0)
+    catch = (np.asarray(_caught(None, stock)) * catch_weight).sum(axis=0)
     return {
         f"{name}_ssb": stock.ssb(),
         f"{name}_yield": catch,
