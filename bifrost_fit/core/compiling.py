@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 from bifrost_fit.core.collecting import uncollected
 from bifrost_fit.core.devices import accelerated, home
 from bifrost_fit.core.fences import fenced
-from bifrost_fit.core.frugal import frugally, watch_core
+from bifrost_fit.core.frugal import frugally
 from bifrost_fit.core.program_cache import passed_by
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.core.stored_programs import entry_of, read_program, write_program
@@ -60,7 +61,7 @@ class Program:
         self._jitted = jax.jit(function, static_argnums=0)
         skipped = "tree_reduction_rewriter" + ",small-while-loop-hoisting" * (once or not whole_loops)
         skipped += ",while-loop-invariant-code-motion" * in_pieces  # it would empty a loop of one turn
-        self._options = {"xla_disable_hlo_passes": skipped, "xla_backend_optimization_level": 0 if once else 2}
+        self._options = dict[str, Any](xla_disable_hlo_passes=skipped, xla_backend_optimization_level=0 if once else 2)
         self._compiled: dict[Hashable, Future[Any]] = {}
         self._lock = threading.Lock()
 
@@ -80,27 +81,28 @@ class Program:
                 if entry and (stored := read_program(entry)):
                     future.set_result(stored)
                 else:
-                    had_core = watch_core()
                     with uncollected():
                         lowered = self._jitted.lower(static, *arguments)
                     on_cpu = not accelerated() if self._spread else home().platform == "cpu"
                     lowered = fenced(lowered) if self._spread or not on_cpu else lowered
-                    threading.Thread(target=self._compile, args=(lowered, on_cpu, had_core(), future, entry)).start()
+                    threading.Thread(target=self._compile, args=(lowered, on_cpu, future, entry)).start()
                 self._compiled[key] = future
             return self._compiled[key]
 
-    def _compile(
-        self, lowered: jax.stages.Lowered, on_cpu: bool, had_core: bool, future: "Future[Any]", entry: Path | None
-    ) -> None:
+    def _compile(self, lowered: jax.stages.Lowered, on_cpu: bool, future: "Future[Any]", entry: Path | None) -> None:
         try:
             options = _cpu_options() | self._options if on_cpu else None
             work = passed_by(entry is not None)(partial(lowered.compile, options))
-            program = frugally(work, had_core) if on_cpu and _OLD_GENERATOR not in _cpu_options() else work()
+            program = frugally(work) if on_cpu and _OLD_GENERATOR not in _cpu_options() else work()
             if entry:
                 write_program(entry, program)  # first, for a sort cannot be serialised once it has run
             future.set_result(program)
         except Exception as error:
             future.set_exception(error)
+
+    def blank(self, static: Any, *arguments: Any) -> Any:
+        """Zeros in the form of its result. Once it has been traced, they cost nothing."""
+        return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), self._jitted.eval_shape(static, *arguments))
 
     def __call__(self, static: Any, *arguments: Any) -> Any:
         return self.prepare(static, *arguments).result()(*arguments)

@@ -1,60 +1,71 @@
 """Less memory for compiling with XLA's newer code generator, on Linux.
 
 The thread that compiles queues each fusion for XLA's workers, and each waits in a compiler context of its own. On a few
-cores that thread outruns the workers, which doubles the memory of the process. No option bounds the queue, so the
-thread runs only when they leave it a core.
+cores that thread outruns the workers, which doubles the memory of the process. No option bounds the queue. So from the
+moment that it starts to fill, the thread runs only when the workers leave it a core.
 """
 
+import atexit
 import ctypes
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
-
-import jax
-import jax.numpy as jnp
-import numpy as np
-
-from bifrost_fit.core.program_cache import passed_by
 
 FEW_CORES = 4
 """XLA has a worker for each core, and more of them than this are assumed to keep up."""
+BUSY = 0.5
+"""If other processes use so many cores, a thread at idle priority might starve."""
 Made = TypeVar("Made")
+_thread = threading.local()
 
 
-def watch_core() -> Callable[[], bool]:
-    """What tells whether this thread, busy from now on, has had a core to itself."""
-    began, worked = time.perf_counter(), time.thread_time()
-    return lambda: time.thread_time() - worked > 0.8 * (time.perf_counter() - began)
+def _used_by_others() -> float:
+    """CPU seconds so far, on the cores that this process may use."""
+    ours = {f"cpu{core}" for core in os.sched_getaffinity(0)}
+    rows = map(str.split, Path("/proc/stat").read_text().splitlines())
+    ticks = sum(int(count) for row in rows if row[0] in ours for count in row[1:4])  # user, nice and system
+    return ticks / os.sysconf("SC_CLK_TCK") - time.process_time()
+
+
+def _give_way(module: bytes) -> None:
+    """XLA calls it on the thread that compiles, after the last pass over the module, which it leaves as it is."""
+    with suppress(AttributeError, OSError):  # the first is for a compilation that is not ours
+        began, used = _thread.start
+        if _used_by_others() - used < BUSY * (time.perf_counter() - began):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
 @cache
-def _start_pools() -> None:
-    """XLA starts the threads that fold constants when it first needs them, and they keep their parent's priority."""
-    with passed_by(True):
-        jax.jit(lambda: jnp.sum(np.arange(64.0) ** 2)).lower().compile()
+def _hook() -> None:
+    with suppress(ImportError, AttributeError, TypeError):  # JAX may change this interface, which would cost memory
+        from jax.extend import xla
+
+        stage = xla.PipelineStage.POST_SCHEDULER
+        xla.register_hlo_module_transformation(_give_way, name="give-way", stage=stage, platforms="cpu")
+        atexit.register(xla.clear_hlo_module_transformation, "give-way", stage, "cpu")
 
 
-def _at_idle_priority(work: Callable[[], Made]) -> Made:
+def _watched(work: Callable[[], Made]) -> Made:
     with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+        _thread.start = time.perf_counter(), _used_by_others()
     return work()
 
 
-def frugally(work: Callable[[], Made], core_is_free: bool) -> Made:
-    """What `work` gives. It gives way only where that helps, and not on a busy machine, where it would starve."""
+def frugally(compile_it: Callable[[], Made]) -> Made:
+    """What `compile_it` gives."""
     if sys.platform != "linux":
-        return work()
-    if core_is_free and len(os.sched_getaffinity(0)) <= FEW_CORES:
-        _start_pools()
-        with ThreadPoolExecutor(1) as thread:  # its own, since a priority cannot be raised again
-            made = thread.submit(_at_idle_priority, work).result()
-    else:
-        made = work()
+        return compile_it()
+    if len(os.sched_getaffinity(0)) <= FEW_CORES:
+        _hook()
+    with ThreadPoolExecutor(1) as thread:  # its own, since a priority cannot be raised again
+        made = thread.submit(_watched, compile_it).result()
     with suppress(AttributeError, OSError):  # only glibc has it
         ctypes.CDLL(None).malloc_trim(0)  # the system gets back what the workers have freed
     return made

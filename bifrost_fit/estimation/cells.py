@@ -17,7 +17,8 @@ RESIDUAL_SEED = 0
 
 
 @partial(Program, once=True)
-def _described(_: None, terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
+def described_cells(_: None, terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
+    """By term: the fitted values, the log densities, and the probabilities below and up to the observed ones."""
     return {
         name: (term.distribution.centre(), term.log_density(), *term.distribution.cdf(term.observed))
         for name, term in terms.items()
@@ -42,7 +43,7 @@ def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.
     A model with states has its residuals from `ahead`, by term and cell.
     """
     random = np.random.default_rng(RESIDUAL_SEED)
-    described = jax.device_get(_described(None, terms))
+    described = jax.device_get(described_cells(None, terms))
     parts = []
     for name, cells in model.cells.items():
         mask = np.asarray(terms[name].mask)

@@ -1,45 +1,40 @@
-import os
+import subprocess
 import sys
-import time
 
 import pytest
 
-from bifrost_fit.core.frugal import frugally, watch_core
+from bifrost_fit.core import compiling, frugal
 from tests.core.test_runtime import python
 
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux gives each thread a priority")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux gives each thread a priority")
 
-
-@on_linux
-@pytest.mark.parametrize(("cores", "core_is_free", "gives_way"), [(2, True, True), (2, False, False), (8, True, False)])
-def test_only_the_work_gives_way_and_only_on_a_few_free_cores(monkeypatch, cores, core_is_free, gives_way):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(cores)))
-    usual = os.sched_getscheduler(0)
-    assert frugally(lambda: os.sched_getscheduler(0), core_is_free) == (os.SCHED_IDLE if gives_way else usual)
-    assert os.sched_getscheduler(0) == usual
-
-
-@on_linux
-def test_no_thread_of_xla_stays_at_idle_priority():
-    """It would stall every later compilation, once the machine is busy."""
-    program = """
+COMPILING = """
 import os, time, jax, numpy as np
 from bifrost_fit.core import compiling, frugal
 compiling._cpu_options()
-frugal.FEW_CORES = os.cpu_count()
-folded = jax.jit(lambda x: x * jax.numpy.pad(np.arange(6.0) ** 2, 1)).lower(np.ones(8))
-frugal.frugally(folded.compile, True)
+frugal._used_by_others = lambda: OTHERS * time.perf_counter()
+frugal.FEW_CORES = os.cpu_count() * FEW
+
+def priority_after(factor):
+    jax.jit(lambda x: factor * x * jax.numpy.pad(np.arange(6.0) ** 2, 1)).lower(np.ones(8)).compile()
+    return os.sched_getscheduler(0) == os.SCHED_IDLE
+
+print(frugal.frugally(lambda: priority_after(2)), priority_after(3))
 time.sleep(0.1)
-print(sum(os.sched_getscheduler(int(thread)) == os.SCHED_IDLE for thread in os.listdir("/proc/self/task")))
+print(any(os.sched_getscheduler(int(thread)) == os.SCHED_IDLE for thread in os.listdir("/proc/self/task")))
 """
-    assert python(program, JAX_ENABLE_COMPILATION_CACHE="false") == ["0"]
 
 
-@pytest.mark.parametrize(("worked", "free"), [(1.95, True), (1.3, False)])
-def test_a_thread_that_shares_two_cores_with_two_others_has_none_to_itself(monkeypatch, worked, free):
-    clocks = {"perf_counter": 100.0, "thread_time": 5.0}
-    for name in clocks:
-        monkeypatch.setattr(time, name, lambda name=name: clocks[name])
-    had_core = watch_core()
-    clocks.update(perf_counter=102.0, thread_time=5.0 + worked)
-    assert had_core() is free
+@pytest.mark.parametrize(("others", "few", "gives_way"), [(0.1, True, True), (1, True, False), (0.1, False, False)])
+def test_only_our_compiling_gives_way_on_a_few_free_cores_and_no_thread_stays_so(others, few, gives_way):
+    """The pad is a constant, for which XLA starts threads. They would keep the priority, and stall later work."""
+    if compiling._OLD_GENERATOR in compiling._cpu_options():
+        pytest.skip("this JAX has the older code generator; .ci/check-install runs the test on the newest")
+    printed = python(f"OTHERS, FEW = {others}, {few}{COMPILING}", JAX_ENABLE_COMPILATION_CACHE="false")
+    assert printed == [str(gives_way), "False", "False"]
+
+
+def test_the_work_of_another_process_counts():
+    before = frugal._used_by_others()
+    subprocess.run([sys.executable, "-c", "import time\nwhile time.process_time() < 0.5: pass"], check=True)
+    assert frugal._used_by_others() - before > 0.3
