@@ -1,4 +1,4 @@
-"""This Python beside Python 3.13 with the newest JAX: a fit and a projection, in a first process and in a second.
+"""This Python beside Python 3.13 with the newest JAX: fits and a projection, in a first process and in a second.
 
 Give the Python of an environment that has the package. Without one, it is installed in a temporary environment.
 """
@@ -16,9 +16,10 @@ from _measuring import Targets, in_process
 WORK = {
     "fit": "bf.fit(bf.Bifrost(bf.datasets.barents())).save(sys.argv[1])",
     "projection": "bf.simulate(bf.load(sys.argv[1]), bf.HarvestRule.grid(cod_f=[k / 100 for k in range(20, 104)]))",
+    "fit with states": "bf.fit(bf.BifrostStateSpace(bf.datasets.example_state_space()))",
 }
-ROUNDS = 3
-"""The two sides take turns, and their medians are compared."""
+ROUNDS = {"fit": 9, "projection": 3, "fit with states": 3}
+"""A machine's speed drifts within a minute. So the sides run back to back, and the median of their ratios counts."""
 VERSIONS = "import jax, platform; print('Python', platform.python_version(), 'with JAX', jax.__version__, end='')"
 
 
@@ -30,15 +31,11 @@ def installed(folder: Path) -> Path:
     return folder / "bin" / "python"
 
 
-def measured(python: str | Path) -> dict[str, tuple[float, float]]:
-    """Seconds and GB, by task, from an empty cache."""
-    found = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for name, work in WORK.items():
-            command = [python, "-c", f"import sys, bifrost_fit as bf; {work}", Path(folder) / "fit.nc"]
-            for turn in ("first", "second"):
-                found[f"A {turn} {name}"] = in_process(command, BIFROST_CACHE=folder)[:2]
-    return found
+def measured(python: str | Path, work: str, saved: Path) -> list[tuple[float, float]]:
+    """Seconds and GB of a first process, from an empty cache, and of a second."""
+    command = [python, "-c", f"import sys, bifrost_fit as bf; {work}", saved]
+    with tempfile.TemporaryDirectory() as cache:
+        return [in_process(command, BIFROST_CACHE=cache)[:2] for _ in range(2)]
 
 
 def main(folder: Path) -> None:
@@ -46,11 +43,16 @@ def main(folder: Path) -> None:
     pythons, targets = (sys.executable, sys.argv[1] if sys.argv[1:] else installed(folder / "env")), Targets()
     for python in pythons:
         print(in_process([python, "-c", VERSIONS])[2])
-    rounds = [[measured(python) for python in pythons] for _ in range(ROUNDS)]
-    for name in rounds[0][0]:
-        here, there = np.median([[side[name] for side in sides] for sides in rounds], axis=0)
-        for old, new, unit in zip(here, there, ("s", "GB"), strict=True):
-            targets.check(f"{name}: {old:.3g} {unit} and {new:.3g} {unit}", new / old, "×", most=1.2)
+    for name, work in WORK.items():
+        found = np.empty((2, 2, len(pythons), ROUNDS[name]))  # process, seconds and GB, side, round
+        for turn in range(ROUNDS[name]):
+            for side in (turn % 2, 1 - turn % 2):
+                found[..., side, turn] = measured(pythons[side], work, folder / f"fit-{side}.nc")
+        for process, figures in zip(("first", "second"), found, strict=True):
+            for (old, new), unit in zip(figures, ("s", "GB"), strict=True):
+                ratios, medians = new / old, f"{np.median(old):.3g} {unit} and {np.median(new):.3g} {unit}"
+                text = f"A {process} {name}: {medians}. Ratios {ratios.min():.2f}–{ratios.max():.2f}, median"
+                targets.check(text, np.median(ratios), "×", most=1.2)
     targets.exit()
 
 
