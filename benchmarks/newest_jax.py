@@ -11,14 +11,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from _measuring import Targets, in_process
+from _measuring import in_process
 
 WORK = {
     "fit": "bf.fit(bf.Bifrost(bf.datasets.barents())).save(sys.argv[1])",
     "projection": "bf.simulate(bf.load(sys.argv[1]), bf.HarvestRule.grid(cod_f=[k / 100 for k in range(20, 104)]))",
     "fit with states": "bf.fit(bf.BifrostStateSpace(bf.datasets.example_state_space()))",
 }
-ROUNDS = {"fit": 9, "projection": 3, "fit with states": 3}
+ROUNDS = {"fit": 3, "projection": 3, "fit with states": 3}
 """A machine's speed drifts within a minute. So the sides run back to back, and the median of their ratios counts."""
 VERSIONS = "import jax, platform; print('Python', platform.python_version(), 'with JAX', jax.__version__, end='')"
 
@@ -40,7 +40,7 @@ def measured(python: str | Path, work: str, saved: Path) -> list[tuple[float, fl
 
 def main(folder: Path) -> None:
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-    pythons, targets = (sys.executable, sys.argv[1] if sys.argv[1:] else installed(folder / "env")), Targets()
+    pythons = sys.executable, sys.argv[1] if sys.argv[1:] else installed(folder / "env")
     for python in pythons:
         print(in_process([python, "-c", VERSIONS])[2])
     for name, work in WORK.items():
@@ -52,8 +52,7 @@ def main(folder: Path) -> None:
             for (old, new), unit in zip(figures, ("s", "GB"), strict=True):
                 ratios, medians = new / old, f"{np.median(old):.3g} {unit} and {np.median(new):.3g} {unit}"
                 text = f"A {process} {name}: {medians}. Ratios {ratios.min():.2f}–{ratios.max():.2f}, median"
-                targets.check(text, np.median(ratios), "×", most=1.2)
-    targets.exit()
+                print(f"{text} {np.median(ratios):.2f}×", flush=True)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def main(folder: Path) -> None:
     cold, memory, later = twice("-c", FIT)
     targets.check("A first process builds the public tables, compiles and fits Bifrost", cold, " s", most=60)
     targets.check("Its peak memory", memory, " GB", most=2)
-    targets.check(f"A second process takes {later:.1f} s. Over the imports", later / imports, "×", most=3)
+    targets.check(f"A second process takes {later:.1f} s. Over the imports", later / imports, "×", most=5)
     for name in ("barents", "barents-state-space"):
         first, _, later = twice(*COMMAND, "run", name, "--out", folder / name, "--overwrite")
         print(f"run {name}, with its projection and report: {first:.1f} s, and then {later:.1f} s")

@@ -33,7 +33,7 @@ class Checkpoint:
             return
         try:
             earlier = dict(json.loads(marker.read_bytes()))
-        except (OSError, ValueError, TypeError):
+        except (OSError, ValueError, TypeError, RecursionError):
             raise InputError(f"{marker} is damaged. Delete {folder} to start again, or choose another.") from None
         if unlike := differences(earlier, code_versions()):
             raise InputError(

@@ -57,10 +57,13 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {
 """The dimensions besides `fit`, and the value for a fit that has none."""
 
 
-def fit_chunk(strategy: str, count: int, history: bool, chunk: Chunk) -> Rows:
-    """Fit a chunk, and keep only what the result holds. This is what a Dask worker runs."""
-    strategy = solving.chosen_strategy(strategy, stacks.member(chunk.arrays, 0), count)
-    solution = solving.solve_chunk(chunk.form, chunk.tasks, chunk.arrays, strategy, count, alone=True)
+def fit_chunk(strategy: str, variants: int, size: int, history: bool, chunk: Chunk) -> Rows:
+    """Fit a chunk, and keep only what the result holds. This is what a Dask worker runs.
+
+    The model's whole number of `variants` decides the strategy, and the `size` of a full chunk the number of lanes.
+    """
+    strategy = solving.chosen_strategy(strategy, stacks.member(chunk.arrays, 0), variants)
+    solution = solving.solve_chunk(chunk.form, chunk.tasks, chunk.arrays, strategy, size, alone=True)
     errors, at = uncertainty(chunk.tasks, solution), solution.at
     failed = [~getattr(errors.flags, flag) for flag in _FAILURES.values()]
     free = np.broadcast_to(chunk.tasks.free, solution.values.shape)
@@ -161,23 +164,25 @@ def _resumed(jobs: Jobs, history: bool, strategy: str, client: Any, checkpoint: 
     for rows in checkpoint.finished() if checkpoint else ():
         results.add(rows)
     here = [solving.chosen_strategy(strategy, s.model.arrays if s.model else (), jobs.variants) for s in jobs.sources]
-    sizes = [solving.chunk_size(name, jobs.variants, parted=bool(client or checkpoint)) for name in here]
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks(chosen: str, size: int) -> Iterator[Chunk]:
         for number, left in enumerate(~results.done.reshape(-1, jobs.variants)):
-            variants, size = np.flatnonzero(left), sizes[number]
-            for first in range(0, len(variants), size):
-                yield from jobs.chunks(number, variants[first : first + size], problems)
+            if here[number] == chosen:
+                variants = np.flatnonzero(left)
+                for first in range(0, len(variants), size):
+                    yield from jobs.chunks(number, variants[first : first + size], problems)
 
     log.info("Fitting %d of %d (the first fits compile their models)", (~results.done).sum(), len(jobs))
-    count = max(sizes) if "vector" in here else jobs.variants  # which decides the number of lanes
-    work, told = partial(fit_chunk, strategy, count, history), time.monotonic()
-    for rows in as_finished(work, chunks(), client, threads=1 if "vector" in here else None):
-        if checkpoint:
-            checkpoint.keep(rows)
-        results.add(rows)
-        if time.monotonic() - told > 2:
-            log.info("%d of %d fits done", results.done.sum(), len(jobs))
-            told = time.monotonic()
+    told = time.monotonic()
+    for chosen in dict.fromkeys(here):  # one thread feeds the accelerators; the other strategies take every core
+        size = solving.chunk_size(chosen, jobs.variants, parted=bool(client or checkpoint))
+        work = partial(fit_chunk, strategy, jobs.variants, size, history)
+        for rows in as_finished(work, chunks(chosen, size), client, threads=1 if chosen == "vector" else None):
+            if checkpoint:
+                checkpoint.keep(rows)
+            results.add(rows)
+            if time.monotonic() - told > 2:
+                log.info("%d of %d fits done", results.done.sum(), len(jobs))
+                told = time.monotonic()
     results.arrays["message"][list(problems)] = list(problems.values())
     return results.dataset()

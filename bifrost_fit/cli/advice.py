@@ -7,7 +7,7 @@ from typing import Any, Literal
 from bifrost_fit.cli import screen
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, say
 from bifrost_fit.cli.projections import named_numbers
-from bifrost_fit.cli.saved import Saved, add_to, keep_dask_from_xarray
+from bifrost_fit.cli.saved import Saved, add_to
 from bifrost_fit.core.display import tagged
 
 
@@ -76,9 +76,8 @@ def advise(
     json
         Print the figures and the risk curve as JSON.
     overwrite
-        Replace a stored advice for this year that rests on other tables. By default both are kept.
+        Replace a stored advice for this year that rests on other tables or settings. By default both are kept.
     """
-    keep_dask_from_xarray()
     from bifrost_fit.analysis.fit import load
     from bifrost_fit.analysis.projections import advising
     from bifrost_fit.data.dataset import read_data

@@ -1,7 +1,6 @@
 """What the commands on a saved fit share."""
 
 import logging
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -18,26 +17,8 @@ Spec = Annotated[str | None, Parameter(help="For a fit of your own model: its sp
 Result = TypeVar("Result")
 
 
-def keep_dask_from_xarray() -> None:
-    """Where Dask is installed, xarray imports its arrays on first use. That takes a second, and a command has none.
-
-    So in a process that has neither yet, xarray first looks while Dask is hidden. It remembers. Clusters still work.
-    """
-    if {"dask", "xarray"} & set(sys.modules):
-        return
-    sys.modules["dask"] = None  # type: ignore[assignment]
-    try:
-        import xarray
-
-        xarray.Dataset({"value": ("row", [0])}, {"row": [0]}).load()
-    finally:
-        del sys.modules["dask"]
-
-
 def add_to(saved: Path, run: "Callable[[Fit], Result]", spec: str | None = None) -> "tuple[Fit, Result, Path]":
     """Run something on a saved fit, store it there, and renew the report. Gives the report's path too."""
-    if spec is None:  # a user's own code may want them
-        keep_dask_from_xarray()
     from bifrost_fit.analysis.fit import load
     from bifrost_fit.analysis.outputs import report_path, update_outputs
     from bifrost_fit.analysis.reattaching import with_model

@@ -8,31 +8,27 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
-from bifrost_fit.core.collecting import uncollected
+from bifrost_fit.core import stored_programs
 from bifrost_fit.core.devices import accelerated, home
 from bifrost_fit.core.fences import fenced
-from bifrost_fit.core.frugal import frugally
-from bifrost_fit.core.program_cache import passed_by
+from bifrost_fit.core.loaded_programs import LOADED
 from bifrost_fit.core.runtime import require_float64
-from bifrost_fit.core.stored_programs import entry_of, read_program, write_program
-
-_OLD_GENERATOR = "xla_cpu_use_fusion_emitters"
 
 
 @cache
 def _cpu_options() -> dict[str, Any]:
-    """Those of our settings that this version of XLA knows."""
+    """Return those of our settings that this version of XLA knows."""
     wanted: dict[str, Any] = {
-        _OLD_GENERATOR: False,  # the older code generator compiles faster
+        "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
         # A library call would keep its loop from becoming one kernel, and in JAX 0.10.2 it gets some long sums wrong.
         "xla_cpu_experimental_ynn_fusion_type": "",
     }
     known = {}
     for name, value in wanted.items():
         try:
-            jax.jit(lambda: ()).lower().compile({name: value})
+            with jax.default_device(home()):
+                jax.jit(lambda: ()).lower().compile({name: value})
         except jax.errors.JaxRuntimeError:
             continue
         known[name] = value
@@ -45,7 +41,7 @@ class Program:
     With `whole_loops`, each loop becomes one CPU kernel: faster to run, and slower to compile. For `in_pieces`, see
     `pieces.py`. One that runs `once` in a fit is not optimised, which saves up to half of its time to compile.
     Unlike `jax.jit`, it can compile in the background, and threads that need the same program wait for one
-    compilation. A program that is `spread` names a mesh of all devices; any other runs on the default one.
+    compilation. A program that is `spread` names a mesh of all devices; any other runs on the `home` device.
     """
 
     def __init__(
@@ -58,51 +54,72 @@ class Program:
         spread: bool = False,
     ) -> None:
         self._function, self._spread = function, spread
-        self._jitted = jax.jit(function, static_argnums=0)
-        skipped = "tree_reduction_rewriter" + ",small-while-loop-hoisting" * (once or not whole_loops)
-        skipped += ",while-loop-invariant-code-motion" * in_pieces  # it would empty a loop of one turn
-        self._options = dict[str, Any](xla_disable_hlo_passes=skipped, xla_backend_optimization_level=0 if once else 2)
-        self._compiled: dict[Hashable, Future[Any]] = {}
+        skipped = ["tree_reduction_rewriter"]
+        if once or not whole_loops:
+            skipped.append("small-while-loop-hoisting")
+        if in_pieces:
+            skipped.append("while-loop-invariant-code-motion")  # it would empty a loop of one turn
+        self._options: dict[str, Any] = {
+            "xla_disable_hlo_passes": ",".join(skipped),
+            "xla_backend_optimization_level": 0 if once else 2,
+        }
         self._lock = threading.Lock()
+        self._prepared = 0
 
     def __len__(self) -> int:
-        """For how many sets of shapes it is ready."""
-        return len(self._compiled)
+        """Return how many times it has been compiled or loaded."""
+        return self._prepared
+
+    @property
+    def _compiled(self) -> list[Any]:
+        """The static argument, the structure and the shapes of each version that is in memory."""
+        return [key[1:] for key in LOADED if key[0] is self]
 
     def prepare(self, static: Any, *arguments: Any) -> "Future[Any]":
         """If these shapes are new: load it from an earlier process, or trace now and compile in the background."""
         require_float64()
         leaves, structure = jax.tree.flatten(arguments)
-        key = (static, structure, kinds := tuple(map(_spread_kind if self._spread else _kind, leaves)))
+        kinds = tuple(map(_spread_kind if self._spread else _kind, leaves))
+        key = (self, static, structure, kinds)
         with self._lock:
-            if key not in self._compiled:
-                future: Future[Any] = Future()
-                entry = entry_of((self._function, *self._options.values(), static, kinds), structure)
-                if entry and (stored := read_program(entry)):
-                    future.set_result(stored)
-                else:
-                    with uncollected():
-                        lowered = self._jitted.lower(static, *arguments)
-                    on_cpu = not accelerated() if self._spread else home().platform == "cpu"
-                    lowered = fenced(lowered) if self._spread or not on_cpu else lowered
-                    threading.Thread(target=self._compile, args=(lowered, on_cpu, future, entry)).start()
-                self._compiled[key] = future
-            return self._compiled[key]
+            future = LOADED.get(key)
+            if future is None:
+                future = self._start(static, arguments, structure, kinds)
+                LOADED.add(key, future)
+                self._prepared += 1
+            return future
 
-    def _compile(self, lowered: jax.stages.Lowered, on_cpu: bool, future: "Future[Any]", entry: Path | None) -> None:
+    def _start(self, static: Any, arguments: tuple[Any, ...], structure: Any, kinds: Hashable) -> "Future[Any]":
+        future: Future[Any] = Future()
+        devices = jax.local_devices() if self._spread else [home()]
+        shortcut = stored_programs.shortcut_of((self._function, *self._options.values(), static, kinds), structure)
+        if shortcut and (stored := stored_programs.follow_shortcut(shortcut, devices)):
+            future.set_result(stored)
+            return future
+        # JAX keeps what it has traced for as long as the function lives, so each program gets a function of its own.
+        # Unused arguments stay, since the text of a stored program must say which argument is which.
+        jitted = jax.jit(partial(self._function, static), keep_unused=True)
+        with jax.default_device(devices[0]):
+            lowered = jitted.lower(*arguments)
+        on_cpu = not accelerated() if self._spread else home().platform == "cpu"
+        if self._spread or not on_cpu:
+            lowered = fenced(lowered)
+        threading.Thread(target=self._compile, args=(lowered, on_cpu, devices, shortcut, future)).start()
+        return future
+
+    def _compile(
+        self,
+        lowered: jax.stages.Lowered,
+        on_cpu: bool,
+        devices: list[Any],
+        shortcut: Path | None,
+        future: "Future[Any]",
+    ) -> None:
         try:
             options = _cpu_options() | self._options if on_cpu else None
-            work = passed_by(entry is not None)(partial(lowered.compile, options))
-            program = frugally(work) if on_cpu and _OLD_GENERATOR not in _cpu_options() else work()
-            if entry:
-                write_program(entry, program)  # first, for a sort cannot be serialised once it has run
-            future.set_result(program)
+            future.set_result(stored_programs.load_or_compile(lowered, options, devices, shortcut))
         except Exception as error:
             future.set_exception(error)
-
-    def blank(self, static: Any, *arguments: Any) -> Any:
-        """Zeros in the form of its result. Once it has been traced, they cost nothing."""
-        return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), self._jitted.eval_shape(static, *arguments))
 
     def __call__(self, static: Any, *arguments: Any) -> Any:
         return self.prepare(static, *arguments).result()(*arguments)

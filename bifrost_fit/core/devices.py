@@ -1,7 +1,7 @@
 """Where programs run. Small work stays on the CPU; wide programs spread over all devices, within their memory."""
 
 import os
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -10,12 +10,24 @@ from jax.sharding import Mesh
 from bifrost_fit.core.errors import InputError
 
 AXIS = "device"
+Tree = TypeVar("Tree")
 
 
 def home() -> Any:
-    """The device of all that is not spread: JAX's default, which `runtime` makes the CPU."""
+    """Return the device of all that is not spread: the default that the user has set in JAX, or else the CPU.
+
+    A lone fit is faster on the CPU than on a GPU. JAX's own default is left as it is, for the user's other work.
+    """
     chosen = jax.config.values["jax_default_device"]
+    if chosen is None and "cpu" in (jax.config.values["jax_platforms"] or "cpu"):
+        chosen = "cpu"
     return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+def at_home(tree: Tree) -> Tree:
+    """Return these arrays on the `home` device, so that the programs that take them need not copy them each time."""
+    with jax.default_device(home()):
+        return jax.device_put(tree)
 
 
 def accelerated() -> bool:

@@ -31,11 +31,18 @@ DATA, SUSPECT, UNFAMILIAR = "data_warning", "suspect_data", "unfamiliar_input"
 UNLIKE_HISTORY = "replay_failed"
 MINOR = frozenset({"assumption", "gap_filled", "own_pools", "pinned", "refits_left_out", "simulated_data", "zeros"})
 """The codes of the notes that a summary folds away."""
+DOUBTS = frozenset({SUSPECT, UNFAMILIAR, "units"})
+"""The codes after which a result is not trusted."""
 
 
 def doubted(notices: Iterable[Notice]) -> bool:
     """Whether a result rests on input that is almost surely wrong, or far outside what its fit has seen."""
-    return any(notice.code in (SUSPECT, UNFAMILIAR) for notice in notices)
+    return any(notice.code in DOUBTS for notice in notices)
+
+
+def heritable(notices: Iterable[Notice]) -> list[Notice]:
+    """Return those that pass on to whatever is made from a result: all but the notes on how that result was made."""
+    return [notice for notice in dict.fromkeys(notices) if notice.code not in MINOR or notice.code == "simulated_data"]
 
 
 def by_weight(notices: Iterable[Notice]) -> tuple[list[Notice], list[Notice]]:

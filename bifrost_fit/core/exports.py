@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
-from bifrost_fit.core.collecting import uncollected
-
 
 def on_first_use(package: str, homes: Mapping[str, str]) -> tuple[list[str], Callable[[str], Any]]:
     """The ``__all__`` and ``__getattr__`` of a package. `homes` lists, by submodule, the names that it holds."""
@@ -14,8 +12,7 @@ def on_first_use(package: str, homes: Mapping[str, str]) -> tuple[list[str], Cal
     def find(name: str) -> Any:
         if name not in home_of:
             raise AttributeError(f"module '{package}' has no attribute '{name}'")
-        with uncollected():
-            module = import_module(f"{package}.{home_of[name]}")
+        module = import_module(f"{package}.{home_of[name]}")
         return module if name == home_of[name] else getattr(module, name)
 
     return sorted(home_of), find

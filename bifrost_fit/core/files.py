@@ -14,6 +14,7 @@ from platformdirs import user_cache_path
 from bifrost_fit.core.errors import InputError
 
 _PATIENCE = 300  # seconds; a writer holds its lock while it draws a report
+_LEASE = 30  # seconds; a lock that its holder has not renewed for so long is taken over
 
 
 def cache_folder() -> Path:
@@ -54,8 +55,8 @@ def _keep_copy(target: Path, copy: Path) -> None:
         shutil.copy2(target, copy)
 
 
-def write_all(contents: Mapping[Path, bytes | str]) -> None:
-    """Write all the files, or none. Text is saved as UTF-8.
+def write_all(contents: Mapping[Path, bytes | str], *, private: bool = False) -> None:
+    """Write all the files, or none. Text is saved as UTF-8. Only their owner can open `private` ones.
 
     Each is first written beside its target, and then moved into place. If a move fails, the earlier ones are undone.
     """
@@ -64,6 +65,8 @@ def write_all(contents: Mapping[Path, bytes | str]) -> None:
     try:
         for target, content in contents.items():
             target.parent.mkdir(parents=True, exist_ok=True)
+            if private:
+                new[target].touch(mode=0o600, exist_ok=False)
             new[target].write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
             with new[target].open("r+b") as stream:
                 os.fsync(stream.fileno())
@@ -88,20 +91,34 @@ def write_all(contents: Mapping[Path, bytes | str]) -> None:
 
 @contextmanager
 def locked(file: Path) -> Iterator[None]:
-    """Keep other processes, and threads, from changing a file between our reading and our writing of it."""
-    from filelock import SoftFileLock, Timeout
+    """Keep other processes, and threads, from changing a file between our reading and our writing of it.
 
-    # This kind works on network drives, leaves no file behind, and is broken when its process has died.
-    lock = SoftFileLock(file.resolve().with_name(f".{file.resolve().name}.lock"))
+    The lock works on network drives, and leaves no file behind. Its holder renews it, so that of a job that was killed
+    expires, on whatever machine the job ran.
+    """
+    from filelock import SoftFileLease, Timeout
+
+    lock = SoftFileLease(file.resolve().with_name(f".{file.resolve().name}.lock"), lease_duration=_LEASE)
+
+    def holder() -> str:
+        owner = lock.owner
+        return "another command" if owner is None else f"process {owner.pid} on {owner.hostname}"
+
     try:
         try:
             lock.acquire(timeout=0.5)
         except Timeout:
-            logging.getLogger("bifrost_fit").info("Waiting for another command to finish writing %s", file)
+            logging.getLogger("bifrost_fit").info(
+                "Waiting for %s to finish writing %s. If it has died, its lock %s expires in %d seconds",
+                holder(),
+                file,
+                lock.lock_file,
+                _LEASE,
+            )
             lock.acquire(timeout=_PATIENCE)
     except Timeout:
-        remedy = f"If none is running, delete {lock.lock_file}"
-        raise InputError(f"{file}: another command has been writing it for {_PATIENCE} seconds. {remedy}.") from None
+        remedy = f"If it is not running, delete {lock.lock_file}"
+        raise InputError(f"{file}: {holder()} has been writing it for {_PATIENCE} seconds. {remedy}.") from None
     except OSError as error:
         raise unwritable(file, error) from error
     try:

@@ -18,17 +18,22 @@ _CHECKSUM = 32  # bytes
 Made = TypeVar("Made")
 
 
-def is_private(folder: Path) -> bool:
-    """Whether it is there, and only its owner, the user, can write to it."""
+def is_private(path: Path) -> bool:
+    """Return whether it is there, and only its owner, the user, can write to it."""
     try:
-        status = folder.stat()
+        status = path.stat()
     except OSError:
         return False
     return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
 def private_cache() -> Path | None:
-    """The cache folder, or None where it cannot be made or others could write to it: what lies there is run."""
+    """Return the cache folder; or None if it is switched off, cannot be made, or others could write to it.
+
+    What lies there is run. The switch is JAX's own variable, which is read here because tables need no JAX.
+    """
+    if os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "").lower() in ("0", "f", "false", "n", "no", "off"):
+        return None
     folder = cache_folder() / "compiled"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -41,12 +46,11 @@ def private_cache() -> Path | None:
 
 
 def trim(folder: Path) -> None:
-    """Drop the oldest entries beyond `MOST_BYTES`. In a folder that the user has named to JAX, only ours count."""
-    patterns = ["*.kept", *["*-cache"] * (folder == cache_folder() / "compiled")]
+    """Drop the oldest entries beyond `MOST_BYTES`. Earlier releases left some whose names end in "-cache"."""
     with suppress(OSError):  # another process may be at the same work
-        entries = [(path.stat(), path) for pattern in patterns for path in folder.glob(pattern)]
+        paths = [path for path in folder.iterdir() if path.name.endswith((".kept", ".shortcut", "-cache"))]
         room = MOST_BYTES
-        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        for status, path in sorted(((path.stat(), path) for path in paths), key=lambda entry: -entry[0].st_mtime):
             if (room := room - status.st_size) < 0:
                 path.unlink()
 
@@ -57,7 +61,9 @@ def entry_in(folder: Path, *key: Any) -> Path:
 
 
 def read_entry(entry: Path) -> bytes | None:
-    """None if it is absent or damaged."""
+    """Return its content; or None if it is absent or damaged, or others could have written it."""
+    if not is_private(entry):
+        return None
     try:
         content = entry.read_bytes()
     except OSError:
@@ -69,11 +75,18 @@ def read_entry(entry: Path) -> bytes | None:
 
 
 def write_entry(entry: Path, content: bytes) -> None:
-    """Keep it, unless the source has changed under this process. A failure only costs time."""
+    """Keep it, for this user alone. A failure only costs time."""
     with suppress(InputError, OSError):
-        if source_digest.__wrapped__() == source_digest():
-            write_all({entry: hashlib.sha256(entry.name.encode() + content).digest() + content})
-            trim(entry.parent)
+        write_all({entry: hashlib.sha256(entry.name.encode() + content).digest() + content}, private=True)
+        trim(entry.parent)
+
+
+def source_unchanged() -> bool:
+    """Return whether the source on disk is still that which this process runs, and after which entries are named."""
+    try:
+        return source_digest.__wrapped__() == source_digest()
+    except OSError:
+        return False
 
 
 def kept(make: Callable[[], Made], *key: Any) -> Made:
@@ -83,5 +96,7 @@ def kept(make: Callable[[], Made], *key: Any) -> Made:
     if (content := read_entry(entry := entry_in(folder, *key))) is not None:
         with suppress(Exception):  # a library that is not in the key may have changed its classes
             return pickle.loads(content)
-    write_entry(entry, pickle.dumps(made := make()))
+    made = make()
+    if source_unchanged():
+        write_entry(entry, pickle.dumps(made))
     return made

@@ -1,4 +1,4 @@
-"""Sets JAX up: float64, the CPU by default, whole-loop kernels on it, and a cache of compiled programs.
+"""Sets JAX up: float64, and whole-loop kernels on the CPU.
 
 Every module that compiles or traces imports this one, so a fresh worker process is set up like its parent.
 """
@@ -10,7 +10,6 @@ from pathlib import Path
 import jax
 
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.core.program_cache import keep_programs
 from bifrost_fit.core.versions import code_versions
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
@@ -60,8 +59,4 @@ os.environ["XLA_FLAGS"] = with_cpu_options(os.environ.get("XLA_FLAGS", ""))
 require_float64()
 # A program then runs on the thread that calls it, so that threads use several cores.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-# A lone fit is faster on the CPU than on a GPU. Programs that are spread name their devices themselves.
-if not jax.config.values["jax_default_device"] and "cpu" in (jax.config.values["jax_platforms"] or "cpu"):
-    jax.config.update("jax_default_device", "cpu")
-keep_programs()
 code_versions()  # noted now, so that an upgrade on disk is not taken for the code that this process runs

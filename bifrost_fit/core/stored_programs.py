@@ -1,12 +1,18 @@
-"""Programs kept whole between processes, so that a second one neither traces nor compiles them.
+"""Compiled programs, kept on disk for the next process.
 
-An entry is named after all that decides it: our source, the libraries and their settings, the processor, the function,
-its static argument and the shapes. What holds a user's code has no such name, and is never kept.
+A program is stored under its own lowered text, the compiler's settings and the processor. So it is compiled again only
+when it computes something else, whatever has changed in the source, and a user's model is kept like any other.
+
+Getting that text takes a trace of several seconds. So a built-in program also has a shortcut: a small entry, named
+after our source, the function, its static argument and the shapes, that points to the stored program.
 """
 
 import dataclasses
+import hashlib
 import pickle
 import platform
+import re
+import sys
 import zlib
 from collections.abc import Hashable
 from contextlib import suppress
@@ -18,11 +24,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from bifrost_fit.core.devices import home
-from bifrost_fit.core.kept import entry_in, is_private, read_entry, write_entry
-from bifrost_fit.core.program_cache import HOOKED
+from bifrost_fit.core.kept import entry_in, private_cache, read_entry, source_unchanged, write_entry
+from bifrost_fit.core.versions import code_versions
 
 _PLAIN = (type(None), bool, int, float, str, np.bool_, np.int64, np.float64)
 _USERS = "bifrost_fit.modelling.own"
@@ -54,42 +59,113 @@ def _described(value: Any) -> Any:
     raise _Foreign
 
 
+def _serialised(program: Any) -> tuple[bytes, Any, Any]:
+    """JAX calls this interface experimental. If it moves, the import fails, and no program is kept."""
+    from jax.experimental.serialize_executable import serialize
+
+    return serialize(program)
+
+
+def _probe() -> bytes:
+    """Return an empty program as XLA stores it, with the features of the processor and the options that XLA took."""
+    with jax.default_device(home()):
+        return _serialised(jax.jit(lambda: ()).lower().compile())[0]
+
+
 @cache
 def _machine() -> str:
-    """A program uses every instruction that the processor has."""
-    features = getattr(getattr(np, "_core", np)._multiarray_umath, "__cpu_features__", None)  # type: ignore[attr-defined]
-    return repr((platform.system(), platform.machine(), features or platform.node(), environ.get("XLA_FLAGS")))
+    """Describe what XLA compiles for, in its own words.
+
+    A program uses every instruction that the processor has. XLA reads ``XLA_FLAGS`` only once, so the variable alone
+    does not say which options are in force.
+    """
+    probe = _probe()
+    features = re.findall(rb"(?:[+-][\w.-]+,){8,}", probe)
+    options = re.findall(rb"xla_cpu_[a-z_]+", probe)
+    processor = sorted(set(features)) or platform.node()
+    return repr((platform.system(), platform.machine(), processor, sorted(set(options)), environ.get("XLA_FLAGS")))
 
 
-def entry_of(identity: Hashable, structure: Any) -> Path | None:
-    """The file of the program with this identity and structure of arguments; or None if it is not to be kept."""
+def _folder() -> Path | None:
+    """Return where programs are kept; or None if the user has switched JAX's cache off, or on.
+
+    A program that JAX has read from its own cache cannot be stored a second time.
+    """
     settings = jax.config.values
-    folder = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
-    if not HOOKED or not folder or not is_private(Path(folder)):
+    if not settings["jax_enable_compilation_cache"] or settings["jax_compilation_cache_dir"]:
+        return None
+    try:
+        _machine()
+    except Exception:
+        return None
+    return private_cache()
+
+
+def _surroundings() -> tuple[Any, ...]:
+    """Return all that decides what a lowered program is compiled to."""
+    settings = {name: str(value) for name, value in sorted(jax.config.values.items()) if "cache" not in name}
+    devices = [(x.id, x.device_kind, x.client.platform_version) for x in (home(), *jax.local_devices())]
+    libraries = [code_versions()[name] for name in ("jax", "jaxlib")]
+    return _machine(), devices, settings, libraries, sys.version_info[:2]
+
+
+def shortcut_of(identity: Hashable, structure: Any) -> Path | None:
+    """Return the file of the shortcut for this identity and structure of arguments. A user's code has none."""
+    if (folder := _folder()) is None:
         return None
     try:
         described = _described(identity)
     except _Foreign:
         return None
-    settings = {name: str(value) for name, value in sorted(settings.items()) if "cache" not in name}
-    device = home().id, home().device_kind, home().client.platform_version
-    return entry_in(Path(folder), _machine(), device, settings, described, str(structure))
+    return entry_in(folder, _surroundings(), described, str(structure)).with_suffix(".shortcut")
 
 
-def read_program(entry: Path) -> Any:
-    """The compiled program; or None if it is absent, damaged or cannot be loaded."""
+def entry_of(lowered: jax.stages.Lowered, options: Any) -> Path | None:
+    """Return the file of a lowered program. One that calls back into Python has none: its text omits that code."""
+    if (folder := _folder()) is None or "callback" in (text := lowered.as_text()):
+        return None
+    types = [(x.shape, str(x.dtype)) for x in jax.tree.leaves((lowered.args_info, lowered.out_info))]
+    digest = hashlib.sha256(repr((_surroundings(), options, types)).encode() + text.encode())
+    return folder / f"{digest.hexdigest()}.kept"
+
+
+def read_program(entry: Path, trees: tuple[Any, Any], devices: list[Any]) -> Any:
+    """Return the compiled program; or None if it is absent, damaged or cannot be loaded."""
     if (content := read_entry(entry)) is None:
         return None
     try:
-        code, given, results = pickle.loads(zlib.decompress(content))
+        from jax.experimental.serialize_executable import deserialize_and_load
+
+        code = zlib.decompress(content)
         if b"lapack" in code:  # JAX sets LAPACK up only when it lowers a call to it
-            jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-        return deserialize_and_load(code, given, results, backend=home().client, execution_devices=[home()])
+            with jax.default_device(home()):
+                jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
+        return deserialize_and_load(code, *trees, backend=devices[0].client, execution_devices=devices)
     except Exception:
         return None
 
 
-def write_program(entry: Path, program: Any) -> None:
-    """Not every program can be serialised, which only costs time."""
-    with suppress(Exception):
-        write_entry(entry, zlib.compress(pickle.dumps(serialize(program)), 1))
+def follow_shortcut(shortcut: Path, devices: list[Any]) -> Any:
+    """Return the program that a shortcut points to, or None."""
+    if (content := read_entry(shortcut)) is None:
+        return None
+    try:
+        name, trees = pickle.loads(content)
+    except Exception:
+        return None
+    return read_program(shortcut.with_name(name), trees, devices)
+
+
+def load_or_compile(lowered: jax.stages.Lowered, options: Any, devices: list[Any], shortcut: Path | None) -> Any:
+    """Return the compiled program, and keep it. Not every program can be stored, which only costs time."""
+    if (entry := entry_of(lowered, options)) is None:
+        return lowered.compile(options)
+    trees = lowered.in_tree, lowered.out_tree
+    if (program := read_program(entry, trees, devices)) is None:
+        program = lowered.compile(options)
+        with suppress(Exception):  # before it is handed out, for a sort cannot be serialised once it has run
+            write_entry(entry, zlib.compress(_serialised(program)[0], 1))
+    if shortcut and source_unchanged():
+        with suppress(Exception):
+            write_entry(shortcut, pickle.dumps((entry.name, trees)))
+    return program

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bifrost_fit.core.resources import shipped
 
-_LIBRARIES = ("jax", "jaxlib", "numpy", "optax", "pandas", "scipy")
+_LIBRARIES = ("blackjax", "jax", "jaxlib", "numpy", "optax", "pandas", "scipy")
 
 
 def _sources(folder: str | Path, lead: str = "") -> Iterator[tuple[str, str]]:

@@ -15,7 +15,6 @@ from jax import Array
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.pieces import open_loop, piece
 from bifrost_fit.estimation import differences, stacks
-from bifrost_fit.estimation.cells import described_cells
 from bifrost_fit.estimation.curvature import Curvature
 from bifrost_fit.estimation.descent import Descent, Frame, Search, Trial, advance_with, begin_with, finish
 from bifrost_fit.estimation.objective import NO_HESSIAN, Form, Task, flat_series, objective
@@ -79,9 +78,7 @@ def _run(form: Form, task: Task, arrays: Any, points: Array, count: Array, guess
 def _call(form: Form, task: Task, arrays: Any, points: np.ndarray, guess: Any) -> tuple[Descent, Curvature, np.ndarray]:
     padded = np.pad(points, [(0, len(task.free) + 1 - len(points)), (0, 0)])
     form, arguments = form.simplest(task), (task, arrays, padded, np.int64(len(points)), guess)
-    if not (program := _run.prepare(form, *arguments)).done():  # a core is often idle while it compiles
-        described_cells.prepare(None, _run.blank(form, *arguments)[1].cells)
-    end, at, rows = program.result()(*arguments)
+    end, at, rows = _run(form, *arguments)
     return end, at, np.asarray(rows)[: len(points)]
 
 

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
+from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.simulation import statistics
@@ -102,7 +102,7 @@ def run_chunk(chunk: Chunk) -> Outcome:
     shape = (len(names), len(plan.rules), settings.years)
     found, paths = [], []
     for at, replicate in enumerate(chunk.replicates):
-        arguments = jax.device_put(replicate_arguments(plan, replicate, chunk.draws[at] if chunk.draws else None))
+        arguments = at_home(replicate_arguments(plan, replicate, chunk.draws[at] if chunk.draws else None))
         path = np.empty(shape)
         for places, form, lanes in blocks:
             block = np.asarray(compiled_projection(form, *arguments, lanes))

@@ -14,6 +14,7 @@ from scipy.optimize import lsq_linear
 
 from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.manager import Controls, controls
@@ -101,9 +102,7 @@ class Trial(NamedTuple):
 
 def _tried(problem: Problem, form: Form, worlds: Sequence[Any], point: np.ndarray) -> Trial:
     plan = problem.plan
-    given = jax.device_put(
-        (*problem.controls(point), np.array([*plan.limits.values()]), np.asarray(plan.settings.discard))
-    )
+    given = at_home((*problem.controls(point), np.array([*plan.limits.values()]), np.asarray(plan.settings.discard)))
     found = dict(as_finished(lambda at: (at, jax.device_get(_slopes(form, worlds[at], *given))), range(len(worlds))))
     slopes, values = (np.array([found[at][k] for at in range(len(worlds))]) for k in range(2))
     if not np.isfinite(values).all():
@@ -168,7 +167,7 @@ def worlds_of(plan: chunks.Plan, draws: list[dict[str, float]] | None) -> list[A
     """The arguments of each replicate, on the device."""
 
     def world(at: int) -> tuple[int, Any]:
-        return at, jax.device_put(chunks.replicate_arguments(plan, at, draws[at] if draws else None))
+        return at, at_home(chunks.replicate_arguments(plan, at, draws[at] if draws else None))
 
     found = dict(as_finished(world, range(plan.settings.replicates)))
     return [found[at] for at in sorted(found)]

@@ -8,7 +8,6 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +16,14 @@ import numpy as np
 import xarray as xr
 
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.storage import hdf5
 from bifrost_fit.storage.frames import json_text
 
 FORMAT = "bifrost-fit"
 FORMAT_VERSION = 3
 """The newest. A file has the lowest version that can hold it, so that earlier releases open all that they can."""
 _JSON = ("specification", "data", "result", "seeds", "versions")
+_LARGE = 500
+"""A variable with more values than this is compressed."""
 
 
 def _stable(value: Any) -> bytes:
@@ -66,10 +66,8 @@ def file_bytes(records: Mapping[str, Any], groups: Mapping[str, xr.Dataset], ver
     """The content of a file. It is made in memory, so that a full disk is an ordinary error."""
     attributes = {name: json_text(records[name]) for name in _JSON}
     root = {"format": FORMAT, "format_version": version, **attributes, "sha256": content_digest(groups, attributes)}
-    if all(map(hdf5.is_plain, groups.values())):
-        return hdf5.written(root, groups)
     encoding = {
-        f"/{group}": {name: _packed(array) for name, array in dataset.items() if array.size > hdf5.LARGE}
+        f"/{group}": {name: _packed(array) for name, array in dataset.items() if array.size > _LARGE}
         for group, dataset in groups.items()
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
@@ -77,18 +75,12 @@ def file_bytes(records: Mapping[str, Any], groups: Mapping[str, xr.Dataset], ver
 
 
 def _opened(content: bytes) -> tuple[dict[str, Any], dict[str, xr.Dataset], bool]:
-    """The attributes, the groups, and whether they match their checksum. That also vouches for the short cut."""
-
-    def checked(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Any:
-        whole = {"sha256", *_JSON} <= set(attributes) and attributes["sha256"] == content_digest(groups, attributes)
-        return attributes, groups, whole
-
-    with suppress(Exception):
-        if (found := checked(*hdf5.opened(content)))[-1]:
-            return found
+    """Return the attributes, the groups, and whether they match their checksum."""
     with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
         groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
-        return checked({str(name): value for name, value in tree.attrs.items()}, groups)
+        attributes = {str(name): value for name, value in tree.attrs.items()}
+    whole = {"sha256", *_JSON} <= set(attributes) and attributes["sha256"] == content_digest(groups, attributes)
+    return attributes, groups, whole
 
 
 def read_file(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.devices import at_home
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, flat_series
@@ -36,7 +37,7 @@ def _evaluate(form: Form, values: Array, arrays: Any, guess: Any, counters: Arra
 def _given(fit: Estimate) -> tuple[Form, Any, Any]:
     form, arrays = Form.of(fit.model), fit.model.arrays
     guess = form.first_guess(arrays, fit._states) if form.has_states else None
-    return form, jax.device_put(arrays), jax.device_put(guess)
+    return form, at_home(arrays), at_home(guess)
 
 
 def evaluation_at(fit: Estimate, values: np.ndarray) -> tuple[Evaluation, float]:

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -162,3 +163,25 @@ def test_sampling_does_not_start_without_arviz(monkeypatch, capsys):
     monkeypatch.setattr("bifrost_fit.studies.draws.sampling.run_chains", lambda *_: pytest.fail("it sampled"))
     assert main(["sample", "run"]) == 2
     assert "ArviZ cannot be imported" in capsys.readouterr().err
+
+
+def test_the_lock_of_a_job_that_died_on_another_machine_expires(monkeypatch, caplog):
+    code = "import os, pathlib, socket; socket.gethostname = lambda: 'node17'\nfrom bifrost_fit.core import files\n"
+    code += "files._LEASE = 1\nwith files.locked(pathlib.Path('run/fit.nc')): os._exit(9)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 9
+    monkeypatch.setattr("bifrost_fit.core.files._LEASE", 1)
+    monkeypatch.setattr("bifrost_fit.core.files._PATIENCE", 30)
+    with caplog.at_level("INFO", "bifrost_fit"), locked(RUN / "fit.nc"):
+        assert "on node17" in caplog.text
+        assert ".fit.nc.lock" in caplog.text
+
+
+def test_a_holder_that_lives_keeps_its_lock_beyond_the_lease(monkeypatch):
+    def take():
+        with locked(RUN / "fit.nc"):
+            pass
+
+    monkeypatch.setattr("bifrost_fit.core.files._LEASE", 1)
+    monkeypatch.setattr("bifrost_fit.core.files._PATIENCE", 2)
+    with locked(RUN / "fit.nc"), ThreadPoolExecutor(1) as other, pytest.raises(bf.InputError, match="has been writing"):
+        other.submit(take).result()

@@ -25,6 +25,7 @@ from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.modelling.chain import Years
 from tests.estimation.regression import Line
 from tests.fits import example_data
+from tests.models.assessment import made_up
 
 pytestmark = pytest.mark.long
 
@@ -108,7 +109,6 @@ def test_the_choice_of_strategy_follows_the_device_and_the_work(model, monkeypat
     assert [solving.chosen_strategy(None, with_states, count) for count in (500, 1000)] == ["single", "vector"]
     sizes = [solving.chunk_size("vector", count, parted=parted) for count in (100, 4096) for parted in (False, True)]
     assert sizes == [100, 64, 4096, 256]
-    assert jax.config.values["jax_default_device"] == "cpu"
     monkeypatch.setenv("BIFROST_STRATEGY", "loop")
     assert solving.chosen_strategy(None, large, 1000) == "loop"
 
@@ -255,3 +255,15 @@ def test_a_killed_command_resumes_to_the_same_result(tmp_path, capsys):
     table = pd.read_csv(tmp_path / "whole" / "batch.csv")
     np.testing.assert_allclose(table["maturation_slope"], np.tile(np.linspace(0.2, 1.5, 400), 2))
     assert main([*arguments[:3], "shape=1,x"]) == 2
+
+
+@pytest.mark.parametrize("count", [2000, 15_000])
+def test_a_checkpoint_does_not_take_a_batch_off_the_gpu(count, tmp_path, monkeypatch):
+    def stop(form, tasks, arrays, strategy, count, alone):
+        raise NotImplementedError(strategy)
+
+    monkeypatch.setattr(solving, "accelerated", lambda: True)
+    monkeypatch.setattr(solving, "solve_chunk", stop)
+    starts = {"f_correlation": np.linspace(0.1, 0.9, count)}
+    with pytest.raises(NotImplementedError, match="vector"):
+        bf.fit_many(made_up.model(made_up.tables()), start=starts, checkpoint=tmp_path)

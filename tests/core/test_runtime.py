@@ -49,27 +49,17 @@ def test_flags_that_would_abort_the_process_are_dropped_or_refused(tmp_path):
         with_cpu_options("xla_dump_to=x")
 
 
-def test_a_damaged_entry_of_the_cache_is_replaced(tmp_path):
+def test_the_users_default_device_and_cache_are_left_alone():
     program = """
-import os, pathlib, jax
+import jax, numpy as np
 from bifrost_fit.core.compiling import Program
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-events = []
-jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
-
-def found_in_cache():
-    jax.clear_caches(), events.clear()
-    assert Program(lambda n, x: n * x)(3, 2.0) == 6
-    return "/jax/compilation_cache/cache_hits" in events
-
-found_in_cache()
-for damage in (lambda x: x[: len(x) // 2], lambda x: b"", lambda x: x[:50] + bytes(20) + x[70:]):
-    for entry in pathlib.Path(os.environ["BIFROST_CACHE"], "compiled").iterdir():
-        entry.write_bytes(damage(entry.read_bytes()))
-    print(found_in_cache(), found_in_cache())
+double = lambda: Program(lambda n, x: n * x)(2, np.ones(3)).device.id
+print(double(), jax.config.values["jax_default_device"], jax.config.values["jax_compilation_cache_dir"])
+jax.config.update("jax_default_device", jax.devices()[1])
+print(double(), double())
 """
-    settings = {"BIFROST_CACHE": str(tmp_path), "JAX_COMPILATION_CACHE_DIR": "", "JAX_ENABLE_COMPILATION_CACHE": "true"}
-    assert python(program, **settings) == ["False", "True"] * 3
+    found = python(program, XLA_FLAGS="--xla_force_host_platform_device_count=2", JAX_PLATFORMS="cpu")
+    assert found == ["0", "None", "None", "1", "1"]
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="the setting is for CPUs")

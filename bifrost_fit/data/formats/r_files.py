@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from dateutil.tz import tzlocal  # type: ignore[import-untyped]
 
-from bifrost_fit.core.collecting import uncollected
 from bifrost_fit.data.problems import Report, Unreadable
 
 _HOURS = {"secs": 1 / 3600, "mins": 1 / 60, "hours": 1, "days": 24, "weeks": 168}
@@ -29,7 +28,7 @@ def read_r(path: Path, report: Report | None = None) -> Any:
     ours: Any = {"Date": _days, "POSIXct": time, "POSIXlt": _calendar, "integer64": _whole, "difftime": _hours}
     read = rdata.read_rds if path.suffix.lower() == ".rds" else rdata.read_rda
     try:
-        with warnings.catch_warnings(), uncollected():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # classes such as tbl_df, which fall back to data.frame
             return read(path, constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **ours}, default_encoding="utf-8")
     except Exception as error:  # the parser has no error class of its own

@@ -12,6 +12,7 @@ from jax import Array
 
 from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.simulation.advice.protocol import AdviceSettings, Forecast, Prospect, Season
 from bifrost_fit.simulation.manager import largest_catch
@@ -42,7 +43,7 @@ def _course(forecast: Forecast, arrays: Any, draws: Any, catch: Array) -> Array:
 
 
 def _for_draws(program: Program, season: Season, count: int, amount_kt: float) -> np.ndarray:
-    arrays, amount = jax.device_put((season.arrays, np.asarray(amount_kt / 1000)))
+    arrays, amount = at_home((season.arrays, np.asarray(amount_kt / 1000)))
 
     def batch(first: int) -> tuple[int, np.ndarray]:
         rows = np.arange(first, first + _BATCH) % count

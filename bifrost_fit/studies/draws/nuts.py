@@ -17,6 +17,7 @@ from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation.objective import Form
 from bifrost_fit.studies.draws.posterior import Target
@@ -59,7 +60,7 @@ def run_chains(
     Warm-up tunes the step size towards the acceptance rate `goal`. The positions of its middle half also correct the
     variances that the Hessian gave.
     """
-    target, stop = jax.device_put(target), threading.Event()
+    target, stop = at_home(target), threading.Event()
     begin = dual_averaging_adaptation(goal)[0]
 
     def run(chain: int) -> dict[str, np.ndarray]:
