@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import DATA, SUSPECT, InputError, Notice, unknown_name
+from bifrost_fit.core.errors import DATA, SUSPECT, InputError, Notice, doubted, unknown_name
 from bifrost_fit.core.files import write_all
 from bifrost_fit.data.formats.writing import csv_text
 from bifrost_fit.data.gathering import ABOUT, READABLE, Gathering, table_files
@@ -26,6 +26,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
 Remarks = Sequence[tuple[str, str]]
 """Warnings met in reading, each after the table that it is about, or after "" if it is about none."""
+CARRIED = "It comes from a result that is not to be trusted."
+"""Marks a remark as a doubt. Since the words carry it, it survives in about.toml and in a saved fit."""
 
 
 class Data(Mapping[str, pd.DataFrame]):
@@ -65,7 +67,8 @@ class Data(Mapping[str, pd.DataFrame]):
         # Warnings about the content are found afresh for each set of tables, so they go when their cause does.
         report = Report()
         self._reviews = review(self._tables, report, {}, earlier)
-        self._findings, self._remarks = tuple(report.problems), tuple(dict.fromkeys(remarks))
+        carried = [(note.partition(":")[0], note) for note in map(str, notes) if CARRIED in note]
+        self._findings, self._remarks = tuple(report.problems), tuple(dict.fromkeys([*remarks, *carried]))
         warned = {notice.message for notice in self.warnings}
         self._notes = tuple(note for note in dict.fromkeys(map(str, notes)) if note not in warned)
         return self
@@ -123,7 +126,7 @@ class Data(Mapping[str, pd.DataFrame]):
     def _notices(self, until: int) -> tuple[Notice, ...]:
         """The warnings, for a result that rests on no year after `until`."""
         found = (Notice(SUSPECT if min(x.suspect or [np.inf]) <= until else DATA, x.describe()) for x in self._findings)
-        return (*(Notice(DATA, text) for _, text in self._remarks), *found)
+        return (*(Notice(SUSPECT if CARRIED in text else DATA, text) for _, text in self._remarks), *found)
 
     @property
     def simulated(self) -> bool:
@@ -237,6 +240,17 @@ def _of(
     return Data.__new__(Data)._fill(tables, source, notes, remarks, simulated, earlier)
 
 
+def hand_on(frame: pd.DataFrame, notices: Iterable[Notice]) -> pd.DataFrame:
+    """Return a table that was made from a result, with that result's warnings. Any `Data` that take it in keep them."""
+    frame.attrs["inherited"] = [tuple(notice) for notice in notices]
+    return frame
+
+
+def _handed_on(frame: pd.DataFrame, table: str) -> Iterator[str]:
+    for notice in map(Notice._make, frame.attrs.get("inherited", ())):
+        yield f"{table}: {CARRIED if doubted([notice]) else 'It comes from a result with a warning.'} {notice.message}"
+
+
 def _load(source: Source) -> tuple[Tables, Remarks, dict[str, Any]]:
     """The sound tables, the warnings met in reading them, and what about.toml says."""
     gathering = Gathering()
@@ -249,6 +263,9 @@ def _load(source: Source) -> tuple[Tables, Remarks, dict[str, Any]]:
         (short.get(x.file, ""), replace(x, file=(not x.row and short.get(x.file)) or Path(x.file).name).describe())
         for x in folded(gathering.report.problems)
     ]
+    for name, frame in source.items() if isinstance(source, Mapping) else ():
+        if isinstance(frame, pd.DataFrame) and (target := names.target(str(name))):
+            remarks += [(target.table.name, text) for text in _handed_on(frame, target.table.name)]
     return tables, remarks, gathering.about
 
 

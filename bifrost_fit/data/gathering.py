@@ -1,7 +1,6 @@
 """Finds the tables in folders, files and frames, and checks them all before anything is refused."""
 
 import os
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from bifrost_fit.core.errors import unknown_name
 from bifrost_fit.data.formats import containers, fleets, ices, lowestoft, sheets
 from bifrost_fit.data.formats.parsing import parse
 from bifrost_fit.data.formats.text import decode_file, read_text
+from bifrost_fit.data.formats.toml import BadToml, parse_toml
 from bifrost_fit.data.problems import Report, Unreadable, quoted
 from bifrost_fit.data.tables import names
 from bifrost_fit.data.tables.assembly import Part, assemble
@@ -22,6 +22,8 @@ from bifrost_fit.data.tables.schema import TABLES, Table, fold
 ABOUT = "about.toml"
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".prn")
 READABLE = (*_TEXT, *containers.WORKBOOKS, *containers.R_FILES)
+_LARGEST_TRIED = 1_000_000
+"""Bytes. A larger R file in an ICES folder is most likely a saved fit, and would take minutes to read."""
 _ABOUT_TYPES: dict[str, Any] = {"source": str, "notes": list, "simulated": bool}
 
 
@@ -105,18 +107,41 @@ class Gathering:
     def _add_folder(self, folder: Path) -> None:
         files = table_files(folder)
         known = ices.assessment_files(files)
+        if known:
+            passed_over = self._passed_over(files, known)
+            files = [path for path in files if path not in passed_over]
+        elif not any(_holds(path, "stock_catch") for path in files):
+            ices.refuse_several_fleets(files)
         for path in files:
             with self._trying(str(path)):
                 if path in known:
                     self._add_lowestoft(path, known)
                 elif path.name.lower() == ABOUT:
                     self.about = _read_about(path)
-                elif path.suffix.lower() in READABLE or (not path.suffix and names.target(path.name)):
+                elif _may_hold_tables(path):
                     self._add_file(path)
                 elif path.suffix.lower() != ".toml" and names.target(path.name.split(".")[0]):
                     self.report.at(str(path)).warn(
                         "This kind of file is not read.", "If it is a table, save it as CSV."
                     )
+
+    def _passed_over(self, files: list[Path], known: Mapping[Path, str]) -> list[Path]:
+        """Return the files of an ICES folder that the assessment does not need, and that cannot be read.
+
+        Such a folder also holds scripts, saved fits and reports. The files of one table are tried together.
+        """
+        groups: dict[str | Path, list[Path]] = {}
+        for path in files:
+            if path not in known and _may_hold_tables(path):
+                target = names.target(_stem(path))
+                groups.setdefault(target.table.name if target else path, []).append(path)
+        passed_over = []
+        for group in groups.values():
+            if reason := _why_left_out(group):
+                for path in group:
+                    self.report.at(str(path)).warn(f"It is left out: the assessment does not need it. {reason}", "")
+                passed_over += group
+        return passed_over
 
     def _add_lowestoft(self, path: Path, known: Mapping[Path, str]) -> None:
         if not known[path]:
@@ -163,6 +188,31 @@ class Gathering:
         else:
             held = table.spellings()[quantity][0].name if quantity else None
             self._parts.setdefault(table.name, []).append((held, frame))
+
+
+def _may_hold_tables(path: Path) -> bool:
+    return path.suffix.lower() in READABLE or (not path.suffix and names.target(path.name) is not None)
+
+
+def _holds(path: Path, table: str) -> bool:
+    """Return whether a file is named after this table."""
+    target = names.target(_stem(path))
+    return target is not None and target.table.name == table
+
+
+def _why_left_out(paths: list[Path]) -> str:
+    """Return what keeps some other files of an ICES folder from being read; or "" if they are read like any."""
+    trial = Gathering()
+    for path in paths:
+        with trial._trying(str(path)):
+            is_saved_work = path.suffix.lower() in containers.R_FILES and names.target(_stem(path)) is None
+            if is_saved_work and path.stat().st_size > _LARGEST_TRIED:
+                return "If it holds tables, name it after one, or read it by itself."
+            trial._add_file(path)
+    trial.finish()
+    if not trial.report.errors or any(name.startswith("stock_") for name in trial.files):
+        return ""
+    return trial.report.errors[0].message
 
 
 def _is_column_like(name: str, table: str) -> bool:
@@ -212,8 +262,8 @@ def _has_header(content: Any, table: Table) -> bool:
 
 def _read_about(path: Path) -> dict[str, Any]:
     try:
-        about = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        about = parse_toml(read_text(path))
+    except BadToml as error:
         raise Unreadable(path, f"This is not valid TOML ({error}).", "Correct it, or delete the file.") from error
     for key, value in about.items():
         if key not in _ABOUT_TYPES:

@@ -10,19 +10,45 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.dataset import Data, read_data
-from bifrost_fit.data.formats import stox
-from bifrost_fit.data.formats.any_table import read_frame
+from bifrost_fit.data.formats import containers, sheets, stox
+from bifrost_fit.data.formats.any_table import KEYS
+from bifrost_fit.data.formats.numerals import is_blank
 from bifrost_fit.data.formats.text import decode_file
-from bifrost_fit.data.problems import Unreadable, spans
+from bifrost_fit.data.problems import Report, Unreadable, quoted, spans
+from bifrost_fit.data.tables.schema import TABLES, fold
 
 SURVEYS = BY_LENGTH, BY_AGE = "capelin_survey", "capelin_survey_by_age"
 
 
-def _checked(source: Any, year: int) -> Data:
+def _rows(source: pd.DataFrame | Path) -> list[list[Any]]:
+    """Return the cells of a table as they stand, with its headings among them; or none, if it cannot be opened."""
     if isinstance(source, pd.DataFrame):
-        columns = list(source.columns)
-    elif isinstance(source, str | PathLike):
-        source, columns, text = Path(source).expanduser(), [], ""
+        return [list(source.columns), *source.to_numpy().tolist()]
+    with suppress(OSError, Unreadable):  # the reader of tables words these
+        if source.suffix.lower() in (*containers.WORKBOOKS, *containers.R_FILES):
+            parts = (content for _, content in containers.members(source).values())
+            tables = (_rows(x) if isinstance(x, pd.DataFrame) else [list(cells) for _, cells in x()] for x in parts)
+            return [row for table in tables for row in table]
+        sheet = sheets.from_text(decode_file(source)[0], KEYS, Report())
+        return [list(sheet.header), *(list(row) for block in sheet.blocks for row in zip(*block.columns, strict=False))]
+    return []
+
+
+def _require_capelin(rows: list[list[Any]], place: str) -> None:
+    """Refuse a table with a column of species that names another. The reader would leave that column out."""
+    columns: list[int] = []
+    for row in rows:
+        if any(fold(cell) in TABLES[BY_LENGTH].spellings() for cell in row if isinstance(cell, str)):
+            columns = [at for at, cell in enumerate(row) if isinstance(cell, str) and stox.is_species_heading(cell)]
+            continue
+        for species in (row[at] for at in columns if at < len(row)):
+            if not (is_blank(species) or stox.is_capelin(species)):
+                raise InputError(f"{place}: it holds the species {quoted(species)}. Give a survey of capelin alone.")
+
+
+def _checked(source: Any, year: int) -> Data:
+    if isinstance(source, str | PathLike):
+        source, text = Path(source).expanduser(), ""
         with suppress(OSError, Unreadable):  # the reader of tables words these
             text = decode_file(source)[0]
         if stox.is_report(text):
@@ -30,11 +56,13 @@ def _checked(source: Any, year: int) -> Data:
                 return read_data({BY_LENGTH: stox.read_report(text, source, year)})
             except InputError as error:
                 raise InputError(str(error) if str(source) in str(error) else f"{source}: {error}") from None
-        with suppress(OSError, Unreadable, ValueError):
-            columns = list(read_frame(source).columns)
-    else:
+        stox.refuse_later_versions(text, source)
+    elif not isinstance(source, pd.DataFrame):
         raise InputError(f"survey is a {type(source).__name__}. Give a DataFrame, or the path of a report or a table.")
-    return read_data({BY_AGE if any("maturing" in str(name).lower() for name in columns) else BY_LENGTH: source})
+    rows = _rows(source)
+    _require_capelin(rows, "survey" if isinstance(source, pd.DataFrame) else str(source))
+    by_age = any(fold(cell).startswith("maturing") for row in rows for cell in row if isinstance(cell, str))
+    return read_data({BY_AGE if by_age else BY_LENGTH: source})
 
 
 def _filled(table: pd.DataFrame) -> pd.DataFrame:

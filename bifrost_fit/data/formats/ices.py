@@ -20,6 +20,17 @@ def _with_prefix(files: Sequence[Path], prefix: str) -> dict[Path, str]:
     return {path: _BY_NAME[rest] for path, rest in rests.items() if rest in _BY_NAME}
 
 
+def refuse_several_fleets(files: Sequence[Path]) -> None:
+    """Refuse a folder whose catches are given by fishing fleet only, in files that SAM names like cn_00001.dat."""
+    by_fleet = [
+        path for path in files if re.fullmatch(r".*?(?:cn|canum)_(?:\d{5}|sum)\.(?:dat|txt)", path.name.lower())
+    ]
+    if by_fleet:
+        message = f"The catches are given by fleet ({', '.join(path.name for path in by_fleet)})."
+        remedy = "Several fishing fleets are not supported. Add the catches up in cn.dat, with their weights in cw.dat."
+        raise Unreadable(by_fleet[0].parent, message, remedy)
+
+
 def assessment_files(files: Sequence[Path]) -> dict[Path, str]:
     """What each file holds, if the folder has catch numbers in the Lowestoft format. All may share a prefix."""
     for path in sorted(files, key=lambda path: len(path.stem)):

@@ -20,6 +20,9 @@ _FULL, _BY_AGE, _CONSTANT, _BY_YEAR = 1, 2, 3, 5
 _MISSING = re.compile(r"-(?:1|9+)(?:[.,]0*)?")
 """The codes for a missing value: -1, -9, -99 and so on."""
 
+_ATTRIBUTE = re.compile(r"""\s*"?#+\s*['’]\s*@\s*([\w-]+)""")
+"""It looks like a remark, but R code follows it, which gives SAM weights or covariances. It is never run."""
+
 Rows = list[tuple[int, list[str]]]
 """Line numbers, with their cells."""
 
@@ -51,6 +54,12 @@ class Lines:
 
     @classmethod
     def of(cls, text: str, report: Report) -> "Lines":
+        for number, line in enumerate(lines_of(text), 1):
+            if number > 1 and (attribute := _ATTRIBUTE.match(clean(line))):
+                message = (
+                    f"SAM reads @{attribute[1]} and the lines below it as part of the model. That is not supported."
+                )
+                raise Unreadable(report.file, message, "Delete those lines to fit the model without them.", number)
         return cls(report, list(body(text))[::-1])
 
     def fault(self, message: str, remedy: str = "Correct the file.") -> Unreadable:

@@ -7,13 +7,36 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.data.tables.schema import fold
 
-_CAPELIN = re.compile(r"162035|126735|lodde|capelin|mallotus", re.IGNORECASE)
+_CAPELIN = re.compile(r"162035|126735|lodde|capelin|mallotus|мойва|^\s*cap\s*$", re.IGNORECASE)
 """Its numbers in ITIS and WoRMS, and its names."""
+_SPECIES = re.compile(
+    r"spec(?:cat|ies\w*)|aphia\w*|noname|(?:common|scientific)name|catchcategory|tsn|itis|taxon\w*|art|stock|вид"
+)
 _GROUP = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*-\s*(\d+(?:[.,]\d+)?)\s*\|(.*)")
 _TOTALS = ("Number", "Biomass", "Mean")
 _ROUNDING, _OLDEST = 0.002, 5
 _AGAIN = "Save the whole report from StoX again."
+
+
+def is_species_heading(heading: str) -> bool:
+    """Return whether a heading of a report, or of a column, says which species it is of."""
+    return bool(_SPECIES.fullmatch(fold(heading)))
+
+
+def is_capelin(species: object) -> bool:
+    """Return whether a name or code, or each in a list of them, is that of capelin."""
+    return all(_CAPELIN.search(part) for part in re.split(r"[,;+&]|\band\b|\bog\b", str(species)) if part.strip())
+
+
+def refuse_later_versions(text: str, path: Path) -> None:
+    """Refuse the reports of StoX 3 and 4, which are long tables, with the weights in a report of their own."""
+    if re.search(r"\b(?:Abundance|Biomass)_(?:sum|mean)|\bIndividual(?:TotalLength|Age)\b", text[:2000]):
+        raise InputError(
+            f"{path}: it is a report of StoX 3 or StoX 4, and only those of StoX 2.7 are read. Save the survey as a "
+            "table with the columns year, age, length_cm (midpoints), number_billions and weight_g."
+        )
 
 
 def is_report(text: str) -> bool:
@@ -25,15 +48,15 @@ def _of_the_stock(lines: list[str], path: Path) -> int:
     """The line with the headings of the one table that is the whole stock of capelin."""
     tables, about = {}, dict[str, str]()
     for at, line in enumerate(lines):
-        if found := re.match(r"\s*(Variable|Stratum|species|SpecCat)\s*:\s*(.*\S)", line, re.IGNORECASE):
-            about[found[1].lower().replace("speccat", "species")] = found[2]
+        if found := re.match(r"\s*(\w+)\s*:\s*(.*\S)", line):
+            about[found[1].lower()] = found[2]
         elif line.split()[:1] == ["LenGrp"]:
             tables[at] = dict(about)
     wanted = [
         at
         for at, x in tables.items()
         if (x.get("variable", "abundance").lower(), x.get("stratum", "total").lower()) == ("abundance", "total")
-        and _CAPELIN.search(x.get("species", "capelin"))
+        and all(is_capelin(value) for heading, value in x.items() if is_species_heading(heading))
     ]
     if len(wanted) != 1:
         held = "; ".join(f"line {at + 1}: {', '.join(x.values()) or 'no heading'}" for at, x in tables.items())
@@ -64,7 +87,7 @@ def read_report(text: str, path: Path, year: int) -> pd.DataFrame:
     top = _of_the_stock(lines, path)
     ages = [word for word in lines[top].split()[1:] if word not in (*_TOTALS, "W")]
     known = np.array([word.rstrip("+").isdigit() for word in ages])
-    unit = re.match(r"\s*\(1E(\d+)\)", "".join(lines[top + 1 : top + 2]), re.IGNORECASE)
+    unit = re.match(r"\s*\((1E\+?\d\d?|10*)\)", "".join(lines[top + 1 : top + 2]), re.IGNORECASE)
     if not (unit and "age" in lines[top - 1].lower().split() and known.any() and (~known).sum() <= 1):
         raise InputError(f"{path}, line {top + 1}: the table is not by age, with a unit such as (1E3) below. {_AGAIN}")
 
@@ -84,7 +107,7 @@ def read_report(text: str, path: Path, year: int) -> pd.DataFrame:
                 raise InputError(f"{place}: the ages add up to {number.sum():.0f}, not to its Number. {_AGAIN}")
             if number.any() and not (number[known].any() and cells[-1]):
                 raise InputError(f"{place}: its fish have no age or no weight. Impute them in StoX, and save again.")
-            billions = number[known] * number.sum() / (number[known].sum() or 1) * 10.0 ** (int(unit[1]) - 9)
+            billions = number[known] * number.sum() / (number[known].sum() or 1) * (float(unit[1]) / 1e9)
             aged = zip((int(word.rstrip("+")) for word in np.array(ages)[known]), billions, strict=True)
             rows += [(year, min(age, _OLDEST), np.mean(ends), cells[-1], x) for age, x in aged if age and x]
     if total is None or not rows or not _agree(np.sum(numbers, axis=0), total):

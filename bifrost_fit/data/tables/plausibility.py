@@ -9,6 +9,7 @@ from bifrost_fit.data.problems import Problem, Report, spans
 from bifrost_fit.data.tables.assembly import years_of
 from bifrost_fit.data.tables.schema import TABLES, Column
 from bifrost_fit.data.tables.slips import find_slips
+from bifrost_fit.data.tables.stock_slips import find_stock_slips
 
 Reviews = dict[str, tuple[pd.DataFrame, tuple[Problem, ...]]]
 """By name: a table, and what was found in it alone."""
@@ -35,6 +36,7 @@ def review(
     done = {name: x for name, x in (earlier or {}).items() if tables.get(name) is x[0]}
     reviews = {name: done.get(name) or (x, _alone(x, name, files.get(name, name))) for name, x in tables.items()}
     report.problems.extend(problem for _, problems in reviews.values() for problem in problems)
+    find_stock_slips(tables, report, files)
     _periods(tables, report, files)
     return reviews
 

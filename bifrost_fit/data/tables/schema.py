@@ -187,14 +187,14 @@ _POSITION = (
     Column("longitude", low=-180, high=180, optional=True, blank=True, aliases=("lon", "long")),
 )
 _COD_WEIGHT = Column("weight_kg", high=100, usual=(0.01, 20), steady=30, positive=True, units={"weight_g": 1e3})
-_WEIGHT_AT_AGE = replace(_COD_WEIGHT, steady=3, positive=False)
+_WEIGHT_AT_AGE = replace(_COD_WEIGHT, steady=0, positive=False)
 _CAPELIN_LENGTH = Column("length_cm", high=30, usual=(7, 20), positive=True, units={"length_mm": 10})
 _CAPELIN_WEIGHT = Column("weight_g", high=200, usual=(1, 50), steady=3, blank=True, units={"weight_kg": 1e-3})
 _LANDED = Column(
     "catch_kt", high=2e4, usual=(3, 4000), steady=100, amount=True, units={"catch_t": 1e3, "catch_tonnes": 1e3}
 )
 _PLUS_GROUP = Column("plus_group", "integer", 0, 1, optional=True, default=0, words=_YES)
-_ANY_WEIGHT = Column("weight", high=1e7, steady=5, blank=True)
+_ANY_WEIGHT = Column("weight", high=1e7, blank=True)
 _MULTSPEC_AREA = replace(_AREA, low=1, high=7)
 
 _TABLES = (
@@ -398,7 +398,7 @@ _TABLES = (
         (
             YEAR,
             _age("age"),
-            replace(_billions(5, (1e-4, 0.2)), blank=True),
+            replace(_billions(5, (1e-4, 0.2), steady=0), blank=True),
             replace(_WEIGHT_AT_AGE, name="catch_weight_kg", blank=True, units={"catch_weight_g": 1e3}),
         ),
         whole=True,
@@ -412,7 +412,7 @@ _TABLES = (
             _age("age"),
             replace(_WEIGHT_AT_AGE, blank=True),
             Column("maturity", high=1, blank=True),
-            Column("m", high=5, usual=(0.05, 2), steady=5, optional=True, blank=True),
+            Column("m", high=5, usual=(0.05, 2), optional=True, blank=True),
         ),
         whole=True,
         rule=rules.biology,
@@ -424,7 +424,7 @@ _TABLES = (
             YEAR,
             Column("fleet", "label"),
             _age("age", rules.BIOMASS_AGE, "marked"),
-            Column("abundance", high=1e15, steady=30),
+            Column("abundance", high=1e15),
             Column("time_of_year", high=1),
             _PLUS_GROUP,
         ),
@@ -437,7 +437,7 @@ _TABLES = (
         (
             YEAR,
             _age("age"),
-            Column("number", high=1e15, steady=200, amount=True, blank=True),
+            Column("number", high=1e15, amount=True, blank=True),
             replace(_ANY_WEIGHT, name="catch_weight"),
         ),
     ),
@@ -449,7 +449,7 @@ _TABLES = (
             _age("age"),
             _ANY_WEIGHT,
             Column("maturity", high=1, blank=True),
-            Column("m", high=10, steady=5, blank=True),
+            Column("m", high=10, blank=True),
             Column("f_before_spawning", high=1, optional=True, blank=True),
             Column("m_before_spawning", high=1, optional=True, blank=True),
         ),
@@ -462,7 +462,7 @@ _TABLES = (
             YEAR,
             Column("fleet", "label"),
             _age("age", rules.BIOMASS_AGE, "marked"),
-            Column("abundance", high=1e15, steady=100, blank=True),
+            Column("abundance", high=1e15, blank=True),
             Column("time_of_year", high=1),
             _PLUS_GROUP,
             Column("position", "integer", 1, MAX_COLUMNS, optional=True),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.data.problems import Report, quoted, spans
+from bifrost_fit.data.problems import Report, spans
 from bifrost_fit.data.tables.schema import Column, Table
 
 _FEW_YEARS, _FAR = 5, 200
@@ -17,6 +17,8 @@ _CONDITION = (1.5, 12.0)
 """Of the mean capelin, 1000 × g / cm³. The surveys of 1972–2019 give 3.3 to 4.8."""
 _MEAN_WEIGHT = (1.5, 22.0)
 """In grams, over all ages."""
+_LARGE_YEAR_CLASS = np.array([np.inf, 20, 20, np.inf])
+"""Billions a year earlier, by this year's age. Most capelin spawn and die before age 4."""
 _COHORT = 5.0
 """A year class may seem to change this many times more than it can, through the errors of two years."""
 
@@ -80,11 +82,10 @@ def _levels(frame: pd.DataFrame, column: Column, table: Table) -> pd.Series:
 
 def _against_others(frame: pd.DataFrame, table: Table) -> Iterator[tuple[pd.Index, str, str]]:
     for column in (column for column in table.columns if column.steady and column.name in frame):
-        for fleet, rows in frame.groupby("fleet") if "fleet" in frame else [("", frame)]:
-            ratios = apart(_levels(rows, column, table), column.steady)
-            ratios = ratios[ratios > 1] if table.closes else ratios
-            if len(ratios):
-                yield ratios.index, f"Fleet {quoted(fleet)}: " * bool(fleet) + in_words(ratios), column.name
+        ratios = apart(_levels(frame, column, table), column.steady)
+        ratios = ratios[ratios > 1] if table.closes else ratios
+        if len(ratios):
+            yield ratios.index, in_words(ratios), column.name
 
 
 def _against_limits(frame: pd.DataFrame, table: Table) -> Iterator[tuple[pd.Index, str, str]]:
@@ -139,6 +140,26 @@ def _sexes(frame: pd.DataFrame, report: Report) -> None:
             report.doubt(years, message, f"Add the {lacking}.", "sex")
 
 
+def _lost_ages(frame: pd.DataFrame, table: Table, report: Report) -> None:
+    """An age that a survey lacks would be taken for an age without fish.
+
+    Every survey finds the ages 1 to 3, a table by age lists age 4 too, and a large year class does not just vanish.
+    A table may leave an age out altogether, for a model that does not need it.
+    """
+    numbers = frame.pivot_table("number_billions", "year", frame["age"].clip(upper=4), "sum")
+    numbers = numbers.reindex(columns=range(1, 5))
+    year_before = numbers.set_axis(numbers.index + 1).shift(axis=1).reindex(numbers.index)
+    lost = ~(numbers > 0) & (year_before > _LARGE_YEAR_CLASS)
+    by_age, listed = table.name == "capelin_survey_by_age", numbers.notna()
+    lost |= ~listed & np.array([True, True, True, by_age])
+    if not (by_age and len(numbers) == 1):
+        lost &= listed.mean() >= 0.5
+    for age in lost.columns[lost.any()]:
+        years = lost.index[lost[age]]
+        remedy = "Add them. Write 0 only if the survey looked for them and found none."
+        report.doubt(years, f"There are no capelin of age {age} in {spans(years)}.", remedy, "age")
+
+
 def misread_integers(frame: pd.DataFrame, report: Report) -> None:
     """Some programs hand on R's integer64 as the floats with the same bits, which are all but 0."""
     for name, values in frame.select_dtypes(float).items():
@@ -162,6 +183,8 @@ def find_slips(frame: pd.DataFrame, years: np.ndarray, table: Table, report: Rep
             if not all(year in named or (find is _against_cohorts and year - 1 in named) for year in odd):
                 report.doubt(odd, message, "Check the unit, and that no rows are lost or repeated.", column)
                 named |= set(odd)
+    if table.name in ("capelin_survey", "capelin_survey_by_age"):
+        _lost_ages(frame, table, report)
     if "sex" in frame:
         _sexes(frame, report)
 
