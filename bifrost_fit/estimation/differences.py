@@ -18,8 +18,9 @@ from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, Form, Task, flat_series, objective
 from bifrost_fit.modelling.protocol import Term
 
-STEP = 2e-6
+STEP, LONGEST_STEP = 2e-6, 1e-2
 """On the working scale."""
+ROUNDING = 1e-4
 ROUGH = 0.01
 """A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
 LANCZOS_STEPS = 12
@@ -69,9 +70,18 @@ def given_states(form: Form, values: Array, arrays: Any, mode: Mode) -> tuple[di
     return form.kernel.by_term(terms), variance.T.ravel()
 
 
-def steps(task: Task, point: Any, xp: Any) -> Any:
-    """For each parameter."""
-    return xp.where(point + 2 * STEP > task.to_point(task.upper, xp), -STEP, STEP)
+def step_for(mode: Mode, xp: Any) -> Any:
+    """Return the length of a step for a model with states.
+
+    A state with almost no noise costs the gradient digits. A difference over the usual step would then be mostly
+    rounding, so the step grows until rounding is no more than `ROUNDING` of it.
+    """
+    return xp.clip(np.finfo(float).eps * mode.factor.cancellation(xp) / ROUNDING, STEP, LONGEST_STEP)
+
+
+def steps(task: Task, point: Any, xp: Any, length: Any = STEP) -> Any:
+    """Return the step of each parameter."""
+    return xp.where(point + 2 * length > task.to_point(task.upper, xp), -length, length)
 
 
 def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
@@ -88,7 +98,7 @@ def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, 
     rows[free] = (one - centre) / step[free, None]
     if free.size and np.isfinite(hessian := rows[np.ix_(free, free)]).all():
         least = np.abs(np.linalg.eigvalsh(hessian + hessian.T)).min() / 2
-        if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least:
+        if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least or np.abs(step).max() > 10 * STEP:
             rows[free] = rates(centre, one, two(), step[free, None])
     return rows
 
@@ -122,7 +132,7 @@ def sketched(along: Callable[[np.ndarray], np.ndarray], task: Task, gradient: np
 
 def all_rates(form: Form, task: Task, arrays: Any, point: Array, guess: Mode) -> tuple[Slope, Array]:
     """The centre, and for each parameter the derivative of `moving`. The model is in the program once."""
-    step, rank = steps(task, point, jnp), jnp.cumsum(task.free) - 1
+    step, rank = steps(task, point, jnp, step_for(guess, jnp)), jnp.cumsum(task.free) - 1
     evaluate = jax.jit(lambda point, guess: slope(form, point, task, arrays, guess))
     blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(point, guess))._replace(mode=guess)
 

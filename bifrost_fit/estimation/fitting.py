@@ -10,9 +10,11 @@ from platform import python_version
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.errors import Notice, doubted
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import history_table, residual_table, split_series
+from bifrost_fit.estimation.inheritance import data_notices
+from bifrost_fit.estimation.intervals import with_intervals
 from bifrost_fit.estimation.objective import Form, Task
 from bifrost_fit.estimation.one_step import one_step_residuals
 from bifrost_fit.estimation.record import Estimate
@@ -26,8 +28,6 @@ from bifrost_fit.modelling.protocol import Model
 log = logging.getLogger("bifrost_fit")
 
 MOST_RESCALINGS = 3
-LOOKS_AHEAD = 3
-"""A model may read its tables this many years beyond its last, to follow a year class."""
 
 
 def _solved(model: Model, table: Sequence[Parameter]) -> tuple[Solution, Uncertainty]:
@@ -79,11 +79,6 @@ def refit_task(fit: Estimate) -> Task:
     return task._replace(metric=np.linalg.cholesky(fit._covariance + np.diag(~fit._active * 0.01)))
 
 
-def data_notices(model: Model) -> list[Notice]:
-    """What is wrong with a model's tables. A slip in a year that it does not reach is no cause for doubt."""
-    return list(model.data._notices(until=model.years[1] + LOOKS_AHEAD))
-
-
 @cache
 def package_versions() -> dict[str, str]:
     """What a result depends on."""
@@ -111,10 +106,13 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
         terms["prior"] = float(at.prior)
     series = split_series(model, at.series)
     notices = [*fit_notices(model, table, solution, errors), *model.review(series), *model.notices]
+    ahead = one_step_residuals(model, solution.values, at.states, at.cells) if has_states(model) else None
+    residuals = residual_table(model, at.cells, ahead)
     notices += data_notices(model)
+    if errors.flags.inner_solved and not doubted(notices):  # one slip is reported once
+        notices += model.review_residuals(residuals)
     if model.data.simulated:
         notices.append(Notice("simulated_data", "The data are simulated. The results say nothing of the real stocks."))
-    ahead = one_step_residuals(model, solution.values, at.states, at.cells) if has_states(model) else None
     return Estimate(
         model,
         Parameters(table),
@@ -125,8 +123,8 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
         tuple(notices),
         package_versions(),
         estimates,
-        history_table(model, series, split_series(model, errors.series_se)),
-        residual_table(model, at.cells, ahead),
+        with_intervals(history_table(model, series, split_series(model, errors.series_se)), model.series),
+        residuals,
         at.hessian,
         errors.covariance,
         at.states,

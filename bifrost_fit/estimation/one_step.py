@@ -25,6 +25,8 @@ from bifrost_fit.modelling.protocol import Model, Term
 
 _DIFFUSE = 1e4, 1e6
 """Variances that stand in for a flat first state. A prediction that depends on which is used has no residual."""
+_VAGUEST = 1e12
+"""A prediction that is so many times less sure than its observation is lost in rounding, and has no residual."""
 _NODES = np.linspace(-6, 6, 401)
 
 
@@ -33,7 +35,12 @@ def _is_normal(given: Any) -> bool:
 
 
 def _moved(given: Any, by: Any) -> Any:
-    """With its centre moved; on the log scale, if that is positive."""
+    """Return it with its centre moved; on the log scale, if that is positive.
+
+    The centre is a distribution's first field, unless it has a method `scaled` of its own.
+    """
+    if hasattr(given, "scaled"):
+        return given.scaled(jnp.exp(by))
     centre = given[0] + by if isinstance(given, StudentT) else given[0] * jnp.exp(by)
     return type(given)(jnp.minimum(centre, 1 - 1e-12) if isinstance(given, Composition) else centre, *given[1:])
 
@@ -85,30 +92,51 @@ def _ranks(_: None, term: Term, mean: Array, sd: Array) -> tuple[Array, Array]:
     return jnp.tensordot(weights, ranks[0], 1), jnp.tensordot(weights, ranks[1], 1)
 
 
+def _triangular(rows: np.ndarray) -> np.ndarray:
+    """Return the triangular R with RᵀR = AᵀA. The largest rows go first, which keeps the small ones accurate."""
+    order = np.argsort(-np.abs(rows[:, :-1]).max(axis=1, initial=0), kind="stable")
+    return np.asarray(np.linalg.qr(rows[order], mode="r"))
+
+
+def _predicted(known: np.ndarray, score: np.ndarray, slope: np.ndarray, *, together: bool) -> np.ndarray:
+    """Return the mean and the variance of each cell's slope · (state − fitted state), given what is `known`.
+
+    Unless the cells come `together`, each is also given those before it.
+    """
+    spread = scipy.linalg.solve_triangular(known[:, :-1], slope.T, trans="T", check_finite=False)
+    mean = -known[:, -1] @ spread
+    if together:
+        return np.array([mean, (spread**2).sum(axis=0)])
+    if np.abs(spread).max() > _VAGUEST:
+        return np.full((2, len(score)), np.nan)
+    root = np.linalg.qr(np.vstack([spread, np.eye(len(score))]), mode="r")
+    white, sd = scipy.linalg.solve_triangular(root, score + mean, trans="T", check_finite=False), np.diag(root)
+    return np.array([white * sd - score, sd**2 - 1])
+
+
 def _filtered(
     first: Linear, steps: Linear, years: list[list[tuple[Linear, bool]]], wide: float
 ) -> Iterator[np.ndarray]:
-    """For each group of cells in turn: the mean and the variance of each one's slope · (state − fitted state).
+    """Yield `_predicted` for each group of cells in turn. The cells of a composition are marked, and come together.
 
-    Each is given all that came before it; but the cells of a composition, which are marked, not each other.
+    This is the square-root information filter (Bierman, 1977). What is known of a year's state is a triangle of rows
+    [slope, score], each of which is standard normal like a `Linear`. No variance is ever subtracted from another, so a
+    very vague first state and a state with almost no noise lose no digits.
     """
     size = first.slope.shape[1]
-    flat = scipy.linalg.null_space(first.slope) if len(first.slope) else np.eye(size)
-    covariance = np.linalg.inv(first.slope.T @ first.slope + flat @ flat.T / wide)
-    mean = -covariance @ first.slope.T @ first.score
+    rows = np.column_stack([first.slope, first.score])
+    if len(rows) < size:
+        flat = scipy.linalg.null_space(first.slope) if len(rows) else np.eye(size)
+        rows = np.vstack([rows, np.pad(flat.T / np.sqrt(wide), [(0, 0), (0, 1)])])
+    known = _triangular(rows)[:size]
     for year, groups in enumerate(years):
         if year:
-            noise = np.linalg.inv(steps.slope[year - 1][:, size:])
-            carry = -noise @ steps.slope[year - 1][:, :size]
-            mean = carry @ mean - noise @ steps.score[year - 1]
-            covariance = carry @ covariance @ carry.T + noise @ noise.T
+            earlier = np.column_stack([known[:, :-1], np.zeros((size, size)), known[:, -1]])
+            step = np.column_stack([steps.slope[year - 1], steps.score[year - 1]])
+            known = _triangular(np.vstack([earlier, step]))[size : 2 * size, size:]
         for (score, slope, _), together in groups:
-            shared, moved = slope @ covariance, slope @ mean
-            spread = shared @ slope.T
-            root = np.linalg.cholesky(spread + np.eye(len(score)))
-            white, sd = np.linalg.solve(root, np.column_stack([score + moved, shared])), np.diag(root)
-            yield np.array([moved, np.diag(spread)] if together else [white[:, 0] * sd - score, sd**2 - 1])
-            mean, covariance = mean - white[:, 1:].T @ white[:, 0], covariance - white[:, 1:].T @ white[:, 1:]
+            yield _predicted(known, score, slope, together=together)
+            known = _triangular(np.vstack([known, np.column_stack([slope, score])]))[:size]
 
 
 def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, Term]) -> dict[str, np.ndarray]:

@@ -61,7 +61,7 @@ class Estimate:
         return self._estimates.set_index("parameter")
 
     def history(self) -> pd.DataFrame:
-        """The derived series in long form: year, quantity, value, se, unit."""
+        """The derived series in long form: year, quantity, value, se, unit, and the 95% interval (lower, upper)."""
         return self._history.copy()
 
     def residuals(self) -> pd.DataFrame:

@@ -16,6 +16,7 @@ STEP_GOAL = 2e-7
 GRADIENT_GOAL = 1e-6
 SAME_HESSIAN = 2e-3
 """With states, a Hessian serves for all points this near, on the working scale. Other large models get a quarter."""
+BLURRED = 1e-6  # relative
 AT_BOUND = 1e-7  # on the working scale
 FLAT = 1e-2
 """A direction with less curvature is flat: its standard error is above 10 on the working scale."""
@@ -110,6 +111,8 @@ def solve(form: Form, tasks: Task, arrays: Any, strategy: Strategy | None = None
         with np.errstate(invalid="ignore"):
             gain = (at.objective[rest] - there.objective) / (1 + np.abs(there.objective))
         better = (gain > 1e-12) | ((gain > -1e-12) & (next_gradient < gradient[rest]))
+        if form.has_states:  # a state with almost no noise blurs the objective sooner than its gradient
+            better |= (gain > -BLURRED) & (next_gradient < gradient[rest] / 10)
         better &= np.isfinite(next_gradient) & (there.residual <= INNER_TOLERANCE)
         step[rest] = np.where(better[:, None], next_step, step[rest] / 8 * (size[rest, None] > 1e-4))
         kept = rest[better]

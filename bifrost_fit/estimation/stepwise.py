@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.threads import shared_pool
 from bifrost_fit.estimation import differences, stacks
 from bifrost_fit.estimation.curvature import Curvature
@@ -61,7 +62,7 @@ def _advanced(_: None, task: Task, search: Search, found: tuple[Array, Array, Ar
 
 def evaluator(form: Form, task: Task, arrays: Any, guess: Mode) -> Callable[[Any, Mode], Slope]:
     """``evaluate(point, guess)``."""
-    task, arrays = jax.device_put((task._replace(states=None), arrays))
+    task, arrays = at_home((task._replace(states=None), arrays))
     settled = _settled.prepare(form, task.values, task, arrays, guess)  # first, for its one large kernel takes longest
     slope = _slope.prepare(form, task.values, task, arrays, Settled(guess, np.zeros(())))  # type: ignore[arg-type]
     _given_states.prepare(form, task.values, arrays, guess)
@@ -71,7 +72,7 @@ def evaluator(form: Form, task: Task, arrays: Any, guess: Mode) -> Callable[[Any
 def state_slopes(form: Form, task: Task, arrays: Any) -> tuple[Settled, np.ndarray]:
     """The most likely states at a task's start, and their derivatives by parameter. It needs no gradient."""
     point, guess = task.start(), form.first_guess(arrays, task.states)
-    step, fixed = differences.steps(task, point, np), jax.device_put((task._replace(states=None), arrays))
+    step, fixed = differences.steps(task, point, np), at_home((task._replace(states=None), arrays))
     centre = jax.device_get(_settled(form, point, *fixed, guess))
     slopes = np.zeros((len(point), *centre.mode.states.shape))
 
@@ -89,7 +90,7 @@ def state_slopes(form: Form, task: Task, arrays: Any) -> tuple[Settled, np.ndarr
 
 def _descend(form: Form, task: Task, arrays: Any) -> Descent:
     guess = form.first_guess(arrays, task.states)
-    evaluate, task = evaluator(form, task, arrays, guess), jax.device_put(task._replace(states=None))
+    evaluate, task = evaluator(form, task, arrays, guess), at_home(task._replace(states=None))
     search, point = _begun(None, task)
     _advanced.prepare(None, task, search, (np.zeros(()), point, np.zeros(())))
     if np.array_equal(task.metric, np.eye(len(point))):  # nothing is known of the curvature
@@ -136,15 +137,16 @@ class Stepwise:
 
     def _rates(self, form: Form, task: Task, arrays: Any, point: np.ndarray, guess: Mode) -> tuple[Slope, np.ndarray]:
         """As `differences.all_rates`."""
-        evaluate, step = evaluator(form, task, arrays, guess), differences.steps(task, point, np)
+        evaluate = evaluator(form, task, arrays, guess)
         centre, free = evaluate(point, guess), np.flatnonzero(task.free)
-        base = moving(centre, np)
+        base, longest = moving(centre, np), differences.step_for(centre.mode, np)
+        step = differences.steps(task, point, np, longest)
         rows = np.zeros((len(point), len(base)))
         if not (task.hessian > NO_HESSIAN and free.size and float(centre.residual) <= INNER_TOLERANCE):
             return centre, rows
 
         def along(direction: np.ndarray) -> np.ndarray:
-            length = differences.STEP / np.abs(direction).max()
+            length = longest / np.abs(direction).max()
             return (moving(evaluate(point + length * direction, centre.mode), np) - base)[: len(point)] / length
 
         few = task.hessian == SKETCH and free.size > 2 * differences.LANCZOS_STEPS

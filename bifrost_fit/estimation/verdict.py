@@ -10,8 +10,8 @@ from jax import Array
 
 from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
-from bifrost_fit.estimation.cells import cell_labels
-from bifrost_fit.estimation.laplace.trouble import trouble
+from bifrost_fit.estimation.cells import cell_labels, split_series
+from bifrost_fit.estimation.laplace.trouble import too_little_noise, trouble
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
 from bifrost_fit.estimation.solve import FLAT, Solution
 from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, runaway, weak_directions
@@ -37,6 +37,8 @@ def _broken_cells(form: Form, values: Array, free: Array, arrays: Any) -> tuple[
 def _where_broken(model: Model, values: np.ndarray, free: np.ndarray) -> str:
     """Name the terms and years whose likelihood or slope is not finite at these values; failing those, the series."""
     terms, series = jax.device_get(_broken_cells(Form.of(model), values, free, model.arrays))
+    if has_states(model):  # its series come end to end, as one
+        series = split_series(model, series["all"])
     found = {f"term '{name}'": cell_labels(model, name, x)["year"] for name, x in terms.items() if x.any()}
     found = found or {f"series '{name}'": x.year[x.known & series[name]] for name, x in model.series.items()}
     places = []
@@ -72,12 +74,26 @@ def statuses(table: Sequence[Parameter], solution: Solution, errors: Uncertainty
     return [status(index) for index in range(len(table))]
 
 
+def _a_deviation_vanishes(table: Sequence[Parameter], solution: Solution) -> bool:
+    """Return whether the search took a positive parameter towards 0. That has a warning of its own."""
+    rows = zip(table, solution.values, strict=True)
+    return any(not row.fixed and row.scale is None and end < row.start / 100 for row, end in rows)
+
+
 def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[Notice]:
     """The engine's warnings for one fit, the gravest first."""
     flags, at, notices = errors.flags, solution.at, []
     free = np.array([not row.fixed for row in table])
+    values = {row.name: value for row, value in zip(table, solution.values, strict=True)}
+    if has_states(model) and not flags.converged and not _a_deviation_vanishes(table, solution):
+        notices += too_little_noise(model, values, at.states)
+    stiff = bool(notices)
     if has_states(model) and not flags.inner_solved:
-        values = {row.name: value for row, value in zip(table, solution.values, strict=True)}
+        if stiff:
+            return [
+                *notices,
+                Notice("inner_solve", "The most likely states were not found, so there is no likelihood."),
+            ]
         cause = trouble(model, values, at.states) or f"The search for them ended with an error of {at.residual:.2g}."
         message = f"The most likely states were not found, so there is no likelihood. {cause} Try other starts"
         return [Notice("inner_solve", f"{message}, with larger standard deviations.")]
@@ -115,7 +131,7 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
     for index in np.flatnonzero(runaway(Task.of(table, 0), solution)).tolist():
         message = f"{table[index].name} grows until its bound stops it, at almost no gain. Fix it, or give it a prior."
         notices.append(Notice("flat_direction", message))
-    if has_states(model) and not flags.converged and not model.kernel.gauss_newton and not flags.gradient_small:
+    if has_states(model) and not (stiff or model.kernel.gauss_newton or flags.gradient_small):
         message = "Where a model is far from linear, the exact curvature of its states can mislead the search."
         notices.append(Notice("curvature", f'{message} Try curvature = "gauss_newton".'))
     if flags.finite and not flags.hessian_positive and not notices:

@@ -136,6 +136,10 @@ class TableModel:
         """What the user should know about a fit with these derived series."""
         return []
 
+    def review_residuals(self, residuals: pd.DataFrame) -> list[Notice]:
+        """Return what the user should know about a fit with this table of residuals."""
+        return []
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.years[0]}–{self.years[1]}; terms: {', '.join(self.cells)}>"
 

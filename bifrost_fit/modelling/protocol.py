@@ -178,3 +178,6 @@ class Model(Protocol):
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         """What the user should know about a fit with these derived series."""
+
+    def review_residuals(self, residuals: Any) -> list[Notice]:
+        """Return what the user should know about a fit with this table of residuals."""

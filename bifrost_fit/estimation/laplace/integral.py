@@ -21,11 +21,26 @@ from bifrost_fit.modelling.protocol import Evaluation, Values
 
 @jax.custom_jvp
 def _slope_of(value: Array) -> Array:
-    """Zeros, with the derivative of `value`."""
+    """Return zeros, with the derivative of `value`."""
     return jnp.zeros_like(value)
 
 
-_slope_of.defjvp(lambda values, slopes: (jnp.zeros_like(values[0]), slopes[0]))
+@jax.custom_jvp
+def _differentiated_once(value: Array) -> Array:
+    """Return zeros, which refuse to be differentiated again."""
+    return jnp.zeros_like(value)
+
+
+@_slope_of.defjvp
+def _first_derivative(values: tuple[Array], slopes: tuple[Array]) -> tuple[Array, Array]:
+    return _differentiated_once(values[0]), slopes[0]
+
+
+@_differentiated_once.defjvp
+def _second_derivative(values: tuple[Array], slopes: tuple[Array]) -> tuple[Array, Array]:
+    raise NotImplementedError(
+        "The Laplace approximation has an exact first derivative only. For a Hessian, take differences of the gradient."
+    )
 
 
 def gaussian(joint: Joint, mode: Mode) -> Factor:

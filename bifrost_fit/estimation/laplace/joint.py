@@ -123,6 +123,11 @@ class Joint(NamedTuple):
         parts = *self.of_process(residuals, states), self.of_observations(residuals, states)
         return jnp.concatenate([part.ravel() for part in parts])
 
+    def least_noise(self, states: Array) -> Array:
+        """Return for each state its smallest standard deviation in any year, given the state before."""
+        later = self.of_process(_gauss_newton, states)[1][2]
+        return jax.lax.rsqrt(jnp.diagonal(later, axis1=1, axis2=2).max(axis=0))
+
     def _observed_hessian(self, state: Array, year: Years) -> Array:
         known = self.kernel.observed_hessian(self.shared, state, year)
         return _rows(jax.grad(partial(self.tilted_misfit, year=year)), state) if known is None else known

@@ -69,6 +69,14 @@ class Factor(NamedTuple):
         """½ log det H."""
         return -jnp.log(jnp.diagonal(self.root, axis1=1, axis2=2)).sum()
 
+    def cancellation(self, xp: Any = jnp) -> Any:
+        """Return the largest ratio of an entry on the diagonal of H to its pivot: the digits that rounding has cost."""
+        root, gain = xp.asarray(self.root), xp.asarray(self.gain)
+        found = xp.isfinite(root).all() & (xp.diagonal(root, axis1=1, axis2=2) > 0).all()
+        lower = xp.linalg.inv(xp.where(found, root, xp.eye(root.shape[1])))
+        diagonal = (lower**2).sum(axis=2) + ((gain @ xp.roll(lower, 1, axis=0)) ** 2).sum(axis=2)
+        return xp.where(found, (diagonal * xp.diagonal(root, axis1=1, axis2=2) ** 2).max(), 1.0)
+
     def whitened(self, vectors: Array) -> Array:
         """R U⁻¹ g, whose sum of squares is gᵀH⁻¹g."""
 

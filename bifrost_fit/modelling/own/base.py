@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from bifrost_fit.core.errors import FunctionLost
+from bifrost_fit.core.errors import FunctionLost, Notice
 from bifrost_fit.data.own import OwnData
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.modelling.protocol import Cells, Series
@@ -29,6 +29,10 @@ class OwnModel:
         """The function's name, the digest of what it computes, and what each term is a probability of."""
         return self._settings | {"terms": dict(self._settings["terms"])}
 
+    def review_residuals(self, residuals: pd.DataFrame) -> list[Notice]:
+        """Nothing is known of how far a user's observations may stray."""
+        return []
+
     def __repr__(self) -> str:
         (first, last), function = self.years, self._settings["function"]
         return f"<{type(self).__name__} {function}, {first}–{last}; terms: {', '.join(self.cells)}>"
@@ -48,6 +52,7 @@ class WithoutCode(OwnModel):
     ) -> None:
         self.data, self.parameters, self.replicate = data, Parameters(table), replicate
         self.name, self.years, self._settings = stated["model"], tuple(stated["years"]), stated["options"]
+        self.notices: list[Notice] = []
         self.cells = {
             str(name): Cells(str(name), rows["unit"].iloc[0], {})
             for name, rows in residuals.groupby("term", sort=False)

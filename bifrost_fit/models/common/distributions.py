@@ -122,3 +122,7 @@ class StomachMean(NamedTuple):
 
     def standardised(self, observed: Array) -> Array:
         return jnp.where(observed == 0, -jnp.sqrt(2 * self.meals + TINY), self.positive.standardised(observed))
+
+    def scaled(self, factor: Array) -> "StomachMean":
+        """Return the distribution for `factor` times the consumption. The sample's own error stays as it is."""
+        return StomachMean(self.positive._replace(mean=self.positive.mean * factor), self.meals * factor)

@@ -6,6 +6,7 @@ from functools import cache
 
 import xarray as xr
 
+from bifrost_fit.core.counts import MOST_FITS, require_count, require_seed
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.chain import has_states
@@ -18,7 +19,7 @@ from bifrost_fit.studies.checks.peels import peels as of_peels
 from bifrost_fit.studies.checks.peels import refit_peels
 from bifrost_fit.studies.checks.residuals import residual_checks
 from bifrost_fit.studies.checks.self_test import self_test
-from bifrost_fit.studies.result import require_converged, require_count
+from bifrost_fit.studies.result import require_converged
 
 log = logging.getLogger("bifrost_fit")
 
@@ -42,8 +43,10 @@ def diagnose(
     replay: Callable[[Estimate, int], xr.Dataset],
 ) -> Iterator[xr.Dataset]:
     """Run the named checks, or all that the fit allows, and give each as it ends. `replay` needs the simulator."""
-    for name, value, least in (("starts", starts, 1), ("peels", peels, 1), ("refits", refits, 2), ("seed", seed, 0)):
-        require_count(name, value, least)
+    require_count("starts", starts, 1, MOST_FITS)
+    require_count("peels", peels, 1, MOST_FITS)
+    require_count("refits", refits, 2, MOST_FITS)
+    require_seed(seed)
     peeled = cache(lambda: refit_peels(fit, peels))
     runs: dict[str, Callable[[], xr.Dataset]] = {
         "identifiability": lambda: identifiability(fit),

@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import stats
 
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.studies.result import record
@@ -29,6 +30,18 @@ def _normality(values: np.ndarray) -> float:
     if len(values) < _LEAST or np.ptp(values) < 1e-9:
         return np.nan
     return float((stats.shapiro if len(values) <= _MOST_FOR_SHAPIRO else stats.normaltest)(values).pvalue)
+
+
+def _too_many_blank(fit: Estimate) -> list[Notice]:
+    """Placing the first states takes about one observation for each. More blanks mean that the filter failed."""
+    rows = fit.residuals()
+    blank = rows[rows["residual"].isna()]
+    if len(blank) <= min(2 * len(getattr(fit.model, "state_names", ())), len(rows) / 2):
+        return []
+    message = f"{len(blank)} of {len(rows)} observations have no residual, in {spans(blank['year'])}, so the tests say"
+    return [
+        Notice("residuals_missing", f"{message} little. If a first state is very vague, give it a smaller deviation.")
+    ]
 
 
 def residual_checks(fit: Estimate, kind: str) -> xr.Dataset:
@@ -62,4 +75,5 @@ def residual_checks(fit: Estimate, kind: str) -> xr.Dataset:
         about = about.replace("its fitted distribution", "its distribution given all the observations before it")
         if unknown := fit.residuals()["residual"].isna().sum():
             about += f" {unknown} early observations have none, since they serve to place the first states."
+        notices += _too_many_blank(fit)
     return record(fit, kind, title, about, pd.DataFrame(rows, columns=columns), details, notices)

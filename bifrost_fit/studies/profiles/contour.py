@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bifrost_fit.core.counts import MOST_FITS, require_count
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.studies.profiles.profile import optimum, require_level, surface_notices
 from bifrost_fit.studies.profiles.quantities import Point, Quantity, Surface
 from bifrost_fit.studies.profiles.walk import Walk
 from bifrost_fit.studies.refits import tamed_covariance
-from bifrost_fit.studies.result import record, require_count
+from bifrost_fit.studies.result import record
 
 log = logging.getLogger("bifrost_fit")
 
@@ -55,7 +56,7 @@ def _column(along: Walk, other: Quantity, at: float, span: tuple[float, float], 
 def contour(fit: Estimate, first: str, second: str, level: float, points: int) -> xr.Dataset:
     """Profile two parameters together."""
     require_level(level)
-    require_count("points", points, 5)
+    require_count("points", points, 5, math.isqrt(MOST_FITS))
     x, y = Quantity.named(fit, first), Quantity.named(fit, second)
     if x.derived or y.derived or x == y:
         raise InputError(f"A contour needs two different parameters, not {first} and {second}. Profile each alone.")

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bifrost_fit.core.counts import require_count
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.chain import term_names
 from bifrost_fit.studies.profiles.quantities import Point, Quantity, Surface
 from bifrost_fit.studies.profiles.walk import End, Walk
 from bifrost_fit.studies.refits import BETTER, better_optimum
-from bifrost_fit.studies.result import record, require_count
+from bifrost_fit.studies.result import record
 
 log = logging.getLogger("bifrost_fit")
+
+MOST_POINTS = 10_000
 
 
 def require_level(level: float) -> None:
@@ -106,7 +109,7 @@ def _point_table(walk: Walk) -> pd.DataFrame:
 def profile(fit: Estimate, name: str, level: float, points: int) -> xr.Dataset:
     """Profile a parameter or a derived value."""
     require_level(level)
-    require_count("points", points, 5)
+    require_count("points", points, 5, MOST_POINTS)
     quantity, surface = Quantity.named(fit, name), Surface.of(fit, (name,))
     log.info("Profiling %s", quantity.name)
     critical = NormalDist().inv_cdf((1 + level) / 2)

@@ -18,6 +18,8 @@ RIDGE = 4.0  # and coarse ones to this z, a rise of 8, in case the profile falls
 _Z_TOLERANCE = 1e-5
 _LOG_REACH, _LINEAR_REACH = 15.0, 1e3  # how far from the optimum an end is sought, on the working scale
 _MOST_FAILURES = 3  # in a row
+_NEARLY_THERE = 0.01  # of the way from the estimate to the end of its range
+_SAFETY = 20
 
 
 class End(NamedTuple):
@@ -97,8 +99,30 @@ class Walk:
             step *= np.clip(stride / max(gained, 1e-12), 0.3, 2.5)
         if failed:
             self._approach(path, failed[0])
-            return path, "unknown"
+            if not self._stays_inside(path, side):
+                return path, "unknown"
+            return path, "bound" if math.isfinite(bound) else "open"
         return path, "unknown" if at != limit else "bound" if limit == bound else "open"
+
+    def _stays_inside(self, path: list[Point], side: int) -> bool:
+        """Return whether a profile whose refits fail near the end of its range has shown that it never crosses.
+
+        Refits do fail there, as a variance goes to 0 or a correlation to 1. The path must have come almost all the way,
+        and its last slope, taken `_SAFETY` times over the rest, must stay below the critical rise.
+        """
+        end = self.quantity.upper if side > 0 else self.quantity.lower
+        values = np.array([self.quantity.value(point) for point in (self.centre, *path)])
+        if math.isfinite(end):
+            left = np.abs(values - end)
+        elif not self.quantity.scale:  # a positive quantity without limit, such as degrees of freedom
+            left = 1 / values
+        else:
+            return False
+        further_back = [point for point, rest in zip(path, left[1:], strict=True) if rest >= 2 * left[-1]]
+        if left[-1] > _NEARLY_THERE * left[0] or not further_back:
+            return False
+        last_gain = abs(path[-1].nll - further_back[-1].nll)  # over at least as far as is left
+        return path[-1].nll + _SAFETY * last_gain - self.centre.nll < self.critical**2 / 2
 
     def _approach(self, path: list[Point], wall: float) -> None:
         """Look for the crossing between the last sound point and the first of a run of failures."""

@@ -52,7 +52,7 @@ def test_the_surplus_model_agrees_with_scipy_on_estimates_errors_and_series():
     assert list(fit.summary()["se"]) == pytest.approx(best * np.sqrt(np.diag(covariance)), rel=1e-3)
     history = fit.history().set_index("quantity")
     assert list(history.loc["biomass", "value"]) == pytest.approx(biomass_of(*best[:2], surplus()["catch"]), rel=1e-6)
-    year, msy, se, unit = history.loc["msy"]
+    year, msy, se, unit, *_ = history.loc["msy"]
     assert (year, unit, msy) == (1989, "kt", pytest.approx(best[0] * best[1] / 4))
     assert se == pytest.approx(msy * np.sqrt(covariance[:2, :2].sum()), rel=1e-3)
     assert f"{msy:.1f} kt" in PAGE
