@@ -31,7 +31,7 @@ RESULTS = (bf.Fit, RuleSearch, Study, Profile, Diagnosis, Projection, Advice, Yi
 """Users get these from calls, and do not make them."""
 OF_ENGINES = {
     *("Options", "options", "needs", "kernel", "arrays", "cells", "series"),
-    *("settings", "derive", "review", "projector", "replicate", "current", "refuse_start"),
+    *("settings", "derive", "review", "review_residuals", "projector", "replicate", "current", "refuse_start"),
     *("centre", "log_density", "cdf", "sample", "over", "standardised"),
     *("no_forecast", "years_ahead", "peeled", "notices", "state_names", "totals", "observed_totals"),
 }

@@ -151,7 +151,7 @@ def _fleets(reader: _Reader, fleets: list[Source], ages: range) -> dict[str, dic
         rows = [np.full_like(row, NONE) if pairs and not on else row for row, on in zip(rows, linked, strict=True)]
         for fleet, row, own in zip(fleets, rows, settings, strict=True):
             used, catch_has_none = (row != NONE).any(), fleet is fleets[0] and plain in ("catchabilities", "powers")
-            no_effect = plain == "variance_powers" or (plain == "powers" and own.get("biomass", "ssb") != "ssb")
+            no_effect = plain == "variance_powers" or (plain == "powers" and own.get("biomass") in ("catch", "total"))
             if used and (catch_has_none or (no_effect and not fleet.ages)):
                 reader.refuse(name, f"has a key for {fleet.name}, where SAM gives it no meaning", "Write -1 there")
             if (row == NONE).any() and (plain == "sigmas" or (pairs and used)):

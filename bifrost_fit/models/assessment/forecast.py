@@ -13,19 +13,30 @@ import xarray as xr
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.counts import MOST_DRAWS, require_count, require_memory, require_seed
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import Form
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.chain import Years
 from bifrost_fit.studies.draws.states import joint_draws
-from bifrost_fit.studies.result import record, require_count
+from bifrost_fit.studies.result import record
 
 BIOLOGY_YEARS, RECRUIT_YEARS, DEFAULT_YEARS, MOST_YEARS = 3, 10, 3, 20
 HIGHEST_F = 5.0
 QUANTITIES = ("ssb", "fbar", "recruits", "biomass", "catch")
 _AS_BEFORE, _BY_F, _BY_CATCH = range(3)
+_BIOLOGY = {
+    "weight": "weight",
+    "maturity": "maturity",
+    "m": "m",
+    "f_before": "f_before_spawning",
+    "m_before": "m_before_spawning",
+    "catch_weight": "catch_weight",
+}
+"""The fields of a year's rows, and their names in the tables."""
 
 
 def _targets(f: Any, catch: Any, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
@@ -49,15 +60,14 @@ def _targets(f: Any, catch: Any, first: int, last: int) -> tuple[np.ndarray, np.
     return np.array(kinds), np.array(amounts)
 
 
-def _coming(arrays: Years, count: int) -> Years:
-    """The fit's last year, and then years with the mean biology of its last few."""
-    last = arrays.active.sum() - 1
-    years = arrays.at(np.full(count, last))
-    means = {}
-    for name in ("weight", "maturity", "m", "f_before", "m_before", "catch_weight"):
-        past = getattr(arrays.rows, name)[: last + 1]
-        means[name] = np.vstack([past[-1], np.tile(past[-BIOLOGY_YEARS:].mean(axis=0), (count - 1, 1))])
-    return years._replace(rows=years.rows._replace(**means))
+def _coming(model: Any, count: int) -> Years:
+    """Return the fit's last year and those after it. Whatever biology the tables do not give is the recent mean."""
+    arrays, biology, filled = model.arrays, model._biology, {}
+    for field, name in _BIOLOGY.items():
+        filled[field] = np.tile(biology.usual(name, BIOLOGY_YEARS), (count, 1))
+        filled[field][0] = np.where(biology.given[name][-1], biology.values[name][-1], filled[field][0])
+    years = arrays.at(np.full(count, arrays.active.sum() - 1))
+    return years._replace(rows=years.rows._replace(**filled))
 
 
 @partial(Program, whole_loops=False)
@@ -67,6 +77,9 @@ def _onwards(
     """`recent` are the states of the last years, by draw."""
     kernel = form.kernel
     fishing = slice(len(kernel.ages), len(kernel.ages) + len(kernel.f_sigmas))
+
+    last_factor = coming.rows.fished[0]  # a fishery that was closed stays so, until a year has an F or a catch
+    coming = coming._replace(rows=coming.rows._replace(fished=jnp.ones_like(coming.rows.fished)))
 
     def of_draw(values: Array, recent: Array, key: Array) -> dict[str, Array]:
         shared, years = kernel.prepared(form.by_name(values), coming)
@@ -95,7 +108,7 @@ def _onwards(
 
         count = len(targets[0])
         given = years, years.at(np.minimum(np.arange(1, count + 1), count - 1)), targets, jax.random.split(key, count)
-        return jax.lax.scan(step, (recent[-1], jnp.ones(())), given)[1]
+        return jax.lax.scan(step, (recent[-1], last_factor), given)[1]
 
     keys = jax.random.split(jax.random.fold_in(jax.random.key(counters[0]), counters[1]), len(values))
     return jax.vmap(of_draw)(values, recent, keys)
@@ -103,12 +116,13 @@ def _onwards(
 
 def forecast_draws(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> tuple[dict[str, np.ndarray], Any]:
     """Each series by draw and year, from the fit's last year to the one after the last target; and the targets."""
-    require_count("draws", draws, 10)
-    require_count("seed", seed, 0)
+    require_count("draws", draws, 10, MOST_DRAWS)
+    require_seed(seed)
     model, last = fit.model, fit.model.years[1]
     count = model.arrays.active.sum()
     targets = _targets(f, catch, last + int(model.series["catch"].known[count - 1]), last)
-    coming, recent = _coming(model.arrays, len(targets[0])), slice(max(count - RECRUIT_YEARS, 0), count)
+    require_memory(f"{draws} draws", draws * len(targets[0]) * len(model.series))
+    coming, recent = _coming(model, len(targets[0])), slice(max(count - RECRUIT_YEARS, 0), count)
     chunks = [
         _onwards(Form.of(model), values, states, coming, targets, np.array([seed, k], np.uint32))
         for k, (values, states) in enumerate(
@@ -136,7 +150,7 @@ def forecast(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> xr.Dat
     cells = {"year": np.repeat(years, len(ages)), "age": np.tile(ages, len(years))}
     details = pd.DataFrame(cells | {name: np.median(drawn[name], axis=0).ravel() for name in ("number", "f")})
 
-    notices = [notice for notice in fit.warnings if notice.code in ("data_warning", "suspect_data")]
+    notices = inherited(fit)
     short = ((drawn["catch"] < amounts * (1 - 1e-6)) & (kinds == _BY_CATCH)).mean(axis=0)
     if short.any():
         message = (
@@ -145,7 +159,7 @@ def forecast(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> xr.Dat
         code = "catch_capped" if short.max() < 0.5 else "unfamiliar_input"
         notices.append(Notice(code, f"{message} F of {HIGHEST_F:g}. Check its unit: {model.series['catch'].unit}."))
     history = fit.history().query("quantity == 'catch'")["value"]
-    if (tiny := (kinds == _BY_CATCH) & (amounts > 0) & (amounts < history.min() / 100)).any():
+    if (tiny := (kinds == _BY_CATCH) & (amounts > 0) & (amounts < history[history > 0].min() / 100)).any():
         message = f"The catch of {spans(years[tiny])} is under a hundredth of the least in history."
         notices.append(Notice("unfamiliar_input", f"{message} Check its unit: {model.series['catch'].unit}."))
     recruits = (
@@ -155,7 +169,7 @@ def forecast(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> xr.Dat
     )
     about = (
         f"{draws} draws of the parameters and the last state, run on with noise in survival. Lower and upper hold 95%. "
-        f"Assumptions: the last year's selection; the mean biology of the last {BIOLOGY_YEARS} years; recruits "
-        f"{recruits}; and, in a year without a given F or catch, the F of the year before."
+        f"Assumptions: the last year's selection; the mean biology of the last {BIOLOGY_YEARS} years that have it; "
+        f"recruits {recruits}; and, in a year without a given F or catch, the F of the year before."
     )
     return record(fit, "forecast", "Short-term forecast", about, summary, details, notices, seed=seed)

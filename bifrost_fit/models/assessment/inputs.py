@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.core.errors import InputError, Notice
-from bifrost_fit.data.dataset import Data
+from bifrost_fit.data.dataset import Tables
 from bifrost_fit.data.problems import spans
 from bifrost_fit.data.tables.names import file_for
 from bifrost_fit.data.tables.rules import BIOMASS_AGE
 from bifrost_fit.modelling.chain import STATES
 from bifrost_fit.models.assessment.options import CATCH
-from bifrost_fit.models.common.grids import fill_with_mean, grid
+from bifrost_fit.models.common.grids import fill_with_mean, grid, ratio
 
 BIOLOGY = ("weight", "maturity", "m", "f_before_spawning", "m_before_spawning")
 
@@ -45,7 +45,7 @@ def _span(ages: pd.Series) -> range:
     return range(0) if ages.max() == BIOMASS_AGE else range(ages.min(), ages.max() + 1)
 
 
-def sources(data: Data) -> list[Source]:
+def sources(data: Tables) -> list[Source]:
     """The catch, and then the surveys in the order of their file."""
     catch = data["stock_catch"].rename(columns={"number": "value"}).assign(time_of_year=0.0)
     found = [Source(CATCH, CATCH, _span(catch["age"]), False, catch)]
@@ -83,31 +83,60 @@ def gaps(mask: np.ndarray) -> np.ndarray:
     return np.where(mask & (before >= 0), places - before, 0)
 
 
-def biology(
-    data: Data, ages: range, years: np.ndarray, caught: np.ndarray, notices: list[Notice]
-) -> dict[str, np.ndarray]:
-    """Each of `BIOLOGY` by year and age. A last year without a catch may repeat the year before."""
-    table, found, repeated = data["stock_biology"], {}, []
-    for name in BIOLOGY:
-        values = grid(table, table.get(name, 0.0), {"year": years, "age": ages}, np.nan if name in table else 0.0)
-        if np.isnan(values[-1]).any() and not caught[-1]:
-            values[-1] = np.where(np.isnan(values[-1]), values[-2], values[-1])
-            repeated.append(name)
-        if (blank := np.argwhere(np.isnan(values))).size:
-            raise InputError(
-                f"{data._place}, table stock_biology ({file_for('stock_biology', name)}): there is no {name} for age "
-                f"{ages[blank[0, 1]]} in {years[blank[0, 0]]}. Give it for the ages {spans(ages)}, which the catch and "
-                f"the surveys span, in every year from {years[0]} to {years[-1]}."
-            )
-        found[name] = values
-    if repeated:
-        notices.append(Notice("gap_filled", f"In {years[-1]}, {', '.join(repeated)} repeat the year before."))
-    return found
+class Biology(NamedTuple):
+    """Each of `BIOLOGY`, and the weight in the catch, by year and age."""
+
+    values: dict[str, np.ndarray]
+    """What the fit uses, with every gap filled."""
+    given: dict[str, np.ndarray]
+    """Which of those the tables gave."""
+
+    def usual(self, name: str, years: int) -> np.ndarray:
+        """Return by age the mean of the last so many values that were given. An age with none keeps its stand-in."""
+        values, given = self.values[name], self.given[name]
+        among_the_last = given & (np.cumsum(given[::-1], axis=0)[::-1] <= years)
+        return ratio((values * among_the_last).sum(axis=0), among_the_last.sum(axis=0), values[-1])
 
 
-def catch_weights(data: Data, ages: range, years: np.ndarray, in_stock: np.ndarray) -> np.ndarray:
-    """By year and age. A blank takes the mean at its age, and a year after the last catch the year before."""
-    table = data["stock_catch"]
+def _in_stock(
+    table: pd.DataFrame, name: str, ages: range, years: np.ndarray, caught: np.ndarray, place: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values, and which were given. A last year without a catch may repeat the year before."""
+    values = grid(table, table.get(name, 0.0), {"year": years, "age": ages}, np.nan if name in table else 0.0)
+    given = ~np.isnan(values)
+    if not caught[-1]:
+        values[-1] = np.where(given[-1], values[-1], values[-2])
+    if (blank := np.argwhere(np.isnan(values))).size:
+        raise InputError(
+            f"{place}, table stock_biology ({file_for('stock_biology', name)}): there is no {name} for age "
+            f"{ages[blank[0, 1]]} in {years[blank[0, 0]]}. Give it for the ages {spans(ages)}, which the catch and "
+            f"the surveys span, in every year from {years[0]} to {years[-1]}."
+        )
+    return values, given
+
+
+def _catch_weights(
+    table: pd.DataFrame, ages: range, years: np.ndarray, in_stock: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_in_stock`. A blank takes the mean at its age, and a year after the last catch the year before."""
     weights = grid(table, table["catch_weight"].replace(0, np.nan), {"age": ages, "year": years})
-    weights = fill_with_mean(weights, in_stock.mean(axis=0)[:, None]).T
-    return weights[np.minimum(np.arange(len(years)), table["year"].max() - years[0])]
+    filled = fill_with_mean(weights, in_stock.mean(axis=0)[:, None]).T
+    return filled[np.minimum(np.arange(len(years)), table["year"].max() - years[0])], ~np.isnan(weights.T)
+
+
+def biology(
+    tables: Tables, ages: range, years: np.ndarray, caught: np.ndarray, place: str, notices: list[Notice]
+) -> Biology:
+    """Return the biology of these years. A weight of 0 is missing, and is interpolated between the years of its age."""
+    values, given = {}, {}
+    for name in BIOLOGY:
+        values[name], given[name] = _in_stock(tables["stock_biology"], name, ages, years, caught, place)
+    if repeated := [name for name in BIOLOGY if not given[name].all()]:
+        notices.append(Notice("gap_filled", f"In {years[-1]}, {', '.join(repeated)} repeat the year before."))
+    weighed = values["weight"] > 0
+    between = pd.DataFrame(values["weight"]).where(weighed).interpolate(limit_direction="both")
+    values["weight"], given["weight"] = between.fillna(0.0).to_numpy(), given["weight"] & weighed
+    if filled := (~weighed & (values["weight"] > 0)).sum():
+        notices.append(Notice("gap_filled", f"{filled} weights in the stock are 0. The nearest years stand in."))
+    values["catch_weight"], given["catch_weight"] = _catch_weights(tables["stock_catch"], ages, years, values["weight"])
+    return Biology(values, given)

@@ -16,7 +16,7 @@ from jax import Array
 
 from bifrost_fit.modelling.chain import Chain, Link, Years
 from bifrost_fit.modelling.correlated import LogErrors, MultiNormal, shifted
-from bifrost_fit.modelling.distributions import Normal
+from bifrost_fit.modelling.distributions import TINY, Normal
 from bifrost_fit.modelling.protocol import Term, Values
 from bifrost_fit.models.assessment.curvature import observed_hessian
 from bifrost_fit.processes.life.cohorts import baranov_catch
@@ -62,6 +62,8 @@ class Rows(NamedTuple):
     """Which of the catch's scales applies, from 1; 0 for none. `prepare` puts its logarithm here."""
     period: Any
     """Which of the mean recruitments applies. `prepare` puts its logarithm here."""
+    fished: Any
+    """0 in a year when the fishery was closed, and else 1. The states of log F walk on through such a year."""
     links: Any = ()
     rest: Any = None
 
@@ -166,12 +168,12 @@ class AssessmentKernel(Chain):
         )
         return shared, rows
 
-    def parts(self, state: Array) -> Stock:
-        """A state in parts."""
+    def parts(self, state: Array, row: Rows) -> Stock:
+        """Return a year's state in parts."""
         count, states = len(self.ages), len(self.f_sigmas)
         log_n, log_f, unborn = jnp.split(state, [count, count + states])
         by_age = self._by_age()[count:, count : count + states] @ log_f  # this differentiates better than an index
-        return Stock(log_n, log_f, unborn, by_age, jnp.exp(by_age) * (np.array(self.f_states) >= 0))
+        return Stock(log_n, log_f, unborn, by_age, row.fished * jnp.exp(by_age) * (np.array(self.f_states) >= 0))
 
     def _by_age(self) -> np.ndarray:
         """The matrix that takes a state to log N and then log F, at each age."""
@@ -212,11 +214,11 @@ class AssessmentKernel(Chain):
         )
 
     def first(self, shared: Shared, state: Array, year: Years) -> Link:
-        stock = self.parts(state)
+        stock = self.parts(state, year.rows)
         return Link(((self._first_unborn(shared, stock, year.rows), stock.unborn),)) if self.unborn else Link()
 
     def step(self, shared: Shared, earlier: Array, state: Array, before: Years, year: Years) -> Link:
-        old, new = self.parts(earlier), self.parts(state)
+        old, new = self.parts(earlier, before.rows), self.parts(state, year.rows)
         return Link(
             (
                 (
@@ -231,30 +233,33 @@ class AssessmentKernel(Chain):
     def draw_first(self, shared: Shared, fitted: Array, year: Years, key: Array) -> Array:
         if not self.unborn:
             return fitted
-        return fitted.at[-self.unborn :].set(self._first_unborn(shared, self.parts(fitted), year.rows).sample(key))
+        return fitted.at[-self.unborn :].set(
+            self._first_unborn(shared, self.parts(fitted, year.rows), year.rows).sample(key)
+        )
 
     def draw_next(self, shared: Shared, earlier: Array, before: Years, year: Years, key: Array) -> Array:
-        old, keys = self.parts(earlier), jax.random.split(key, 3)
+        old, keys = self.parts(earlier, before.rows), jax.random.split(key, 3)
         older = self.survivors(shared, old, before.rows).sample(keys[0])
         log_f = MultiNormal(old.log_f, shared.f_root, shared.f_inverse).sample(keys[1])
-        parents = self.parts(jnp.concatenate([old.log_n[:1], older, log_f, old.unborn]))
+        parents = self.parts(jnp.concatenate([old.log_n[:1], older, log_f, old.unborn]), year.rows)
         young = self._recruits(shared, old, parents, before.rows, year.rows).sample(keys[2])
         return jnp.concatenate([young[-1:], older, log_f, young[:-1]])
 
     def _biomasses(self, stock: Stock, row: Rows) -> dict[str, Array]:
-        number = jnp.exp(stock.log_n)
+        number, selection = jnp.exp(stock.log_n), jnp.exp(stock.log_f_at_age) * (np.array(self.f_states) >= 0)
+        midyear = number * jnp.exp(-(stock.f + row.m) / 2)
         return {
             "ssb": self.ssb(stock, row),
             "catch": (baranov_catch(number, stock.f, row.m) * row.catch_weight).sum(),
-            "fishable": (stock.f / stock.f.sum() * number * jnp.exp(-(stock.f + row.m) / 2) * row.catch_weight).sum(),
+            "fishable": (selection / selection.sum() * midyear * row.catch_weight).sum(),
             "biomass": (number * row.weight).sum(),
         }
 
     def _log_numbers(self, log_n: Array, log_f: Array, row: Rows) -> Array:
         """By fleet and age: the fish caught, or alive at the survey."""
         fished = np.array(self.f_states) >= 0
-        total = jnp.where(fished, jnp.exp(log_f), 0.0) + row.m
-        safe = jnp.where(fished, total, 1.0)
+        total = jnp.where(fished, row.fished * jnp.exp(log_f), 0.0) + row.m
+        safe = jnp.where(fished & (row.fished > 0), total, 1.0)
         caught = log_f + jnp.log(-jnp.expm1(-safe) / safe)
         return log_n + jnp.where(np.arange(len(self.fleets))[:, None] == 0, caught, -total * row.time[:, None])
 
@@ -273,7 +278,7 @@ class AssessmentKernel(Chain):
         for place, fleet in enumerate(self.fleets):
             if fleet.biomass:
                 kinds = self._biomasses(stock, row) | {"total": (jnp.exp(alive[place]) * row.weight).sum()}
-                seen = jnp.where(np.arange(len(plus))[:, None] == place, jnp.log(kinds[fleet.biomass]), seen)
+                seen = jnp.where(np.arange(len(plus))[:, None] == place, jnp.log(kinds[fleet.biomass] + TINY), seen)
         seen = shared.log_q + (shared.power * seen if (self._of_fleets("powers") != "").any() else seen)
         return seen if row.scale is None else seen - (np.arange(len(plus))[:, None] == 0) * row.scale
 
@@ -287,7 +292,7 @@ class AssessmentKernel(Chain):
     def observed_hessian(self, shared: Shared, state: Array, year: Years) -> Array | None:
         if any(fleet.biomass or any(fleet.variance_powers) for fleet in self.fleets):
             return None
-        stock, ones = self.parts(state), jnp.ones(len(self.ages))
+        stock, ones = self.parts(state, year.rows), jnp.ones(len(self.ages))
 
         def with_slope(log_f: Array) -> tuple[Array, Array]:
             return jax.jvp(lambda x: self._log_numbers(stock.log_n, x, year.rows), (log_f,), (ones,))
@@ -298,7 +303,7 @@ class AssessmentKernel(Chain):
         return observed_hessian(term, shared.power, (first, second), plus, shares, self._by_age())
 
     def observe(self, shared: Shared, state: Array, year: Years) -> tuple[dict[str, Term], dict[str, Array]]:
-        stock, row = self.parts(state), year.rows
+        stock, row = self.parts(state, year.rows), year.rows
         expected, sigma = self._log_expected(shared, stock, row), shared.sigma
         if (by_size := self._of_fleets("variance_powers") != "").any():
             sized = jnp.log(sigma) + jnp.where(by_size, (shared.variance_power - 2) * expected, 0.0)

@@ -1,30 +1,34 @@
 """`Assessment`: a stock's catches, surveys and biology, bound to the kernel."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.errors import SUSPECT, InputError, Notice
 from bifrost_fit.core.files import one_file
-from bifrost_fit.data.dataset import Data, read_data
+from bifrost_fit.data.dataset import Data, Tables, read_data
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.chain import Years
 from bifrost_fit.modelling.parameters import Parameters
 from bifrost_fit.modelling.protocol import Cells, Series
-from bifrost_fit.models.assessment import inputs, starts
+from bifrost_fit.models.assessment import inputs, starts, timing
 from bifrost_fit.models.assessment.configuration import read_configuration
 from bifrost_fit.models.assessment.kernel import ALL, BLANK, AssessmentKernel, Rows
-from bifrost_fit.models.assessment.options import AssessmentOptions
+from bifrost_fit.models.assessment.misfits import leaps_in_catch, misfit_notices
+from bifrost_fit.models.assessment.options import BILLION, AssessmentOptions
 from bifrost_fit.models.assessment.settings import resolved
 from bifrost_fit.models.assessment.structure import kernel_of, scale_names
 
 _MASS = {"ones": "kg", "thousands": "t", "millions": "kt", "billions": "Mt"}
 _FEWEST_YEARS = 4
+_HEAVIEST_KG, _LARGEST_MT = 1000, 100
+"""No assessed fish is so heavy on average, and no stock so large."""
 
 
 class Assessment(TableModel):
@@ -78,19 +82,23 @@ class Assessment(TableModel):
             if len(outside := given[~given.between(first, last)]):
                 message = f"{fleet.name} is left out in {spans(outside)}, where the catch or the biology is lacking."
                 self._notice("survey_left_out", message)
-        self._fill(np.zeros(len(fleets), int))
+        self._fill(self.data, {})
 
-    def _fill(self, late: np.ndarray) -> None:
-        """Make the arrays and labels. Each fleet lacks its last `late` years."""
+    def _fill(self, tables: Tables, late: dict[str, int]) -> None:
+        """Make the arrays and labels, with the biology of `tables`. A fleet in `late` lacks so many last years."""
         kernel, fleets, ages = self.kernel, self._fleets, inputs.age_range(self._fleets)
         years = np.arange(self.years[0], self.years[1] + 1)
         values, times = (x[years - self._all_years[0]] for x in self._all_years[1:])
-        values[years[:, None] > years[-1] - late] = np.nan
-        self.late = {fleet.term: lag for fleet, lag in zip(fleets, late, strict=True)}
+        self.late = {fleet.term: late.get(fleet.term, 0) for fleet in fleets}
+        values[years[:, None] > years[-1] - np.array(list(self.late.values()))] = np.nan
+        closed = self._closed(years, values[:, 0])
+        values[closed, 0] = np.nan
         mask = values > 0
         self._check_cover(years, values, mask)
-        caught = years <= years[mask[:, 0].any(axis=1)].max()
-        biology = inputs.biology(self.data, ages, years, caught, self.notices)
+        with_catch = years <= years[mask[:, 0].any(axis=1)].max()
+        caught = years <= years[with_catch | closed].max()
+        self._biology = inputs.biology(tables, ages, years, with_catch, self._place, self.notices)
+        biology = self._biology.values
         scales, order = scale_names(self._settings, ages), ("", *kernel.catch_scales)
         rows = Rows(
             biology["weight"],
@@ -98,11 +106,12 @@ class Assessment(TableModel):
             biology["m"],
             biology["f_before_spawning"],
             biology["m_before_spawning"],
-            inputs.catch_weights(self.data, ages, years, biology["weight"]),
+            biology["catch_weight"],
             times,
             inputs.gaps(mask),
             np.array([[order.index(name) for name in scales.get(year, [""] * len(ages))] for year in years.tolist()]),
             np.searchsorted(self._settings["recruitment_breaks"], years),
+            fished=np.where(closed, 0.0, 1.0),
         )
         start = starts.rough_states(kernel, np.where(mask, values, np.nan)[:, 0], rows)
         masks = {ALL: mask, BLANK: values <= 0}
@@ -113,6 +122,23 @@ class Assessment(TableModel):
         self.arrays = arrays.padded(self._rows)
         self._rows = len(self.arrays.active)
         self._label(ages, caught)
+
+    def _closed(self, years: np.ndarray, catch: np.ndarray) -> np.ndarray:
+        """Return which years had no fishery. A year of zeros does not say whether its catch was none or is unknown."""
+        closed = np.isin(years, self._settings.get("closed_years", []))
+        fished = np.asarray((catch > 0).any(axis=1))
+        if (closed & fished).any():
+            raise InputError(
+                f"{self._place}: closed_years has {spans(years[closed & fished])}, but the catch there is above 0. "
+                "Take those years out of closed_years, or write 0."
+            )
+        if len(zeros := years[(catch == 0).any(axis=1) & ~fished & ~closed]):
+            message = (
+                f"The catch of {spans(zeros)} is 0 at every age. That counts as an unknown catch and not as a closure, "
+                f"so F goes on. If the fishery was closed, set closed_years = {zeros.tolist()}. If not, write -1."
+            )
+            self._notice(SUSPECT, message)
+        return closed
 
     def _check_cover(self, years: np.ndarray, values: np.ndarray, mask: np.ndarray) -> None:
         caught = np.asarray(mask[:, 0].any(axis=1))
@@ -155,15 +181,36 @@ class Assessment(TableModel):
             *["a coming year class"] * kernel.unborn,
         )
 
+    def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
+        known = self.series["catch"].known
+        leaps = leaps_in_catch(self.series["catch"].year[known], series["fbar"][known], series["catch"][known])
+        return [*self._impossible_size(series), *leaps]
+
+    def _impossible_size(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
+        """A stated number_unit makes tonnes of the biomass, which takes the weights to be in kg."""
+        if (unit := self._settings["number_unit"]) is None:
+            return []
+        heaviest, largest = self._biology.values["weight"].max(), np.max(series["biomass"]) / BILLION[unit]
+        if not (heaviest > _HEAVIEST_KG or largest > _LARGEST_MT):
+            return []
+        message = (
+            f"With numbers in {unit} and weights in kg, the fish weigh up to {heaviest:.3g} kg, and the stock up to "
+            f"{largest:.3g} million tonnes. Check number_unit, and give the weights in kg."
+        )
+        return [Notice(SUSPECT, message)]
+
+    def review_residuals(self, residuals: pd.DataFrame) -> list[Notice]:
+        return misfit_notices(residuals, {fleet.term: fleet.name for fleet in self._fleets})
+
     def settings(self) -> dict[str, Any]:
         """Every setting by its plain name, so that a saved fit needs no configuration file."""
         return copy.deepcopy(self._settings)
 
     def peeled(self, years: int) -> Self:
-        """As it stood `years` earlier. A fleet that lacks the last year, as the catch does, lacks the peel's last."""
-        other, last = copy.copy(self), self.years[1]
-        ends = self.arrays.mask[ALL][last - self.years[0]].any(axis=1)
-        other.years, other.notices = self._checked_years((self.years[0], last - years)), []
-        other._fill(np.where(ends, 0, 1))
+        """Return this model on the tables as they stood `years` earlier. `timing.py` says what that means."""
+        other, (first, last) = copy.copy(self), self.years
+        other.years, other.notices = self._checked_years((first, last - years)), []
+        late = timing.years_late(self._fleets, last, self._settings.get("closed_years", []))
+        other._fill(timing.biology_as_it_stood(self.data, last, last - years), late)
         other.parameters = Parameters(other.parameters)
         return other

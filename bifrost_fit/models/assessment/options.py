@@ -47,6 +47,7 @@ class AssessmentOptions(Options):
     recruitment: Literal["random_walk", "ricker", "beverton_holt", "constant"] | None = None
     recruitment_breaks: list[StrictInt] | None = None
     catch_scales: dict[int, Keys] | None = None
+    closed_years: list[StrictInt] | None = None
     fleets: dict[str, dict[str, object]] = {}
     curvature: Literal["exact", "gauss_newton"] = "exact"
     number_unit: Literal["ones", "thousands", "millions", "billions"] | None = None

@@ -103,7 +103,7 @@ def derivatives(case, p, flat):
     return value(flat), jax.grad(value)(flat), jax.hessian(value)(flat)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", CASES)
 def test_the_integrated_likelihood(name, tmp_path):
     """Recruits from the spawners of two years before need no chain here."""

@@ -27,12 +27,13 @@ def herring(sources):
 
 @pytest.mark.parametrize(
     "row",
-    [pytest.param(row, marks=[] if row is HERRING else pytest.mark.slow) for row in ROWS],
+    [pytest.param(row, marks=[] if row is HERRING else pytest.mark.long) for row in ROWS],
     ids=lambda row: f"{row.folder}-{row.configuration}",
 )
 def test_default_starts_reach_sams_values(row, sources):
     fit = fitted(sources, row)
     assert fit.converged
+    assert fit._usable
     assert fit.nll == pytest.approx(row.nll, abs=1e-4)
     assert last_ssb(fit) == (pytest.approx(row.ssb, rel=1e-3), pytest.approx(row.log_se, rel=0.02))
 
