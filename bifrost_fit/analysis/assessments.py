@@ -7,6 +7,8 @@ import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.data.dataset import hand_on
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.models.assessment.options import BILLION
 from bifrost_fit.studies.result import Study, refutation, require_converged
 
@@ -38,7 +40,7 @@ def stock_table(fit: Fit, *, number_unit: str | None = None) -> pd.DataFrame:
     """An assessment as the table `cod` or `herring` of the other models: ``data.replace(cod=stock_table(fit))``.
 
     `number_unit` is that of the catch numbers: "ones", "thousands", "millions" or "billions". By default it is the
-    model's option of that name. Weights must be in kg.
+    model's option of that name. Weights must be in kg. The table carries the warnings on the fit's input with it.
     """
     _require_sound(fit, "stock_table")
     if (unit := number_unit or fit.model.settings()["number_unit"]) is None:
@@ -46,7 +48,7 @@ def stock_table(fit: Fit, *, number_unit: str | None = None) -> pd.DataFrame:
     if unit not in BILLION:
         raise InputError(unknown_name("number_unit", unit, BILLION))
     table, rows = at_age(fit), fit.model.arrays.at(fit.model.arrays.active).rows
-    return table[["year", "age"]].assign(
+    table = table[["year", "age"]].assign(
         number_billions=table["number"] / BILLION[unit],
         weight_kg=np.ravel(rows.weight),
         maturity=np.ravel(rows.maturity),
@@ -54,6 +56,7 @@ def stock_table(fit: Fit, *, number_unit: str | None = None) -> pd.DataFrame:
         m=np.ravel(rows.m),
         catch_weight_kg=np.ravel(rows.catch_weight),
     )
+    return hand_on(table, inherited(fit, input_only=True))
 
 
 def forecast(

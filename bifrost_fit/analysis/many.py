@@ -18,6 +18,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.progress import shown
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation.fitting import refit_task
+from bifrost_fit.estimation.inheritance import inherited
 
 
 def _built(specification: Specification, data: Sequence[Any] | None, read: dict[Any, Any]) -> tuple[Any, Any]:
@@ -50,7 +51,10 @@ def _rebuilder(specification: Specification) -> Callable[[Any], Any] | None:
 def _source(label: str | None, given: Any, data: Sequence[Any] | None, read: dict[Any, Any], alone: bool) -> Source:
     if isinstance(given, Fit):
         table = tuple(replace(row, start=given.estimates[row.name]) for row in given.parameters)
-        return Source(label or given.model.name, given.model.current(), table, refit_task(given).metric)
+        warnings = tuple(inherited(given, input_only=True))
+        return Source(
+            label or given.model.name, given.model.current(), table, refit_task(given).metric, warnings=warnings
+        )
     if hasattr(given, "kernel"):
         return Source(label or given.name, given.current(), given.parameters)
     if not isinstance(given, str | PathLike):

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.errors import Notice, doubted
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import TABLE, OwnData
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
+from bifrost_fit.estimation.inheritance import input_notices
+from bifrost_fit.estimation.intervals import with_intervals
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.validity import Flags
 from bifrost_fit.modelling.own.base import OWN_MODELS, OwnModel, WithoutCode
@@ -95,6 +97,11 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
         data = Data(tables, source=about["source"], notes=about["notes"], simulated=about["simulated"])
         model = model_class(stated["model"])(data, years=stated["years"], **stated["options"])
         model = model.derive(replicate=result["replicate"]) if result["replicate"] else model
+    if "lower" not in history:  # earlier releases did not store the intervals
+        history = with_intervals(history, model.series)
+    warnings = [Notice(**notice) for notice in result["warnings"]]
+    if not doubted(warnings):  # the fit may be older than the check that finds a slip in its tables
+        warnings += [notice for notice in input_notices(model) if doubted([notice])]
     return Estimate(
         model,
         table,
@@ -102,7 +109,7 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
         {name: number(value) for name, value in result["terms"].items()},
         number(result["max_gradient"]),
         number(result["inner_residual"]),
-        tuple(Notice(**notice) for notice in result["warnings"]),
+        tuple(warnings),
         records["versions"],
         dataset_to_frame(estimates.reset_index("parameter").reset_coords(), "parameter")[
             ["parameter", "estimate", "se", "lower", "upper", "unit", "status"]

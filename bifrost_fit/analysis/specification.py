@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
 from bifrost_fit.data.formats.any_table import holds_one_table, read_frame
 from bifrost_fit.data.formats.text import read_text
+from bifrost_fit.data.formats.toml import BadToml, TooDeep, parse_toml
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.models import model_class
@@ -190,7 +190,7 @@ def _tidy(text: str) -> str:
     return "\n".join(lines)
 
 
-def _syntax_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> InputError:
+def _syntax_error(path: Path, text: str, error: BadToml) -> InputError:
     found = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()
     remedy = 'Write each line as name = value, with text in "quotes"'
@@ -237,8 +237,10 @@ def read_specification(name: str | Path) -> Specification:
         path = shipped("fits", f"{name}.toml")
     text = _tidy(read_text(path))
     try:
-        table = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        table = parse_toml(text)
+    except TooDeep as error:
+        raise InputError(f"{path}: {error}. Remove the surplus brackets or dots.") from None
+    except BadToml as error:
         raise _syntax_error(path, text, error) from None
     with _naming(path):
         own = _names_code(_lower_keys(table, 1).get("model"))

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import content_hash
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.fitting import data_notices
+from bifrost_fit.estimation.inheritance import input_notices
 from bifrost_fit.estimation.objective import Form, Task, program_key
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.chain import term_names
@@ -33,6 +33,13 @@ class Source(NamedTuple):
     problem: str = ""
     build: Callable[[Any], Model] | None = None
     """Makes the model from other data, where that takes more than `Model.derive`."""
+    warnings: tuple[Notice, ...] = ()
+    """Those on the input of the fit that it comes from. They hold for every variant on that fit's data."""
+
+    def notices(self, model: Model) -> list[Notice]:
+        """Return the warnings about the input of one of its models."""
+        same_data = bool(self.warnings) and content_hash(model.data) == content_hash(self.on(None).data)
+        return list(dict.fromkeys([*input_notices(model), *(self.warnings if same_data else ())]))
 
     def on(self, data: Any) -> Model:
         """Its model on other data, or on its own."""
@@ -171,10 +178,10 @@ class Jobs:
         for (form, *_), members in alike.items():
             fits, models, parts = zip(*members, strict=True)
             tasks = parts[0]._replace(values=np.concatenate([part.values for part in parts]))
-            yield _chunk(np.concatenate(fits), form, tasks, models)
+            yield _chunk(np.concatenate(fits), form, tasks, models, source)
 
 
-def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model]) -> Chunk:
+def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model], source: Source) -> Chunk:
     def flat(series: Mapping[str, Any], field: str, kind: type) -> np.ndarray:
         return np.concatenate([np.zeros(0, kind), *(getattr(series[name], field) for name in sorted(series))])
 
@@ -182,7 +189,7 @@ def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model]) -
     quantities = np.array([name for name in sorted(series) for _ in series[name].year], dtype=str)
     known = np.stack([flat(model.series, "known", bool) for model in models])
     arrays = stacks.stack([model.arrays for model in models])
-    texts = ["\n".join(f"[{code}] {message}" for code, message in data_notices(model)) for model in models]
+    texts = ["\n".join(f"[{code}] {message}" for code, message in source.notices(model)) for model in models]
     remarks, data_set = np.unique(texts, return_inverse=True)
     terms, labels = tuple(term_names(models[0])), (quantities, flat(series, "year", int))
     return Chunk(fits, form, tasks, arrays, terms, labels, known, remarks, np.broadcast_to(data_set, fits.shape))

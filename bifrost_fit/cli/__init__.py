@@ -53,4 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain(f"{error} See bifrost-fit --help.")
     except InputError as error:
         complain(str(error))
+    except MemoryError:
+        complain("This machine has too little memory for that. Ask for fewer draws, refits or replicates.")
     return BAD_INPUT

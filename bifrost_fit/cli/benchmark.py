@@ -9,6 +9,7 @@ import sys
 from typing import Any
 
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
+from bifrost_fit.core.counts import MOST_FITS, require_count
 from bifrost_fit.core.errors import InputError
 
 SAME = 1e-3
@@ -51,8 +52,8 @@ def benchmark(*, fits: int = 512, replicates: int = 256) -> int:
     replicates
         Of the projection. Fewer than 22 stay on the CPU.
     """
-    if min(fits, replicates) < 1:
-        raise InputError("--fits and --replicates cannot be below 1. Give larger numbers.")
+    require_count("--fits", fits, 1, MOST_FITS)
+    require_count("--replicates", replicates, 1, MOST_FITS)
     look = [sys.executable, "-c", "import jax; print(jax.default_backend())"]
     found, log = subprocess.run(look, capture_output=True, text=True).stdout.strip(), logging.getLogger("bifrost_fit")
     with progress():

@@ -8,12 +8,12 @@ from cyclopts import Parameter
 
 from bifrost_fit.cli.console import say
 from bifrost_fit.core.display import tagged
-from bifrost_fit.core.errors import DATA, SUSPECT, UNFAMILIAR, Notice, by_weight
+from bifrost_fit.core.errors import DATA, DOUBTS, Notice, by_weight
 
 Verbose = Annotated[bool, Parameter(help="Print every table and warning in full.")]
 _ESTIMATES, _RULES, _WARNINGS, _WIDTH = 8, 12, 5, 240
 _MANY, _YEARS = 30, 6
-_WHOLE = (DATA, SUSPECT, UNFAMILIAR, "better_optimum", "no_safe_rule", "kept_apart")
+_WHOLE = (DATA, *DOUBTS, "better_optimum", "no_safe_rule", "kept_apart")
 """These name a place or a remedy, and are never cut or left out."""
 
 
@@ -48,7 +48,7 @@ def of_diagnosis(checks: Any) -> list[str]:
     """A line for each check."""
 
     def verdict(check: Any) -> str:
-        codes = ", ".join(dict.fromkeys(notice.code for notice in check.warnings))
+        codes = ", ".join(dict.fromkeys(notice.code for notice in check._findings))
         return f"{'' if check.trusted else 'NOT TO BE TRUSTED: '}{codes or 'no warning'}"
 
     simulated = any(check.dataset.attrs["simulated"] for check in checks.values())

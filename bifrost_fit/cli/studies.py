@@ -8,7 +8,7 @@ from bifrost_fit.cli import screen
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED
 from bifrost_fit.cli.saved import Saved, Spec, add_to
 from bifrost_fit.cli.screen import Verbose
-from bifrost_fit.core.errors import DATA, SUSPECT, InputError
+from bifrost_fit.core.errors import InputError
 
 if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import Fit
@@ -18,7 +18,7 @@ def _study(saved: Path, spec: str | None, run: "Callable[[Fit], Any]", *, verbos
     fit, result, page = add_to(saved, run, spec)
     from bifrost_fit.studies.result import refutation
 
-    notices = [*result.warnings, refutation(fit.studies), *(x for x in fit.warnings if x.code in (DATA, SUSPECT))]
+    notices = [*result.warnings, refutation(fit.studies)]
     lines = screen.without_warnings(result) if verbose else screen.of_diagnosis(result)
     screen.show(lines, filter(None, notices), f"Report: {page}", verbose=verbose)
     return DONE if fit._usable and result.trusted else NOT_TRUSTED

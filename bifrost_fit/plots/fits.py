@@ -15,6 +15,9 @@ from bifrost_fit.plots.style import ACCENT, INK, MUTED, colours, label, legend, 
 
 _MOST_GROUPS = 16  # more than this get one colour and no legend
 
+_HEADROOM = 4
+"""A panel is at most so many times as high as its highest estimate."""
+
 
 class Beside(NamedTuple):
     """What a series is set against: values by year, or a level."""
@@ -56,16 +59,6 @@ class Portrait(NamedTuple):
         return len(self.courses) + len(self.terms) + len(self.bubbles) + bool(self.year_classes)
 
 
-def interval(rows: pd.DataFrame, positive: bool | None) -> tuple[pd.Series, pd.Series]:
-    """95%, and symmetric in the logarithm of a positive quantity. Where the error is above the value, that breaks
-    down, and the upper end is held to the same multiple of the error."""
-    value, se = rows["value"], rows["se"]
-    if not positive:
-        return value - Z95 * se, value + Z95 * se
-    relative = (se / value.where(value > 0)).fillna(0)
-    return value * np.exp(-Z95 * relative), np.maximum(value, se.fillna(0)) * np.exp(Z95 * relative.clip(upper=1))
-
-
 def _inset_legend(panel: Axes) -> None:
     if panel.get_legend_handles_labels()[0]:
         for text in panel.legend(fontsize=8, framealpha=0.7, edgecolor="none").get_texts():
@@ -74,12 +67,14 @@ def _inset_legend(panel: Axes) -> None:
 
 def _course(course: Course, shades: Mapping[str, Any], panel: Axes) -> None:
     labels, beside, lowest = course.labels, course.beside, 0.0
+    highest = []
     for name, rows in course.rows.items():
         rows = with_gaps(rows)
-        lower, upper = interval(rows, labels.positive)
+        lower, upper = rows["lower"], rows["upper"]
         panel.fill_between(rows.index, lower, upper, color=shades[name], alpha=0.2, linewidth=0)
         panel.plot(rows["value"], ".-", color=shades[name], lw=1.3, ms=2, label=f" {name}" if len(shades) > 1 else None)
         lowest = min(lowest, lower.min())
+        highest.append((rows["value"].max(), upper.max()))
     if beside and beside.points is not None:
         panel.plot(beside.points, "o", color="black", markersize=3, label=beside.words)
     if beside and beside.bars is not None:
@@ -90,6 +85,11 @@ def _course(course: Course, shades: Mapping[str, Any], panel: Axes) -> None:
         panel.axhline(0, color=MUTED, linewidth=0.8)
     else:
         panel.set_ylim(bottom=0)
+    top_value, top_band = np.nan_to_num(highest, posinf=np.inf).max(axis=0)
+    if labels.positive and top_band > _HEADROOM * top_value > 0:  # the band leaves the panel, so that the line shows
+        panel.set_ylim(top=_HEADROOM * top_value)
+        words = f"The band reaches {top_band:.3g}"
+        panel.text(0.98, 0.98, words, transform=panel.transAxes, ha="right", va="top", fontsize=8)
     label(panel, labels.title, labels.unit, whole_x=True)
     _inset_legend(panel)
 

@@ -1,9 +1,6 @@
 """What a fit and a projection come to, in a few lines."""
 
-import numpy as np
-
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.distributions import Z95
 from bifrost_fit.report.main_series import main_series
 from bifrost_fit.simulation.result import RISK_LIMIT, Projection
 
@@ -17,11 +14,7 @@ def latest_values(fit: Estimate) -> list[str]:
     history, lines = fit.history().dropna(subset="value"), []
     for name in main_series(fit.model):
         for row in history[history["quantity"] == name].tail(1).itertuples():
-            labels, reach = fit.model.series[name], Z95 * row.se * np.array([-1, 1])
-            ends = (
-                row.value * np.exp(reach / row.value) if labels.positive and row.se < row.value else row.value + reach
-            )
-            ends = ends.clip(0) if labels.positive else ends
+            labels, ends = fit.model.series[name], (row.lower, row.upper)
             interval = f" (95%: {' to '.join(map(_short, ends))})" * bool(row.se > 1e-3 * abs(row.value))
             lines.append(f"{labels.title}, {row.year}: {f'{_short(row.value)} {labels.unit}'.strip()}{interval}")
     return lines

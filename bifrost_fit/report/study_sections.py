@@ -36,7 +36,7 @@ _CAPTIONS = {
 def _blocks(study: Study) -> list[Any]:
     kind, summary = study.dataset.attrs["study"], study.summary()
     blocks: list[Any] = [study.dataset.attrs["about"]]
-    blocks += notice_blocks(study.warnings)
+    blocks += notice_blocks(study._findings)
     if kind == "posterior":
         blocks.append(table(summary[["parameter", "prior"]]))
         summary = summary.drop(columns="prior")
@@ -54,7 +54,7 @@ def _blocks(study: Study) -> list[Any]:
         blocks.append(picture("The fit's series, and 95% of the draws.", study_plots.drawn_histories, study.dataset))
     return (
         [blocks[0], Folded("The directions", blocks[1:])]
-        if kind == "identifiability" and not study.warnings
+        if kind == "identifiability" and not study._findings
         else blocks
     )
 
@@ -64,7 +64,7 @@ def findings(studies: Studies) -> list[str | Table]:
     if not (run := sorted(held(studies).values(), key=lambda study: study.trusted)):
         return ["No profile, diagnosis or draws have been run on this fit."]
     rows = [
-        (study.dataset.attrs["title"], study.trusted, ", ".join(dict.fromkeys(code for code, _ in study.warnings)))
+        (study.dataset.attrs["title"], study.trusted, ", ".join(dict.fromkeys(code for code, _ in study._findings)))
         for study in run
     ]
     frame = pd.DataFrame(rows, columns=["study", "usable", "warnings"]).replace({"warnings": {"": "none"}})

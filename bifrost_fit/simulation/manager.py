@@ -45,7 +45,10 @@ def controls(rules: Sequence[HarvestRule], fisheries: Mapping[str, Fishery], hun
     def numbers(rule: HarvestRule, stock: str) -> tuple[float, ...]:
         given, fishery = rule._of(stock), fisheries[stock]
         f = given["relative_f"] * fishery.recent_f if "relative_f" in given else given.get("f", 0.0)
-        margin = log_sd(given.get("cv", fishery.survey_cv)) * NormalDist().inv_cdf(given.get("probability", 0.5))
+        allowed_for = log_sd(given.get("cv", fishery.survey_cv))
+        if fishery.surveyed:
+            allowed_for = math.hypot(log_sd(fishery.survey_cv), log_sd(given.get("cv", 0.0)))
+        margin = allowed_for * NormalDist().inv_cdf(given.get("probability", 0.5))
         aims = (
             1.0 if isinstance(rule, AsFished) else f,
             given.get("trigger", 0.0),

@@ -33,6 +33,8 @@ class Fishery(NamedTuple):
     """The largest spawning stock and yearly catch that the model has seen. Means above them are flagged."""
     f_ages: str = ""
     """What a rule's F refers to, such as "ages 5–10". It is shown where models are compared."""
+    surveyed: bool = False
+    """Whether the model itself shows the manager a survey with the error `survey_cv`. A rule's error adds to it."""
 
 
 class Quantity(NamedTuple):

@@ -12,6 +12,7 @@ from bifrost_fit.core.errors import InputError, unknown_name
 if TYPE_CHECKING:
     from bifrost_fit.simulation.protocol import Fishery
 
+MOST_RULES = 1_000_000
 MAX_F = 5.0
 """No stock suffers a higher fishing mortality in a year."""
 # relative_f comes before f, which it ends with.
@@ -90,6 +91,8 @@ class HarvestRule(Mapping[str, Any]):
         for name, values in axes.items():
             if not values:
                 raise InputError(f"{name} has no values. Give one or more, or leave it out.")
+        if (count := math.prod(map(len, axes.values()))) > MOST_RULES:
+            raise InputError(f"That grid has {count} rules, and {MOST_RULES} is the most. Give fewer values.")
         return [cls(**dict(zip(axes, values, strict=True))) for values in itertools.product(*axes.values())]
 
     def _of(self, stock: str) -> dict[str, Any]:

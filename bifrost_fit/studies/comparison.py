@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.stats import chi2
 
 from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.objective import Task
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.own.base import OwnModel
@@ -120,7 +121,7 @@ def comparison(fits: Mapping[str, Estimate]) -> xr.Dataset:
     (first, lead), *others = fits.items()
     solved = set().union(*(_solved_terms(lead, fit, f"{first} and {name}") for name, fit in others))
 
-    notices = []
+    notices = [notice for name, fit in others for notice in inherited(fit, name, input_only=True)]
     for name, fit in fits.items():
         if not fit.converged:
             notices.append(Notice("fit_not_converged", f"{name} has not converged, and is not ranked."))

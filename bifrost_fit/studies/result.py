@@ -3,14 +3,14 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from bifrost_fit.core.display import Display, Shown
-from bifrost_fit.core.errors import SUSPECT, UNFAMILIAR, InputError, Notice
+from bifrost_fit.core.errors import DATA, DOUBTS, InputError, Notice
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.storage.frames import Stored, frame_to_dataset, table_of
 
@@ -28,8 +28,8 @@ GRAVE = frozenset(
         "profile_failed",
         "refits_failed",
         "sampler_not_converged",
-        SUSPECT,
-        UNFAMILIAR,
+        "residuals_missing",
+        *DOUBTS,
     }
 )
 """The warnings after which a study's numbers are not to be used."""
@@ -42,6 +42,11 @@ class Study(Stored, Shown):
     def trusted(self) -> bool:
         """False if the study failed, or showed that the fit is not to be used."""
         return bool(self.dataset.attrs["trusted"])
+
+    @property
+    def _findings(self) -> tuple[Notice, ...]:
+        """Its warnings without the remarks on the tables, to show where the fit's own stand beside it."""
+        return tuple(notice for notice in self.warnings if notice.code != DATA)
 
     def summary(self) -> pd.DataFrame:
         """The result in brief."""
@@ -97,7 +102,7 @@ class Diagnosis(Mapping[str, Study]):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """Those of all the checks."""
-        return tuple(notice for check in self.values() for notice in check.warnings)
+        return tuple(dict.fromkeys(notice for check in self.values() for notice in check.warnings))
 
     @property
     def trusted(self) -> bool:
@@ -122,7 +127,11 @@ def record(
     arrays: xr.Dataset | None = None,
     **attributes: Any,
 ) -> xr.Dataset:
-    """The dataset of a study. Each table lies along a dimension of its own name, which also starts its columns."""
+    """The dataset of a study. Each table lies along a dimension of its own name, which also starts its columns.
+
+    Its warnings are its own, and after them those that it inherits from the fit.
+    """
+    notices = list(dict.fromkeys([*notices, *inherited(fit, input_only=True)]))
     dataset = xr.Dataset() if arrays is None else arrays
     for name, table in (("summary", summary), ("details", details)):
         if table is not None and len(table):
@@ -131,7 +140,7 @@ def record(
         study=kind,
         title=title,
         about=about,
-        warnings=json.dumps(list(notices)),
+        warnings=json.dumps(notices),
         trusted=int(not any(code in GRAVE for code, _ in notices)),
         simulated=int(fit.model.data.simulated),
         **attributes,
@@ -159,12 +168,6 @@ def refutation(studies: Studies) -> Notice | None:
     """The warning of a study that found a better optimum than the fit's, if one did."""
     found = (notice for study in held(studies).values() for notice in study.warnings)
     return next((notice for notice in found if notice.code == "better_optimum"), None)
-
-
-def require_count(name: str, value: Any, least: int) -> None:
-    """Refuse a count or a seed that cannot be used."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) < 2**32:
-        raise InputError(f"{name} = {value!r} cannot be used. Give a whole number from {least} to {2**32 - 1}.")
 
 
 def require_converged(fit: Estimate, what: str) -> None:

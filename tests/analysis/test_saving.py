@@ -75,7 +75,7 @@ def test_a_failed_fit_is_saved_as_failed(tmp_path):
 def test_a_fit_without_derived_series_opens(saved, tmp_path):
     fit = bf.load(saved)
     dataclasses.replace(fit, _history=fit.history().iloc[:0]).save(tmp_path / "fit.nc")
-    assert bf.load(tmp_path).history().shape == (0, 5)
+    assert bf.load(tmp_path).history().shape == (0, 7)
 
 
 def test_the_file_opens_in_xarray(saved):

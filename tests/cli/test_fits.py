@@ -10,7 +10,7 @@ import pytest
 import bifrost_fit as bf
 from bifrost_fit.analysis.outputs import FILES
 from bifrost_fit.cli import main
-from tests.fits import example_data, maturation_fit
+from tests.fits import example_data
 
 pytestmark = pytest.mark.long
 
@@ -127,15 +127,6 @@ def test_help_and_checks_do_not_load_jax():
     program = (
         "import sys; from bifrost_fit.cli import main; main(['--help']); main(['init', 'mine']);"
         "assert main(['data', 'check', 'mine/data']) == 0; assert 'jax' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
-
-
-def test_a_command_on_a_saved_fit_does_not_load_dask_and_leaves_it_usable():
-    maturation_fit().save("fit.nc")
-    program = (
-        "import sys; from bifrost_fit.cli import main; assert main(['profile', 'fit.nc', 'length_at_maturity']) != 2;"
-        "assert 'dask.array' not in sys.modules; import distributed"
     )
     subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
 

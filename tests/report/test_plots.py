@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 import bifrost_fit as bf
 from bifrost_fit.analysis.outputs import report_of
 from bifrost_fit.core.errors import Notice
-from bifrost_fit.plots import fits as plots
+from bifrost_fit.estimation.intervals import with_intervals
+from bifrost_fit.modelling.protocol import Series
 from bifrost_fit.report import blocks
 from tests.fits import example_fit, maturation_fit
 
@@ -65,8 +66,10 @@ def test_several_fits_over_each_other():
 
 
 def test_an_interval_stays_finite_where_the_error_is_far_above_the_value():
-    lower, upper = plots.interval(pd.DataFrame({"value": [2.0, 1e-9], "se": [0.5, 0.01]}), positive=True)
-    assert np.array([lower, upper]) == pytest.approx(np.array([[1.2253, 0], [3.2646, 0.071]]), abs=1e-4)
+    history = pd.DataFrame({"quantity": ["x", "x", "x", "y"], "value": [2.0, 1e-9, 0, 1], "se": [0.5, 0.01, 0, 1]})
+    series = {name: Series(name, "", None, None, positive=name == "x") for name in "xy"}
+    expected = [[1.2253, 3.2646], [0, 1.1926], [0, 0], [-0.96, 2.96]]
+    np.testing.assert_allclose(with_intervals(history, series)[["lower", "upper"]], expected, atol=1e-4)
 
 
 def test_the_report_opens_with_the_answer_and_folds_the_notes_away():

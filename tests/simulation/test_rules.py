@@ -81,3 +81,13 @@ def test_the_error_of_the_collapse_length_matches_its_spread_over_experiments():
     length, error = statistics.collapse_length(found["risk"], found["collapses"])
     assert length.mean() == pytest.approx(60 / (0.6 + 99 * 0.24), rel=0.005)
     assert error.mean() == pytest.approx(length.std(), rel=0.1)
+
+
+def test_a_rules_error_adds_to_that_of_a_survey_in_the_margin_too():
+    rules = [bf.HarvestRule(capelin_target=0.2, capelin_probability=0.95, capelin_cv=cv) for cv in (None, 0.2)]
+    margins = {
+        surveyed: -np.log(controls(rules, {"capelin": Fishery("catch", 0.2, survey_cv=0.3, surveyed=surveyed)}).caution)
+        for surveyed in (False, True)
+    }
+    np.testing.assert_allclose(margins[False], 1.644854 * np.sqrt(np.log([[1.09, 1.04]])), rtol=1e-6)
+    np.testing.assert_allclose(margins[True], 1.644854 * np.sqrt(np.log([[1.09, 1.09 * 1.04]])), rtol=1e-6)

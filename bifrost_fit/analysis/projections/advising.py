@@ -1,5 +1,6 @@
 """Quota advice from a fit."""
 
+import hashlib
 import json
 import logging
 from collections.abc import Mapping, Sequence
@@ -12,28 +13,67 @@ import pandas as pd
 import xarray as xr
 
 from bifrost_fit.analysis.fit import Fit
-from bifrost_fit.analysis.projections.draws import Draws, parameter_draws, unfamiliar_draws
-from bifrost_fit.analysis.projections.simulating import inherited_notices
+from bifrost_fit.analysis.projections.draws import Draws, notices_of_draws, parameter_draws
 from bifrost_fit.analysis.projectors import projector_of
-from bifrost_fit.core.errors import DATA, InputError, Notice, doubted
+from bifrost_fit.core.errors import DATA, UNFAMILIAR, InputError, Notice, doubted
 from bifrost_fit.core.files import write_all
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.core.progress import shown
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.new_survey import with_survey
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.simulation.advice.protocol import AdviceSettings, Adviser, Errors, Request
 from bifrost_fit.simulation.advice.quota import advice_dataset
 from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
 from bifrost_fit.simulation.protocol import Stated
 
+_QUESTION = {
+    "data_hash": "other tables",
+    "draws": "other draws",
+    **{name: f"another {name}" for name in ("limit_kt", "probability", "survey_cv", "cod_cv")},
+    **{name: f"another {name}" for name in ("predation", "catch_split", "maturing_cm", "monthly_mortality")},
+    "errors": "other errors",
+}
+"""All that makes one advice another than the next. The seed and the number of replicates only move its last digits."""
 
-def _reason_to_keep_apart(stored: xr.Dataset | None, data: Data, doubtful: bool, overwrite: bool) -> str:
-    """Why an advice does not take the plain name of its year; or "" if it does."""
+
+def _reason_to_keep_apart(advice: Advice, stored: xr.Dataset | None, doubtful: bool, overwrite: bool) -> str:
+    """Return why an advice does not take the plain name of its year; or "" if it does."""
     if doubtful:
         return "it is not to be taken for the advice of that year"
-    if stored is None or overwrite or (earlier := Advice(stored)).summary()["data_hash"] == data.hash:
+    if stored is None or overwrite:
         return ""
-    return f"the stored one, of {earlier.catch_kt:.0f} kt, rests on other tables. To replace that, ask to overwrite"
+    new, earlier = advice.summary(), Advice(stored).summary()
+    if unlike := [words for key, words in _QUESTION.items() if new.get(key) != earlier.get(key)]:
+        stored_one = f"the stored one, of {earlier['catch_kt']:.0f} kt, rests on {' and '.join(unlike)}"
+        return f"{stored_one}. To replace that, ask to overwrite"
+    return ""
+
+
+def _keep(fit: Fit, study: xr.Dataset, *, doubtful: bool, overwrite: bool) -> Advice:
+    """Put an advice among the fit's studies. One that is doubtful, or answers another question, replaces no other."""
+    advice, name = Advice(study), f"{STUDY_PREFIX}{study.attrs['year']}"
+    if reason := _reason_to_keep_apart(advice, fit.studies.get(name), doubtful, overwrite):
+        figures = advice.summary()
+        name = f"{name}_{figures['data_hash'][:8]}"
+        if name in fit.studies and _reason_to_keep_apart(advice, fit.studies[name], False, False):
+            question = json.dumps([figures.get(key) for key in _QUESTION])
+            name = f"{name}_{hashlib.sha256(question.encode()).hexdigest()[:6]}"
+        notices = [*advice.warnings, Notice("kept_apart", f"This advice is kept as {name}, since {reason}.")]
+        study = study.assign_attrs(warnings=json.dumps(notices))
+    fit.studies[name] = study.assign_attrs(name=name)
+    return Advice(fit.studies[name])
+
+
+def _slips_in(settings: AdviceSettings) -> list[Notice]:
+    """Return a warning for each setting that looks like another unit, or like its own complement."""
+    notices = []
+    if not 10 <= settings.limit_kt <= 10_000:
+        notices.append(Notice("units", f"The limit is {settings.limit_kt:g} thousand tonnes. 200 000 t is 200."))
+    if settings.probability < 0.5:
+        message = f"The limit is met with a probability of only {settings.probability:g}. A risk of 5% is 0.95."
+        notices.append(Notice(UNFAMILIAR, message))
+    return notices
 
 
 @shown()
@@ -73,7 +113,7 @@ def advise(
         The parameters: "normal" for the fit's normal approximation, the name of a study that holds draws, a
         DataFrame with a column for each parameter that varies, or None for the estimates.
     overwrite
-        Replace an advice for this year that rests on other tables. By default both are kept.
+        Replace an advice for this year that rests on other tables or settings. By default both are kept.
     survey
         That year's survey: a StoX abundance report, or a table by length or by age. No refit is needed.
     cod
@@ -108,32 +148,26 @@ def advise(
     table = pd.DataFrame(fit.estimates, range(settings.replicates)) if table is None else table
     prospect = cast(Adviser, projector).prospect(Request(settings, data, table, cod_errors, for_errors))
 
-    own = [*data._notices(until=settings.year + 1), *prospect.notices, *unfamiliar_draws(fit, table)]
-    inherited = inherited_notices(fit)
+    own = [*data._notices(until=settings.year + 1), *prospect.notices, *notices_of_draws(fit, draws, table)]
+    from_fits = inherited(fit)
     if data != fit.model.data:  # of the fit's tables, only what may have spoilt the estimates still matters
-        inherited = [notice for notice in inherited if notice.code != DATA]
-    found = sorted([*inherited, *own], key=lambda notice: doubted([notice]))
+        from_fits = [notice for notice in from_fits if notice.code != DATA]
+    if cod is not None:
+        from_fits += inherited(cod, "The assessment of the cod")
+    found = sorted([*from_fits, *own, *_slips_in(settings)], key=lambda notice: doubted([notice]))
     notices = list({notice.message: notice for notice in found}.values())  # the graver code of two wins
     if made_up := data.simulated and not fit.model.data.simulated:
         notices.append(Notice("simulated_data", "The survey and the cod are simulated, though the fit's are not."))
-    if settings.limit_kt < 10:
-        notices.append(Notice("units", f"The limit is {settings.limit_kt:g} thousand tonnes. 200 000 t is 200."))
-    name = f"{STUDY_PREFIX}{settings.year}"
-    if reason := _reason_to_keep_apart(fit.studies.get(name), data, made_up or doubted(notices), overwrite):
-        name = f"{name}_{data.hash[:8]}"
-        notices.append(Notice("kept_apart", f"This advice is kept as {name}, since {reason}."))
     facts = prospect.facts | settings.model_dump(include={"predation", "monthly_mortality"})
     study = advice_dataset(prospect, settings).assign_attrs(
         settings.model_dump(include={"year", "limit_kt", "probability", "replicates", "seed"}),
-        name=name,
         stock=prospect.stock,
         draws=source,
         simulated=int(data.simulated or fit.model.data.simulated),
         facts=json.dumps(facts | {"model": fit.model.name, "data": data.source, "data_hash": data.hash}),
         warnings=json.dumps(notices),
     )
-    fit.studies[name] = study
-    return Advice(study)
+    return _keep(fit, study, doubtful=made_up or doubted(notices), overwrite=overwrite)
 
 
 def advice_sheet(advice: Advice, folder: str | PathLike[str]) -> Path:

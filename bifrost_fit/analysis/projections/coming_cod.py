@@ -1,12 +1,14 @@
 """The cod of an advice, from a fit of their assessment."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bifrost_fit.analysis.assessments import stock_table
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.data.dataset import Data
+from bifrost_fit.data.dataset import Data, hand_on
 from bifrost_fit.data.new_survey import overlaid
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.models.assessment.forecast import BIOLOGY_YEARS, DEFAULT_YEARS, forecast_draws
@@ -14,6 +16,7 @@ from bifrost_fit.models.assessment.options import BILLION
 from bifrost_fit.studies.draws.states import joint_draws
 
 DRAWS, FIRST_AGE = 1000, 3
+_BIOLOGY = {"weight_kg": "weight", "maturity": "maturity", "m": "m", "catch_weight_kg": "catch_weight"}
 
 
 def with_cod(data: Data, assessment: Fit, year: int, seed: int) -> tuple[Data, np.ndarray]:
@@ -21,8 +24,9 @@ def with_cod(data: Data, assessment: Fit, year: int, seed: int) -> tuple[Data, n
 
     The shares that winter at Svalbard, and the weights of the young, stay as `data` has them.
     """
-    table = stock_table(assessment)
-    model, ages = assessment.model, np.unique(table["age"])
+    table = hand_on(stock_table(assessment), [])  # the advice takes the assessment's warnings itself
+    model: Any = assessment.model
+    ages = np.unique(table["age"])
     first, last = model.years
     if not first < year <= last + DEFAULT_YEARS or ages[0] > FIRST_AGE:
         raise InputError(
@@ -34,10 +38,10 @@ def with_cod(data: Data, assessment: Fit, year: int, seed: int) -> tuple[Data, n
         numbers = np.exp(np.concatenate([states[:, : len(ages)] for _, states in chunks]))
     else:
         drawn, unit = forecast_draws(assessment, None, None, DRAWS, seed)[0], BILLION[model.settings()["number_unit"]]
-        usual, numbers = (
-            table[table["year"] > last - BIOLOGY_YEARS].groupby("age", as_index=False).mean(),
-            drawn["number"][:, year - last],
-        )
+        numbers, means = drawn["number"][:, year - last], {}
+        for column, name in _BIOLOGY.items():
+            means[column] = model._biology.usual(name, BIOLOGY_YEARS)
+        usual = pd.DataFrame({"age": ages, **means})
         number, f = (np.median(drawn[name], axis=0) for name in ("number", "f"))
         ahead = [
             usual.assign(year=last + at, number_billions=number[at] / unit, f=f[at]) for at in range(1, year - last + 1)

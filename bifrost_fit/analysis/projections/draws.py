@@ -4,15 +4,21 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bifrost_fit.analysis.fit import Fit
-from bifrost_fit.core.errors import UNFAMILIAR, InputError, Notice, unknown_name
+from bifrost_fit.core.errors import DOUBTS, UNFAMILIAR, InputError, Notice, heritable, unknown_name
 from bifrost_fit.estimation.normal import normal_draws
 from bifrost_fit.studies.draws.export import MAKERS
+from bifrost_fit.studies.result import GRAVE, Study
 
 Draws: TypeAlias = str | pd.DataFrame | None
 FAR = 20
 """A factor; or, for a parameter of any sign, a multiple of its scale."""
+
+
+def _warnings_of(study: xr.Dataset) -> tuple[Notice, ...]:
+    return Study(study).warnings if "warnings" in study.attrs else ()
 
 
 def _of_study(fit: Fit, name: str) -> pd.DataFrame:
@@ -21,7 +27,9 @@ def _of_study(fit: Fit, name: str) -> pd.DataFrame:
         raise InputError(f"This fit holds no {name} draws. Run {MAKERS[name]} first.")
     if name not in held:
         raise InputError(unknown_name("source of draws", name, ["normal", "none", *held]))
-    if not fit.studies[name].attrs.get("trusted", True):
+    # Doubt about the fit's input passes on to the result. Only a failure of the study itself is refused.
+    grave = {notice.code for notice in _warnings_of(fit.studies[name])} & GRAVE
+    if not fit.studies[name].attrs.get("trusted", True) and not (grave and grave <= DOUBTS):
         raise InputError(f"The study '{name}' is not to be trusted. Act on its warnings, or use other draws.")
     return fit.studies[name]["draws"].transpose("draw", "parameter").to_pandas()  # type: ignore[return-value]
 
@@ -61,7 +69,14 @@ def parameter_draws(fit: Fit, draws: Draws, count: int, random: np.random.Genera
     return pd.DataFrame(values[np.resize(random.permutation(len(values)), count)], columns=list(fit.estimates)), source
 
 
-def unfamiliar_draws(fit: Fit, table: pd.DataFrame | None) -> list[Notice]:
+def notices_of_draws(fit: Fit, draws: Draws, table: pd.DataFrame | None) -> list[Notice]:
+    """Return the warnings of the study that the draws come from, if they do, and any about their values."""
+    if isinstance(draws, str) and draws in fit.studies:
+        return [*heritable(_warnings_of(fit.studies[draws])), *_unfamiliar(fit, table)]
+    return _unfamiliar(fit, table)
+
+
+def _unfamiliar(fit: Fit, table: pd.DataFrame | None) -> list[Notice]:
     """Name the parameters whose draws lie far from the fit, as they do in another unit or on a log scale."""
     if table is None:
         return []

@@ -15,12 +15,12 @@ from scipy.special import ndtr, ndtri
 
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.fitting import Fits, named
-from bifrost_fit.analysis.projections.simulating import inherited_notices
 from bifrost_fit.analysis.projections.yield_curves import Comparison, by_fit, fisheries_of, yield_curves
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.display import Display
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.progress import shown
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.modelling.distributions import log_sd
 from bifrost_fit.simulation.protocol import Outlook
 from bifrost_fit.simulation.rules import MAX_F
@@ -147,7 +147,7 @@ def quota_risks(
     notices, years = [Notice("assumption", f"The assessed stock is taken to have a CV of {cv:g}.")], {}
     for name, fit in fits.items():
         if name in best:
-            own = [*inherited_notices(fit), *projectors[name].notices]
+            own = [*inherited(fit), *projectors[name].notices]
             notices += [Notice(code, f"{name}: {message}") for code, message in own]
         else:
             search = yield_curves(

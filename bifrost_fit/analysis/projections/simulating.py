@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
-from bifrost_fit.analysis.projections.draws import Draws, parameter_draws, unfamiliar_draws
+from bifrost_fit.analysis.projections.draws import Draws, notices_of_draws, parameter_draws
 from bifrost_fit.analysis.projectors import projector_of, replay_of
-from bifrost_fit.core.errors import DATA, SUSPECT, InputError, Notice
+from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.core.progress import shown
-from bifrost_fit.estimation.fitting import LOOKS_AHEAD
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.simulation import chunks
 from bifrost_fit.simulation.assembly import assemble
 from bifrost_fit.simulation.planning import Rules, make_plan
@@ -27,14 +27,6 @@ from bifrost_fit.simulation.running import outcomes
 from bifrost_fit.simulation.settings import Order, Settings, SimulationTable
 
 log = logging.getLogger("bifrost_fit")
-
-
-def inherited_notices(fit: Fit) -> list[Notice]:
-    """The warnings of a fit that bear on all that is derived from it."""
-    codes = ("simulated_data", "at_bound", "weakly_determined", "poor_fit", DATA, SUSPECT)
-    # The tables are asked too, since a saved fit may be older than a check.
-    found = [*fit.warnings, *fit.model.data._notices(until=fit.model.years[1] + LOOKS_AHEAD)]
-    return [notice for notice in dict.fromkeys(found) if notice.code in codes]
 
 
 def pools(fit: Fit | Stated, *, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
@@ -131,7 +123,7 @@ def projected(fit: Fit, plan: chunks.Plan, draws: Draws, client: Any = None, fol
     recorded = isinstance(plan.rules[0], Recorded)
     table, source = drawn_parameters(fit, None if recorded else draws, plan.settings)
     found = outcomes(plan, None if table is None else table.to_dict("records"), client, folder)
-    notices = [*inherited_notices(fit), *unfamiliar_draws(fit, table)]
+    notices = list(dict.fromkeys([*inherited(fit), *notices_of_draws(fit, None if recorded else draws, table)]))
     replay = None if recorded else replay_of(plan.projector)
     return assemble(plan, found, draws=source, simulated=fit.model.data.simulated, notices=notices, replay=replay)
 

@@ -71,7 +71,9 @@ class ScenarioProjector:
         self.pools: dict[str, Pool] = {}
         self.hunts = MAMMALS if self._whales is None else ("seal",)
         self.quantities = _quantities(self._options, whaling=self._whales is None)
-        self.fisheries = {"capelin": Fishery("catch", LIMITS["capelin"], survey_cv=values["capelin_survey_cv"])}
+        self.fisheries = {
+            "capelin": Fishery("catch", LIMITS["capelin"], survey_cv=values["capelin_survey_cv"], surveyed=True)
+        }
         for name in ASSESSED:
             self.fisheries[name] = Fishery("f", LIMITS[name], F[name], 0.0, *_LARGEST[name], F_AGES[name])
 

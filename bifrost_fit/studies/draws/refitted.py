@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bifrost_fit.core.counts import MOST_FITS, require_count, require_seed
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.record import Estimate
@@ -23,7 +24,7 @@ from bifrost_fit.studies.refits import (
     refit_models,
     refit_simulated,
 )
-from bifrost_fit.studies.result import record, require_converged, require_count
+from bifrost_fit.studies.result import record, require_converged
 
 log = logging.getLogger("bifrost_fit")
 
@@ -73,8 +74,8 @@ def _draw_notices(failures: np.ndarray, what: str) -> list[Notice]:
 
 def bootstrap(fit: Estimate, refits: int, seed: int) -> xr.Dataset:
     """Refit data simulated from the fit. Derived series are those of each draw on the observed data."""
-    require_count("refits", refits, 2)
-    require_count("seed", seed, 0)
+    require_count("refits", refits, 2, MOST_FITS)
+    require_seed(seed)
     require_converged(fit, "A bootstrap")
     values, errors, _ = refit_simulated(fit, refit_task(fit), refits, seed)
     converged = errors.flags.converged

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from blackjax.mcmc.hmc import HMCState
 
+from bifrost_fit.core.counts import MOST_DRAWS, require_count, require_memory, require_seed
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.objective import Form, Task, prior_penalty
 from bifrost_fit.estimation.record import Estimate
@@ -18,12 +19,13 @@ from bifrost_fit.studies.draws.posterior import Chart, Target, log_volume, with_
 from bifrost_fit.studies.draws.refitted import draws_dataset, history_summary, parameter_summary
 from bifrost_fit.studies.pointwise import evaluation_at, pointwise
 from bifrost_fit.studies.refits import known_series
-from bifrost_fit.studies.result import record, require_converged, require_count
+from bifrost_fit.studies.result import record, require_converged
 
 log = logging.getLogger("bifrost_fit")
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 MOST_DIVERGENT = 0.01
+MOST_CHAINS = 1000
 
 
 def _start(fit: Estimate, target: Target, seed: int, chain: int) -> HMCState:
@@ -78,8 +80,11 @@ def sample(
     seed: int,
 ) -> xr.Dataset:
     """Sample the posterior."""
-    for name, value, least in (("draws", draws, 20), ("warmup", warmup, 40), ("chains", chains, 2), ("seed", seed, 0)):
-        require_count(name, value, least)
+    require_count("chains", chains, 2, MOST_CHAINS)
+    require_count("draws", draws, 20, MOST_DRAWS // chains)
+    require_count("warmup", warmup, 40, MOST_DRAWS // chains)
+    require_seed(seed)
+    require_memory(f"{chains} chains of {draws} draws", chains * draws * (len(fit._residuals) + len(fit._history)))
     if not isinstance(target_accept, Real) or not 0.5 <= target_accept < 1:
         raise InputError(f"target_accept = {target_accept!r} cannot be used. Give a share from 0.5 to below 1.")
     require_converged(fit, "Sampling")

@@ -1,5 +1,6 @@
 """Draws of parameters and states together, from the joint normal approximation of a fit."""
 
+import json
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,8 +11,10 @@ import xarray as xr
 from jax import Array
 
 from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.counts import MOST_DRAWS, require_count, require_memory, require_seed
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.estimation.cells import split_series
+from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
@@ -22,7 +25,7 @@ from bifrost_fit.estimation.stepwise import state_slopes
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.modelling.protocol import Model
-from bifrost_fit.studies.result import require_converged, require_count
+from bifrost_fit.studies.result import require_converged
 
 CHUNK = 250
 """Draws in one call of a program."""
@@ -63,9 +66,9 @@ class StateSpread(NamedTuple):
         moves = self.task._replace(values=values).start() - self.task.start()
         return np.asarray(self.mode.states)[years] + np.tensordot(moves, self.slopes[:, years], 1)
 
-    def scatter(self, random: np.random.Generator) -> np.ndarray:
-        """A chunk of draws, by year and state."""
-        return self._coloured(random.standard_normal((CHUNK, *self.mode.states.shape)))
+    def scatter(self, random: np.random.Generator, count: int = CHUNK) -> np.ndarray:
+        """Return draws of the scatter, by draw, year and state."""
+        return self._coloured(random.standard_normal((count, *self.mode.states.shape)))
 
     def covariance(self, year: int) -> np.ndarray:
         """Of that scatter, in one year."""
@@ -98,10 +101,12 @@ def _series(form: Form, values: Array, arrays: Any, states: Array) -> Array:
 
 def history_draws(fit: Estimate, count: int, seed: int) -> xr.Dataset:
     """Each series by draw and year. The elements of a vector, such as the numbers at age, make one array."""
-    require_count("draws", count, 1)
-    require_count("seed", seed, 0)
+    require_count("draws", count, 1, MOST_DRAWS)
+    require_seed(seed)
     require_states(fit, "Drawing histories")
     model, years = fit.model, np.arange(fit.model.years[0], fit.model.years[1] + 1)
+    per_year = len(model.series) + model.arrays.start.shape[1]
+    require_memory(f"{count} draws", count * per_year * len(model.arrays.active))
     chunks = list(joint_draws(model, Optimum.of(fit), count, np.random.default_rng(seed)))
     flat = np.concatenate([_series(Form.of(model), values, model.arrays, states) for values, states in chunks])[:count]
     drawn, grouped = split_series(model, flat), dict[str, dict[str, np.ndarray]]()
@@ -109,7 +114,8 @@ def history_draws(fit: Estimate, count: int, seed: int) -> xr.Dataset:
         vector, tag = vectors.split(name)
         grouped.setdefault(vector, {})[tag] = np.where(labels.known, drawn[name], np.nan)[:, : len(years)]
     result = xr.Dataset(
-        coords={"draw": np.arange(count), "year": years}, attrs={"simulated": int(model.data.simulated)}
+        coords={"draw": np.arange(count), "year": years},
+        attrs={"simulated": int(model.data.simulated), "warnings": json.dumps(inherited(fit))},
     )
     for name, parts in grouped.items():
         if "" in parts:

@@ -74,7 +74,7 @@ def test_the_public_data_fit_from_the_command_line(sources, tmp_path, monkeypatc
     assert len(free) == 12
     assert np.isfinite(free["se"]).all()
     history = pd.read_csv(tmp_path / "history.csv")
-    assert list(history) == ["year", "quantity", "value", "se", "unit"]
+    assert list(history) == ["year", "quantity", "value", "se", "unit", "lower", "upper"]
     assert {"capelin_ssb", "capelin_eaten", "capelin_residual_mortality", "cod_recruits"} <= set(history["quantity"])
     assert np.isfinite(history[["value", "se"]]).all(axis=None)
 

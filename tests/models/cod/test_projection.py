@@ -137,7 +137,9 @@ def test_the_shipped_specification_runs_on_the_public_data(sources, tmp_path, mo
     ours = bf.load(tmp_path).history().query("quantity == 'cod_ssb'").set_index("year")["value"]
     official = pd.read_csv(sources / "cod" / "SSB.csv", index_col=0)["SSB"] / 1e6
     assert np.log(ours).corr(np.log(official)) > 0.9
-    assert {"flat_yield", "low_limit"} <= dict(bf.quota_risks(bf.load(tmp_path)).warnings).keys()
+    risks = bf.quota_risks(bf.load(tmp_path))
+    assert risks.summary()["best_f"].item() == pytest.approx(0.35, abs=0.03)  # as docs/cod.md has it
+    assert "low_limit" in dict(risks.warnings)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bifrost_fit as bf
@@ -76,6 +77,41 @@ def test_a_draw_brings_its_own_states(fit):
     assert logs.std() == pytest.approx(fitted["se"] / fitted["value"], rel=0.3)
 
 
+def test_the_draws_of_states_are_new_for_every_replicate_and_seed(fit):
+    given = {"replicates": 200, "keep": 200, "years": 1, "discard": 0, "draws": pd.DataFrame([fit.estimates])}
+    runs = [bf.simulate(fit, bf.HarvestRule(), seed=seed, **given).trajectories["capelin_biomass"] for seed in (1, 2)]
+    assert len(np.unique(runs)) == 400
+
+
+def test_a_worse_assessment_makes_the_manager_no_bolder(fit):
+    rules = bf.HarvestRule.grid(cod_f=0.5, capelin_target=0.2, capelin_probability=0.95, capelin_cv=[0, 0.2])
+    rules.append(bf.HarvestRule(cod_f=0.5, capelin_target=0.2, capelin_probability=0.95))
+    none, some, unstated = bf.simulate(fit, rules, replicates=40).summary().query("stock == 'capelin'")["risk"]
+    assert none == unstated
+    assert some < unstated + 0.01
+
+
+def test_a_what_if_or_a_slip_replaces_no_advice(fit):
+    stored = bf.advise(fit, 2021, replicates=1000)
+    changes = [{"limit_kt": 100}, {"limit_kt": 150}, {"survey_cv": 0.1}, {"limit_kt": 0.2}, {"probability": 0.05}]
+    others = [bf.advise(fit, 2021, replicates=1000, **change) for change in changes]
+    assert [other.trusted for other in others] == [True, True, True, False, False]
+    assert all("kept_apart" in dict(other.warnings) for other in others)
+    assert (len(fit.studies), fit.study("advice_2021").summary()) == (6, stored.summary())
+    bf.advise(fit, 2021, replicates=1000, limit_kt=100, overwrite=True)
+    assert fit.study("advice_2021").summary()["limit_kt"] == 100
+
+
+def test_an_advice_inherits_the_doubts_of_the_cods_assessment(fit, sources):
+    data = bf.datasets.cod_assessment(sources=sources)
+    catch = data["stock_catch"].assign(number=lambda x: x["number"] * np.where(x["year"] == 1950, 1000, 1))
+    cod = bf.fit(bf.Assessment(data.replace(stock_catch=catch), configuration="conf.cfg", number_unit="thousands"))
+    advice = bf.advise(fit, 2021, cod=cod, replicates=1000)
+    assert not advice.trusted
+    assert any(x.code == "suspect_data" and x.message.startswith("The assessment of the cod") for x in advice.warnings)
+    assert "advice_2021" not in fit.studies
+
+
 def test_an_advice_uses_no_later_survey_and_its_estimate_is_that_of_a_fit_to_then(fit):
     data, year = (
         fit.model.data,
@@ -140,12 +176,15 @@ def test_the_example_gives_back_its_history():
     assert (np.log(truth / history["value"]).abs() < 1.96 * history["se"] / history["value"]).mean() > 0.9
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_student_t_surveys_with_t_poisson_stomachs_in_all_quarters():
     model = bf.BifrostStateSpace(example_data(), survey_errors="student_t", consumption_likelihood="t_poisson")
     fit = bf.fit(model)
     assert fit.converged
+    eaten = fit.residuals().query("term == 'consumption_capelin'")["residual"]
     assert np.isfinite(fit.residuals()["residual"]).all()
+    assert abs(eaten.mean()) < 0.5
+    assert 0.6 < eaten.std() < 1.5
 
 
 @pytest.mark.slow

@@ -30,7 +30,7 @@ from bifrost_fit.models.common.capelin import fished_spawners
 from bifrost_fit.models.common.regression import Cases
 from bifrost_fit.simulation.advice.protocol import Prospect, Request
 from bifrost_fit.simulation.protocol import Fishery, Pool, Quantity, World
-from bifrost_fit.studies.draws.states import CHUNK, StateSpread
+from bifrost_fit.studies.draws.states import StateSpread
 
 _AGES, _QUARTERS = tuple(AGES.tolist()), (4, 1, 2, 3)
 POOLS = {
@@ -105,16 +105,15 @@ class StateSpaceProjector(CoupledProjector):
         self.drawable = np.ones(len(self.years), bool)
 
     @cached_property
-    def _spread(self) -> tuple[StateSpread, np.ndarray]:
-        """How the states follow the parameters, and draws of their scatter about that."""
-        spread = StateSpread.of(self._model, self._fitted.arrays, self._optimum)
-        return spread, spread.scatter(np.random.default_rng(0))
+    def _spread(self) -> StateSpread:
+        """How the states follow the parameters, and scatter about that."""
+        return StateSpread.of(self._model, self._fitted.arrays, self._optimum)
 
     def _past_at(self, draw: Draw) -> Past:
         p, states = draw[0] if draw else self._fitted.estimates, self._optimum.task.states
         values = np.array([p[name] for name in self._model.names])
         if draw:
-            states = self._spread[0].at(values) + self._spread[1][draw[1].integers(CHUNK)]
+            states = self._spread.at(values) + self._spread.scatter(draw[1], 1)[0]
         found = states, *_unfolded(self._model, values, self._fitted.arrays, states)
         found = jax.tree.map(lambda x: np.moveaxis(np.asarray(x)[: len(self._calendar)], 0, -1), found)
         eaten, fed = found[2]["capelin_eaten"][:-1], self.years > self.years[0]
@@ -127,11 +126,15 @@ class StateSpaceProjector(CoupledProjector):
         p, series, catches = self._fitted.estimates, self._past.series, self._past.rows.catches
         before = series["capelin_biomass"][:-1], series["capelin_maturing"][:-1]
         columns = fished_spawners(*before, series["capelin_ssb"][1:], (catches.autumn + catches.winter.sum(axis=0))[1:])
-        cv, most = (
-            np.hypot(p["sigma_year_effect"], p["sigma_survey"]),
-            (columns[f"capelin_{x}"].max() for x in ("ssb", "yield")),
+        fishery = Fishery(
+            "catch",
+            LIMITS["capelin"],
+            survey_cv=np.hypot(p["sigma_year_effect"], p["sigma_survey"]),
+            largest_ssb=columns["capelin_ssb"].max(),
+            largest_yield=columns["capelin_yield"].max(),
+            surveyed=True,
         )
-        return Fishery("catch", LIMITS["capelin"], np.nan, cv, *most), columns
+        return fishery, columns
 
     @property
     def notices(self) -> list[Notice]:
