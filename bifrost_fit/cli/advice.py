@@ -46,11 +46,12 @@ def advise(
     cod
         A saved fit of the cod's assessment. It gives the cod of the coming year, and their estimated errors.
     errors
-        Official: independent by age. Estimated: those of the fits. Common: one factor on each stock.
+        Official: that method, or ours if it gives less. Estimated: ours alone. Common: ours, with one assumed factor on
+        each stock.
     data
         A folder or workbook with that survey and the cod assessment. By default the tables of the fit.
     limit_kt
-        The spawning stock to leave, in thousand tonnes.
+        The spawning stock to leave, in thousand tonnes on the survey's scale.
     probability
         The probability of leaving it.
     survey_cv
@@ -68,7 +69,7 @@ def advise(
     catch_split
         The shares of January, February and March, as 0.0,0.3,0.7.
     maturing_cm
-        The length from which all capelin mature, in place of the fit's curve.
+        The length from which all capelin mature, in place of 14 cm and of the fit's curve.
     monthly_mortality
         Values to draw the mortality of October–December from, as 0.04,0.06,0.11.
     out

@@ -27,7 +27,10 @@ def season(advice: xr.Dataset) -> Figure:
     )
     right.plot(dates, fan["median_kt"], color=INK, label="median")
     right.axhline(about["limit_kt"], color=ACCENT, linestyle="--", linewidth=1.2, label="the limit")
+    if "blim_kt" in about:
+        right.axhline(about["blim_kt"], color=ACCENT, linestyle=":", linewidth=1.2, label="Blim")
     right.set(xlim=(0, len(dates) - 1), ylim=(0, 1.2 * max(fan["upper_kt"].max(), about["limit_kt"])))
-    right.legend(fontsize=8, frameon=False, ncols=4, loc="upper right")
-    label(right, "Maturing capelin, with the advised catch", "kt")
+    right.legend(fontsize=8, frameon=False, ncols=5, columnspacing=0.8, handlelength=1.5, loc="upper right")
+    method = ", by the official method" if "method" in about and about["errors"] == "official" else ""
+    label(right, f"Maturing capelin with the advised catch{method}", "kt")
     return marked(figure, advice)

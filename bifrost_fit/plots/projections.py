@@ -141,14 +141,30 @@ def rule_search(study: xr.Dataset) -> Figure:
     return figure
 
 
+_METHODS = {"official": "official method", "estimated": "our method", "common": "common errors"}
+
+
 def risk_curves(advices: Sequence[xr.Dataset]) -> Figure:
     """For each advice, the risk against the catch, with the allowed risk and the advised catch."""
     figure, axes = panels(len(advices), 3, 3.0 if len(advices) < 3 else 2.3)
     for panel, curve in zip(axes, advices, strict=True):
         about = curve.attrs
-        panel.plot(curve["catch_kt"], curve["risk"], color=INK)
+        methods = [method for method in _METHODS if f"risk_{method}" in curve]
+        for method, style in zip(methods, ("-", "-.", ":"), strict=False):
+            panel.plot(curve["catch_kt"], curve[f"risk_{method}"], style, color=INK, label=_METHODS[method])
+        if methods:
+            panel.legend(fontsize=8, frameon=False, loc="upper left")
+        else:  # an advice of an earlier release
+            panel.plot(curve["catch_kt"], curve["risk"], color=INK)
+        deciding = curve.get(f"risk_{about.get('method')}", curve["risk"])
         panel.axhline(1 - about["probability"], color=MUTED, linestyle="--", linewidth=0.8)
-        panel.plot(about["catch_kt"], about["risk"], "o", color=ACCENT, clip_on=False)
+        panel.plot(
+            about["catch_kt"],
+            np.interp(about["catch_kt"], curve["catch_kt"], deciding),
+            "o",
+            color=ACCENT,
+            clip_on=False,
+        )
         panel.set(xlim=(0, None), ylim=(0, 1.02))
         title = f"Survey of {about['year']}: {about['catch_kt']:.0f} kt" + ", kept apart" * (
             "kept_apart" in about["warnings"]

@@ -106,17 +106,23 @@ def advice(studies: Studies) -> list[Section]:
     rows = pd.DataFrame([one.summary() for one in advices])
     rows.insert(0, "advice", [name + " (simulated)" * x for name, x in zip(names, rows["simulated"], strict=True)])
     figures = ["advice", "trusted", "catch_kt", "catch_se_kt", "median_ssb_kt", "lower_ssb_kt", "upper_ssb_kt", "risk"]
+    figures += [name for name in ("blim_risk", "method") if name in rows]
     hidden = [*figures[1:], "year", "stock", "simulated", "warnings", "data_hash", "predation", "monthly_mortality"]
     basis = rows.drop(columns=hidden, errors="ignore").dropna(axis=1, how="all").astype(object).fillna("")
     caption = "Risk against catch. Dashed: the risk allowed. Dot: the advice."
     blocks: list[Any] = [
         "The largest catch in the winter after a survey that leaves the limit to spawn with the stated probability. "
-        "Lower and upper are the 5% and 95% points of the spawning stock after that catch. The CVs are assumptions.",
+        "Lower and upper are the 5% and 95% points of the spawning stock after that catch, on the survey's scale. They "
+        "and the risks are by the official method, unless another was asked for. The CVs are assumptions.",
         table(rows[figures], 3),
         picture(caption, simulation_plots.risk_curves, [one.dataset for one in advices]),
         Folded("What each advice rests on", [table(basis, 3)]),
-        *notice_blocks(notice for one in advices for notice in one.warnings),
     ]
+    for name, one in zip(names, advices, strict=True):
+        chain = [table(one._chain())] if "chain" in one.dataset.dims else []
+        words = " ".join([one._which(), *one._outcome()])
+        blocks += [f"{name}. {words}", *chain] if one is advices[-1] else [Folded(name, [words, *chain])]
+    blocks += notice_blocks(notice for one in advices for notice in one.warnings)
     return [Section("Quota advice", blocks)]
 
 
@@ -124,4 +130,4 @@ def latest_advice(studies: Studies) -> list[str]:
     """That of the last survey, in a sentence. One that is kept apart has no place at the top."""
     names = sorted(name for name in studies if name.removeprefix(STUDY_PREFIX).isdigit())
     advices = [Advice(studies[name]) for name in names[-1:]]
-    return [f"{x._sentence()} {x._outcome()[0]} {x._outcome()[-1]} This is not the official advice." for x in advices]
+    return [" ".join([x._sentence(), x._which(), *x._caveats(), "This is not the official advice."]) for x in advices]

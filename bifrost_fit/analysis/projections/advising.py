@@ -23,18 +23,19 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.new_survey import with_survey
 from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.simulation.advice.protocol import AdviceSettings, Adviser, Errors, Request
-from bifrost_fit.simulation.advice.quota import advice_dataset
 from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
+from bifrost_fit.simulation.advice.tables import advice_dataset
 from bifrost_fit.simulation.protocol import Stated
 
-_QUESTION = {
-    "data_hash": "other tables",
-    "draws": "other draws",
-    **{name: f"another {name}" for name in ("limit_kt", "probability", "survey_cv", "cod_cv")},
-    **{name: f"another {name}" for name in ("predation", "catch_split", "maturing_cm", "monthly_mortality")},
-    "errors": "other errors",
-}
-"""All that makes one advice another than the next. The seed and the number of replicates only move its last digits."""
+_ONLY_NUMERICAL = {"seed", "replicates"}
+"""Every other setting makes one advice another than the next."""
+
+
+def _question(study: xr.Dataset) -> dict[str, Any]:
+    """Return what an advice was asked. One of an earlier release does not hold all of that."""
+    figures = Advice(study).summary()
+    known = {name: figures[name] for name in ("data_hash", "draws", "limit_kt", "probability")}
+    return known | json.loads(study.attrs.get("settings", "{}"))
 
 
 def _reason_to_keep_apart(advice: Advice, stored: xr.Dataset | None, doubtful: bool, overwrite: bool) -> str:
@@ -43,9 +44,9 @@ def _reason_to_keep_apart(advice: Advice, stored: xr.Dataset | None, doubtful: b
         return "it is not to be taken for the advice of that year"
     if stored is None or overwrite:
         return ""
-    new, earlier = advice.summary(), Advice(stored).summary()
-    if unlike := [words for key, words in _QUESTION.items() if new.get(key) != earlier.get(key)]:
-        stored_one = f"the stored one, of {earlier['catch_kt']:.0f} kt, rests on {' and '.join(unlike)}"
+    new, earlier = _question(advice.dataset), _question(stored)
+    if unlike := ["tables" if name == "data_hash" else name for name in earlier if new[name] != earlier[name]]:
+        stored_one = f"the stored one, of {Advice(stored).catch_kt:.0f} kt, differs in its {' and '.join(unlike)}"
         return f"{stored_one}. To replace that, ask to overwrite"
     return ""
 
@@ -54,10 +55,9 @@ def _keep(fit: Fit, study: xr.Dataset, *, doubtful: bool, overwrite: bool) -> Ad
     """Put an advice among the fit's studies. One that is doubtful, or answers another question, replaces no other."""
     advice, name = Advice(study), f"{STUDY_PREFIX}{study.attrs['year']}"
     if reason := _reason_to_keep_apart(advice, fit.studies.get(name), doubtful, overwrite):
-        figures = advice.summary()
-        name = f"{name}_{figures['data_hash'][:8]}"
+        name = f"{name}_{_question(study)['data_hash'][:8]}"
         if name in fit.studies and _reason_to_keep_apart(advice, fit.studies[name], False, False):
-            question = json.dumps([figures.get(key) for key in _QUESTION])
+            question = json.dumps(_question(study))
             name = f"{name}_{hashlib.sha256(question.encode()).hexdigest()[:6]}"
         notices = [*advice.warnings, Notice("kept_apart", f"This advice is kept as {name}, since {reason}.")]
         study = study.assign_attrs(warnings=json.dumps(notices))
@@ -100,8 +100,9 @@ def advise(
 ) -> Advice:
     """The largest winter catch that leaves `limit_kt` to spawn with `probability`, from the autumn survey of `year`.
 
-    The result is also put in ``fit.studies["advice_YEAR"]``, so that it is saved and reported with the fit. Check
-    that it is `trusted`.
+    The limit is on the survey's scale. The catch is the lower of two, by the official method and by ours, and
+    ``summary()["method"]`` says which. The result is also put in ``fit.studies["advice_YEAR"]``, so that it is saved
+    and reported with the fit. Check that it is `trusted`.
 
     Parameters
     ----------
@@ -119,12 +120,13 @@ def advise(
     cod
         A fit of the cod's `Assessment`. It gives the cod, forecast where need be, and their estimated errors.
     errors
-        "official" are independent by age. "estimated" are those of the fit, of the assessment of the cod and of any
-        replicates of the survey. "common" is one factor on the whole survey, and one on all cod.
+        The method. "official" is the official one throughout, but its catch gives way to ours if that is lower.
+        "estimated" is ours alone, with the errors of the fit, of the assessment of the cod and of any replicates of the
+        survey. "common" is ours with one assumed factor on the whole survey, and one on all cod.
     predation
-        ``{"c_max": ..., "c_half": ..., "k": 1}``, to take the steps of the official method in place of the model's.
+        ``{"c_max": ..., "c_half": ..., "k": 1}``, for the official method, in place of those converted from the fit.
     catch_split, maturing_cm, monthly_mortality
-        In place of the model's own: the shares of January, February and March; the length from which all capelin
+        In place of each method's own: the shares of January, February and March; the length from which all capelin
         mature; and the values to draw the mortality of October–December from.
     """
     given: dict[str, Any] = {"year": year, "limit_kt": limit_kt, "probability": probability, "replicates": replicates}
@@ -165,6 +167,7 @@ def advise(
         draws=source,
         simulated=int(data.simulated or fit.model.data.simulated),
         facts=json.dumps(facts | {"model": fit.model.name, "data": data.source, "data_hash": data.hash}),
+        settings=json.dumps(settings.model_dump(exclude=_ONLY_NUMERICAL)),
         warnings=json.dumps(notices),
     )
     return _keep(fit, study, doubtful=made_up or doubted(notices), overwrite=overwrite)

@@ -13,6 +13,10 @@ from bifrost_fit.core.options import Options
 from bifrost_fit.data.dataset import Data
 
 Errors = Literal["official", "estimated", "common"]
+"""The first method is the official one throughout. The others are the fitted model's, with two kinds of errors."""
+CAVEAT = "caveat"
+BLIM_KT = 68.0
+"""The limit reference point of the capelin since the benchmark of 2023, on the survey's scale."""
 
 
 def _numbers(lowest: float, highest: float) -> Any:
@@ -70,6 +74,8 @@ class Winters(NamedTuple):
     october: Array
     january: Array
     """These two are of the maturing fish."""
+    scale: Array
+    """The method's tonnes for each tonne in the survey. The limits are on the survey's scale."""
     run: Callable[[Array], tuple[Array, Array]]
     """From a catch to the spawners, which are below 0 if it is more than there is; and what cod eat in each month."""
     aimed: Callable[[Array, Array], Array] | None = None
@@ -86,7 +92,7 @@ class Forecast(Protocol):
 
 
 class Season(NamedTuple):
-    """From one survey to the next spawning, under one kind of errors."""
+    """From one survey to the next spawning, by one method."""
 
     forecast: Forecast
     arrays: Any
@@ -102,7 +108,7 @@ class Prospect(NamedTuple):
 
     stock: str
     seasons: dict[str, Season]
-    """By the kind of errors: the one that was asked for, the official one, and the estimated one if there is any."""
+    """By method: the one that was asked for, the official one, and the estimated one if there is any."""
     surveys: pd.DataFrame
     """It, and those before it."""
     facts: dict[str, Any]

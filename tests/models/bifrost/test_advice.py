@@ -44,7 +44,8 @@ def test_the_forecast_is_the_historic_run_when_nothing_is_in_doubt(sources):
 
 def test_the_interval_and_the_risk_agree_where_the_catch_is_most_of_the_stock(fit, rich_year):
     """The cap on a month's catch must not leave spawners that the advised catch would have taken."""
-    advice = bf.advise(fit, rich_year, limit_kt=10, survey_cv=0.01, draws=NO_COD, monthly_mortality=0, replicates=1000)
+    given = {"survey_cv": 0.01, "draws": NO_COD, "monthly_mortality": 0, "replicates": 1000}
+    advice = bf.advise(fit, rich_year, errors="common", limit_kt=10, **given)
     found = advice.summary()
     assert (found["lower_ssb_kt"], found["risk"]) == pytest.approx((10, 0.05), abs=0.02)
     assert advice.catch_kt == pytest.approx(1000 * series(fit, "capelin_maturing")[rich_year] - 10, rel=0.02)

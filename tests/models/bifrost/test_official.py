@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bifrost_fit as bf
+from bifrost_fit.models.bifrost.advice.official import yearly_mortalities
 from tests.fits import example_fit
 from tests.models.bifrost import official
 
@@ -66,6 +67,7 @@ def test_the_sheet_and_its_tables(fit, made_up, tmp_path):
     advice = bf.advise(fit, year, data=data, survey=survey, **given)
     page = bf.advice_sheet(advice, tmp_path / "sheet").read_text(encoding="utf-8")
     assert all(words in page for words in ("not the official advice", "Simulated data", "&lt;b&gt;mine"))
+    assert "0.0%" in page.split("All together")[1].split("</tr>")[0], "a risk is shown as a percentage"
     tables = {name: pd.read_csv(tmp_path / "sheet" / f"advice_{name}.csv") for name in advice.tables()}
     way, options, fan = tables["way"].set_index("stage")["mean_kt"], tables["options"], tables["fan"]
     assert (way["total"], way["maturing"]) == pytest.approx((3918, 2218), rel=0.01)
@@ -107,3 +109,31 @@ def test_last_years_file_is_noticed(fit):
     again = bf.advise(fit, last + 1, survey=survey[survey["year"] == last].assign(year=last + 1), replicates=100)
     assert not again.trusted
     assert any("this year's file" in notice.message for notice in again.warnings)
+
+
+def test_the_mortality_between_surveys_by_hand():
+    """100 billion fish halve in each half year. 10 are caught at midyear, which leaves 20. The next class doubles."""
+    catches = pd.DataFrame(
+        [(2000, 11, 2, 4.0), (2001, 2, 3, 6.0), (2001, 2, 4, 99.0), (2000, 9, 2, 99.0)],
+        columns=["year", "month", "age", "number_billions"],
+    )
+    age2, age3 = pd.Series({2000: 100.0, 2001: 10.0, 2002: 0.0}), pd.Series({2001: 20.0, 2002: 20.0, 2003: 5.0})
+    assert yearly_mortalities(age2, age3, catches).to_dict() == pytest.approx({2000: np.log(4), 2001: -np.log(2)})
+
+
+def test_bifrosts_predation_in_the_official_form_eats_as_much(fit):
+    """Both methods get the same stock of 1 January and the same cod, so only the form of the predation differs."""
+    year = int(fit.history().query("quantity == 'capelin_ssb'").set_index("year")["value"].idxmax()) - 1
+    sure = {"survey_cv": 0, "cod_cv": 0, "draws": None, "monthly_mortality": 0, "maturing_cm": 14}
+    chain = bf.advise(fit, year, errors="common", catch_split=(0, 0.3, 0.7), replicates=1000, **sure).tables()["chain"]
+    eaten = chain.set_index("stage").loc["eaten"]
+    assert eaten["official_kt"] == pytest.approx(eaten["common_kt"], rel=0.15)
+
+
+def test_without_estimated_errors_the_official_method_stands_alone(fit, made_up):
+    survey, data, year = made_up
+    advice = bf.advise(fit, year, data=data, survey=survey, replicates=1000)
+    assert advice.summary()["method"] == "official"
+    assert "one_method" in dict(advice.warnings)
+    assert "lower of two" not in repr(advice)
+    assert "caveat" not in dict(advice.warnings), "the caveats of the public data do not hold for a simulated sea"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from bifrost_fit.modelling.protocol import Values
@@ -33,7 +34,7 @@ class Draw(NamedTuple):
     young_cod: Array
     """The factor on those under 3."""
     mortality: Array
-    """Residual, per quarter."""
+    """Of October to December: all of it in the official method, and the part besides cod in the model's."""
     january: Array
     """A factor on the maturing stock of 1 January."""
 
@@ -62,6 +63,10 @@ def mapped(
     (total, october, january), rest = jax.vmap(lambda drawn: autumn(Draw.of(known, drawn)), -1)(draws)
 
     def run(catch: Array, *target: Array) -> Any:
-        return jax.vmap(lambda *given: winter(*given, *target), 0, -1)(rest, catch[:, None] * known.split)
+        return jax.vmap(winter, 0, -1)(rest, catch[:, None] * known.split, *target)
 
-    return Winters(total, october, january, run, (lambda catch, target: run(catch, target)[0]) if aims else None)
+    def aimed(catch: Array, target: Array) -> Array:
+        return run(catch, target)[0]
+
+    scale = draws["parameters"].get("survey_scale", jnp.ones_like(total))
+    return Winters(total, october, january, scale=scale, run=run, aimed=aimed if aims else None)

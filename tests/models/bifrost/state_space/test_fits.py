@@ -144,7 +144,7 @@ def test_an_advice_from_a_new_survey_by_age(fit):
     rows[["number_billions", "total_biomass_kt", "maturing_biomass_kt"]] *= 1.3
     advice = bf.advise(fit, 2025, survey=rows, replicates=1000, maturing_cm=14, survey_cv=0, draws=None)
     maturing = advice.tables()["way"].set_index("stage").loc["maturing", "median_kt"]
-    assert maturing == pytest.approx(fit.estimates["survey_scale"] * rows["maturing_biomass_kt"].iloc[0], rel=0.01)
+    assert maturing == pytest.approx(rows["maturing_biomass_kt"].iloc[0], rel=0.001)
     assert {"missing_survey", "missing_catch", "assumption"} <= {notice.code for notice in advice.warnings}
     assert "estimated_catch_kt" in advice.summary()
 

@@ -15,9 +15,10 @@ from bifrost_fit.data.new_survey import BY_AGE, BY_LENGTH, SURVEYS, overlaid
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form
+from bifrost_fit.modelling.base import one_replicate
 from bifrost_fit.modelling.chain import Years
 from bifrost_fit.modelling.protocol import Fitted
-from bifrost_fit.models.bifrost.advice import seasons as errors
+from bifrost_fit.models.bifrost.advice import methods, official
 from bifrost_fit.models.bifrost.advice.cod import FURTHEST, two_years
 from bifrost_fit.models.bifrost.advice.drawn import Draw, Known, mapped
 from bifrost_fit.models.bifrost.advice.survey import Fish, by_length, require_survey, surveyed_years
@@ -59,6 +60,21 @@ class StateSpaceForecast:
             return (january - found.caught) / found.gain, found.eaten
 
         return mapped(arrays, draws, autumn, winter, aims=True)
+
+
+def winter_response(p: dict[str, np.ndarray]) -> official.Response:
+    """In winter this model's cod eat maturing capelin alone, so its response has the official form."""
+    return official.Response(p["max_consumption"] / 3, p["feeding_half"], p["feeding_exponent"])
+
+
+def surveyed_mortalities(data: Data, years: tuple[int, int]) -> np.ndarray:
+    """Return the official method's mortalities, from the surveys of these years by length and by age."""
+    held = np.arange(years[0], years[1] + 1)
+    number, _, sizes = surveys(one_replicate(data[BY_LENGTH], 0, data._place), data.get(BY_AGE), held, data._place)
+    age2_by_length = sizes.share[:, :, 1].sum(axis=1)
+    immature = number[:, 1] * (age2_by_length * (sizes.length < official.MATURING_CM)).sum(axis=1)
+    found = official.yearly_mortalities(pd.Series(immature, held), pd.Series(number[:, 2], held), data["capelin_catch"])
+    return found.to_numpy()
 
 
 def _to(table: pd.DataFrame, year: int) -> Any:
@@ -168,5 +184,15 @@ def prospect(fitted: Fitted, derive: Derive, optimum: Optimum, mortality: np.nda
             notices.append(Notice("surprising_survey", f"{message} Check it, and compare the two kinds of errors."))
         return found
 
-    basis = errors.Basis(StateSpaceForecast(), fish, cod, None, mortality, SURVEYS, estimated)
-    return errors.prospect(fitted, request._replace(data=data), basis, notices)
+    basis = methods.Basis(
+        forecast=StateSpaceForecast(),
+        fish=fish,
+        cod=cod,
+        more=None,
+        mortality=mortality,
+        surveyed_mortality=surveyed_mortalities(fitted.data, fitted.years),
+        response=winter_response,
+        tables=SURVEYS,
+        estimated=estimated,
+    )
+    return methods.prospect(fitted, request._replace(data=data), basis, notices)
