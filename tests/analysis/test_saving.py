@@ -199,6 +199,16 @@ def test_a_search_a_replay_and_an_advice_sheet_of_format_3_open_and_are_reported
     assert "at most 1004 kt" in bf.advice_sheet(old.study("advice_2022"), tmp_path).read_text(encoding="utf-8")
     page = report_of(old)
     assert all(f">{heading}<" in page for heading in ("The best harvest rule", "Replay of history", "Quota advice"))
+    assert all("Advise again" in text for text in (page, repr(old.study("advice_2022"))))
+
+
+def test_an_advice_by_two_methods_opens_and_is_reported(tmp_path):
+    old = bf.load(FORMATS / "fit-3-two-methods.nc")
+    advice = old.study("advice_2022")
+    assert (advice.catch_kt, advice.summary()["official_catch_kt"]) == pytest.approx((739.46008, 1002.53386))
+    for page in (bf.advice_sheet(advice, tmp_path).read_text(encoding="utf-8"), report_of(old)):
+        assert "comes from our method" in page
+        assert "Advise again" not in page
 
 
 @pytest.mark.slow

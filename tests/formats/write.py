@@ -71,6 +71,13 @@ def with_survey_error(_):
     return fit
 
 
+def with_two_methods(_):
+    """Bifrost with survey error, with an advice that has the chains of both methods."""
+    fit = bf.fit(bf.BifrostStateSpace(bf.datasets.example_state_space()))
+    bf.advise(fit, 2022, replicates=1000)
+    return fit
+
+
 FILES = {
     "fit-1.nc": studied,
     "fit-1-projected.nc": projected,
@@ -78,6 +85,7 @@ FILES = {
     "fit-3-own.nc": with_states,
     "fit-3-assessment.nc": assessment,
     "fit-3-bifrost.nc": with_survey_error,
+    "fit-3-two-methods.nc": with_two_methods,
 }
 
 if __name__ == "__main__":
