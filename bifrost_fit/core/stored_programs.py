@@ -120,12 +120,31 @@ def shortcut_of(identity: Hashable, structure: Any) -> Path | None:
     return entry_in(folder, _surroundings(), described, str(structure)).with_suffix(".shortcut")
 
 
-def entry_of(lowered: jax.stages.Lowered, options: Any) -> Path | None:
-    """Return the file of a lowered program. One that calls back into Python has none: its text omits that code."""
+def _omits_constants(lowered: jax.stages.Lowered) -> bool:
+    """Return whether it has arguments that we do not pass. JAX 0.12 makes such arguments of large constants."""
+    try:
+        module: Any = lowered.compiler_ir()
+        (main,) = (function for function in module.body.operations if function.name.value == "main")
+        return len(main.arguments) != len(jax.tree.leaves(lowered.args_info))
+    except Exception:
+        return True
+
+
+def entry_of(lowered: jax.stages.Lowered, options: Any, shortcut: Path | None) -> Path | None:
+    """Return the file of a lowered program; or None if nothing that we have says all that it computes.
+
+    The text omits the code of a call back into Python, and may omit constants. Those of a built-in program follow from
+    our source, so its shortcut's name stands for them.
+    """
     if (folder := _folder()) is None or "callback" in (text := lowered.as_text()):
         return None
+    constants = ""
+    if _omits_constants(lowered):
+        if shortcut is None or not source_unchanged():
+            return None
+        constants = shortcut.name
     types = [(x.shape, str(x.dtype)) for x in jax.tree.leaves((lowered.args_info, lowered.out_info))]
-    digest = hashlib.sha256(repr((_surroundings(), options, types)).encode() + text.encode())
+    digest = hashlib.sha256(repr((_surroundings(), options, types, constants)).encode() + text.encode())
     return folder / f"{digest.hexdigest()}.kept"
 
 
@@ -158,7 +177,7 @@ def follow_shortcut(shortcut: Path, devices: list[Any]) -> Any:
 
 def load_or_compile(lowered: jax.stages.Lowered, options: Any, devices: list[Any], shortcut: Path | None) -> Any:
     """Return the compiled program, and keep it. Not every program can be stored, which only costs time."""
-    if (entry := entry_of(lowered, options)) is None:
+    if (entry := entry_of(lowered, options, shortcut)) is None:
         return lowered.compile(options)
     trees = lowered.in_tree, lowered.out_tree
     if (program := read_program(entry, trees, devices)) is None:
