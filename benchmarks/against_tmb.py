@@ -18,12 +18,12 @@ from _measuring import Targets, best_of, in_process, write_for_r
 
 import bifrost_fit as bf
 from bifrost_fit.batches.solving import solve_many
-from bifrost_fit.core.compiling import Program
-from bifrost_fit.core.pieces import piece
+from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.core.programs.pieces import piece
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import refit_task
-from bifrost_fit.estimation.objective import Form, Task, objective
+from bifrost_fit.estimation.objective import StaticSpec, Task, objective
 from bifrost_fit.estimation.validity import uncertainty
 from bifrost_fit.modelling.protocol import Found
 from bifrost_fit.studies.refits import simulated_arrays
@@ -88,19 +88,19 @@ def bifrost_inputs(fit: bf.Fit, draws: list[Any]) -> dict[str, Any]:
     }
 
 
-def value_and_gradient(form: Form, point: Any, guess: Any, task: Task, arrays: Any, _: Any) -> Any:
-    (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(form, point, task, arrays, guess)
+def value_and_gradient(spec: StaticSpec, point: Any, guess: Any, task: Task, arrays: Any, _: Any) -> Any:
+    (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(spec, point, task, arrays, guess)
     return value, gradient, score.evaluation.solution
 
 
-def in_pieces(form: Form, point: Any, guess: Any, task: Task, arrays: Any, needed: Any) -> Any:
+def in_pieces(spec: StaticSpec, point: Any, guess: Any, task: Task, arrays: Any, needed: Any) -> Any:
     """The same as a fit has it: one kernel for the inner solve, and one for the rest."""
 
     def settle(guess: Any) -> Any:
-        return form.kernel.settle(form.by_name(task.to_values(point, jnp)), arrays, guess)
+        return spec.kernel.settle(spec.by_name(task.to_values(point, jnp)), arrays, guess)
 
     def evaluate(_: Any) -> Any:
-        return value_and_gradient(form, point, Found(solution), task, arrays, needed)[:2]
+        return value_and_gradient(spec, point, Found(solution), task, arrays, needed)[:2]
 
     solution = piece(needed, settle, guess)
     return *piece(needed, evaluate, (np.zeros(()), point)), solution
@@ -108,13 +108,13 @@ def in_pieces(form: Form, point: Any, guess: Any, task: Task, arrays: Any, neede
 
 def sweeping(function: Any, fit: bf.Fit, task: Task, points: np.ndarray) -> Callable[[], None]:
     """One call from Python for each point, with the inner solve started from the last, as on the TMB side."""
-    program, form = Program(function, in_pieces=function is in_pieces), Form.of(fit.model).simplest(task)
+    program, spec = Program(function, in_pieces=function is in_pieces), StaticSpec.of(fit.model).simplest(task)
     fixed = jax.device_put((task, fit.model.arrays, True))
 
     def sweep() -> None:
         guess = fit.model.kernel.no_guess(fit.model.arrays)
         for point in points:
-            value, _, guess = program(form, point, guess, *fixed)
+            value, _, guess = program(spec, point, guess, *fixed)
             float(value)
 
     return sweep
@@ -163,7 +163,7 @@ def compare(model: Any, inputs: Any, count: int, folder: Path) -> dict[str, tupl
     tasks, arrays = stacks.shared(base), stacks.stack(draws)
 
     def refit() -> tuple[Any, Any]:
-        solution = solve_many(Form.of(model), tasks, arrays)
+        solution = solve_many(StaticSpec.of(model), tasks, arrays)
         return solution, uncertainty(tasks, solution)
 
     solution, errors = refit()

@@ -16,8 +16,8 @@ from _measuring import Targets, best_of, in_process, write_for_r
 
 import bifrost_fit as bf
 from bifrost_fit.core.threads import cores
-from bifrost_fit.estimation.objective import Form, Task
-from bifrost_fit.estimation.stepwise import evaluator
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.stepwise import evaluator
 from bifrost_fit.models.assessment.kernel import ALL
 
 TEMPLATES = Path(__file__).parent / "tmb"
@@ -54,10 +54,10 @@ def tmb_inputs(model: Any) -> dict[str, Any]:
 
 def evaluation_seconds(fit: bf.Fit, times: int) -> float:
     """A value and gradient near the optimum, on the fit's years laid end to end so many times."""
-    form, task = Form.of(fit.model), Task.of(fit.parameters, len(fit.model.cells))._replace(values=fit._values)
+    spec, task = StaticSpec.of(fit.model), Task.of(fit.parameters, len(fit.model.cells))._replace(values=fit._values)
     arrays = fit.model.arrays.at(np.tile(np.flatnonzero(fit.model.arrays.active), times)).padded(0)
-    evaluate = evaluator(form, task, arrays, form.first_guess(arrays))
-    mode = evaluate(task.start(), form.first_guess(arrays)).mode
+    evaluate = evaluator(spec, task, arrays, spec.first_guess(arrays))
+    mode = evaluate(task.start(), spec.first_guess(arrays)).mode
     points = task.start() + 1e-3 * np.random.default_rng(1).normal(size=(20, len(fit.parameters)))
 
     def sweep() -> None:

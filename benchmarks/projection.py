@@ -30,7 +30,7 @@ def work(task: str, path: str, count: int) -> None:
     """What a child process does."""
     import bifrost_fit as bf
     from bifrost_fit.analysis.specification import read_specification
-    from bifrost_fit.simulation.settings import read_table
+    from bifrost_fit.management.settings import read_table
 
     if task == "fit":
         timed(lambda: bf.fit(bf.Bifrost(bf.datasets.barents(), years=(1972, 2014))).save(path))

@@ -10,7 +10,7 @@ from _measuring import Targets
 
 import bifrost_fit as bf
 from bifrost_fit.analysis.specification import read_specification
-from bifrost_fit.simulation.settings import read_table
+from bifrost_fit.management.settings import read_table
 
 SEED, RISK = 1, 0.05
 

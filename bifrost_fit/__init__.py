@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from bifrost_fit.core.errors import InputError as InputError
     from bifrost_fit.data.dataset import Data as Data
     from bifrost_fit.data.dataset import read_data as read_data
+    from bifrost_fit.management.rules import HarvestRule as HarvestRule
     from bifrost_fit.modelling.distributions import Gamma as Gamma
     from bifrost_fit.modelling.distributions import LogNormal as LogNormal
     from bifrost_fit.modelling.distributions import Multinomial as Multinomial
@@ -39,20 +40,19 @@ if TYPE_CHECKING:
     from bifrost_fit.modelling.distributions import Poisson as Poisson
     from bifrost_fit.modelling.distributions import StudentT as StudentT
     from bifrost_fit.modelling.own.custom import Custom as Custom
-    from bifrost_fit.modelling.own.yearly.model import StateSpace as StateSpace
     from bifrost_fit.modelling.parameters import Parameter as Parameter
-    from bifrost_fit.models.aggmult.model import Aggmult as Aggmult
     from bifrost_fit.models.assessment.model import Assessment as Assessment
-    from bifrost_fit.models.bifrost.model import Bifrost as Bifrost
-    from bifrost_fit.models.bifrost.state_space.model import BifrostStateSpace as BifrostStateSpace
-    from bifrost_fit.models.cod.model import Cod as Cod
+    from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace as BifrostStateSpace
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
     from bifrost_fit.models.harp_seal import HarpSeal as HarpSeal
     from bifrost_fit.models.maturation import Maturation as Maturation
-    from bifrost_fit.models.multspec.model import Multspec as Multspec
-    from bifrost_fit.models.scenario_c.model import ScenarioC as ScenarioC
+    from bifrost_fit.models.papers.aggmult.model import Aggmult as Aggmult
+    from bifrost_fit.models.papers.bifrost.model import Bifrost as Bifrost
+    from bifrost_fit.models.papers.cod.model import Cod as Cod
+    from bifrost_fit.models.papers.multspec.model import Multspec as Multspec
+    from bifrost_fit.models.papers.scenario_c.model import ScenarioC as ScenarioC
     from bifrost_fit.models.stomachs.consumption import consumption_from_stomachs as consumption_from_stomachs
-    from bifrost_fit.simulation.rules import HarvestRule as HarvestRule
+    from bifrost_fit.statespace.own.model import StateSpace as StateSpace
 
 __all__, _find = on_first_use(
     __name__,
@@ -71,21 +71,21 @@ __all__, _find = on_first_use(
         "datasets": "datasets",
         "modelling.distributions": "Gamma LogNormal Multinomial Normal Poisson StudentT",
         "modelling.own.custom": "Custom",
-        "modelling.own.yearly.model": "StateSpace",
+        "statespace.own.model": "StateSpace",
         "modelling.parameters": "Parameter",
-        "models.aggmult.model": "Aggmult",
+        "models.papers.aggmult.model": "Aggmult",
         "models.assessment.model": "Assessment",
-        "models.bifrost.model": "Bifrost",
-        "models.bifrost.state_space.model": "BifrostStateSpace",
-        "models.cod.model": "Cod",
+        "models.papers.bifrost.model": "Bifrost",
+        "models.bifrost_state_space.model": "BifrostStateSpace",
+        "models.papers.cod.model": "Cod",
         "models.evacuation": "Evacuation",
         "models.harp_seal": "HarpSeal",
         "models.maturation": "Maturation",
-        "models.multspec.model": "Multspec",
-        "models.scenario_c.model": "ScenarioC",
+        "models.papers.multspec.model": "Multspec",
+        "models.papers.scenario_c.model": "ScenarioC",
         "models.stomachs.consumption": "consumption_from_stomachs",
         "processes": "processes",
-        "simulation.rules": "HarvestRule",
+        "management.rules": "HarvestRule",
     },
 )
 

@@ -12,17 +12,17 @@ from bifrost_fit.cli import app
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.tables.schema import TABLES
 from bifrost_fit.estimation.validity import Flags
+from bifrost_fit.management.advice.result import Advice
+from bifrost_fit.management.result import Projection
+from bifrost_fit.management.settings import SimulationTable
 from bifrost_fit.modelling.base import TableModel
 from bifrost_fit.modelling.own.results import FAMILIES
-from bifrost_fit.models.aggmult.appendix import AppendixOptions
-from bifrost_fit.models.aggmult.parameters import PARAMETERS as AGGMULT_PARAMETERS
 from bifrost_fit.models.assessment.options import FleetOptions
 from bifrost_fit.models.harp_seal import PARAMETERS as SEAL_PARAMETERS
-from bifrost_fit.models.scenario_c import values as scenario
+from bifrost_fit.models.papers.aggmult.appendix import AppendixOptions
+from bifrost_fit.models.papers.aggmult.parameters import PARAMETERS as AGGMULT_PARAMETERS
+from bifrost_fit.models.papers.scenario_c import values as scenario
 from bifrost_fit.models.stomachs.options import StomachOptions
-from bifrost_fit.simulation.advice.result import Advice
-from bifrost_fit.simulation.result import Projection
-from bifrost_fit.simulation.settings import SimulationTable
 from bifrost_fit.studies.result import Diagnosis, Profile, Study
 from tests.fits import example_data
 

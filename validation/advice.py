@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 import bifrost_fit as bf
 from bifrost_fit.analysis.projections.draws import parameter_draws
-from bifrost_fit.models.bifrost.advice.official import converted_predation
-from bifrost_fit.models.bifrost.state_space.projection.advice import surveyed_mortalities, winter_response
+from bifrost_fit.models.bifrost_state_space.advice import surveyed_mortalities, winter_response
+from bifrost_fit.models.papers.bifrost.advice.official import converted_predation
 from bifrost_fit.plots.advice import season as season_plot
 
 OFFICIAL_CATCH = pd.Series([360, 380, 320, 200, 65, 6, 0, 0, 70, 62, 196], [*range(2010, 2018), 2022, 2023, 2024])

@@ -23,16 +23,15 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.normal import Optimum, normal_draws
-from bifrost_fit.estimation.objective import Form
+from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.validity import uncertainty
-from bifrost_fit.models.bifrost.advice import methods, official
-from bifrost_fit.models.bifrost.state_space.inputs import growth_index
-from bifrost_fit.models.bifrost.state_space.kernel import SURVEY
-from bifrost_fit.models.bifrost.state_space.projection import advice as seasons
-from bifrost_fit.models.bifrost.state_space.survey import Sizes
-from bifrost_fit.simulation.advice.protocol import AdviceSettings, Request, Season
-from bifrost_fit.simulation.advice.quota import Quota
-from bifrost_fit.simulation.advice.tables import deciding_method
+from bifrost_fit.management.advice.protocol import AdviceSettings, Request, Season
+from bifrost_fit.management.advice.quota import Quota
+from bifrost_fit.management.advice.tables import deciding_method
+from bifrost_fit.models.bifrost_state_space import advice as seasons
+from bifrost_fit.models.bifrost_state_space.kernel import SURVEY
+from bifrost_fit.models.papers.bifrost.advice import methods, official
+from bifrost_fit.stocks.capelin.sizes import Sizes, growth_index
 from bifrost_fit.studies.refits import _sharing, _simulate
 
 SEAS, DRAWS, YEARS = 60, 2000, range(1984, 2023, 3)
@@ -62,13 +61,13 @@ def priors_of(fit: bf.Fit, truth: dict[str, float], kind: str, number: int) -> n
 def refitted_seas(fit: bf.Fit, scale: float, kind: str) -> list[Sea]:
     """Those whose refit converges, with this kind of priors."""
     truth = fit.estimates | {"survey_scale": scale}
-    form, values, given = Form.of(fit.model), np.array(list(truth.values())), fit.model.arrays
-    drawn = [_simulate(form, values, given, fit._states, np.array([1, k], np.uint32)) for k in range(SEAS)]
+    spec, values, given = StaticSpec.of(fit.model), np.array(list(truth.values())), fit.model.arrays
+    drawn = [_simulate(spec, values, given, fit._states, np.array([1, k], np.uint32)) for k in range(SEAS)]
     arrays, series = [_sharing(sea, given) for sea, _ in drawn], [true for _, true in drawn]
     priors = np.array([priors_of(fit, truth, kind, number) for number in range(SEAS)])
     tasks = stacks.shared(refit_task(fit)._replace(states=None))
     starts = np.tile(refit_task(fit).values, (SEAS, 1))
-    solution = solve_many(form, tasks._replace(values=starts, prior=priors), stacks.stack(arrays))
+    solution = solve_many(spec, tasks._replace(values=starts, prior=priors), stacks.stack(arrays))
     errors, seas = uncertainty(tasks, solution), []
     for k in np.flatnonzero(errors.flags.converged):
         task = Optimum.of(fit).task._replace(values=solution.values[k], prior=priors[k])
@@ -101,7 +100,7 @@ def advised(fit: bf.Fit, sea: Sea, real: Season, request: Request) -> dict[str, 
 
     def estimated(random: np.random.Generator) -> dict[str, Any]:
         seen = seasons.until(sea.arrays, at + 1)
-        states = seasons.last_states(Form.of(fit.model), seen, sea.optimum, request.draws.to_numpy(), random)
+        states = seasons.last_states(StaticSpec.of(fit.model), seen, sea.optimum, request.draws.to_numpy(), random)
         return seasons.coming(p, states, growth_index(Sizes(fish.length, fish.share[0], fish.biomass[0])), random)
 
     basis = methods.Basis(
@@ -115,7 +114,7 @@ def advised(fit: bf.Fit, sea: Sea, real: Season, request: Request) -> dict[str, 
         tables=seasons.SURVEYS,
         estimated=estimated,
     )
-    return methods.prospect(projector_of(fit)._fitted, request, basis, []).seasons
+    return methods.advice_inputs(projector_of(fit)._fitted, request, basis, []).seasons
 
 
 def true_winter(sea: Sea, at: int, ours: Season, random: np.random.Generator) -> Season:
@@ -158,7 +157,7 @@ if __name__ == "__main__":
     public = bf.fit(bf.BifrostStateSpace(bf.datasets.barents_2023()))
     estimates = np.tile(list(public.estimates.values()), (DRAWS, 1))
     real_seasons = {
-        year: projector_of(public).prospect(request_for(public, year, estimates, 0)).seasons["estimated"]
+        year: projector_of(public).advice_inputs(request_for(public, year, estimates, 0)).seasons["estimated"]
         for year in YEARS
     }
     for priors in sys.argv[1:] or PRIORS:

@@ -6,7 +6,7 @@ from _shared import show, yearly
 
 import bifrost_fit as bf
 from bifrost_fit.core.resources import shipped
-from bifrost_fit.models.aggmult.groups import GROWING, REFERENCE, STOCKS, size_name
+from bifrost_fit.models.papers.aggmult.groups import GROWING, REFERENCE, STOCKS, size_name
 
 SEARCH = {"replicates": 100, "years": 80, "discard": 20, "seed": 1, "draws": None}
 COD_F = np.arange(2, 15) / 20

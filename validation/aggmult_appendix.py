@@ -14,8 +14,8 @@ from aggmult import SEARCH, printed
 from scipy.optimize import least_squares
 
 import bifrost_fit as bf
-from bifrost_fit.models.aggmult.appendix import Appendix
-from bifrost_fit.models.aggmult.groups import AGE, CAPELIN, IS_COD
+from bifrost_fit.models.papers.aggmult.appendix import Appendix
+from bifrost_fit.models.papers.aggmult.groups import AGE, CAPELIN, IS_COD
 
 SCALINGS, YEARS = (2, 5), slice(1973, 1990)
 OURS = {"recruits": "recruits", "mortality": "residual_mortality", "length_growth": "length_rate"}

@@ -16,13 +16,13 @@ import bifrost_fit as bf
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.batches import lanes
 from bifrost_fit.core.devices import AXIS, bytes_of
-from bifrost_fit.core.fences import fenced
+from bifrost_fit.core.programs.fences import fenced
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.objective import Form, Task
-from bifrost_fit.simulation import wide
-from bifrost_fit.simulation.chunks import replicate_arguments
-from bifrost_fit.simulation.planning import make_plan
-from bifrost_fit.simulation.settings import Settings
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.management import wide
+from bifrost_fit.management.chunks import replicate_arguments
+from bifrost_fit.management.planning import make_plan
+from bifrost_fit.management.settings import Settings
 
 CARDS, LANES = 4, 16
 LARGEST_KERNEL = 1e6
@@ -67,10 +67,14 @@ def main() -> None:
     mesh, rules = Mesh(np.array(cards), (AXIS,)), bf.HarvestRule.grid(cod_f=np.arange(1, 25) / 20, capelin_target=0.2)
     assert {card.platform for card in cards} == {"gpu"}
     for model in (bf.Bifrost(bf.datasets.example()), bf.BifrostStateSpace(bf.datasets.example_state_space())):
-        form, task, arrays = Form.of(model), Task.of(model.parameters, len(model.cells)), stacks.shared(model.arrays)
+        spec, task, arrays = (
+            StaticSpec.of(model),
+            Task.of(model.parameters, len(model.cells)),
+            stacks.shared(model.arrays),
+        )
         layout, (tasks, guesses) = (
-            lanes.Layout(form, LANES, mesh),
-            copies(CARDS * LANES, (task, form.first_guess(model.arrays))),
+            lanes.Layout(spec, LANES, mesh),
+            copies(CARDS * LANES, (task, spec.first_guess(model.arrays))),
         )
         compile_for_cards(f"{model.name}, descents", lanes.descend_in_lanes, layout, tasks, arrays)
         compile_for_cards(

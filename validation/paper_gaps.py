@@ -57,7 +57,7 @@ def r_squared() -> None:
 def herring() -> None:
     """The recruitment that gives the paper's yields in equilibrium, and what our herring say of it."""
     projector = as_the_paper(2014)
-    constants, cases = projector.world(2013)[0], projector._past.cases()["herring_recruitment"]
+    constants, cases = projector.replicate(2013)[0], projector._past.cases()["herring_recruitment"]
     stock, f = constants.herring, HERRING_F * constants.herring.f
     left = np.exp(-f - stock.m)
     number = np.cumprod(np.vstack([np.ones(3), left[:-1]]), axis=0)

@@ -9,7 +9,7 @@ from _shared import bifrost_to, keep, run_parts, show
 
 import bifrost_fit as bf
 from bifrost_fit.analysis.specification import read_specification
-from bifrost_fit.simulation.settings import read_table
+from bifrost_fit.management.settings import read_table
 
 RECENT = bf.HarvestRule(capelin_target=0.2, capelin_probability=0.95, cod_relative_f=1, herring_relative_f=1)
 PAPER_FORM = ["capelin_recruitment.ssb_exponent"]

@@ -12,7 +12,7 @@ from _shared import keep, run_parts, show
 
 import bifrost_fit as bf
 from bifrost_fit.analysis.projectors import projector_of, replay_of
-from bifrost_fit.simulation.replay import free_runs
+from bifrost_fit.management.replay import free_runs
 
 MODELS = {
     "state-space": lambda: bf.BifrostStateSpace(bf.datasets.barents_2023()),
@@ -31,7 +31,7 @@ def fitted(name: str) -> bf.Fit:
 
 
 def history(name: str) -> pd.DataFrame:
-    return projector_of(fitted(name)).precedent().history  # type: ignore[attr-defined]
+    return projector_of(fitted(name)).replay_data().history  # type: ignore[attr-defined]
 
 
 def as_fished(name: str, **changes: float) -> bf.HarvestRule:
@@ -83,7 +83,7 @@ def capelin() -> None:
 
     paths = long_run()
     cases = {"history": past, "history from 1984": past.loc[1984:]}
-    cases["replay"] = free_runs(projector_of(fit).precedent())  # type: ignore[attr-defined]
+    cases["replay"] = free_runs(projector_of(fit).replay_data())  # type: ignore[attr-defined]
     cases |= {name: paths.isel(rule=at) for at, name in enumerate(rules)}
     cases["at the estimates"] = long_run(draws=None).isel(rule=0)
     cases["no crowding of capelin"] = long_run(options=HISTORIC | {"without": ["capelin_growth.abundance"]}).isel(

@@ -8,11 +8,11 @@ import numpy as np
 from _shared import show
 
 import bifrost_fit as bf
-from bifrost_fit.models.scenario_c.sea import FISH, LENGTHS
-from bifrost_fit.models.scenario_c.values import table
-from bifrost_fit.models.scenario_c.year import new_year, twelve_months
+from bifrost_fit.management.result import Projection
+from bifrost_fit.models.papers.scenario_c.sea import FISH, LENGTHS
+from bifrost_fit.models.papers.scenario_c.values import table
+from bifrost_fit.models.papers.scenario_c.year import new_year, twelve_months
 from bifrost_fit.processes.life.cohorts import baranov_catch
-from bifrost_fit.simulation.result import Projection
 
 DEFAULT = {"cod_f": 0.45, "herring_f": 0.2, "capelin_target": 0.2, "capelin_probability": 0.95}
 LOST = 0.1
@@ -71,7 +71,7 @@ def levels(fit: bf.Fit) -> None:
 
 
 def lengths(fit: bf.Fit) -> None:
-    world = fit.model.projector(fit.estimates, {}).world(2019)
+    world = fit.model.projector(fit.estimates, {}).replicate(2019)
     state, quotas, year = world.state, dict.fromkeys(FISH, 0.0), jax.jit(twelve_months)
     for _ in range(8):  # with constant recruitment, and no mammals
         last = year(

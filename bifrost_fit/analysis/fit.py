@@ -17,8 +17,8 @@ from bifrost_fit.core.errors import InputError, doubted, unknown_name
 from bifrost_fit.core.files import write_all
 from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
-from bifrost_fit.simulation.result import STUDY, Projection
+from bifrost_fit.management.advice.result import STUDY_PREFIX, Advice
+from bifrost_fit.management.result import STUDY, Projection
 from bifrost_fit.studies.draws.export import to_arviz
 from bifrost_fit.studies.result import Diagnosis, Profile, Study, name_of, refutation, view
 

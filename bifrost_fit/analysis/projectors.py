@@ -11,9 +11,9 @@ import xarray as xr
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.chain import has_states
-from bifrost_fit.simulation.protocol import Projector, Stated
-from bifrost_fit.simulation.replay import FALSE_ALARMS, FEWEST_YEARS, REPLICATES, Replay, replay
+from bifrost_fit.management.protocol import Projector, Stated
+from bifrost_fit.management.replay import FALSE_ALARMS, FEWEST_YEARS, REPLICATES, Replay, replay
+from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.result import record, refutation
 
 _projectors: "WeakKeyDictionary[Estimate, dict[str, Projector]]" = WeakKeyDictionary()
@@ -43,7 +43,7 @@ def projector_of(fit: Any, options: Mapping[str, Any] | None = None) -> Projecto
 
 
 def _replayed(projector: Any, seed: int) -> Replay | None:
-    past = projector.precedent() if hasattr(projector, "precedent") else None
+    past = projector.replay_data() if hasattr(projector, "replay_data") else None
     return replay(past, seed) if past and len(past.history) >= FEWEST_YEARS else None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, flat_series
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.chain import term_names
+from bifrost_fit.statespace.model import term_names
 from bifrost_fit.studies.pointwise import evaluation_at
 from bifrost_fit.studies.refits import known_series
 

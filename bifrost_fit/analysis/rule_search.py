@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bifrost_fit.core.display import FAILS_REPLAY, Display
 from bifrost_fit.core.errors import UNLIKE_HISTORY
-from bifrost_fit.simulation.rules import HarvestRule
+from bifrost_fit.management.rules import HarvestRule
 from bifrost_fit.studies.result import Study
 
 RULE_SEARCH = "rule_search"

@@ -21,15 +21,15 @@ from bifrost_fit.data.dataset import Data, read_data
 from bifrost_fit.data.formats.any_table import holds_one_table, read_frame
 from bifrost_fit.data.formats.text import read_text
 from bifrost_fit.data.formats.toml import BadToml, TooDeep, parse_toml
+from bifrost_fit.management.settings import read_table
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.models import model_class
-from bifrost_fit.simulation.settings import read_table
 
 if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import Fit
+    from bifrost_fit.management.result import Projection
     from bifrost_fit.modelling.protocol import Model
-    from bifrost_fit.simulation.result import Projection
 
 
 class _Row(Options):

@@ -15,8 +15,8 @@ from bifrost_fit.analysis.projections.simulating import simulate
 from bifrost_fit.core.devices import accelerated
 from bifrost_fit.core.threads import cores
 from bifrost_fit.data.ready_made import example
-from bifrost_fit.models.bifrost.model import Bifrost
-from bifrost_fit.simulation.rules import HarvestRule
+from bifrost_fit.management.rules import HarvestRule
+from bifrost_fit.models.papers.bifrost.model import Bifrost
 
 
 def _twice(work: Callable[[], Any]) -> dict[str, Any]:

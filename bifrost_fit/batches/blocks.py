@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.core.scanning import scan_apart
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.curvature import Curvature, curvature
-from bifrost_fit.estimation.descent import Descent, descend
-from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.curvature import Curvature, curvature
+from bifrost_fit.estimation.optimiser.descent import Descent, descend
 
 
 class InBlocks:
@@ -41,7 +41,7 @@ class InBlocks:
         return jax.tree.map(lambda *leaves: np.concatenate([np.asarray(leaf) for leaf in leaves])[:count], *results)
 
 
-def _looped(function: Callable[..., Any], form: Form, used: Any, *arguments: Any) -> Any:
+def _looped(function: Callable[..., Any], spec: StaticSpec, used: Any, *arguments: Any) -> Any:
     """The results of places that are not `used` are zeros."""
 
     @jax.jit  # traced once, for its shapes and for the loop
@@ -49,7 +49,7 @@ def _looped(function: Callable[..., Any], form: Form, used: Any, *arguments: Any
         def pick(leaf: Any) -> Any:
             return leaf[0] if len(leaf) == 1 else jax.lax.dynamic_index_in_dim(leaf, index, keepdims=False)
 
-        return function(form, *jax.tree.map(pick, arguments))
+        return function(spec, *jax.tree.map(pick, arguments))
 
     def turn(_: None, index: Any) -> tuple[None, Any]:
         blank = jax.tree.map(jnp.zeros_like, one.eval_shape(index))
@@ -70,10 +70,10 @@ class Looped(InBlocks):
     def _block(self, first: int, size: int, tasks: Task, arrays: Any, *rest: Any) -> tuple[Any, ...]:
         return np.int64(stacks.count(tasks, arrays, rest) - first), *super()._block(first, size, tasks, arrays, *rest)
 
-    def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
-        guesses = stacks.shared(form.first_guess(stacks.member(arrays, 0)))
-        _curvature_looped.prepare(form, *self._block(0, self.BLOCK, tasks, arrays, tasks.values, guesses))
-        return self._in_blocks(partial(_descend_looped, form), self.BLOCK, tasks, arrays)
+    def descend(self, spec: StaticSpec, tasks: Task, arrays: Any) -> Descent:
+        guesses = stacks.shared(spec.first_guess(stacks.member(arrays, 0)))
+        _curvature_looped.prepare(spec, *self._block(0, self.BLOCK, tasks, arrays, tasks.values, guesses))
+        return self._in_blocks(partial(_descend_looped, spec), self.BLOCK, tasks, arrays)
 
-    def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
-        return self._in_blocks(partial(_curvature_looped, form), self.BLOCK, tasks, arrays, points, guesses)
+    def curvature(self, spec: StaticSpec, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
+        return self._in_blocks(partial(_curvature_looped, spec), self.BLOCK, tasks, arrays, points, guesses)

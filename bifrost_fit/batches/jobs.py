@@ -14,13 +14,13 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import content_hash
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.inheritance import input_notices
-from bifrost_fit.estimation.objective import Form, Task, program_key
+from bifrost_fit.estimation.objective import StaticSpec, Task, program_key
 from bifrost_fit.modelling import vectors
-from bifrost_fit.modelling.chain import term_names
 from bifrost_fit.modelling.configuring import configure, freed
 from bifrost_fit.modelling.own.base import OwnModel
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.statespace.model import term_names
 
 
 class Source(NamedTuple):
@@ -54,7 +54,7 @@ class Chunk(NamedTuple):
     """Fits that share a compiled program and the labels of their results."""
 
     fits: np.ndarray
-    form: Form
+    spec: StaticSpec
     tasks: Task
     arrays: Any
     terms: tuple[str, ...]
@@ -175,13 +175,13 @@ class Jobs:
             if kept.size:
                 member = (first + some[kept], model, tasks._replace(values=tasks.values[kept]))
                 alike.setdefault(program_key(model), []).append(member)
-        for (form, *_), members in alike.items():
+        for (spec, *_), members in alike.items():
             fits, models, parts = zip(*members, strict=True)
             tasks = parts[0]._replace(values=np.concatenate([part.values for part in parts]))
-            yield _chunk(np.concatenate(fits), form, tasks, models, source)
+            yield _chunk(np.concatenate(fits), spec, tasks, models, source)
 
 
-def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model], source: Source) -> Chunk:
+def _chunk(fits: np.ndarray, spec: StaticSpec, tasks: Task, models: Sequence[Model], source: Source) -> Chunk:
     def flat(series: Mapping[str, Any], field: str, kind: type) -> np.ndarray:
         return np.concatenate([np.zeros(0, kind), *(getattr(series[name], field) for name in sorted(series))])
 
@@ -192,4 +192,4 @@ def _chunk(fits: np.ndarray, form: Form, tasks: Task, models: Sequence[Model], s
     texts = ["\n".join(f"[{code}] {message}" for code, message in source.notices(model)) for model in models]
     remarks, data_set = np.unique(texts, return_inverse=True)
     terms, labels = tuple(term_names(models[0])), (quantities, flat(series, "year", int))
-    return Chunk(fits, form, tasks, arrays, terms, labels, known, remarks, np.broadcast_to(data_set, fits.shape))
+    return Chunk(fits, spec, tasks, arrays, terms, labels, known, remarks, np.broadcast_to(data_set, fits.shape))

@@ -16,12 +16,12 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from bifrost_fit.batches.blocks import InBlocks
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.devices import AXIS, all_devices, bytes_of, memory_budget
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.curvature import Curvature, curvature
-from bifrost_fit.estimation.descent import Descent, Frame, Search, advance, begin, choose, finish
-from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.curvature import Curvature, curvature
+from bifrost_fit.estimation.optimiser.descent import Descent, Frame, Search, advance, begin, choose, finish
 
 ROUND = 8
 """Evaluations between refills."""
@@ -34,7 +34,7 @@ MOST_LANES = 1024
 class Layout(NamedTuple):
     """What the programs are compiled for."""
 
-    form: Form
+    spec: StaticSpec
     lanes: int
     mesh: Mesh
 
@@ -48,15 +48,15 @@ def _across(function: Callable[..., Any], varying: Any, *arguments: Any) -> Any:
 
 def _empty_queue(layout: Layout, varying: Any, tasks: Task, arrays: Any) -> Descent:
     """One device's share of the descents."""
-    form, size = layout.form, len(tasks.values)
+    spec, size = layout.spec, len(tasks.values)
 
     def one_round(task: Task, arrays: Any, search: Search, fresh: Array) -> tuple[Search, Descent]:
         frame = Frame.of(task)
 
         def step(_: Array, search: Search) -> Search:
-            return choose(search.done, search, advance(form, task, arrays, frame, search))
+            return choose(search.done, search, advance(spec, task, arrays, frame, search))
 
-        search = jax.lax.fori_loop(0, ROUND, step, choose(fresh, begin(form, task, arrays), search))
+        search = jax.lax.fori_loop(0, ROUND, step, choose(fresh, begin(spec, task, arrays), search))
         return search, finish(frame, search, task)
 
     def refill(state: tuple[Array, Array, Search, Descent]) -> tuple[Array, Array, Search, Descent]:
@@ -73,14 +73,14 @@ def _empty_queue(layout: Layout, varying: Any, tasks: Task, arrays: Any) -> Desc
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), tree)
 
     task, first = stacks.member((tasks, arrays), 0)
-    blank = begin(form, task, first)
+    blank = begin(spec, task, first)
     results = copies(size, finish(Frame.of(task), blank, task))
     state = (jnp.arange(layout.lanes), jnp.ones(layout.lanes, bool), copies(layout.lanes, blank), results)
     return jax.lax.while_loop(lambda state: state[0].min() < size, refill, state)[3]
 
 
 def _inspect(layout: Layout, varying: Any, *arguments: Any) -> Curvature:
-    return _across(partial(curvature, layout.form), varying, *arguments)
+    return _across(partial(curvature, layout.spec), varying, *arguments)
 
 
 def _on_every_device(function: Callable[..., Any], layout: Layout, *arguments: Any) -> Any:
@@ -101,16 +101,16 @@ _curvature = Program(curvature_in_lanes, whole_loops=False, spread=True)
 class Lanes(InBlocks):
     """As many lanes as `count` fits can keep busy, and as the compiler's own account of memory allows."""
 
-    def __init__(self, form: Form, tasks: Task, arrays: Any, count: int) -> None:
+    def __init__(self, spec: StaticSpec, tasks: Task, arrays: Any, count: int) -> None:
         super().__init__(arrays)
         mesh = all_devices()
         self._shared = jax.tree.map(
             lambda leaf: None if len(leaf) > 1 else jax.device_put(leaf, NamedSharding(mesh, PartitionSpec())), arrays
         )
-        guesses = stacks.shared(form.first_guess(stacks.member(arrays, 0)))
+        guesses = stacks.shared(spec.first_guess(stacks.member(arrays, 0)))
         lanes = count / (QUEUE * mesh.size)
         while True:
-            self.layout = Layout(form, int(np.clip(2 ** np.ceil(np.log2(lanes)), 2, MOST_LANES)), mesh)
+            self.layout = Layout(spec, int(np.clip(2 ** np.ceil(np.log2(lanes)), 2, MOST_LANES)), mesh)
             width = self.layout.lanes * mesh.size
             programs = (
                 _curvature.prepare(self.layout, *self._block(0, width, tasks, arrays, tasks.values, guesses)),
@@ -126,10 +126,10 @@ class Lanes(InBlocks):
         tasks, arrays, *more = super()._block(first, size, tasks, arrays, *rest)
         return tasks, jax.tree.map(lambda leaf, kept: leaf if kept is None else kept, arrays, self._shared), *more
 
-    def descend(self, form: Form, tasks: Task, arrays: Any) -> Descent:
+    def descend(self, spec: StaticSpec, tasks: Task, arrays: Any) -> Descent:
         size = QUEUE * self.layout.lanes * self.layout.mesh.size
         return self._in_blocks(partial(_descend, self.layout), size, tasks, arrays)
 
-    def curvature(self, form: Form, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
+    def curvature(self, spec: StaticSpec, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
         size = self.layout.lanes * self.layout.mesh.size
         return self._in_blocks(partial(_curvature, self.layout), size, tasks, arrays, points, guesses)

@@ -22,7 +22,7 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import package_versions
 from bifrost_fit.estimation.validity import uncertainty
-from bifrost_fit.modelling.chain import STATES, has_states
+from bifrost_fit.statespace.model import STATES, has_states
 from bifrost_fit.storage.frames import json_text
 
 log = logging.getLogger("bifrost_fit")
@@ -63,13 +63,13 @@ def fit_chunk(strategy: str, variants: int, size: int, history: bool, chunk: Chu
     The model's whole number of `variants` decides the strategy, and the `size` of a full chunk the number of lanes.
     """
     strategy = solving.chosen_strategy(strategy, stacks.member(chunk.arrays, 0), variants)
-    solution = solving.solve_chunk(chunk.form, chunk.tasks, chunk.arrays, strategy, size, alone=True)
+    solution = solving.solve_chunk(chunk.spec, chunk.tasks, chunk.arrays, strategy, size, alone=True)
     errors, at = uncertainty(chunk.tasks, solution), solution.at
     failed = [~getattr(errors.flags, flag) for flag in _FAILURES.values()]
     free = np.broadcast_to(chunk.tasks.free, solution.values.shape)
     rows = {
         "fit": chunk.fits,
-        "parameter": np.array(chunk.form.names),
+        "parameter": np.array(chunk.spec.names),
         "term": np.array(chunk.terms),
         "status": np.select(failed, list(_FAILURES), "converged"),
         "converged": errors.flags.converged,

@@ -14,10 +14,10 @@ from bifrost_fit.core.devices import accelerated
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.objective import Form, Task
-from bifrost_fit.estimation.solve import Solution, solve
-from bifrost_fit.estimation.strategies import one_by_one
-from bifrost_fit.modelling.chain import Years
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.solve import Solution, solve
+from bifrost_fit.estimation.optimiser.strategies import one_by_one
+from bifrost_fit.statespace.model import Years
 
 STRATEGIES = ("auto", "single", "loop", "vector")
 SMALL_MODEL = 64_000
@@ -61,28 +61,30 @@ def chunk_size(strategy: str, count: int, *, parted: bool = False) -> int:
     return min(max(-(-count // PARTS), WIDE * jax.local_device_count()), most) if parted else most
 
 
-def solve_chunk(form: Form, tasks: Task, arrays: Any, strategy: str, count: int, *, alone: bool = False) -> Solution:
+def solve_chunk(
+    spec: StaticSpec, tasks: Task, arrays: Any, strategy: str, count: int, *, alone: bool = False
+) -> Solution:
     """Fit one chunk of a batch of `count` fits. With `alone`, no other thread helps."""
-    how = one_by_one(form, alone=alone)
+    how = one_by_one(spec, alone=alone)
     if strategy == "loop":
         how = Looped(arrays)
     elif strategy == "vector":
-        how = lanes.Lanes(form, tasks, arrays, count)
-    return solve(form, tasks, arrays, how)
+        how = lanes.Lanes(spec, tasks, arrays, count)
+    return solve(spec, tasks, arrays, how)
 
 
-def _solve_part(form: Form, tasks: Task, arrays: Any, strategy: str, part: slice) -> tuple[int, Solution]:
-    return part.start, solve_chunk(form, *stacks.take((tasks, arrays), part), strategy, stacks.count(tasks, arrays))
+def _solve_part(spec: StaticSpec, tasks: Task, arrays: Any, strategy: str, part: slice) -> tuple[int, Solution]:
+    return part.start, solve_chunk(spec, *stacks.take((tasks, arrays), part), strategy, stacks.count(tasks, arrays))
 
 
-def solve_many(form: Form, tasks: Task, arrays: Any, strategy: str | None = None) -> Solution:
+def solve_many(spec: StaticSpec, tasks: Task, arrays: Any, strategy: str | None = None) -> Solution:
     """Fit a stack of tasks to a stack of arrays, on every core or device."""
     count = stacks.count(tasks, arrays)
     strategy = chosen_strategy(strategy, stacks.member(arrays, 0), count)
     threads = 1 if strategy == "vector" else min(cores(), count)
     size = min(chunk_size(strategy, count), -(-count // threads))
     if size >= count:
-        return solve_chunk(form, tasks, arrays, strategy, count)
+        return solve_chunk(spec, tasks, arrays, strategy, count)
     parts = (slice(first, first + size) for first in range(0, count, size))
-    solved = dict(as_finished(partial(_solve_part, form, tasks, arrays, strategy), parts, threads=threads))
+    solved = dict(as_finished(partial(_solve_part, spec, tasks, arrays, strategy), parts, threads=threads))
     return stacks.concatenate([solved[first] for first in sorted(solved)])

@@ -12,7 +12,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import write_all
 
 if TYPE_CHECKING:
-    from bifrost_fit.simulation.settings import SimulationTable
+    from bifrost_fit.management.settings import SimulationTable
 
 
 def named_numbers(texts: list[str], flag: str = "--rule", example: str = "cod_f") -> dict[str, list[float]]:
@@ -37,7 +37,7 @@ def named_numbers(texts: list[str], flag: str = "--rule", example: str = "cod_f"
 def _table(spec: str | None, flags: dict[str, Any]) -> "tuple[SimulationTable, Path]":
     """The table [simulation] of a specification, with the flags that were given laid over it; and its folder."""
     from bifrost_fit.analysis.specification import read_specification
-    from bifrost_fit.simulation.settings import read_table
+    from bifrost_fit.management.settings import read_table
 
     given, folder = {}, Path()
     if spec is not None:
@@ -165,7 +165,7 @@ def optimise(
     csv
         A file for the rules, with their yields and risks.
     """
-    from bifrost_fit.simulation.rules import HarvestRule
+    from bifrost_fit.management.rules import HarvestRule
 
     table, folder = _table(
         spec, {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}

@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from bifrost_fit.core.errors import unknown_name
-from bifrost_fit.data.formats import containers, fleets, ices, lowestoft, sheets
+from bifrost_fit.data.formats import containers, sheets
+from bifrost_fit.data.formats.assessments import fleets, ices, lowestoft
 from bifrost_fit.data.formats.parsing import parse
 from bifrost_fit.data.formats.text import decode_file, read_text
 from bifrost_fit.data.formats.toml import BadToml, parse_toml

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy  # its parts load when they are first used
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.modelling.protocol import Model, Term
 
 RESIDUAL_SEED = 0

@@ -15,15 +15,15 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import history_table, residual_table, split_series
 from bifrost_fit.estimation.inheritance import data_notices
 from bifrost_fit.estimation.intervals import with_intervals
-from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.objective import StaticSpec, Task
 from bifrost_fit.estimation.one_step import one_step_residuals
+from bifrost_fit.estimation.optimiser.solve import Solution, solve
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.estimation.solve import Solution, solve
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.estimation.verdict import WEAK, fit_notices, statuses
-from bifrost_fit.modelling.chain import has_states, term_names
 from bifrost_fit.modelling.parameters import GuessedScale, Parameter, Parameters
 from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.statespace.model import has_states, term_names
 
 log = logging.getLogger("bifrost_fit")
 
@@ -32,7 +32,7 @@ MOST_RESCALINGS = 3
 
 def _solved(model: Model, table: Sequence[Parameter]) -> tuple[Solution, Uncertainty]:
     task = Task.of(table, len(model.cells))
-    solution = stacks.member(solve(Form.of(model), stacks.shared(task), stacks.shared(model.arrays)), 0)
+    solution = stacks.member(solve(StaticSpec.of(model), stacks.shared(task), stacks.shared(model.arrays)), 0)
     return solution, uncertainty(task, solution)
 
 

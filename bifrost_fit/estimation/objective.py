@@ -11,10 +11,10 @@ from jax import Array
 from bifrost_fit.core import runtime  # noqa: F401
 from bifrost_fit.estimation.laplace.integral import integrated
 from bifrost_fit.estimation.laplace.mode import Mode
-from bifrost_fit.modelling.chain import Chain
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Evaluation, Model, usual_constants
+from bifrost_fit.statespace.model import StateSpaceModel
 
 INNER_TOLERANCE = 1e-9
 """The largest error that a model's inner solve may leave."""
@@ -22,7 +22,7 @@ NO_HESSIAN, SKETCH, WHOLE = range(3)
 """A sketch is enough for Newton steps and the verdict. It gives no errors of the series."""
 
 
-class Form(NamedTuple):
+class StaticSpec(NamedTuple):
     """What a compiled program depends on, besides the shapes of its arguments."""
 
     kernel: Any
@@ -31,7 +31,7 @@ class Form(NamedTuple):
     """Parameters whose values are compiled in."""
 
     @classmethod
-    def of(cls, model: Model) -> "Form":
+    def of(cls, model: Model) -> "StaticSpec":
         """The form of a model."""
         return cls(model.kernel, tuple(row.name for row in model.parameters))
 
@@ -39,7 +39,7 @@ class Form(NamedTuple):
         """A vector in table order, as a kernel takes it."""
         return dict(zip(self.names, jnp.unstack(values), strict=True)) | dict[str, Any](self.constants)
 
-    def simplest(self, task: "Task") -> "Form":
+    def simplest(self, task: "Task") -> "StaticSpec":
         """With the kernel's `usual` values as constants, if the task fixes them all so: one of two forms."""
         held = dict(zip(self.names, np.where(task.free, np.nan, task.values), strict=True))
         return self._replace(constants=usual_constants(self.kernel, held))
@@ -47,7 +47,7 @@ class Form(NamedTuple):
     @property
     def has_states(self) -> bool:
         """Whether its likelihood is an integral over states."""
-        return isinstance(self.kernel, Chain)
+        return isinstance(self.kernel, StateSpaceModel)
 
     @property
     def is_large(self) -> bool:
@@ -74,7 +74,7 @@ class Form(NamedTuple):
 def program_key(model: Model) -> tuple[Any, ...]:
     """The form of a model and the shapes of its arrays. Models with equal keys share their compiled programs."""
     leaves, structure = jax.tree.flatten(model.arrays)
-    return Form.of(model), structure, *map(np.shape, leaves)
+    return StaticSpec.of(model), structure, *map(np.shape, leaves)
 
 
 class Task(NamedTuple):
@@ -157,12 +157,12 @@ def prior_penalty(task: Task, values: Array) -> Array:
     return -jnp.where(used, Normal(mean, jnp.where(used, sd, 1.0)).log_density(value), 0.0).sum()
 
 
-def objective(form: Form, point: Array, task: Task, arrays: Any, guess: Any = None) -> tuple[Array, Score]:
+def objective(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: Any = None) -> tuple[Array, Score]:
     """Terms + prior + pull."""
     values = task.to_values(point, jnp)
-    evaluation = form.evaluate(values, form.weighted(arrays, task.weights), guess)
+    evaluation = spec.evaluate(values, spec.weighted(arrays, task.weights), guess)
     terms = evaluation.by_term()
-    terms = terms if form.has_states else jnp.where(task.weights > 0, task.weights * terms, 0.0)
+    terms = terms if spec.has_states else jnp.where(task.weights > 0, task.weights * terms, 0.0)
     score = Score(terms, prior_penalty(task, values), evaluation)
 
     index, target, strength, on_log = task.pull

@@ -14,14 +14,14 @@ import numpy as np
 import scipy  # its parts load when they are first used
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
 from bifrost_fit.estimation.laplace.joint import Joint
-from bifrost_fit.estimation.objective import Form
-from bifrost_fit.modelling.chain import Link
+from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.modelling.correlated import LogErrors, MultiNormal
 from bifrost_fit.modelling.distributions import Composition, LogNormal, Normal, StudentT
 from bifrost_fit.modelling.protocol import Model, Term
+from bifrost_fit.statespace.model import Link
 
 _DIFFUSE = 1e4, 1e6
 """Variances that stand in for a flat first state. A prediction that depends on which is used has no residual."""
@@ -73,15 +73,17 @@ def _of_link(part: Any, *states: Array) -> Linear:
 
 
 @partial(Program, once=True)
-def _linearised(form: Form, values: Array, arrays: Any, states: Array) -> tuple[Linear, Linear, dict[str, Linear]]:
-    joint = Joint.of(form.kernel, form.by_name(values), arrays)
+def _linearised(
+    spec: StaticSpec, values: Array, arrays: Any, states: Array
+) -> tuple[Linear, Linear, dict[str, Linear]]:
+    joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
 
     def of_terms(part: Any, point: Array) -> dict[str, Linear]:
         slopes = jax.jacfwd(lambda x: {name: term.standardised() for name, term in part(x).items()})(point)
         scores = {name: _score(term.distribution, term.observed) for name, term in part(point).items()}
         return {name: Linear(score, jnp.moveaxis(slopes[name], -1, 0), root) for name, (score, root) in scores.items()}
 
-    return *joint.of_process(_of_link, states), form.kernel.by_term(joint.of_observations(of_terms, states))
+    return *joint.of_process(_of_link, states), spec.kernel.by_term(joint.of_observations(of_terms, states))
 
 
 @partial(Program, whole_loops=False)
@@ -141,7 +143,7 @@ def _filtered(
 
 def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, Term]) -> dict[str, np.ndarray]:
     """By term and cell. They are NaN where the earlier observations do not yet determine the prediction."""
-    first, steps, observed = jax.device_get(_linearised(Form.of(model), values, model.arrays, states))
+    first, steps, observed = jax.device_get(_linearised(StaticSpec.of(model), values, model.arrays, states))
     count, size = model.arrays.active.sum(), states.shape[1]
     masks = {name: np.asarray(terms[name].mask).reshape(len(states), -1) for name in model.cells}
     places = [[name for name in masks if masks[name][year].any()] for year in range(count)]

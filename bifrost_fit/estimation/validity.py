@@ -6,7 +6,7 @@ import numpy as np
 
 from bifrost_fit.core.errors import UnknownKey, unknown_name
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Task
-from bifrost_fit.estimation.solve import FLAT, Solution, largest_gradient, spectrum
+from bifrost_fit.estimation.optimiser.solve import FLAT, Solution, largest_gradient, spectrum
 from bifrost_fit.modelling.distributions import Z95
 
 GRADIENT_TOLERANCE = 1e-5

@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.cells import cell_labels, split_series
 from bifrost_fit.estimation.laplace.trouble import too_little_noise, trouble
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
-from bifrost_fit.estimation.solve import FLAT, Solution
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, Task
+from bifrost_fit.estimation.optimiser.solve import FLAT, Solution
 from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, runaway, weak_directions
-from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.modelling.parameters import GuessedScale, Parameter
 from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.statespace.model import has_states
 
 WEAK = 1.0
 """A standard error above this, on the working scale, is reported as weakly determined."""
@@ -25,9 +25,11 @@ _MOST_NAMED = 8
 
 
 @Program
-def _broken_cells(form: Form, values: Array, free: Array, arrays: Any) -> tuple[dict[str, Array], dict[str, Array]]:
+def _broken_cells(
+    spec: StaticSpec, values: Array, free: Array, arrays: Any
+) -> tuple[dict[str, Array], dict[str, Array]]:
     def cells(moved: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-        found = form.evaluate(jnp.where(free, moved, values), arrays)
+        found = spec.evaluate(jnp.where(free, moved, values), arrays)
         return {name: term.log_density() for name, term in found.terms.items()}, found.series
 
     value, slope = jax.jvp(cells, (values,), (jnp.ones_like(values),))
@@ -36,7 +38,7 @@ def _broken_cells(form: Form, values: Array, free: Array, arrays: Any) -> tuple[
 
 def _where_broken(model: Model, values: np.ndarray, free: np.ndarray) -> str:
     """Name the terms and years whose likelihood or slope is not finite at these values; failing those, the series."""
-    terms, series = jax.device_get(_broken_cells(Form.of(model), values, free, model.arrays))
+    terms, series = jax.device_get(_broken_cells(StaticSpec.of(model), values, free, model.arrays))
     if has_states(model):  # its series come end to end, as one
         series = split_series(model, series["all"])
     found = {f"term '{name}'": cell_labels(model, name, x)["year"] for name, x in terms.items() if x.any()}

@@ -157,7 +157,7 @@ class Model(Protocol):
     parameters: Any
     """Its `Parameters`, once it is built."""
     kernel: Any
-    """A `Kernel`, or the `Chain` of a model with states."""
+    """A `Kernel`, or the `StateSpaceModel` of a model with states."""
     arrays: Any
     cells: dict[str, Cells]
     series: dict[str, Series]

@@ -9,16 +9,16 @@ if TYPE_CHECKING:
     from bifrost_fit.modelling.base import TableModel
 
 _MODELS = {
-    "aggmult": "aggmult.model:Aggmult",
+    "aggmult": "papers.aggmult.model:Aggmult",
     "assessment": "assessment.model:Assessment",
-    "bifrost": "bifrost.model:Bifrost",
-    "bifrost_state_space": "bifrost.state_space.model:BifrostStateSpace",
-    "cod": "cod.model:Cod",
+    "bifrost": "papers.bifrost.model:Bifrost",
+    "bifrost_state_space": "bifrost_state_space.model:BifrostStateSpace",
+    "cod": "papers.cod.model:Cod",
     "evacuation": "evacuation:Evacuation",
     "harp_seal": "harp_seal:HarpSeal",
     "maturation": "maturation:Maturation",
-    "multspec": "multspec.model:Multspec",
-    "scenario_c": "scenario_c.model:ScenarioC",
+    "multspec": "papers.multspec.model:Multspec",
+    "scenario_c": "papers.scenario_c.model:ScenarioC",
 }
 
 

@@ -28,7 +28,7 @@ class Beside(NamedTuple):
     level: float | None = None
 
 
-class Course(NamedTuple):
+class SeriesPanel(NamedTuple):
     """A series, with its rows of the history of each fit."""
 
     labels: Series
@@ -48,7 +48,7 @@ class Portrait(NamedTuple):
 
     fits: tuple[str, ...]
     remarks: str
-    courses: Sequence[Course] = ()
+    courses: Sequence[SeriesPanel] = ()
     terms: Sequence[Term] = ()
     bubbles: Sequence[Term] = ()
     year_classes: Mapping[str, pd.DataFrame] = {}
@@ -65,7 +65,7 @@ def _inset_legend(panel: Axes) -> None:
             text.set_parse_math(False)
 
 
-def _course(course: Course, shades: Mapping[str, Any], panel: Axes) -> None:
+def _course(course: SeriesPanel, shades: Mapping[str, Any], panel: Axes) -> None:
     labels, beside, lowest = course.labels, course.beside, 0.0
     highest = []
     for name, rows in course.rows.items():

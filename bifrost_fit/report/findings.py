@@ -1,8 +1,8 @@
 """What a fit and a projection come to, in a few lines."""
 
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.management.result import RISK_LIMIT, Projection
 from bifrost_fit.report.main_series import main_series
-from bifrost_fit.simulation.result import RISK_LIMIT, Projection
 
 
 def _short(value: float) -> str:

@@ -6,12 +6,12 @@ import pandas as pd
 
 from bifrost_fit.core.errors import by_weight
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.plots import fits as fit_plots
 from bifrost_fit.report import study_sections
 from bifrost_fit.report.blocks import Folded, Picture, Section, notice_blocks, picture, table
 from bifrost_fit.report.main_series import main_series, yearly_series
 from bifrost_fit.report.portraits import portrait
+from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.refits import main_history
 from bifrost_fit.studies.result import Studies
 

@@ -13,7 +13,7 @@ from bifrost_fit.modelling.protocol import Model
 from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import surveyed_and_landed
 from bifrost_fit.plots import fits as plots
-from bifrost_fit.plots.fits import Beside, Course, Portrait, Term
+from bifrost_fit.plots.fits import Beside, Portrait, SeriesPanel, Term
 from bifrost_fit.report.main_series import CHOSEN, main_series, stock_and_recruits, yearly_series
 
 NAMES = ("main", "history", "fit", "residuals", "stock_recruits")
@@ -32,7 +32,7 @@ def _beside(model: Model) -> dict[str, Beside]:
     }
 
 
-def _courses(fits: Fits, names: list[str]) -> list[Course]:
+def _courses(fits: Fits, names: list[str]) -> list[SeriesPanel]:
     histories, courses = {label: fit.history() for label, fit in fits.items()}, []
     beside = {name: x for fit in reversed(list(fits.values())) for name, x in _beside(fit.model).items()}
     for name in names:
@@ -40,7 +40,7 @@ def _courses(fits: Fits, names: list[str]) -> list[Course]:
         if len(units := {fits[label].model.series[name].unit for label in rows}) > 1:
             raise InputError(f"The fits have {name} in different units ({', '.join(sorted(units))}). Plot them apart.")
         if rows:
-            courses.append(Course(fits[next(iter(rows))].model.series[name], rows, beside.get(name)))
+            courses.append(SeriesPanel(fits[next(iter(rows))].model.series[name], rows, beside.get(name)))
     return courses
 
 

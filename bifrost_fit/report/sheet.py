@@ -5,10 +5,10 @@ import math
 import pandas as pd
 
 from bifrost_fit.core.errors import DATA
+from bifrost_fit.management.advice.protocol import CAVEAT
+from bifrost_fit.management.advice.result import COLUMNS, METHODS, Advice
 from bifrost_fit.plots import advice as plots
 from bifrost_fit.report.blocks import Table, picture, rendered
-from bifrost_fit.simulation.advice.protocol import CAVEAT
-from bifrost_fit.simulation.advice.result import COLUMNS, METHODS, Advice
 
 _STAGES = {
     "total": "All capelin, 1 October",

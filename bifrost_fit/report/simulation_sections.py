@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from bifrost_fit.management.advice.result import STUDY_PREFIX, Advice
+from bifrost_fit.management.result import RISK_LIMIT, STUDY, Projection
 from bifrost_fit.plots import projections as simulation_plots
 from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, notice_blocks, picture, table
-from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
-from bifrost_fit.simulation.result import RISK_LIMIT, STUDY, Projection
 from bifrost_fit.storage.frames import dataset_to_frame
 from bifrost_fit.studies.result import Studies
 

@@ -6,11 +6,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.devices import at_home
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, flat_series
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, flat_series
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Evaluation
 
@@ -18,32 +18,34 @@ _PREDICTIVE = 2**32 - 1  # folded into the seed, to keep these keys apart from t
 
 
 @Program
-def _evaluate(form: Form, values: Array, arrays: Any, guess: Any, counters: Array) -> tuple[Evaluation, Array, Any]:
-    evaluation = form.evaluate(values, arrays, guess)
+def _evaluate(
+    spec: StaticSpec, values: Array, arrays: Any, guess: Any, counters: Array
+) -> tuple[Evaluation, Array, Any]:
+    evaluation = spec.evaluate(values, arrays, guess)
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(counters[0]), _PREDICTIVE), counters[1])
     terms, series = evaluation.terms, flat_series(evaluation)
-    if form.has_states:
-        joint, mode = Joint.of(form.kernel, form.by_name(values), arrays), evaluation.solution
+    if spec.has_states:
+        joint, mode = Joint.of(spec.kernel, spec.by_name(values), arrays), evaluation.solution
         key, for_states = jax.random.split(key)
         states = mode.states + gaussian(joint, mode).coloured(jax.random.normal(for_states, mode.states.shape))
-        blocks, series = form.kernel.observe_all(joint.shared, joint.safe(states), joint.years)
-        terms = form.kernel.by_term(blocks)
+        blocks, series = spec.kernel.observe_all(joint.shared, joint.safe(states), joint.years)
+        terms = spec.kernel.by_term(blocks)
     keys = dict(zip(sorted(terms), jax.random.split(key, len(terms)), strict=True))
     density = {name: term.log_density() for name, term in terms.items()}
     drawn = {name: term.distribution.sample(keys[name]) for name, term in terms.items()}
     return evaluation, evaluation.by_term().sum(), (density, drawn, series)
 
 
-def _given(fit: Estimate) -> tuple[Form, Any, Any]:
-    form, arrays = Form.of(fit.model), fit.model.arrays
-    guess = form.first_guess(arrays, fit._states) if form.has_states else None
-    return form, at_home(arrays), at_home(guess)
+def _given(fit: Estimate) -> tuple[StaticSpec, Any, Any]:
+    spec, arrays = StaticSpec.of(fit.model), fit.model.arrays
+    guess = spec.first_guess(arrays, fit._states) if spec.has_states else None
+    return spec, at_home(arrays), at_home(guess)
 
 
 def evaluation_at(fit: Estimate, values: np.ndarray) -> tuple[Evaluation, float]:
     """The model at one set of values, and its negative log-likelihood: NaN if the inner solve failed."""
-    form, *given = _given(fit)
-    evaluation, nll, _ = jax.device_get(_evaluate(form, values, *given, np.zeros(2, np.uint32)))
+    spec, *given = _given(fit)
+    evaluation, nll, _ = jax.device_get(_evaluate(spec, values, *given, np.zeros(2, np.uint32)))
     return evaluation, float(nll) if evaluation.residual <= INNER_TOLERANCE else np.nan
 
 
@@ -61,9 +63,9 @@ def pointwise(fit: Estimate, draws: np.ndarray, seed: int) -> Pointwise:
 
     A model with states gets one draw of those too, given the parameters.
     """
-    (form, *given), rows = _given(fit), []
+    (spec, *given), rows = _given(fit), []
     for number, values in enumerate(draws):
-        evaluation, _, (*cells, series) = _evaluate(form, values, *given, np.array([seed, number], np.uint32))
+        evaluation, _, (*cells, series) = _evaluate(spec, values, *given, np.array([seed, number], np.uint32))
         masks = {name: np.asarray(evaluation.terms[name].mask) for name in fit.model.cells}
         flat = [np.concatenate([np.broadcast_to(x[name], m.shape)[m] for name, m in masks.items()]) for x in cells]
         solved = 1.0 if float(evaluation.residual) <= INNER_TOLERANCE else np.nan

@@ -12,15 +12,15 @@ import pandas as pd
 from jax import Array
 
 from bifrost_fit.batches import solving
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.normal import Optimum
-from bifrost_fit.estimation.objective import SKETCH, Form, Task, program_key
+from bifrost_fit.estimation.objective import SKETCH, StaticSpec, Task, program_key
+from bifrost_fit.estimation.optimiser.solve import FLAT, Solution, spectrum
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.estimation.solve import FLAT, Solution, spectrum
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
@@ -79,11 +79,11 @@ def failed_refits(failures: np.ndarray, what: str) -> list[Notice]:
 
 
 @Program
-def _simulate(form: Form, values: Array, arrays: Any, states: Any, counters: Array) -> tuple[Any, Any]:
+def _simulate(spec: StaticSpec, values: Array, arrays: Any, states: Any, counters: Array) -> tuple[Any, Any]:
     key = jax.random.fold_in(jax.random.key(counters[0]), counters[1])
-    if form.has_states:
-        return form.kernel.simulate_from(form.by_name(values), arrays, states, key)
-    return form.kernel.simulate(form.by_name(values), arrays, key), None
+    if spec.has_states:
+        return spec.kernel.simulate_from(spec.by_name(values), arrays, states, key)
+    return spec.kernel.simulate(spec.by_name(values), arrays, key), None
 
 
 def _sharing(arrays: Any, original: Any) -> Any:
@@ -93,7 +93,7 @@ def _sharing(arrays: Any, original: Any) -> Any:
 
 def _simulated(fit: Estimate, seed: int, number: int) -> tuple[Any, Any]:
     counters, arrays = np.array([seed, number], np.uint32), fit.model.arrays
-    drawn, truth = _simulate(Form.of(fit.model), fit._values, arrays, fit._states, counters)
+    drawn, truth = _simulate(StaticSpec.of(fit.model), fit._values, arrays, fit._states, counters)
     return _sharing(drawn, arrays), truth
 
 
@@ -120,7 +120,7 @@ def refit_simulated(fit: Estimate, task: Task, count: int, seed: int) -> tuple[n
         priors = [_redrawn_priors(fit, task, seed, first + k) for k in range(len(arrays))]
         each = tasks._replace(values=np.tile(task.values, (len(arrays), 1)))
         each = each._replace(prior=np.array(priors)) if task.prior[2].any() else each
-        solution = solving.solve_many(Form.of(fit.model), each, stacks.stack(arrays))
+        solution = solving.solve_many(StaticSpec.of(fit.model), each, stacks.stack(arrays))
         series = None if fit._states is None else (solution.at.series, np.array(truths))
         parts.append((solution.values, uncertainty(tasks, solution), series))
     return stacks.concatenate(parts)
@@ -181,16 +181,16 @@ def refit_models(fit: Estimate, models: Sequence[Model]) -> list[Refit]:
     for index, model in enumerate(models):
         alike[program_key(model)].append(index)
     refits = {}
-    for (form, *_), members in alike.items():
+    for (spec, *_), members in alike.items():
         chosen = [models[index] for index in members]
         tasks = stacks.stack([_task_of(fit, model) for model in chosen])
         arrays = stacks.stack([_sharing(model.arrays, chosen[0].arrays) for model in chosen])
-        solution = solving.solve_many(form, tasks, arrays)
+        solution = solving.solve_many(spec, tasks, arrays)
         errors = uncertainty(tasks, solution)
         failures = failure(errors.flags)
         for k, index in enumerate(members):
             history = {key: float(value) for key, value in known_series(models[index], solution.at.series[k])}
-            estimates = dict(zip(form.names, solution.values[k].tolist(), strict=True))
+            estimates = dict(zip(spec.names, solution.values[k].tolist(), strict=True))
             task, found = stacks.member((tasks, solution), k)
             point = Optimum(
                 task._replace(values=found.values, states=found.at.states), found.active, errors.covariance[k]

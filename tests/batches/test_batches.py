@@ -21,8 +21,8 @@ from bifrost_fit.batches import lanes, running, solving
 from bifrost_fit.cli import main
 from bifrost_fit.core.versions import code_versions
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.objective import Form, Task
-from bifrost_fit.modelling.chain import Years
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.statespace.model import Years
 from tests.estimation.regression import Line
 from tests.fits import example_data
 from tests.models.assessment import made_up
@@ -89,7 +89,7 @@ def test_the_lane_programs_lower_for_cuda_with_no_call_to_the_host(build):
     tasks, guesses = (
         jax.tree.map(lambda leaf: np.stack([leaf] * 8), x) for x in (task, model.kernel.no_guess(model.arrays))
     )
-    layout = lanes.Layout(Form.of(model), 2, jax.sharding.Mesh(np.array(jax.devices()[:1]), ("device",)))
+    layout = lanes.Layout(StaticSpec.of(model), 2, jax.sharding.Mesh(np.array(jax.devices()[:1]), ("device",)))
     arrays = stacks.shared(model.arrays)
     for program, more in ((lanes.descend_in_lanes, ()), (lanes.curvature_in_lanes, (tasks.values, guesses))):
         leaves, structure = jax.tree.flatten((tasks, arrays, *more))
@@ -259,7 +259,7 @@ def test_a_killed_command_resumes_to_the_same_result(tmp_path, capsys):
 
 @pytest.mark.parametrize("count", [2000, 15_000])
 def test_a_checkpoint_does_not_take_a_batch_off_the_gpu(count, tmp_path, monkeypatch):
-    def stop(form, tasks, arrays, strategy, count, alone):
+    def stop(spec, tasks, arrays, strategy, count, alone):
         raise NotImplementedError(strategy)
 
     monkeypatch.setattr(solving, "accelerated", lambda: True)

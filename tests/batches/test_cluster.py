@@ -16,8 +16,8 @@ from bifrost_fit.batches.checkpoint import Checkpoint
 from bifrost_fit.cli import main
 from tests.batches.dask_processes import scheduler, until, workers
 from tests.fits import example_data, example_fit
+from tests.management.test_own_rules import realised_f
 from tests.own import LINE, POINTS, surplus, write_analysis
-from tests.simulation.test_own_rules import realised_f
 
 pytestmark = pytest.mark.long
 
@@ -98,7 +98,7 @@ def test_workers_follow_a_changed_global_of_an_imported_module(address, tmp_path
 
 def test_a_worker_traces_a_harvest_function_once_and_follows_its_changes(address, tmp_path, monkeypatch):
     def traces():
-        return len(import_module("bifrost_fit.simulation.stepping").compiled_projection)
+        return len(import_module("bifrost_fit.management.stepping").compiled_projection)
 
     (tmp_path / "my_rules.py").write_text("F = 0\nclass Rule:\n    def __call__(self, seen): return F")
     monkeypatch.syspath_prepend(tmp_path)

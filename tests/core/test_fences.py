@@ -2,8 +2,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bifrost_fit.core import stored_programs
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs import stored_programs
+from bifrost_fit.core.programs.compiling import Program
 
 
 def slope_in_a_loop(_, x):

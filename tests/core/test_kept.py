@@ -10,11 +10,12 @@ import jax
 import numpy as np
 import pytest
 
-from bifrost_fit.core import compiling, kept, loaded_programs, stored_programs
-from bifrost_fit.core.pieces import open_loop
+from bifrost_fit.core import kept
+from bifrost_fit.core.programs import compiling, loaded_programs, stored_programs
+from bifrost_fit.core.programs.pieces import open_loop
 from bifrost_fit.core.versions import code_versions
-from bifrost_fit.estimation.objective import Form
-from bifrost_fit.models.bifrost.projection.submodels import CodForm
+from bifrost_fit.estimation.objective import StaticSpec
+from bifrost_fit.models.papers.bifrost.projection.submodels import CodForm
 from bifrost_fit.processes.feeding.predation import ability
 from tests.core.test_runtime import python
 from tests.own import surplus
@@ -69,7 +70,7 @@ def test_the_oldest_entries_go_first(folder, monkeypatch):
 def test_only_our_own_code_has_a_shortcut(folder):
     ours = [(ability, CodForm(True)), (ability, CodForm(False)), (ability, 1), (ability, 1.0), (partial(ability, 2), 1)]
     assert len({stored_programs.shortcut_of(identity, "") for identity in ours} - {None}) == len(ours)
-    for identity in ((lambda: 0, 1), (ability, Form.of(surplus()["model"])), (ability, (np.sin,)), (python, 1)):
+    for identity in ((lambda: 0, 1), (ability, StaticSpec.of(surplus()["model"])), (ability, (np.sin,)), (python, 1)):
         assert stored_programs.shortcut_of(identity, "") is None
     assert "blackjax" in code_versions()
 
@@ -111,7 +112,8 @@ def test_a_damaged_program_is_replaced(folder, compilations):
 def test_a_second_process_neither_traces_nor_compiles_and_gets_the_same(tmp_path):
     program = """
 import jax, numpy as np
-from bifrost_fit.core import compiling, stored_programs
+from bifrost_fit.core.programs import compiling
+from bifrost_fit.core.programs import stored_programs
 from bifrost_fit.processes.feeding.predation import ability
 stored_programs._machine()
 events = []
@@ -144,7 +146,7 @@ def test_a_processor_with_one_other_feature_has_another_key(monkeypatch):
 
 
 def test_a_process_whose_xla_started_without_our_options_has_another_key():
-    program = "from bifrost_fit.core import compiling, stored_programs; print(stored_programs._machine())"
+    program = "from bifrost_fit.core.programs import compiling, stored_programs; print(stored_programs._machine())"
     early = "import jax; jax.numpy.ones(3).sum()\n"
     plain, again, without = (python(lead + program, XLA_FLAGS="") for lead in ("", "", early))
     assert plain == again != without
@@ -161,7 +163,7 @@ def test_a_fit_does_without_the_store_if_jax_has_moved_it(tmp_path):
     program = """
 import sys
 sys.modules["jax.experimental.serialize_executable"] = None
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 print(Program(lambda n, x: n * x)(3, 2.0))
 """
     assert python(program, BIFROST_CACHE=str(tmp_path)) == ["6.0"]

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from bifrost_fit.core.compiling import Program
-from bifrost_fit.core.pieces import open_loop, piece
+from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.core.programs.pieces import open_loop, piece
 from bifrost_fit.core.scanning import scan_apart
 
 pytestmark = pytest.mark.skipif(jax.default_backend() != "cpu", reason="these are for CPUs")

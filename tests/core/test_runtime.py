@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.kept import private_cache
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.core.runtime import with_cpu_options
 
 
@@ -34,7 +34,7 @@ def test_flags_in_a_file_hold_beside_ours_and_the_file_is_left_alone(tmp_path):
     file.write_bytes(theirs)
     program = """
 import jax, numpy as np
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 loop = Program(lambda n, x: jax.lax.fori_loop(0, n, lambda _, x: jax.numpy.sin(x) + x.sum(), x))
 print(jax.device_count(), "xla_cpu_small_call" in loop.prepare(10, np.ones(50_000)).result().as_text())
 """
@@ -52,7 +52,7 @@ def test_flags_that_would_abort_the_process_are_dropped_or_refused(tmp_path):
 def test_the_users_default_device_and_cache_are_left_alone():
     program = """
 import jax, numpy as np
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 double = lambda: Program(lambda n, x: n * x)(2, np.ones(3)).device.id
 print(double(), jax.config.values["jax_default_device"], jax.config.values["jax_compilation_cache_dir"])
 jax.config.update("jax_default_device", jax.devices()[1])

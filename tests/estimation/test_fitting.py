@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bifrost_fit as bf
-from bifrost_fit.estimation import strategies
+from bifrost_fit.estimation.optimiser import strategies
 from tests.estimation.regression import YEARS, Line, X, Y
 
 DESIGN = np.column_stack([np.ones_like(X), X])

@@ -2,8 +2,8 @@ import jax
 import numpy as np
 
 import bifrost_fit as bf
-from bifrost_fit.estimation.descent import Frame
 from bifrost_fit.estimation.objective import Task
+from bifrost_fit.estimation.optimiser.descent import Frame
 
 
 def test_the_frame_keeps_the_correlations_of_the_metric_under_every_kind_of_bound():

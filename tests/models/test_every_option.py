@@ -12,15 +12,16 @@ import pandas as pd
 import pytest
 
 import bifrost_fit as bf
-from bifrost_fit.estimation import cells, curvature, differences, one_step, stepwise, verdict
+from bifrost_fit.estimation import cells, one_step, verdict
 from bifrost_fit.estimation.laplace import trouble
-from bifrost_fit.estimation.objective import Form, Task, objective
+from bifrost_fit.estimation.objective import StaticSpec, Task, objective
+from bifrost_fit.estimation.optimiser import curvature, differences, stepwise
 from bifrost_fit.modelling.base import TableModel
 from bifrost_fit.models.assessment.options import FleetOptions
 from bifrost_fit.studies import refits
 from tests.fits import example_data
 from tests.models.assessment import made_up
-from tests.models.cod.sea import sea
+from tests.models.papers.cod.sea import sea
 
 BIOMASS_INDICES = ("ssb", "catch", "fishable", "total")
 STOMACH_MEANS = {"consumption_likelihood": "t_poisson", "degrees_of_freedom": "n", "empty_hours": 48.0}
@@ -123,27 +124,27 @@ def shapes(program, static, *arguments):
 
 
 def trace(model):
-    form, task, arrays = Form.of(model), Task.of(model.parameters, len(model.cells)), model.arrays
-    point, guess = task.start(), form.first_guess(arrays)
-    if form.has_states:
-        gradient = shapes(differences.slope, form, point, task, arrays, guess).gradient
-        shapes(stepwise._information, form, point, task, arrays, guess)
-        terms = shapes(differences.given_states, form, task.values, arrays, guess)[0]
-        shapes(one_step._linearised, form, task.values, arrays, guess.states)
+    spec, task, arrays = StaticSpec.of(model), Task.of(model.parameters, len(model.cells)), model.arrays
+    point, guess = task.start(), spec.first_guess(arrays)
+    if spec.has_states:
+        gradient = shapes(differences.slope, spec, point, task, arrays, guess).gradient
+        shapes(stepwise._information, spec, point, task, arrays, guess)
+        terms = shapes(differences.given_states, spec, task.values, arrays, guess)[0]
+        shapes(one_step._linearised, spec, task.values, arrays, guess.states)
         for term in terms.values():
             if not one_step._is_normal(term.distribution):
                 shapes(one_step._ranks, None, term, term.observed, term.observed)
-    elif form.is_large:
-        slope = jax.grad(partial(objective, form), has_aux=True)
+    elif spec.is_large:
+        slope = jax.grad(partial(objective, spec), has_aux=True)
         gradient, score = jax.eval_shape(slope, point, task, arrays, guess)
         terms = score.evaluation.terms
     else:
-        found = shapes(curvature.curvature, form, task, arrays, point, guess)
+        found = shapes(curvature.curvature, spec, task, arrays, point, guess)
         gradient, terms = found.gradient, found.cells
     assert gradient.shape == point.shape
     assert shapes(cells.described_cells, None, terms).keys() == model.cells.keys()
-    states = arrays.start if form.has_states else None
-    drawn, _ = shapes(refits._simulate, form, task.values, arrays, states, np.zeros(2, np.uint32))
+    states = arrays.start if spec.has_states else None
+    drawn, _ = shapes(refits._simulate, spec, task.values, arrays, states, np.zeros(2, np.uint32))
     assert jax.tree.map(np.shape, drawn) == jax.tree.map(np.shape, arrays)
 
 
@@ -190,8 +191,8 @@ def test_a_users_state_space_model_with_every_distribution(kind):
     first, step = (lambda p, d: states(p["level"])), (lambda p, state, d: states(state["state_gamma"]))
     model = bf.StateSpace(first, step, observe, ROWS, LEVEL, curvature=kind)
     trace(model)
-    form, task = Form.of(model), Task.of(model.parameters, len(model.cells))
-    shapes(verdict._broken_cells, form, task.values, task.free, model.arrays)
+    spec, task = StaticSpec.of(model), Task.of(model.parameters, len(model.cells))
+    shapes(verdict._broken_cells, spec, task.values, task.free, model.arrays)
     shapes(trouble._inspected, model.kernel, {"level": 2.0}, model.arrays, model.arrays.start)
 
 

@@ -22,10 +22,10 @@ from bifrost_fit.core.progress import shown
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.new_survey import with_survey
 from bifrost_fit.estimation.inheritance import inherited
-from bifrost_fit.simulation.advice.protocol import AdviceSettings, Adviser, Errors, Request
-from bifrost_fit.simulation.advice.result import STUDY_PREFIX, Advice
-from bifrost_fit.simulation.advice.tables import advice_dataset
-from bifrost_fit.simulation.protocol import Stated
+from bifrost_fit.management.advice.protocol import AdviceSettings, Adviser, Errors, Request
+from bifrost_fit.management.advice.result import STUDY_PREFIX, Advice
+from bifrost_fit.management.advice.tables import advice_dataset
+from bifrost_fit.management.protocol import Stated
 
 _ONLY_NUMERICAL = {"seed", "replicates"}
 """Every other setting makes one advice another than the next."""
@@ -135,7 +135,7 @@ def advise(
     settings = parse_options(AdviceSettings, given, "setting of the advice")
     if isinstance(fit, Stated):
         raise InputError("Stated estimates give no quota advice. Use a fit of a model that does, such as bifrost.")
-    if not hasattr(projector := projector_of(fit), "prospect"):
+    if not hasattr(projector := projector_of(fit), "advice_inputs"):
         raise InputError(f"The {fit.model.name} model gives no quota advice. Fit one that does, such as bifrost.")
     if not isinstance(data := fit.model.data if data is None else data, Data):
         raise InputError(f"data is a {type(data).__name__}, not checked tables. Pass it through read_data.")
@@ -148,9 +148,9 @@ def advise(
     for_parameters, for_errors = np.random.SeedSequence(settings.seed).spawn(2)
     table, source = parameter_draws(fit, draws, settings.replicates, np.random.default_rng(for_parameters))
     table = pd.DataFrame(fit.estimates, range(settings.replicates)) if table is None else table
-    prospect = cast(Adviser, projector).prospect(Request(settings, data, table, cod_errors, for_errors))
+    advice_inputs = cast(Adviser, projector).advice_inputs(Request(settings, data, table, cod_errors, for_errors))
 
-    own = [*data._notices(until=settings.year + 1), *prospect.notices, *notices_of_draws(fit, draws, table)]
+    own = [*data._notices(until=settings.year + 1), *advice_inputs.notices, *notices_of_draws(fit, draws, table)]
     from_fits = inherited(fit)
     if data != fit.model.data:  # of the fit's tables, only what may have spoilt the estimates still matters
         from_fits = [notice for notice in from_fits if notice.code != DATA]
@@ -160,10 +160,10 @@ def advise(
     notices = list({notice.message: notice for notice in found}.values())  # the graver code of two wins
     if made_up := data.simulated and not fit.model.data.simulated:
         notices.append(Notice("simulated_data", "The survey and the cod are simulated, though the fit's are not."))
-    facts = prospect.facts | settings.model_dump(include={"predation", "monthly_mortality"})
-    study = advice_dataset(prospect, settings).assign_attrs(
+    facts = advice_inputs.facts | settings.model_dump(include={"predation", "monthly_mortality"})
+    study = advice_dataset(advice_inputs, settings).assign_attrs(
         settings.model_dump(include={"year", "limit_kt", "probability", "replicates", "seed"}),
-        stock=prospect.stock,
+        stock=advice_inputs.stock,
         draws=source,
         simulated=int(data.simulated or fit.model.data.simulated),
         facts=json.dumps(facts | {"model": fit.model.name, "data": data.source, "data_hash": data.hash}),

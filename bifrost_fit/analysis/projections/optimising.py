@@ -17,11 +17,11 @@ from bifrost_fit.analysis.rule_search import RULE_SEARCH, RuleSearch
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.core.progress import shown
-from bifrost_fit.simulation.planning import make_plan
-from bifrost_fit.simulation.protocol import Fishery
-from bifrost_fit.simulation.rules import HarvestRule, check_rule, split_name
-from bifrost_fit.simulation.search import Problem, Trial, search, worlds_of
-from bifrost_fit.simulation.settings import Order, Settings
+from bifrost_fit.management.planning import make_plan
+from bifrost_fit.management.protocol import ManagedStock
+from bifrost_fit.management.rules import HarvestRule, check_rule, split_name
+from bifrost_fit.management.search import Problem, Trial, arguments_of_replicates, search
+from bifrost_fit.management.settings import Order, Settings
 from bifrost_fit.studies.result import record
 
 _RANGES = {
@@ -35,7 +35,7 @@ _NEAR = 1e-3  # of its range, for a setting to count as at a bound
 Weights = Mapping[str, float]
 
 
-def _usual_start(fisheries: Mapping[str, Fishery]) -> HarvestRule:
+def _usual_start(fisheries: Mapping[str, ManagedStock]) -> HarvestRule:
     settings: dict[str, float] = {}
     for stock, fishery in fisheries.items():
         own = {"f": min(fishery.recent_f, 1.0), "trigger": 2 * fishery.limit}
@@ -45,7 +45,7 @@ def _usual_start(fisheries: Mapping[str, Fishery]) -> HarvestRule:
 
 
 def _ranges(
-    rule: HarvestRule, free: Any, bounds: Any, fisheries: Mapping[str, Fishery]
+    rule: HarvestRule, free: Any, bounds: Any, fisheries: Mapping[str, ManagedStock]
 ) -> dict[str, tuple[float, float]]:
     """Of the free settings."""
     open_to = [name for name in rule if split_name(name)[1] not in ("cv", "function")]
@@ -160,8 +160,8 @@ def optimise_rule(
         raise InputError("The weights cannot be used. Give one stock or more a weight above 0.")
 
     table = drawn_parameters(fit, draws, settings)[0]
-    worlds = worlds_of(plan, None if table is None else table.to_dict("records"))
-    found = [search(problem, worlds, one) for one in sweep]
+    arguments = arguments_of_replicates(plan, None if table is None else table.to_dict("records"))
+    found = [search(problem, arguments, one) for one in sweep]
     rules = [problem.rule(best.point) for best, _ in found]
     judged = projected(fit, make_plan(projector, rules, pools, settings.model_copy(update={"seed": seed + 1})), draws)
 

@@ -21,9 +21,9 @@ from bifrost_fit.core.display import Display
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.inheritance import inherited
+from bifrost_fit.management.protocol import Outlook
+from bifrost_fit.management.rules import MAX_F
 from bifrost_fit.modelling.distributions import log_sd
-from bifrost_fit.simulation.protocol import Outlook
-from bifrost_fit.simulation.rules import MAX_F
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,15 +16,15 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.inheritance import inherited
-from bifrost_fit.simulation import chunks
-from bifrost_fit.simulation.assembly import assemble
-from bifrost_fit.simulation.planning import Rules, make_plan
-from bifrost_fit.simulation.pools import by_year, pool_table, read_pools
-from bifrost_fit.simulation.protocol import Stated
-from bifrost_fit.simulation.result import STUDY, Projection
-from bifrost_fit.simulation.rules import Recorded
-from bifrost_fit.simulation.running import outcomes
-from bifrost_fit.simulation.settings import Order, Settings, SimulationTable
+from bifrost_fit.management import chunks
+from bifrost_fit.management.assembly import assemble
+from bifrost_fit.management.planning import Rules, make_plan
+from bifrost_fit.management.pools import by_year, pool_table, read_pools
+from bifrost_fit.management.protocol import Stated
+from bifrost_fit.management.result import STUDY, Projection
+from bifrost_fit.management.rules import Recorded
+from bifrost_fit.management.running import outcomes
+from bifrost_fit.management.settings import Order, Settings, SimulationTable
 
 log = logging.getLogger("bifrost_fit")
 

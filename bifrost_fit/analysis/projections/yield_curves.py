@@ -15,9 +15,9 @@ from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.display import Display, Shown
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.core.progress import shown
-from bifrost_fit.simulation.protocol import Fishery
-from bifrost_fit.simulation.result import STUDY, Projection
-from bifrost_fit.simulation.rules import HarvestRule, check_rule, recent_rule, split_name
+from bifrost_fit.management.protocol import ManagedStock
+from bifrost_fit.management.result import STUDY, Projection
+from bifrost_fit.management.rules import HarvestRule, check_rule, recent_rule, split_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class YieldCurves(Comparison):
 
     projections: Mapping[str, Projection]
     """The whole result of each fit, by its name."""
-    _fisheries: Mapping[str, Fishery]
+    _fisheries: Mapping[str, ManagedStock]
 
     def summary(self) -> pd.DataFrame:
         """One row for each fit and F: the mean yield and spawning stock (Mt) and the risk, with Monte Carlo errors."""
@@ -87,7 +87,9 @@ def by_fit(argument: str, given: Any, names: Iterable[str]) -> dict[str, Any]:
     return dict(given or {})
 
 
-def fisheries_of(fits: Mapping[str, Fit], stock: str, options: Mapping[str, Any]) -> dict[str, Mapping[str, Fishery]]:
+def fisheries_of(
+    fits: Mapping[str, Fit], stock: str, options: Mapping[str, Any]
+) -> dict[str, Mapping[str, ManagedStock]]:
     """The fisheries of each fit. All must fish `stock` by its F."""
     found = {}
     for name, fit in fits.items():
@@ -102,7 +104,9 @@ def fisheries_of(fits: Mapping[str, Fit], stock: str, options: Mapping[str, Any]
     return found
 
 
-def _rules(stock: str, f: Iterable[float], rule: HarvestRule, fisheries: Mapping[str, Fishery]) -> list[HarvestRule]:
+def _rules(
+    stock: str, f: Iterable[float], rule: HarvestRule, fisheries: Mapping[str, ManagedStock]
+) -> list[HarvestRule]:
     """The grid. Another stock is fished as `rule` says, or else as of late."""
     stated = {stock, *(split_name(name)[0] for name in rule)}
     settings = dict(recent_rule({name: fishery for name, fishery in fisheries.items() if name not in stated}))

@@ -3,7 +3,7 @@
 import os
 
 from bifrost_fit.data.dataset import Data, read_data
-from bifrost_fit.data.formats.ices import assessment_files
+from bifrost_fit.data.formats.assessments.ices import assessment_files
 from bifrost_fit.data.public.sources import fetch
 
 STOCKS = {

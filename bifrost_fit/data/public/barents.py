@@ -11,7 +11,7 @@ import pandas as pd
 from bifrost_fit.core.kept import kept
 from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
-from bifrost_fit.data.formats.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.assessments.lowestoft import read_lowestoft
 from bifrost_fit.data.formats.r_files import read_r
 from bifrost_fit.data.problems import spans
 from bifrost_fit.data.public import herring

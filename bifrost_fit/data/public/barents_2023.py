@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.data.formats.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.assessments.lowestoft import read_lowestoft
 from bifrost_fit.data.public import barents
 from bifrost_fit.data.public.herring import calculated_back
 from bifrost_fit.data.public.sources import fetch

@@ -3,8 +3,8 @@
 import os
 
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.data.formats.fleets import read_fleets
-from bifrost_fit.data.formats.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.assessments.fleets import read_fleets
+from bifrost_fit.data.formats.assessments.lowestoft import read_lowestoft
 from bifrost_fit.data.formats.text import read_text
 from bifrost_fit.data.problems import Report
 from bifrost_fit.data.public.barents import KOLA, kola_temperature

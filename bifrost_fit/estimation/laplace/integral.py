@@ -15,8 +15,8 @@ from jax.lax import stop_gradient
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
 from bifrost_fit.estimation.laplace.tridiagonal import Factor
-from bifrost_fit.modelling.chain import Chain, Years
 from bifrost_fit.modelling.protocol import Evaluation, Values
+from bifrost_fit.statespace.model import StateSpaceModel, Years
 
 
 @jax.custom_jvp
@@ -48,14 +48,14 @@ def gaussian(joint: Joint, mode: Mode) -> Factor:
     return Factor.of(joint.curvature(mode.states, gauss_newton=True)) if joint.kernel.gauss_newton else mode.factor
 
 
-def integrated(kernel: Chain, parameters: Values, arrays: Years, guess: Any = None) -> Evaluation:
+def integrated(kernel: StateSpaceModel, parameters: Values, arrays: Years, guess: Any = None) -> Evaluation:
     """The terms and series at the most likely states, with the likelihood in `totals`."""
     joint = Joint.of(kernel, parameters, arrays)
     still = Joint(kernel, *stop_gradient((joint.shared, joint.years)))
     guess = Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess)
     mode, error = guess if isinstance(guess, Settled) else find_mode(still, guess)
     factor = gaussian(still, mode)
-    states = mode.states - mode.factor.solve(_slope_of(jax.grad(joint.tilted)(mode.states)))
+    states = mode.states - mode.factor.solve(_slope_of(jax.grad(joint.penalised)(mode.states)))
 
     count = arrays.active.sum() * states.shape[1]
     volume = factor.half_log_determinant() - count * math.log(2 * math.pi) / 2

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from bifrost_fit.estimation.laplace.tridiagonal import Blocks
-from bifrost_fit.modelling.chain import Chain, Link, Years
 from bifrost_fit.modelling.protocol import Term, Values
+from bifrost_fit.statespace.model import Link, StateSpaceModel, Years
 
 Part = Callable[..., Link | dict[str, Term]]
 """A piece of the model, as a function of the one state or the two that it holds."""
@@ -62,12 +62,12 @@ def _gauss_newton(part: Part, *states: Array) -> Any:
 class Joint(NamedTuple):
     """f(θ, u) for one θ. A year that pads the end is computed as a real one, so that it is finite, and then dropped."""
 
-    kernel: Chain
+    kernel: StateSpaceModel
     shared: Any
     years: Years
 
     @classmethod
-    def of(cls, kernel: Chain, parameters: Values, arrays: Years) -> "Joint":
+    def of(cls, kernel: StateSpaceModel, parameters: Values, arrays: Years) -> "Joint":
         """Do the work that needs no state."""
         return cls(kernel, *kernel.prepared(parameters, arrays))
 
@@ -110,13 +110,13 @@ class Joint(NamedTuple):
         first, steps = self.of_process(misfit, states)
         return jnp.concatenate([first[None], steps])
 
-    def tilted_misfit(self, state: Array, year: Years) -> Array:
-        """That of a year's observations, with the model's tilt."""
-        return misfit(self.observed(year), state) + self.kernel.tilt(self.shared, state, year)
+    def penalised_misfit(self, state: Array, year: Years) -> Array:
+        """That of a year's observations, with the model's penalty."""
+        return misfit(self.observed(year), state) + self.kernel.mode_penalty(self.shared, state, year)
 
-    def tilted(self, states: Array) -> Array:
-        """What the most likely states minimise: f itself, unless the model has a tilt."""
-        return self.process_misfits(states).sum() + self._by_year(self.tilted_misfit, states).sum()
+    def penalised(self, states: Array) -> Array:
+        """What the most likely states minimise: f itself, unless the model has a penalty."""
+        return self.process_misfits(states).sum() + self._by_year(self.penalised_misfit, states).sum()
 
     def all_residuals(self, states: Array) -> Array:
         """End to end."""
@@ -130,7 +130,7 @@ class Joint(NamedTuple):
 
     def _observed_hessian(self, state: Array, year: Years) -> Array:
         known = self.kernel.observed_hessian(self.shared, state, year)
-        return _rows(jax.grad(partial(self.tilted_misfit, year=year)), state) if known is None else known
+        return _rows(jax.grad(partial(self.penalised_misfit, year=year)), state) if known is None else known
 
     def curvature(self, states: Array, *, gauss_newton: bool = False) -> Blocks:
         """The Hessian of f in the states, or JᵀJ of its residuals. A year that pads has an identity."""

@@ -58,7 +58,7 @@ def _walk(joint: Joint, states: Array, factor: Factor) -> _Walk:
 
     def turn(walk: _Walk) -> _Walk:
         trial, first = walk.states - walk.length * walk.step, walk.moves < 0
-        value, gradient = jax.value_and_grad(joint.tilted)(trial)
+        value, gradient = jax.value_and_grad(joint.penalised)(trial)
         white = factor.whitened(gradient)
         error, gain = jnp.abs(white).max(), 1e-4 * walk.length * (walk.gradient * walk.step).sum()
         lower = jnp.isfinite(error) & (value <= walk.value - gain + 1e-12 * (1 + jnp.abs(value)))

@@ -8,20 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.tridiagonal import Blocks
-from bifrost_fit.modelling.chain import Chain
 from bifrost_fit.modelling.protocol import Values
+from bifrost_fit.statespace.model import StateSpaceModel
 
 LEAST_NOISE = 1e-5
 """Of the size of a state. Its square, in the Hessian, leaves six of the sixteen digits."""
 
 
 @partial(Program, whole_loops=False)
-def _inspected(kernel: Chain, parameters: Values, arrays: Any, states: Array) -> Any:
+def _inspected(kernel: StateSpaceModel, parameters: Values, arrays: Any, states: Array) -> Any:
     joint = Joint.of(kernel, parameters, arrays)
     states = jnp.where(jnp.isfinite(states).all(), states, kernel.starts(joint.shared, joint.years))
     terms = kernel.by_term(kernel.observe_all(joint.shared, joint.safe(states), joint.years)[0])

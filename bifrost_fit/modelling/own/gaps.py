@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.modelling.own.kernel import Function, OwnKernel, filled
 from bifrost_fit.modelling.own.results import Results
 from bifrost_fit.modelling.parameters import Parameter

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.own.columns import Columns

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.data.formats.sam_configuration import read_entries
+from bifrost_fit.data.formats.assessments.sam_configuration import read_entries
 from bifrost_fit.data.problems import spans
 from bifrost_fit.models.assessment.inputs import Source, age_range
 from bifrost_fit.models.assessment.options import NONE

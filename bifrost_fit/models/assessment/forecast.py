@@ -12,15 +12,15 @@ import pandas as pd
 import xarray as xr
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.counts import MOST_DRAWS, require_count, require_memory, require_seed
 from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.normal import Optimum
-from bifrost_fit.estimation.objective import Form
+from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.chain import Years
+from bifrost_fit.statespace.model import Years
 from bifrost_fit.studies.draws.states import joint_draws
 from bifrost_fit.studies.result import record
 
@@ -72,17 +72,17 @@ def _coming(model: Any, count: int) -> Years:
 
 @partial(Program, whole_loops=False)
 def _onwards(
-    form: Form, values: Array, recent: Array, coming: Years, targets: Any, counters: Array
+    spec: StaticSpec, values: Array, recent: Array, coming: Years, targets: Any, counters: Array
 ) -> dict[str, Array]:
     """`recent` are the states of the last years, by draw."""
-    kernel = form.kernel
+    kernel = spec.kernel
     fishing = slice(len(kernel.ages), len(kernel.ages) + len(kernel.f_sigmas))
 
     last_factor = coming.rows.fished[0]  # a fishery that was closed stays so, until a year has an F or a catch
     coming = coming._replace(rows=coming.rows._replace(fished=jnp.ones_like(coming.rows.fished)))
 
     def of_draw(values: Array, recent: Array, key: Array) -> dict[str, Array]:
-        shared, years = kernel.prepared(form.by_name(values), coming)
+        shared, years = kernel.prepared(spec.by_name(values), coming)
 
         def step(carried: tuple[Array, Array], given: Any) -> Any:
             (state, before), (year, following, (kind, amount), key) = carried, given
@@ -124,7 +124,7 @@ def forecast_draws(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> 
     require_memory(f"{draws} draws", draws * len(targets[0]) * len(model.series))
     coming, recent = _coming(model, len(targets[0])), slice(max(count - RECRUIT_YEARS, 0), count)
     chunks = [
-        _onwards(Form.of(model), values, states, coming, targets, np.array([seed, k], np.uint32))
+        _onwards(StaticSpec.of(model), values, states, coming, targets, np.array([seed, k], np.uint32))
         for k, (values, states) in enumerate(
             joint_draws(model, Optimum.of(fit), draws, np.random.default_rng(seed), recent)
         )

@@ -11,9 +11,9 @@ from bifrost_fit.data.dataset import Tables
 from bifrost_fit.data.problems import spans
 from bifrost_fit.data.tables.names import file_for
 from bifrost_fit.data.tables.rules import BIOMASS_AGE
-from bifrost_fit.modelling.chain import STATES
 from bifrost_fit.models.assessment.options import CATCH
 from bifrost_fit.models.common.grids import fill_with_mean, grid, ratio
+from bifrost_fit.statespace.model import STATES
 
 BIOLOGY = ("weight", "maturity", "m", "f_before_spawning", "m_before_spawning")
 

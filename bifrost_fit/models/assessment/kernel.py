@@ -14,13 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.modelling.chain import Chain, Link, Years
 from bifrost_fit.modelling.correlated import LogErrors, MultiNormal, shifted
 from bifrost_fit.modelling.distributions import TINY, Normal
 from bifrost_fit.modelling.protocol import Term, Values
-from bifrost_fit.models.assessment.curvature import observed_hessian
 from bifrost_fit.processes.life.cohorts import baranov_catch
 from bifrost_fit.processes.life.recruitment import beverton_holt
+from bifrost_fit.statespace.model import Link, StateSpaceModel, Years
+from bifrost_fit.stocks.age_structured.curvature import observed_hessian
 
 ALL = "fleets"
 """The one block of observations, by fleet and age. An index of biomass is in the first column."""
@@ -86,7 +86,7 @@ class Stock(NamedTuple):
 
     log_n: Array
     log_f: Array
-    unborn: Array
+    pre_recruits: Array
     """log recruits as far as they are decided, the youngest year class first."""
     log_f_at_age: Array
     f: Array
@@ -105,7 +105,7 @@ class _Table:
 
 
 @dataclass(frozen=True)
-class AssessmentKernel(Chain):
+class AssessmentKernel(StateSpaceModel):
     """The first fleet is the catch."""
 
     ages: tuple[int, ...]
@@ -130,7 +130,7 @@ class AssessmentKernel(Chain):
         return self.recruitment in ("ricker", "beverton_holt")
 
     @property
-    def unborn(self) -> int:
+    def pre_recruits(self) -> int:
         """How many year classes are carried until they recruit."""
         return max(self.ages[0] - 1, 0) * self.on_spawners
 
@@ -171,15 +171,15 @@ class AssessmentKernel(Chain):
     def parts(self, state: Array, row: Rows) -> Stock:
         """Return a year's state in parts."""
         count, states = len(self.ages), len(self.f_sigmas)
-        log_n, log_f, unborn = jnp.split(state, [count, count + states])
+        log_n, log_f, pre_recruits = jnp.split(state, [count, count + states])
         by_age = self._by_age()[count:, count : count + states] @ log_f  # this differentiates better than an index
-        return Stock(log_n, log_f, unborn, by_age, row.fished * jnp.exp(by_age) * (np.array(self.f_states) >= 0))
+        return Stock(log_n, log_f, pre_recruits, by_age, row.fished * jnp.exp(by_age) * (np.array(self.f_states) >= 0))
 
     def _by_age(self) -> np.ndarray:
         """The matrix that takes a state to log N and then log F, at each age."""
         count = len(self.ages)
         places = np.array([*range(count), *(count + k if k >= 0 else -1 for k in self.f_states)])
-        return (places[:, None] == np.arange(count + len(self.f_sigmas) + self.unborn)).astype(float)
+        return (places[:, None] == np.arange(count + len(self.f_sigmas) + self.pre_recruits)).astype(float)
 
     @staticmethod
     def ssb(stock: Stock, row: Rows) -> Array:
@@ -198,7 +198,9 @@ class AssessmentKernel(Chain):
         if not self.on_spawners:
             return Normal(old.log_n[:1] if row.period is None else row.period[None], shared.number_sigma[0])
         spawned = self._spawned(shared, *((old, before) if self.ages[0] else (new, row)))
-        return Normal(jnp.concatenate([spawned[None], old.unborn]), shared.number_sigma[0] / np.sqrt(self.unborn + 1))
+        return Normal(
+            jnp.concatenate([spawned[None], old.pre_recruits]), shared.number_sigma[0] / np.sqrt(self.pre_recruits + 1)
+        )
 
     def survivors(self, shared: Shared, old: Stock, before: Rows) -> Normal:
         """Of log N at all ages but the first."""
@@ -206,16 +208,20 @@ class AssessmentKernel(Chain):
         oldest = left[-2:-1] + jnp.log1p(jnp.exp(left[-1:] - left[-2:-1])) if self.plus_group else left[-2:-1]
         return Normal(jnp.concatenate([left[:-2], oldest]), shared.number_sigma[1:])
 
-    def _first_unborn(self, shared: Shared, stock: Stock, row: Rows) -> Normal:
+    def _first_pre_recruits(self, shared: Shared, stock: Stock, row: Rows) -> Normal:
         """The year classes from before the first year have that year's spawners."""
-        share = np.arange(1, self.unborn + 1) / (self.unborn + 1)
+        share = np.arange(1, self.pre_recruits + 1) / (self.pre_recruits + 1)
         return Normal(
-            self._spawned(shared, stock, row) * jnp.ones(self.unborn), shared.number_sigma[0] * np.sqrt(share)
+            self._spawned(shared, stock, row) * jnp.ones(self.pre_recruits), shared.number_sigma[0] * np.sqrt(share)
         )
 
     def first(self, shared: Shared, state: Array, year: Years) -> Link:
         stock = self.parts(state, year.rows)
-        return Link(((self._first_unborn(shared, stock, year.rows), stock.unborn),)) if self.unborn else Link()
+        return (
+            Link(((self._first_pre_recruits(shared, stock, year.rows), stock.pre_recruits),))
+            if self.pre_recruits
+            else Link()
+        )
 
     def step(self, shared: Shared, earlier: Array, state: Array, before: Years, year: Years) -> Link:
         old, new = self.parts(earlier, before.rows), self.parts(state, year.rows)
@@ -223,7 +229,7 @@ class AssessmentKernel(Chain):
             (
                 (
                     self._recruits(shared, old, new, before.rows, year.rows),
-                    jnp.concatenate([new.unborn, new.log_n[:1]]),
+                    jnp.concatenate([new.pre_recruits, new.log_n[:1]]),
                 ),
                 (self.survivors(shared, old, before.rows), new.log_n[1:]),
                 (MultiNormal(old.log_f, shared.f_root, shared.f_inverse), new.log_f),
@@ -231,17 +237,17 @@ class AssessmentKernel(Chain):
         )
 
     def draw_first(self, shared: Shared, fitted: Array, year: Years, key: Array) -> Array:
-        if not self.unborn:
+        if not self.pre_recruits:
             return fitted
-        return fitted.at[-self.unborn :].set(
-            self._first_unborn(shared, self.parts(fitted, year.rows), year.rows).sample(key)
+        return fitted.at[-self.pre_recruits :].set(
+            self._first_pre_recruits(shared, self.parts(fitted, year.rows), year.rows).sample(key)
         )
 
     def draw_next(self, shared: Shared, earlier: Array, before: Years, year: Years, key: Array) -> Array:
         old, keys = self.parts(earlier, before.rows), jax.random.split(key, 3)
         older = self.survivors(shared, old, before.rows).sample(keys[0])
         log_f = MultiNormal(old.log_f, shared.f_root, shared.f_inverse).sample(keys[1])
-        parents = self.parts(jnp.concatenate([old.log_n[:1], older, log_f, old.unborn]), year.rows)
+        parents = self.parts(jnp.concatenate([old.log_n[:1], older, log_f, old.pre_recruits]), year.rows)
         young = self._recruits(shared, old, parents, before.rows, year.rows).sample(keys[2])
         return jnp.concatenate([young[-1:], older, log_f, young[:-1]])
 
@@ -282,7 +288,7 @@ class AssessmentKernel(Chain):
         seen = shared.log_q + (shared.power * seen if (self._of_fleets("powers") != "").any() else seen)
         return seen if row.scale is None else seen - (np.arange(len(plus))[:, None] == 0) * row.scale
 
-    def tilt(self, shared: Shared, state: Array, year: Years) -> Any:
+    def mode_penalty(self, shared: Shared, state: Array, year: Years) -> Any:
         """SAM takes a blank cell as a random effect. With a variance by size, that moves its most likely states."""
         if not any(any(fleet.variance_powers) for fleet in self.fleets):
             return 0.0

@@ -14,7 +14,6 @@ from bifrost_fit.core.files import one_file
 from bifrost_fit.data.dataset import Data, Tables, read_data
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.base import TableModel, YearLimits
-from bifrost_fit.modelling.chain import Years
 from bifrost_fit.modelling.parameters import Parameters
 from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.assessment import inputs, starts, timing
@@ -24,6 +23,7 @@ from bifrost_fit.models.assessment.misfits import leaps_in_catch, misfit_notices
 from bifrost_fit.models.assessment.options import BILLION, AssessmentOptions
 from bifrost_fit.models.assessment.settings import resolved
 from bifrost_fit.models.assessment.structure import kernel_of, scale_names
+from bifrost_fit.statespace.model import Years
 
 _MASS = {"ones": "kg", "thousands": "t", "millions": "kt", "billions": "Mt"}
 _FEWEST_YEARS = 4
@@ -178,7 +178,7 @@ class Assessment(TableModel):
         self.state_names = (
             *(f"the number at age {age}" for age in ages),
             *(f"F at age {age}" for age in first_ages),
-            *["a coming year class"] * kernel.unborn,
+            *["a coming year class"] * kernel.pre_recruits,
         )
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:

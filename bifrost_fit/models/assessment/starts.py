@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.modelling.chain import Years
 from bifrost_fit.modelling.parameters import Parameter, estimated, sigma
 from bifrost_fit.models.assessment.kernel import ALL, AssessmentKernel, Rows
+from bifrost_fit.statespace.model import Years
 
 _LEAST_F = 0.25
 
@@ -26,8 +26,10 @@ def rough_states(kernel: AssessmentKernel, catch: np.ndarray, rows: Rows) -> np.
         number[:, age] = older * np.exp(m) + filled[:, age] * np.exp(m / 2)
     f = np.clip(-np.log1p(-np.minimum(filled * np.exp(rows.m / 2) / number, 0.9)), 1e-6, 2)
     log_f = [np.log(f[:, np.array(kernel.f_states) == state]).mean(axis=1) for state in range(len(kernel.f_sigmas))]
-    unborn = [np.log(number[np.minimum(np.arange(len(f)) + k, len(f) - 1), 0]) for k in range(kernel.unborn, 0, -1)]
-    return np.column_stack([np.log(number), *log_f, *unborn])
+    pre_recruits = [
+        np.log(number[np.minimum(np.arange(len(f)) + k, len(f) - 1), 0]) for k in range(kernel.pre_recruits, 0, -1)
+    ]
+    return np.column_stack([np.log(number), *log_f, *pre_recruits])
 
 
 def _positive(name: str, start: float, description: str, unit: str = "") -> Parameter:

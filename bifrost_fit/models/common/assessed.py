@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.management.protocol import Manager
 from bifrost_fit.models.common.grids import complete, grid, ratio
 from bifrost_fit.processes.life.cohorts import baranov_catch
-from bifrost_fit.simulation.protocol import Manager
 
 LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
 """Assumed spawning stocks, in Mt, below which a projection counts a stock as collapsed."""
@@ -81,7 +81,7 @@ def _caught(_: None, stock: Assessed) -> Array:
 
 
 def fished_history(name: str, stock: Assessed, catch_weight: np.ndarray, first_age: int) -> dict[str, np.ndarray]:
-    """By year, for a `Precedent`."""
+    """By year, for a `ReplayData`."""
     catch = (np.asarray(_caught(None, stock)) * catch_weight).sum(axis=0)
     return {
         f"{name}_ssb": stock.ssb(),

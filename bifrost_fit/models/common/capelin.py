@@ -116,7 +116,7 @@ def catches(data: Data, surveys: np.ndarray, share: float, notices: list[Notice]
 
 
 def fished_spawners(biomass: Any, maturing: Any, ssb: Any, catch: Any) -> dict[str, np.ndarray]:
-    """The columns of a `Precedent`, from the Mt of each October and of the winter after it."""
+    """The columns of a `ReplayData`, from the Mt of each October and of the winter after it."""
     return {"capelin_biomass": biomass, "capelin_ssb": ssb, "capelin_yield": catch, "capelin_effort": catch / maturing}
 
 

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.options import Options, parse_options
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.objective import INNER_TOLERANCE
 from bifrost_fit.modelling.protocol import Fitted

@@ -16,8 +16,8 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.objective import Form, Task
-from bifrost_fit.estimation.solve import Solution, solve
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.solve import Solution, solve
 from bifrost_fit.estimation.validity import uncertainty
 from bifrost_fit.estimation.verdict import statuses
 from bifrost_fit.modelling.distributions import Normal
@@ -130,7 +130,7 @@ def _curve(values: np.ndarray, data: Cases) -> Curve:
 def _solve(task: Task, data: Cases) -> Solution:
     centred = data._replace(covariates=data.covariates - _curve(task.values, data).centre[:, None])
     padded = Cases(*(np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -x.shape[-1] % _YEAR_BLOCK)]) for x in centred))
-    return stacks.member(solve(Form(RegressionKernel(), SLOTS), stacks.shared(task), stacks.shared(padded)), 0)
+    return stacks.member(solve(StaticSpec(RegressionKernel(), SLOTS), stacks.shared(task), stacks.shared(padded)), 0)
 
 
 def _r_squared(observed: np.ndarray, fitted: np.ndarray) -> float:

@@ -9,7 +9,7 @@ import xarray as xr
 from bifrost_fit.core.counts import MOST_FITS, require_count, require_seed
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.chain import has_states
+from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.checks.hindcast import hindcast, why_no_forecast
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.checks.jitter import jitter

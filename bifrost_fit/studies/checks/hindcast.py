@@ -11,11 +11,11 @@ import xarray as xr
 from jax import Array
 from scipy.stats import binom
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.cells import cell_groups
 from bifrost_fit.estimation.normal import normal_draws
-from bifrost_fit.estimation.objective import Form
+from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Model, Term
 from bifrost_fit.studies.checks.peels import Peeled
@@ -32,53 +32,53 @@ def why_no_forecast(model: Model) -> str:
     return getattr(model, "no_forecast", "It calculates the stock from the observations of the same or later years")
 
 
-def _cells(form: Form, terms: dict[str, Term], key: Array, rows: Any) -> dict[str, tuple[Array, Array]]:
+def _cells(spec: StaticSpec, terms: dict[str, Term], key: Array, rows: Any) -> dict[str, tuple[Array, Array]]:
     """For each term, and each total that the model adds: the expected values and new observations."""
     keys = dict(zip(sorted(terms), jax.random.split(key, len(terms)), strict=True))
     centres = {name: jnp.broadcast_to(x.distribution.centre(), x.mask.shape) for name, x in terms.items()}
     drawn = {name: x.distribution.sample(keys[name]) for name, x in terms.items()}
-    if form.has_states:
-        centres, drawn = (form.kernel.with_totals(form.kernel.by_term(x), rows) for x in (centres, drawn))
+    if spec.has_states:
+        centres, drawn = (spec.kernel.with_totals(spec.kernel.by_term(x), rows) for x in (centres, drawn))
     return {name: (centres[name], drawn[name]) for name in drawn}
 
 
 @partial(Program, whole_loops=False)
-def _onwards(form: Form, values: Array, arrays: Any, states: Array, places: Array, counters: Array) -> Any:
+def _onwards(spec: StaticSpec, values: Array, arrays: Any, states: Array, places: Array, counters: Array) -> Any:
     """From draws of the state in the first of these years."""
 
     def of_draw(values: Array, state: Array, key: Array) -> Any:
-        (shared, years), keys = form.kernel.prepared(form.by_name(values), arrays), jax.random.split(key)
+        (shared, years), keys = spec.kernel.prepared(spec.by_name(values), arrays), jax.random.split(key)
         years = years.at(places)
-        terms = form.kernel.observe_all(shared, form.kernel.run(shared, state, years, keys[0]), years)[0]
-        return _cells(form, terms, keys[1], arrays.at(places).rows)
+        terms = spec.kernel.observe_all(shared, spec.kernel.run(shared, state, years, keys[0]), years)[0]
+        return _cells(spec, terms, keys[1], arrays.at(places).rows)
 
     keys = jax.random.split(jax.random.fold_in(jax.random.key(counters[0]), counters[1]), len(values))
     return jax.vmap(of_draw)(values, states, keys)
 
 
 @partial(Program, whole_loops=False)
-def _throughout(form: Form, values: Array, arrays: Any, counters: Array) -> Any:
+def _throughout(spec: StaticSpec, values: Array, arrays: Any, counters: Array) -> Any:
     keys = jax.random.split(jax.random.fold_in(jax.random.key(counters[0]), counters[1]), len(values))
-    return jax.lax.map(lambda draw: _cells(form, form.evaluate(draw[0], arrays).terms, draw[1], None), (values, keys))
+    return jax.lax.map(lambda draw: _cells(spec, spec.evaluate(draw[0], arrays).terms, draw[1], None), (values, keys))
 
 
 def _predictions(fit: Estimate, last: int, model: Model, refit: Refit, seed: int) -> pd.DataFrame:
     """By term, year and group, for the years after `last`."""
-    form, arrays, random = Form.of(fit.model), fit.model.arrays, np.random.default_rng([seed, last])
+    spec, arrays, random = StaticSpec.of(fit.model), fit.model.arrays, np.random.default_rng([seed, last])
     counters = (np.array([seed, last * DRAWS + k], np.uint32) for k in range(DRAWS))
     places: Any = slice(None)
-    if form.has_states:
+    if spec.has_states:
         start = last - fit.model.years[0]
         places = np.minimum(start + np.arange(AHEAD + 1), len(arrays.active) - 1)
         draws = joint_draws(model, refit.point, DRAWS, random, start)
-        chunks = [_onwards(form, values, arrays, states, places, next(counters)) for values, states in draws]
+        chunks = [_onwards(spec, values, arrays, states, places, next(counters)) for values, states in draws]
     else:
-        values = normal_draws(refit.point, DRAWS, random).reshape(-1, CHUNK, len(form.names))
-        chunks = [_throughout(form, some, arrays, next(counters)) for some in values]
+        values = normal_draws(refit.point, DRAWS, random).reshape(-1, CHUNK, len(spec.names))
+        chunks = [_throughout(spec, some, arrays, next(counters)) for some in values]
     parts = []
     for name, cells in _labels(fit.model).items():
         centres, drawn = (np.concatenate([chunk[name][k] for chunk in chunks]) for k in range(2))
-        shape = (len(arrays.active), *drawn.shape[2:]) if form.has_states else drawn.shape[1:]
+        shape = (len(arrays.active), *drawn.shape[2:]) if spec.has_states else drawn.shape[1:]
         labels = {key: np.broadcast_to(x, shape)[places] for key, x in cells.labels.items()}
         wanted = (labels["year"] > last) & (labels["year"] <= last + _ahead(model)) & _mask(fit, name, shape)[places]
         year, group = cell_groups({key: x[wanted] for key, x in labels.items()})

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.estimation.optimiser.solve import FLAT
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.estimation.solve import FLAT
 from bifrost_fit.estimation.validity import weak_directions
 from bifrost_fit.estimation.verdict import WEAK, in_words
 from bifrost_fit.studies.result import record

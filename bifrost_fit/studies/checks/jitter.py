@@ -9,7 +9,7 @@ from bifrost_fit.batches import solving
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import refit_task
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, Task
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.studies.refits import BETTER, at_minimum, better_optimum
 from bifrost_fit.studies.result import record
@@ -32,7 +32,7 @@ def jitter(fit: Estimate, starts: int, seed: int) -> xr.Dataset:
     """Refit from scattered starts, without help from the fit's Hessian."""
     task = refit_task(fit)._replace(metric=np.eye(len(fit.parameters)))
     tasks = stacks.shared(task)._replace(values=np.array([scattered(task, seed, k) for k in range(starts)]))
-    solution = solving.solve_many(Form.of(fit.model), tasks, stacks.shared(fit.model.arrays))
+    solution = solving.solve_many(StaticSpec.of(fit.model), tasks, stacks.shared(fit.model.arrays))
     rise = solution.at.objective - fit.nll
     with np.errstate(invalid="ignore"):
         distance = np.abs(task._replace(values=solution.values).start() - task.start()).max(axis=1)

@@ -12,15 +12,15 @@ import xarray as xr
 from jax import Array
 from scipy.special import logsumexp
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint, Part, misfit, residuals
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.estimation.normal import Optimum
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec
+from bifrost_fit.estimation.optimiser.stepwise import evaluator
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.estimation.stepwise import evaluator
 from bifrost_fit.studies.refits import BETTER
 from bifrost_fit.studies.result import record
 
@@ -29,30 +29,32 @@ LEAST_SAMPLE = 100
 LARGE_GAP = 1.0
 
 
-def _excess(joint: Joint, part: Part, at: tuple[Array, ...], moves: tuple[Array, ...], tilt: Any = None) -> Array:
+def _excess(
+    joint: Joint, part: Part, at: tuple[Array, ...], moves: tuple[Array, ...], mode_penalty: Any = None
+) -> Array:
     """A part's misfit, less the quadratic that stands for it. The quadratics of all parts add up to the normal's."""
 
     def along(function: Callable[..., Any], length: Array) -> Any:
         return function(part, *(state + length * move for state, move in zip(at, moves, strict=True)))
 
-    def tilted(length: Array) -> Array:
-        return along(misfit, length) + (tilt(at[0] + length * moves[0]) if tilt else 0.0)
+    def penalised(length: Array) -> Array:
+        return along(misfit, length) + (mode_penalty(at[0] + length * moves[0]) if mode_penalty else 0.0)
 
     zero, one = jnp.zeros(()), jnp.ones(())
-    slope, bend = jax.jvp(jax.grad(tilted), (zero,), (one,))
+    slope, bend = jax.jvp(jax.grad(penalised), (zero,), (one,))
     if joint.kernel.gauss_newton:
         bend = (jax.jvp(partial(along, residuals), (zero,), (one,))[1] ** 2).sum()
     return along(misfit, one) - along(misfit, zero) - slope - bend / 2
 
 
 @partial(Program, whole_loops=False)
-def _sampled(form: Form, values: Array, arrays: Any, mode: Mode, counters: Array) -> tuple[Array, Array]:
+def _sampled(spec: StaticSpec, values: Array, arrays: Any, mode: Mode, counters: Array) -> tuple[Array, Array]:
     """By year: the log of the mean weight, and the effective sample.
 
     The states are drawn from the last year back, and are resampled after each. The product of the mean weights is then
     still unbiased, and the sample does not dwindle with the number of years.
     """
-    joint = Joint.of(form.kernel, form.by_name(values), arrays)
+    joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
     factor, count = gaussian(joint, mode), len(mode.states)
     key = jax.random.fold_in(jax.random.key(counters[0]), counters[1])
 
@@ -64,7 +66,11 @@ def _sampled(form: Form, values: Array, arrays: Any, mode: Mode, counters: Array
         def excess(move: Array, next_move: Array) -> Array:
             step = joint.step(year, joint.years.at(following))
             total = _excess(
-                joint, joint.observed(year), (state,), (move,), partial(form.kernel.tilt, joint.shared, year=year)
+                joint,
+                joint.observed(year),
+                (state,),
+                (move,),
+                partial(spec.kernel.mode_penalty, joint.shared, year=year),
             )
             total += jnp.where(stepped, _excess(joint, step, (state, mode.states[following]), (move, next_move)), 0.0)
             return total + jnp.where(place == 0, _excess(joint, joint.first(), (state,), (move,)), 0.0)
@@ -80,11 +86,11 @@ def _sampled(form: Form, values: Array, arrays: Any, mode: Mode, counters: Array
 
 def laplace(fit: Estimate, seed: int) -> xr.Dataset:
     """The gap is the sampled negative log-likelihood less the approximate one."""
-    form, task, arrays = Form.of(fit.model), Optimum.of(fit).task, fit.model.arrays
-    guess = form.first_guess(arrays, fit._states)
-    evaluate = evaluator(form, task, arrays, guess)
-    mode, cold = evaluate(task.start(), guess).mode, evaluate(task.start(), form.first_guess(arrays))
-    runs = [_sampled(form, task.values, arrays, mode, np.array([seed, run], np.uint32)) for run in range(RUNS)]
+    spec, task, arrays = StaticSpec.of(fit.model), Optimum.of(fit).task, fit.model.arrays
+    guess = spec.first_guess(arrays, fit._states)
+    evaluate = evaluator(spec, task, arrays, guess)
+    mode, cold = evaluate(task.start(), guess).mode, evaluate(task.start(), spec.first_guess(arrays))
+    runs = [_sampled(spec, task.values, arrays, mode, np.array([seed, run], np.uint32)) for run in range(RUNS)]
     logs, samples = np.array(runs).transpose(1, 0, 2)[..., arrays.active]
     gap = np.log(RUNS) - logsumexp(logs.sum(axis=1))
     se, sample = np.exp(logs.sum(axis=1) + gap).std(ddof=1) / np.sqrt(RUNS), samples.sum(axis=0).min()

@@ -8,7 +8,7 @@ from bifrost_fit.batches import solving
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import refit_task
-from bifrost_fit.estimation.objective import Form
+from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.validity import runaway, weak_directions
 from bifrost_fit.studies.refits import at_minimum
@@ -28,7 +28,7 @@ def leave_out(fit: Estimate) -> xr.Dataset:
         return record(fit, "leave_out", "Leaving one term out", "The model has only one term.", pd.DataFrame())
     tasks = stacks.shared(task._replace(metric=0.1 * np.eye(len(task.free))))._replace(weights=1 - np.eye(len(terms)))
     tasks = tasks._replace(values=np.tile(task.values, (len(terms), 1)))
-    solution = solving.solve_many(Form.of(fit.model), tasks, stacks.shared(fit.model.arrays))
+    solution = solving.solve_many(StaticSpec.of(fit.model), tasks, stacks.shared(fit.model.arrays))
     sd = np.where(fit._active, np.sqrt(np.diag(fit._covariance)), np.nan)
     names = np.array(list(fit.estimates), dtype=object)
 

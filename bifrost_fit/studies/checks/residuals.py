@@ -8,7 +8,7 @@ from scipy import stats
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.chain import has_states
+from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.result import record
 
 SIGNIFICANT = 0.01

@@ -16,10 +16,10 @@ from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.devices import at_home
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.core.threads import cores
-from bifrost_fit.estimation.objective import Form
+from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.studies.draws.posterior import Target
 
 log = logging.getLogger("bifrost_fit")
@@ -29,11 +29,13 @@ _FIRST_STEP = 0.5
 
 
 @Program
-def _transition(form: Form, target: Target, state: HMCState, step: Array, variance: Array, counters: Array) -> Any:
+def _transition(
+    spec: StaticSpec, target: Target, state: HMCState, step: Array, variance: Array, counters: Array
+) -> Any:
     seed, chain, iteration = counters
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), chain), iteration)
     kernel = blackjax.nuts.build_kernel()
-    state, info = kernel(key, state, lambda position: target.log_density(form, position), step, variance, MAX_DEPTH)
+    state, info = kernel(key, state, lambda position: target.log_density(spec, position), step, variance, MAX_DEPTH)
     statistics = {
         "lp": state.logdensity,
         "acceptance_rate": info.acceptance_rate,
@@ -53,7 +55,7 @@ def _tuned(tuning: Any, acceptance: Array, goal: Array) -> Any:
 
 
 def run_chains(
-    form: Form, target: Target, starts: list[HMCState], draws: int, warmup: int, goal: float, seed: int
+    spec: StaticSpec, target: Target, starts: list[HMCState], draws: int, warmup: int, goal: float, seed: int
 ) -> dict[str, np.ndarray]:
     """The values and statistics of each chain and draw. A chain depends on the seed and its own number alone.
 
@@ -78,7 +80,7 @@ def run_chains(
                 tuning = begin(float(np.exp(tuning.log_step_size_avg)))
             step = np.exp(np.asarray(tuning.log_step_size if iteration < warmup else tuning.log_step_size_avg))
             counters = np.array([seed, chain, iteration], np.uint32)
-            state, found = jax.device_get(_transition(form, target, state, step, variance, counters))
+            state, found = jax.device_get(_transition(spec, target, state, step, variance, counters))
             if iteration < warmup:
                 tuning = _tuned(tuning, found["acceptance_rate"], goal)
                 positions.append(state.position)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.estimation.objective import INNER_TOLERANCE, Form, Task, objective
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, Task, objective
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter
@@ -97,10 +97,10 @@ class Target(NamedTuple):
     guess: Any
     """The inner solution at the estimates. It is the same at every step, so the density is a true function."""
 
-    def log_density(self, form: Form, position: Array) -> Array:
+    def log_density(self, spec: StaticSpec, position: Array) -> Array:
         """Up to a constant. It is −inf where the inner solve fails, which the sampler counts as a divergence."""
         point, log_jacobian = self.chart.point(position)
-        value, score = objective(form, point, self.task, self.arrays, self.guess)
+        value, score = objective(spec, point, self.task, self.arrays, self.guess)
         density = log_jacobian + log_volume(self.task, point) - value
         solved = jnp.asarray(score.evaluation.residual) <= INNER_TOLERANCE
         return jnp.where(jnp.isfinite(density) & solved, density, -jnp.inf)

@@ -11,7 +11,7 @@ from blackjax.mcmc.hmc import HMCState
 
 from bifrost_fit.core.counts import MOST_DRAWS, require_count, require_memory, require_seed
 from bifrost_fit.core.errors import InputError, Notice
-from bifrost_fit.estimation.objective import Form, Task, prior_penalty
+from bifrost_fit.estimation.objective import StaticSpec, Task, prior_penalty
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.studies.draws.export import arviz
 from bifrost_fit.studies.draws.nuts import MAX_DEPTH, run_chains
@@ -97,7 +97,7 @@ def sample(
     task, estimates = Task.of(table, len(fit.model.cells)), fit._values
     target = Target(task, Chart.of(fit, task), fit.model.arrays, evaluation_at(fit, estimates)[0].solution)
     starts = [_start(fit, target, seed, chain) for chain in range(chains)]
-    run = run_chains(Form.of(fit.model), target, starts, draws, warmup, float(target_accept), seed)
+    run = run_chains(StaticSpec.of(fit.model), target, starts, draws, warmup, float(target_accept), seed)
 
     log.info("Scoring each observation at each draw")
     values = run.pop("values")

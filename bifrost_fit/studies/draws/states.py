@@ -10,21 +10,21 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
-from bifrost_fit.core.compiling import Program
 from bifrost_fit.core.counts import MOST_DRAWS, require_count, require_memory, require_seed
 from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.estimation.normal import Optimum, normal_draws
-from bifrost_fit.estimation.objective import Form, Task
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.stepwise import state_slopes
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.estimation.stepwise import state_slopes
 from bifrost_fit.modelling import vectors
-from bifrost_fit.modelling.chain import has_states
 from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.result import require_converged
 
 CHUNK = 250
@@ -39,14 +39,14 @@ def require_states(fit: Estimate, what: str) -> None:
 
 
 @partial(Program, whole_loops=False)
-def _scatter(form: Form, values: Array, arrays: Any, mode: Mode, normal: Array) -> Array:
-    return jax.vmap(gaussian(Joint.of(form.kernel, form.by_name(values), arrays), mode).coloured)(normal)
+def _scatter(spec: StaticSpec, values: Array, arrays: Any, mode: Mode, normal: Array) -> Array:
+    return jax.vmap(gaussian(Joint.of(spec.kernel, spec.by_name(values), arrays), mode).coloured)(normal)
 
 
 class StateSpread(NamedTuple):
     """The states of a fit move with the parameters, by their derivative, and scatter about that."""
 
-    form: Form
+    spec: StaticSpec
     task: Task
     arrays: Any
     mode: Mode
@@ -55,11 +55,11 @@ class StateSpread(NamedTuple):
     """The error that the search for the states left."""
 
     @classmethod
-    def of(cls, form: Form, arrays: Any, optimum: Optimum) -> "StateSpread":
+    def of(cls, spec: StaticSpec, arrays: Any, optimum: Optimum) -> "StateSpread":
         """At an optimum."""
         task = optimum.task._replace(free=optimum.active)
-        (mode, error), slopes = state_slopes(form, task, arrays)
-        return cls(form, task, arrays, mode, slopes, float(error))
+        (mode, error), slopes = state_slopes(spec, task, arrays)
+        return cls(spec, task, arrays, mode, slopes, float(error))
 
     def at(self, values: np.ndarray, years: Any = slice(None)) -> np.ndarray:
         """The most likely states at other parameters. Any leading axes of `values` are kept."""
@@ -78,23 +78,23 @@ class StateSpread(NamedTuple):
         return root.T @ root
 
     def _coloured(self, normal: np.ndarray) -> np.ndarray:
-        return np.asarray(_scatter(self.form, self.task.values, self.arrays, self.mode, normal))
+        return np.asarray(_scatter(self.spec, self.task.values, self.arrays, self.mode, normal))
 
 
 def joint_draws(
     model: Model, optimum: Optimum, count: int, random: np.random.Generator, years: Any = slice(None)
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Values by draw and parameter, and states by draw and year, in chunks. The last is filled up with more draws."""
-    spread, (for_values, for_states) = StateSpread.of(Form.of(model), model.arrays, optimum), random.spawn(2)
+    spread, (for_values, for_states) = StateSpread.of(StaticSpec.of(model), model.arrays, optimum), random.spawn(2)
     for values in np.split(normal_draws(optimum, (chunks := -(-count // CHUNK)) * CHUNK, for_values), chunks):
         yield values, spread.at(values, years) + spread.scatter(for_states)[:, years]
 
 
 @partial(Program, whole_loops=False)
-def _series(form: Form, values: Array, arrays: Any, states: Array) -> Array:
+def _series(spec: StaticSpec, values: Array, arrays: Any, states: Array) -> Array:
     def of_draw(values: Array, states: Array) -> Array:
-        joint = Joint.of(form.kernel, form.by_name(values), arrays)
-        return form.kernel.observe_all(joint.shared, joint.safe(states), joint.years)[1]
+        joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
+        return spec.kernel.observe_all(joint.shared, joint.safe(states), joint.years)[1]
 
     return jax.vmap(of_draw)(values, states)
 
@@ -108,7 +108,9 @@ def history_draws(fit: Estimate, count: int, seed: int) -> xr.Dataset:
     per_year = len(model.series) + model.arrays.start.shape[1]
     require_memory(f"{count} draws", count * per_year * len(model.arrays.active))
     chunks = list(joint_draws(model, Optimum.of(fit), count, np.random.default_rng(seed)))
-    flat = np.concatenate([_series(Form.of(model), values, model.arrays, states) for values, states in chunks])[:count]
+    flat = np.concatenate([_series(StaticSpec.of(model), values, model.arrays, states) for values, states in chunks])[
+        :count
+    ]
     drawn, grouped = split_series(model, flat), dict[str, dict[str, np.ndarray]]()
     for name, labels in model.series.items():
         vector, tag = vectors.split(name)

@@ -12,7 +12,7 @@ import xarray as xr
 from bifrost_fit.core.counts import require_count
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.chain import term_names
+from bifrost_fit.statespace.model import term_names
 from bifrost_fit.studies.profiles.quantities import Point, Quantity, Surface
 from bifrost_fit.studies.profiles.walk import End, Walk
 from bifrost_fit.studies.refits import BETTER, better_optimum

@@ -12,7 +12,7 @@ from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.fitting import refit_task
-from bifrost_fit.estimation.objective import Form, Task, prior_penalty
+from bifrost_fit.estimation.objective import StaticSpec, Task, prior_penalty
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.studies.refits import at_minimum, tamed_covariance
 
@@ -63,7 +63,7 @@ class Surface:
         """Minimise each task. The prior of a parameter still counts while it is held."""
         stack, model = stacks.stack(tasks), self.fit.model
         stack = stack._replace(values=np.array([task.values for task in tasks]))
-        solution = solving.solve_many(Form.of(model), stack, stacks.shared(model.arrays))
+        solution = solving.solve_many(StaticSpec.of(model), stack, stacks.shared(model.arrays))
         at, points = solution.at, []
         for k, sound in enumerate(at_minimum(stack, solution)):
             prior = float(prior_penalty(self.task, solution.values[k])) if self.task.prior[2].any() else 0.0

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import bifrost_fit as bf
-from bifrost_fit.simulation.protocol import Fishery
-from tests.simulation import toy
+from bifrost_fit.management.protocol import ManagedStock
+from tests.management import toy
 
 SETTINGS = {"stock": "ling", "replicates": 2, "years": 80, "discard": 40, "order": "cyclic", "draws": None}
 
@@ -20,7 +20,7 @@ class TwoStocks(toy.Projector):
             return state, found | {f"tusk_{name}": found["gain"] for name in ("yield", "ssb", "biomass")}
 
     dynamics = Dynamics()
-    fisheries = {"ling": Fishery("f", 4.0, 0.4, f_ages="ages 4–8"), "tusk": Fishery("f", 1.0, 0.2)}
+    fisheries = {"ling": ManagedStock("f", 4.0, 0.4, f_ages="ages 4–8"), "tusk": ManagedStock("f", 1.0, 0.2)}
     quantities = toy.Projector.quantities | {
         f"tusk_{name}": toy.Projector.quantities["gain"] for name in ("yield", "ssb", "biomass")
     }

@@ -3,7 +3,7 @@
 import pytest
 
 import bifrost_fit as bf
-from bifrost_fit.data.formats.sam_configuration import read_entries
+from bifrost_fit.data.formats.assessments.sam_configuration import read_entries
 from tests.models.assessment import stock
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from bifrost_fit import InputError, read_data
 from bifrost_fit.data.dataset import check
-from bifrost_fit.data.formats.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.assessments.lowestoft import read_lowestoft
 
 TRAWL = "Trawl\n2000 2002\n1 1 0.1 0.2\n3 4\n1 120 80\n2 280 140\n1 90 95\n"
 INDICES = [120, 80, 140, 70, 90, 95]

@@ -9,7 +9,7 @@ import pytest
 
 from bifrost_fit import InputError, datasets
 from bifrost_fit.data.dataset import check, read_data
-from bifrost_fit.data.formats.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.assessments.lowestoft import read_lowestoft
 from bifrost_fit.data.public.barents import FILES, ICES_EXCERPT, ices_assessments, ices_excerpt
 
 

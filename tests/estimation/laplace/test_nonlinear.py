@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from scipy.stats import norm, poisson
 
 import bifrost_fit as bf
-from bifrost_fit.estimation.objective import Form, Task
-from bifrost_fit.estimation.stepwise import evaluator
+from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.stepwise import evaluator
 from tests.own import codes
 
 pytestmark = pytest.mark.long
@@ -70,9 +70,9 @@ def by_quadrature(level, bend, sd):
 
 @pytest.mark.parametrize("curvature", FORMS)
 def test_the_value_and_its_gradient_agree_with_dense_matrices_and_differences(curvature):
-    form, arrays = Form.of(model(curvature)), model(curvature).arrays
-    task, guess = Task.of(model(curvature).parameters, 1), form.first_guess(arrays)
-    found = evaluator(form, task, arrays, guess)(task.start(), guess)
+    spec, arrays = StaticSpec.of(model(curvature)), model(curvature).arrays
+    task, guess = Task.of(model(curvature).parameters, 1), spec.first_guess(arrays)
+    found = evaluator(spec, task, arrays, guess)(task.start(), guess)
 
     def at(point):
         return dense(curvature, *task.to_values(point))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.laplace.tridiagonal import Blocks, Factor
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bifrost_fit as bf
-from bifrost_fit.estimation import strategies
+from bifrost_fit.estimation.optimiser import strategies
 from tests.own import LINE, POINTS, X, codes, least_squares, line, run
 
 pytestmark = pytest.mark.long

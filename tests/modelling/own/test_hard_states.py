@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bifrost_fit as bf
-from bifrost_fit.estimation.objective import Form, Task, objective
+from bifrost_fit.estimation.objective import StaticSpec, Task, objective
 from tests.own import codes
 
 P, YEARS = bf.Parameter, range(1991, 2021)
@@ -59,7 +59,7 @@ def test_a_second_derivative_of_the_laplace_approximation_is_refused():
     task = Task.of(model.parameters, 1)
     for second in (jax.hessian, lambda f: jax.jacrev(jax.grad(f)), lambda f: jax.jacfwd(jax.jacfwd(f))):
         with pytest.raises(NotImplementedError, match="first derivative only"):
-            jax.eval_shape(second(lambda x: objective(Form.of(model), x, task, model.arrays)[0]), task.start())
+            jax.eval_shape(second(lambda x: objective(StaticSpec.of(model), x, task, model.arrays)[0]), task.start())
 
 
 @pytest.mark.long

@@ -7,7 +7,7 @@ import pytest
 from jax.scipy.stats import multivariate_normal, norm
 
 import bifrost_fit as bf
-from bifrost_fit.core.compiling import Program
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.laplace.joint import Joint, misfit
 from tests.models.assessment import stock
 from tests.models.assessment.stock import AGES, CATCH_WEIGHT, MATURITY, WEIGHT, YEARS, M
@@ -126,7 +126,7 @@ def test_the_curvature_from_the_structure_is_that_of_differentiation(tmp_path):
     def both(kernel, p, arrays):
         found = Joint.of(kernel, p, arrays)
         year, state = found.years.at(4), arrays.start[4]
-        return kernel.observed_hessian(found.shared, state, year), jax.hessian(found.tilted_misfit)(state, year)
+        return kernel.observed_hessian(found.shared, state, year), jax.hessian(found.penalised_misfit)(state, year)
 
     np.testing.assert_allclose(
         *both(model.kernel, {x.name: 1.1 * x.start for x in model.parameters}, model.arrays), atol=1e-8

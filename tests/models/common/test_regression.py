@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import least_squares
 
 import bifrost_fit as bf
-from bifrost_fit.models.bifrost.projection.submodels import PAPERS
 from bifrost_fit.models.common.regression import cases, estimates_table, fit_submodels
+from bifrost_fit.models.papers.bifrost.projection.submodels import PAPERS
 
 ALL = np.ones(90, bool)
 

@@ -1,0 +1,1 @@
+"""The files of an ICES assessment: Lowestoft tables, fleets and configurations of SAM."""

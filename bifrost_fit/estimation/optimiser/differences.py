@@ -1,0 +1,151 @@
+"""The curvature of a model with states, or of a large one, from differences of its exact gradient.
+
+Differentiating the Laplace approximation twice would take fourth derivatives of the model, and several times as long
+to compile. Each step goes inwards from the nearest bound.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.estimation.laplace.integral import gaussian
+from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
+from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, StaticSpec, Task, flat_series, objective
+from bifrost_fit.modelling.protocol import Term
+
+STEP, LONGEST_STEP = 2e-6, 1e-2
+"""On the working scale."""
+ROUNDING = 1e-4
+ROUGH = 0.01
+"""A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
+LANCZOS_STEPS = 12
+
+
+class ValueAndGrad(NamedTuple):
+    """One evaluation, with its gradient."""
+
+    objective: Any
+    terms: Any
+    prior: Any
+    residual: Any
+    gradient: Any
+    series: Any
+    mode: Mode
+
+
+def moving(at: Any, xp: Any) -> Any:
+    """The gradient and the series of a `ValueAndGrad` or a `Curvature`, end to end; NaN if the inner solve failed."""
+    parts = xp.concatenate([xp.asarray(at.gradient), xp.asarray(at.series)])
+    return xp.where(xp.asarray(at.residual) <= INNER_TOLERANCE, parts, xp.nan)
+
+
+def settled(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: Mode) -> Settled:
+    """The first half of an evaluation, for `slope` to take in place of a guess."""
+    joint = Joint.of(spec.kernel, spec.by_name(task.to_values(point, jnp)), spec.weighted(arrays, task.weights))
+    return Settled(*find_mode(joint, guess))
+
+
+def slope(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: Mode | Settled) -> ValueAndGrad:
+    """The one evaluation that a whole fit is made of."""
+    (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(spec, point, task, arrays, guess)
+    found = score.evaluation
+    return ValueAndGrad(value, score.terms, score.prior, found.residual, gradient, flat_series(found), found.solution)
+
+
+def given_states(spec: StaticSpec, values: Array, arrays: Any, mode: Mode) -> tuple[dict[str, Term], Array]:
+    """The terms at these states; and the variance that the states alone give each entry of the flat series."""
+    joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
+
+    def series(state: Array, year: Any) -> tuple[Array, dict[str, Term]]:
+        terms, found = spec.kernel.observe(joint.shared, state, year)
+        return spec.kernel.in_order(found)[1], terms
+
+    slopes, terms = jax.vmap(jax.jacfwd(series, has_aux=True))(joint.safe(mode.states), joint.years)
+    variance = ((slopes @ gaussian(joint, mode).inverse().own) * slopes).sum(axis=-1)
+    return spec.kernel.by_term(terms), variance.T.ravel()
+
+
+def step_for(mode: Mode, xp: Any) -> Any:
+    """Return the length of a step for a model with states.
+
+    A state with almost no noise costs the gradient digits. A difference over the usual step would then be mostly
+    rounding, so the step grows until rounding is no more than `ROUNDING` of it.
+    """
+    return xp.clip(np.finfo(float).eps * mode.factor.cancellation(xp) / ROUNDING, STEP, LONGEST_STEP)
+
+
+def steps(task: Task, point: Any, xp: Any, length: Any = STEP) -> Any:
+    """Return the step of each parameter."""
+    return xp.where(point + 2 * length > task.to_point(task.upper, xp), -length, length)
+
+
+def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
+    """The derivative, to second order, from the values at one step and at two."""
+    return (4 * (one - centre) - (two - centre)) / (2 * step)
+
+
+def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, two: Callable[[], Any]) -> np.ndarray:
+    """For each parameter, the derivative of values that begin with the gradient.
+
+    They are known at the centre and at one step along each free parameter. Second steps are taken only if needed.
+    """
+    free, rows = np.flatnonzero(task.free), np.zeros((len(step), len(centre)))
+    rows[free] = (one - centre) / step[free, None]
+    if free.size and np.isfinite(hessian := rows[np.ix_(free, free)]).all():
+        least = np.abs(np.linalg.eigvalsh(hessian + hessian.T)).min() / 2
+        if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least or np.abs(step).max() > 10 * STEP:
+            rows[free] = rates(centre, one, two(), step[free, None])
+    return rows
+
+
+def sketched(along: Callable[[np.ndarray], np.ndarray], task: Task, gradient: np.ndarray) -> np.ndarray | None:
+    """The Hessian that the task's metric expects, corrected by a few Lanczos steps; None if it is far from that.
+
+    `along` gives the Hessian times a direction. Those steps find the directions that differ most first, so one that has
+    become flat is not missed.
+    """
+    free = np.flatnonzero(task.free)
+    root = np.linalg.cholesky((task.metric @ task.metric.T)[np.ix_(free, free)])
+    spread = np.eye(len(gradient))[:, free] @ root
+    start = spread.T @ gradient
+    following = start / (np.linalg.norm(start) + 1e-300) + np.random.default_rng(0).normal(size=len(free)) / len(free)
+    basis, images = np.zeros((2, len(free), 0))
+    for _ in range(LANCZOS_STEPS):
+        for _ in range(2):
+            following = following - basis @ (basis.T @ following)
+            following /= np.linalg.norm(following)
+        basis = np.column_stack([basis, following])
+        following = spread.T @ along(spread @ following)
+        images = np.column_stack([images, following])
+    change = images - basis
+    whitened = np.eye(len(free)) + change @ basis.T + basis @ change.T - basis @ (basis.T @ change) @ basis.T
+    if not (np.isfinite(whitened).all() and (np.abs(np.linalg.eigvalsh(whitened) - 2.1) < 1.9).all()):  # 0.2 to 4
+        return None
+    back = np.linalg.inv(root) @ np.eye(len(gradient))[free]
+    return back.T @ whitened @ back
+
+
+def all_rates(spec: StaticSpec, task: Task, arrays: Any, point: Array, guess: Mode) -> tuple[ValueAndGrad, Array]:
+    """The centre, and for each parameter the derivative of `moving`. The model is in the program once."""
+    step, rank = steps(task, point, jnp, step_for(guess, jnp)), jnp.cumsum(task.free) - 1
+    evaluate = jax.jit(lambda point, guess: slope(spec, point, task, arrays, guess))
+    blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(point, guess))._replace(mode=guess)
+
+    def turn(state: tuple[Array, ValueAndGrad, Array]) -> tuple[Array, ValueAndGrad, Array]:
+        count, centre, rows = state
+        chosen, second = task.free & (rank == (count - 1) // 2) & (count > 0), count % 2 == 0
+        found = evaluate(point + chosen * step * (1 + second), centre.mode)
+        change = moving(found, jnp) - moving(centre, jnp)
+        rows += jnp.where(chosen[:, None], rates(0, ~second * change, second * change, step[:, None]), 0.0)
+        return count + 1, jax.tree.map(lambda new, old: jnp.where(count == 0, new, old), found, centre), rows
+
+    def more(state: tuple[Array, ValueAndGrad, Array]) -> Array:
+        return state[0] <= 2 * task.free.sum() * (task.hessian > NO_HESSIAN) * (state[1].residual <= INNER_TOLERANCE)
+
+    rows = jnp.zeros((len(point), moving(blank, jnp).size))
+    return jax.lax.while_loop(more, turn, (jnp.zeros((), int), blank, rows))[1:]

@@ -1,0 +1,173 @@
+"""All that the simulation engine knows of a model.
+
+A model that can be projected has a method ``projector(estimates, options)``. The `Projector` lives on the host. It
+names the stocks, quantities and pools, and makes a `Replicate` for each replicate. Its `Dynamics` is pure and compiled.
+
+One call of the compiled program takes one replicate through several rules. The rules lie side by side on the last
+axis, *lane*, so they meet the same parameters, scenario years and errors.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from bifrost_fit.core.errors import Notice
+
+
+class ManagedStock(NamedTuple):
+    """A stock that rules can fish. The model reports NAME_yield, NAME_ssb and NAME_biomass for it."""
+
+    control: Literal["f", "catch"]
+    """Whether a rule sets a fishing mortality, or a catch that aims at a spawning stock."""
+    limit: float
+    """The spawning stock below which it counts as collapsed, by default."""
+    recent_f: float = math.nan
+    survey_cv: float = 0.0
+    """The error that a cautious manager allows for, where the rule states none."""
+    largest_ssb: float = math.inf
+    largest_yield: float = math.inf
+    """The largest spawning stock and yearly catch that the model has seen. Means above them are flagged."""
+    f_ages: str = ""
+    """What a rule's F refers to, such as "ages 5–10". It is shown where models are compared."""
+    surveyed: bool = False
+    """Whether the model itself shows the manager a survey with the error `survey_cv`. A rule's error adds to it."""
+
+
+class Quantity(NamedTuple):
+    """Labels for something that the model reports each year."""
+
+    title: str
+    unit: str
+
+
+class Pool(NamedTuple):
+    """Something that the model does not predict, and takes from a scenario year."""
+
+    ages: tuple[int, ...] = ()
+    """Empty for a single number."""
+    lower: float = -math.inf
+    upper: float = math.inf
+    recorded: bool = False
+    """Whether only the replay of history uses it."""
+    optional: bool = False
+    """Whether a user's table may lack it, as those of an earlier release do. It is then the model's own."""
+
+
+class Replicate(NamedTuple):
+    """One replicate. Nothing in it has a lane axis."""
+
+    arrays: Any
+    """Parameters and constants."""
+    state: Any
+    pools: dict[str, np.ndarray]
+    """By name, with the axes (age, pool year) or (pool year)."""
+
+
+class Manager(Protocol):
+    """The rules in one year. `seen` holds what the manager believes, by quantity name, assessment error included."""
+
+    @property
+    def recorded(self) -> Array:
+        """The lanes that replay history: they take the recorded catches, and the recorded corrections."""
+
+    def error(self, stock: str) -> Array:
+        """This year's assessed stock over the true one."""
+
+    def caution(self, stock: str) -> Array:
+        """The stock that the manager plans for, over the assessed one."""
+
+    def fishing_mortality(self, stock: str, seen: Mapping[str, Array], catch_at: Callable[[Array], Array]) -> Array:
+        """The F that the stock suffers. `catch_at` gives the true catch at an F."""
+
+    def quota(self, stock: str, seen: Mapping[str, Array], forecast: Callable[[Array], Array], most: Array) -> Array:
+        """The catch, up to `most`. `forecast` gives the spawning stock that the manager expects after a catch."""
+
+    def hunt(self, stock: str) -> tuple[Array, Array]:
+        """For a mammal: the share of its adults to take; and, where that is NaN, the relative level to hold them at."""
+
+
+class Dynamics(Protocol):
+    """The pure half of a projection. It is hashable, and holds no data. Equal ones share their compiled programs."""
+
+    @property
+    def lanes(self) -> int:
+        """How many rules to step side by side."""
+
+    def __hash__(self) -> int: ...
+
+    def step(
+        self, arrays: Any, state: Any, scenario: Mapping[str, Array], manager: Manager, key: Array
+    ) -> tuple[Any, dict[str, Array]]:
+        """One year: the next state, and every quantity.
+
+        The last axis of `state` and of the quantities is the lane. That of a `scenario` entry has length 1. `key` is
+        for any further randomness, and is the same under all rules.
+        """
+
+
+class Projector(Protocol):
+    """A model at its estimates, ready to project. It can be pickled.
+
+    One that cannot replay history sets ``replays = False``. One with mammals that rules can hunt names them in
+    ``hunts``. One that draws its years itself has no pools. ``run_years`` is the mean length of the runs in which
+    random years come; 1 without it.
+    """
+
+    @property
+    def dynamics(self) -> Dynamics: ...
+
+    @property
+    def fisheries(self) -> Mapping[str, ManagedStock]: ...
+
+    @property
+    def quantities(self) -> Mapping[str, Quantity]: ...
+
+    @property
+    def pools(self) -> Mapping[str, Pool]: ...
+
+    @property
+    def years(self) -> np.ndarray:
+        """The pool years, in order. A projection can start in any of them; its first results are for the next."""
+
+    @property
+    def drawable(self) -> np.ndarray:
+        """Which of them rest on data, and so are drawn by default."""
+
+    @property
+    def notices(self) -> list[Notice]: ...
+
+    def settings(self) -> dict[str, Any]:
+        """Every option, defaults included, in JSON's types."""
+
+    def submodels(self) -> pd.DataFrame:
+        """The estimates of what is fitted for the projection alone. It may be empty."""
+
+    def replicate(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> Replicate:
+        """The world at the estimates; or at drawn parameters, with a generator for any draws of its own."""
+
+
+class ReplayData(NamedTuple):
+    """What a projector's method ``replay_data()`` gives for the replay check, where it has a history."""
+
+    projector: Projector
+    """With the mean selection of these years."""
+    history: pd.DataFrame
+    """By year: some of its quantities, and NAME_effort for each fishery, as `AsFished` takes it."""
+
+
+class Outlook(Protocol):
+    """A projector that can also look one year ahead from its last assessed stock."""
+
+    def outlook(self, stock: str, f: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+        """The year, and for each F its catch and the next spawning stock (Mt). Both are proportional to the stock."""
+
+
+@runtime_checkable
+class Stated(Protocol):
+    """Estimates that are stated rather than fitted, such as a paper's. They take the place of a fit in a projection."""
+
+    def stated_projector(self, options: Mapping[str, Any]) -> Projector: ...

@@ -1,0 +1,121 @@
+"""The results of a projection."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bifrost_fit.core.display import DOUBTED, FAILS_REPLAY, Display, Shown
+from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.management import statistics
+from bifrost_fit.management.rules import split_name
+from bifrost_fit.storage.frames import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STUDY = "simulation"
+"""The name under which a fit holds its latest projection."""
+UNCHECKED = "not checked"
+RISK_LIMIT = 0.05
+"""What a summary takes for safe."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection(Stored, Shown):
+    """Rules compared over replicates. Each statistic is taken over one replicate's years, then averaged."""
+
+    trajectories: xr.Dataset | None = None
+    """Each quantity by replicate, rule and year, for the replicates that were kept. It is not saved."""
+
+    def rules(self) -> pd.DataFrame:
+        """The settings of each rule. A blank is a setting that it lacks; a user's function is shown by its name."""
+        return pd.DataFrame(json.loads(self.dataset.attrs["rules"]), self.dataset.indexes["rule"])
+
+    def _values(self, statistic: str) -> np.ndarray:
+        return self.dataset["statistics"].sel(statistic=statistic).transpose("replicate", "rule", "stock").to_numpy()
+
+    def _verdicts(self) -> list[str]:
+        """Of the replay check, by stock. An earlier release made none."""
+        checked = "replay" in self.dataset
+        return self.dataset["replay"].to_numpy().tolist() if checked else [UNCHECKED] * self.dataset.sizes["stock"]
+
+    def _stock(self, stock: str) -> int:
+        stocks = self.dataset["stock"].to_numpy().tolist()
+        if stock not in stocks:
+            raise InputError(unknown_name("stock", stock, stocks))
+        return stocks.index(stock)
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each rule and stock. Each statistic is followed by its Monte Carlo error, as NAME_se."""
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        found = {name: statistics.mean_and_error(self._values(name)) for name in statistics.STATISTICS}
+        found["collapse_length"] = statistics.collapse_length(self._values("risk"), self._values("collapses"))
+        stocks = pd.DataFrame({"stock": self.dataset["stock"].to_numpy(), "replay": self._verdicts()})
+        rows = self.rules().reset_index().merge(stocks, how="cross")
+        for name, (mean, error) in found.items():
+            rows[name], rows[f"{name}_se"] = mean.ravel(), error.ravel()
+        return rows
+
+    def _rivals(self, stock: str) -> list[np.ndarray]:
+        """The rules, in groups that fish all other stocks alike."""
+        rules = self.rules()
+        others = [name for name in rules if split_name(name)[0] != stock]
+        group = rules.groupby(others, dropna=False).ngroup().to_numpy() if others else np.zeros(len(rules))
+        return [np.flatnonzero(group == index) for index in np.unique(group)]
+
+    def best(self, stock: str, *, max_risk: float = 1.0) -> pd.DataFrame:
+        """The rule with the highest mean yield of a stock, for each way of fishing the others, as rows of `summary`.
+
+        Only rules that keep this stock's risk at or below `max_risk` count. Where none does, there is no row.
+        """
+        self._stock(stock)
+        if not (isinstance(max_risk, int | float) and 0 <= max_risk <= 1):
+            raise InputError(f"max_risk = {max_risk!r} cannot be used. Give a share of years, such as 0.05.")
+        summary = self.summary()
+        rows = summary[summary["stock"] == stock].set_index("rule")
+        safe = [rows["yield"].where(rows["risk"] <= max_risk).iloc[group] for group in self._rivals(stock)]
+        return rows.loc[[group.idxmax() for group in safe if group.count()]].reset_index()
+
+    def best_by_replicate(self, stock: str) -> pd.DataFrame:
+        """The rule with the highest yield of a stock in each random sequence, for each way of fishing the others."""
+        yields, rules, parts = self._values("yield")[..., self._stock(stock)], self.rules(), []
+        for group in self._rivals(stock):
+            part = rules.iloc[group[yields[:, group].argmax(axis=1)]].reset_index()
+            parts.append(part.assign(replicate=np.arange(len(yields)), **{"yield": yields[:, group].max(axis=1)}))
+        return pd.concat(parts, ignore_index=True)
+
+    def plot(self, rule: int | None = None) -> "Figure":
+        """The yield of each stock over the rules; or, given the number of a rule, its stocks and catches over time."""
+        from bifrost_fit.plots import projections
+
+        if rule is None:
+            return projections.yields(self.summary(), self.rules(), self.dataset)
+        if rule not in self.dataset.indexes["rule"]:
+            raise InputError(f"There is no rule {rule!r}. Give a number from 0 to {self.dataset.sizes['rule'] - 1}.")
+        return projections.fans(self.dataset, rule)
+
+    def _headline(self) -> str:
+        about, sizes = self.dataset.attrs, self.dataset.sizes
+        marks = ", on simulated data" * int(about["simulated"]) + DOUBTED * (not self.trusted)
+        marks += FAILS_REPLAY * ("failed" in self._verdicts())
+        return (
+            f"Projection{marks}. Rules: {sizes['rule']}; replicates: "
+            f"{sizes['replicate']}; years: {sizes['year']}, the first {about['discard']} discarded. "
+            f"Parameters are from {about['draws']}."
+        )
+
+    def _display(self) -> Display:
+        """One row for each rule: its settings, and each stock's yield and risk."""
+        rows = self.rules()
+        for index, stock in enumerate(self.dataset["stock"].to_numpy()):
+            for name in ("yield", "risk"):
+                rows[f"{stock}_{name}"] = self._values(name)[..., index].mean(axis=0)
+        return Display(self._headline(), rows, {"float_format": "{:.3f}".format, "max_rows": 30}, self.warnings)

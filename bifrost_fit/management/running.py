@@ -1,0 +1,83 @@
+"""Runs the replicates of a plan: on cores, on devices or on a cluster, and past those that a checkpoint holds."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from bifrost_fit.batches.checkpoint import held
+from bifrost_fit.batches.parallel import as_finished
+from bifrost_fit.batches.solving import PARTS, checked_strategy
+from bifrost_fit.core.devices import accelerated
+from bifrost_fit.management.chunks import Chunk, Outcome, Plan, replicate_arguments, run_chunk
+from bifrost_fit.management.wide import run_widely
+
+WIDE = 1024
+"""With fewer replicates × rules than this, a projection stays on the CPU."""
+FEWEST_LANES, MOST_LANES = 4096, 65_536
+"""Replicates × rules that a chunk gives each device."""
+
+Draws = list[dict[str, float]] | None
+
+
+def _is_wide(plan: Plan) -> bool:
+    chosen = checked_strategy(None)
+    large = plan.settings.replicates * len(plan.rules) >= WIDE
+    return chosen == "vector" or (chosen == "auto" and large and accelerated())
+
+
+def _chunk_size(plan: Plan) -> int:
+    if not _is_wide(plan):
+        return plan.settings.chunk
+    lanes, replicates = plan.projector.dynamics.lanes, plan.settings.replicates
+    rules = -(-len(plan.rules) // lanes) * lanes
+    fewest, most = (max(x * jax.local_device_count() // rules, 1) for x in (FEWEST_LANES, MOST_LANES))
+    return min(int(np.clip(-(-replicates // PARTS), fewest, most)), replicates)
+
+
+def _run(size: int, chunk: Chunk) -> Outcome:
+    """A worker chooses by its own devices."""
+    return run_widely(size, chunk) if _is_wide(chunk.plan) else run_chunk(chunk)
+
+
+def _chunks(plan: Plan, draws: Draws, size: int, left: np.ndarray) -> Iterator[Chunk]:
+    for unbroken in np.split(left, np.flatnonzero(np.diff(left) > 1) + 1):
+        for first in map(int, unbroken[::size]):
+            end = min(first + size, int(unbroken[-1]) + 1)
+            yield Chunk(plan, range(first, end), draws and draws[first:end])
+
+
+def _fingerprint(plan: Plan, draws: Draws) -> dict[str, str]:
+    def digest(*values: Any) -> str:
+        leaves = jax.tree.leaves(values)
+        parts = (np.asarray(x).tobytes() if hasattr(x, "shape") else repr(x).encode() for x in leaves)
+        return hashlib.sha256(b"|".join(parts)).hexdigest()
+
+    rules = [[type(rule).__name__, *((k, getattr(x, "digest", x)) for k, x in rule.items())] for rule in plan.rules]
+    first = replicate_arguments(plan, 0, draws[0] if draws else None)
+    return {
+        "rules": digest(rules),
+        "settings": digest(plan.settings.model_dump_json(exclude={"chunk"}), repr(plan.projector.settings())),
+        "pools": digest(plan.scenarios.years, plan.scenarios.values),
+        "parameters or random numbers": digest(draws, first),
+    }
+
+
+def outcomes(plan: Plan, draws: Draws = None, client: Any = None, folder: Path | None = None) -> Iterator[Outcome]:
+    """Every replicate once, in any order. With a `folder`, each chunk is kept there as it ends."""
+    left, size = np.ones(plan.settings.replicates, bool), _chunk_size(plan)
+    with held(folder, _fingerprint(plan, draws)) if folder else nullcontext() as checkpoint:
+        for rows in checkpoint.finished() if checkpoint else ():
+            if left[rows["fit"]].all():
+                left[rows["fit"]] = False
+                yield Outcome(range(rows["fit"][0], rows["fit"][-1] + 1), rows["statistics"], rows["paths"])
+        work = _chunks(plan, draws, size, np.flatnonzero(left))
+        for one in as_finished(partial(_run, size), work, client, threads=1 if _is_wide(plan) else None):
+            if checkpoint:
+                checkpoint.keep({"fit": np.array(one.replicates), "statistics": one.statistics, "paths": one.paths})
+            yield one

@@ -1,0 +1,1 @@
+"""The models of the five source papers, as the papers state them."""

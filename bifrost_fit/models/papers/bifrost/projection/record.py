@@ -1,0 +1,67 @@
+"""History as the projection needs it: the solved capelin and young cod."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.modelling.protocol import Values
+from bifrost_fit.models.common.projector import rerun
+from bifrost_fit.models.papers.bifrost.dynamics import AUTUMN, NEW_YEAR
+from bifrost_fit.models.papers.bifrost.history import History, Years, mean_weight
+
+
+class Solved(NamedTuple):
+    """The historic run at one set of parameters. The last axis is the model year."""
+
+    immature: Any
+    maturing: Any
+    immature_weight: Any
+    maturing_weight: Any
+    survivors: Any
+    """Immature capelin at the end of the year."""
+    young_cod: Any
+    cod_recruits: Any
+    residual_mortality: Any
+    ssb: Any
+    unfished_ssb: Any
+    """What would have spawned with no winter catch."""
+    not_taken: Any
+    eaten_in_autumn: Any
+    eaten_later: Any
+
+
+def _solve(_: None, parameters: Values, length: jax.Array, history: History) -> tuple[Solved, jax.Array]:
+    years = Years(parameters, length, history)
+    unknowns = years.root().x
+    run = years.run(unknowns)
+    residual = years.error(unknowns, run)
+    years.history = history._replace(winter_catch=jnp.zeros_like(history.winter_catch))
+    weight = run.capelin.maturing_weight[0]
+    solved = Solved(
+        run.start.immature,
+        run.split.maturing,
+        run.capelin.immature_weight[0],
+        mean_weight(run.split.maturing_biomass, run.split.maturing),
+        run.end.immature,
+        run.start.young_cod,
+        run.cod_recruits,
+        run.residual_mortality,
+        run.flows.spawned[5] * weight,
+        years.run(unknowns).flows.spawned[5] * weight,
+        history.winter_catch - run.flows.caught.maturing.sum(axis=0) * weight,
+        run.flows.capelin_eaten[AUTUMN].sum(axis=0),
+        run.flows.capelin_eaten[NEW_YEAR].sum(axis=0),
+    )
+    return solved, residual
+
+
+_compiled = Program(_solve, whole_loops=False)
+
+
+def solve_history(parameters: Mapping[str, float], length: np.ndarray, history: History, count: int) -> Solved:
+    """The first `count` model years: those that are not padding."""
+    return Solved(*(field[..., :count] for field in rerun(_compiled, None, parameters, length, history)))

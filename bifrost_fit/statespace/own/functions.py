@@ -1,0 +1,174 @@
+"""The three functions of a user's state-space model, checked and traced."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.core.errors import InputError
+from bifrost_fit.modelling.distributions import Gamma, LogNormal, Multinomial, Normal, StudentT
+from bifrost_fit.modelling.own.arguments import Named, named_parameters, row_names
+from bifrost_fit.modelling.own.mistakes import explained
+from bifrost_fit.modelling.own.results import FAMILIES, check_series_name, numbers
+from bifrost_fit.modelling.own.shipping import Frozen
+from bifrost_fit.modelling.own.tracing import Trace
+from bifrost_fit.modelling.parameters import Parameter
+from bifrost_fit.statespace.model import STATES
+
+STATE = "state:"
+"""In a trace, a state stands among the columns with this before its name."""
+_FORM = "Return a dict with a distribution for each state, such as {'log_biomass': bf.Normal(mean, p['sd'])}."
+
+
+class YearRecipe(NamedTuple):
+    """All that the traces are made from."""
+
+    first: Callable[..., Any]
+    function: Callable[..., Any]
+    """The step."""
+    observe: Callable[..., Any]
+    declared: tuple[Parameter, ...]
+    columns: dict[str, tuple[tuple[int, ...], str]]
+    """The shape and type of each, in one year."""
+    ages: tuple[int, ...]
+    text: tuple[tuple[str, str], ...]
+
+    @property
+    def name(self) -> str:
+        """That of the step."""
+        return _name(self.function)
+
+
+class State(NamedTuple):
+    """One named part of the state."""
+
+    name: str
+    shape: tuple[int, ...]
+    positive: bool
+    """If so, the engine works on its logarithm."""
+
+
+class Traces(NamedTuple):
+    """The three functions, and what they showed."""
+
+    first: Trace
+    step: Trace
+    observe: Trace
+    states: tuple[State, ...]
+    order: tuple[str, ...]
+    """The results of `observe`, in the user's order."""
+
+    @property
+    def digest(self) -> str:
+        """Of what they compute."""
+        return hashlib.sha256(repr([*(x.digest for x in self[:3]), self.states]).encode()).hexdigest()
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal keys mean equal programs."""
+        return *(x.key for x in self[:3]), self.states
+
+
+def _name(function: Any) -> str:
+    return getattr(getattr(function, "func", function), "__name__", "the function")
+
+
+def _spread(name: str, given: Any, shape: tuple[int, ...] | None) -> Any:
+    """A distribution with every field in this shape, or else in their common one."""
+    if missing := [key for key, x in given._asdict().items() if x is None and key not in given._field_defaults]:
+        raise InputError(f"The {missing[0]} of '{name}' is None. Give it a value.")
+    fields = {key: numbers(x, f"The {key} of '{name}'") for key, x in given._asdict().items() if x is not None}
+    shape = max((x.shape for x in fields.values()), key=lambda x: (len(x), x)) if shape is None else shape
+    for key, value in fields.items():
+        if value.shape not in ((), shape, (1,) * len(shape)) or value.ndim > 1:
+            wanted = f"one number, or {shape[0]}" if len(shape) == 1 else "one number" + " or a vector" * bool(shape)
+            raise InputError(f"The {key} of '{name}' has the shape {value.shape}. For one year, give {wanted}.")
+    return type(given)(**{key: jnp.broadcast_to(value, shape) for key, value in fields.items()})
+
+
+def _states(returned: Any, earlier: Mapping[str, State] | None) -> dict[str, Any]:
+    """The distributions of the states: those of `first`, or those of `step`, which must be for the `earlier` ones."""
+    if not isinstance(returned, Mapping) or not returned:
+        raise InputError(f"It returns {'nothing' if not returned else type(returned).__name__}. {_FORM}")
+    for name, given in returned.items():
+        check_series_name(name)
+        if not isinstance(given, Normal | LogNormal | StudentT | Gamma) or getattr(given, "limit", None) is not None:
+            raise InputError(
+                f"The state '{name}' needs a Normal, LogNormal, StudentT or Gamma distribution, with no limit. "
+                "For a value that is all but known, give it a small standard deviation."
+            )
+    if earlier is not None and returned.keys() != earlier.keys():
+        raise InputError(
+            f"It gives the states {', '.join(returned)}, but first gives {', '.join(earlier)}. Give the same."
+        )
+    return {name: _spread(name, x, None if earlier is None else earlier[name].shape) for name, x in returned.items()}
+
+
+def _observations(
+    returned: Any, d: Mapping[str, Any], states: Mapping[str, State]
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The terms and the series of one year."""
+    if not isinstance(returned, Mapping) or not any(isinstance(x, FAMILIES) for x in returned.values()):
+        raise InputError(
+            "It returns no distribution. Return a dict, such as {'index': bf.LogNormal(expected, p['sigma'])}."
+        )
+    terms, series = {}, {}
+    for name, given in returned.items():
+        if not isinstance(given, FAMILIES):
+            check_series_name(name)
+            if name in states:
+                raise InputError(f"'{name}' is a state, and so a series already. Leave it out, or rename it.")
+            if (value := numbers(given, f"'{name}'")).ndim > 1:
+                raise InputError(f"The series '{name}' has the shape {value.shape}. Give one number, or a vector.")
+            series[name] = value
+        elif name in ("year", "age", "prior", STATES):
+            raise InputError(f"'{name}' cannot be scored, since the name has a meaning. Use another column name.")
+        elif isinstance(given, Multinomial) and not d[name].shape:
+            raise InputError(f"'{name}' is Multinomial over ages, but its column has none. Give its rows an age.")
+        else:
+            single = not isinstance(given, Multinomial) and given[0] is not None and not np.ndim(given[0])
+            terms[name] = _spread(name, given, d[name].shape[: not single])
+    return terms, series
+
+
+class Functions(Frozen):
+    """As they were when this was made."""
+
+    recipe: YearRecipe
+    trace: Traces  # type: ignore[assignment]
+
+    def __init__(self, recipe: YearRecipe) -> None:
+        super().__init__(recipe)
+        self.key = self.key, recipe.ages, tuple(row for x in recipe.declared for row in row_names(x))
+
+    def _traced(self) -> Any:
+        recipe, order, states = self.recipe, dict[str, list[str]](), dict[str, State]()
+        parameters = {x.name: jax.ShapeDtypeStruct(x.shape or (), np.float64) for x in recipe.declared}  # type: ignore[arg-type]
+
+        def traced(role: str, function: Callable[..., Any], check: Callable[[Any, Named], Any]) -> Trace:
+            def run(values: Mapping[str, Array], columns: Mapping[str, Array]) -> Any:
+                def d() -> Named:
+                    return Named("column", {name: columns[name] for name in recipe.columns}, text=recipe.text)
+
+                state = [Named("state", {name: columns[STATE + name] for name in states})] if states else []
+                returned = function(named_parameters(recipe.declared, values), *state, d())
+                checked, order[role] = check(returned, d()), list(returned)
+                return checked
+
+            columns = {name: jax.ShapeDtypeStruct(*x) for name, x in recipe.columns.items()}
+            columns |= {STATE + name: jax.ShapeDtypeStruct(x.shape, np.float64) for name, x in states.items()}
+            with explained(f"{role}(p, {'state, ' * bool(states)}d)"):
+                return Trace(run, parameters, columns)
+
+        first = traced("first", recipe.first, lambda returned, _: _states(returned, None))
+        states |= {name: State(name, first.shapes[name][0].shape, False) for name in order["first"]}
+        step = traced("step", recipe.function, lambda returned, _: _states(returned, states))
+        observe = traced("observe", recipe.observe, lambda returned, d: _observations(returned, d, states))
+        for name, state in states.items():
+            positive = [isinstance(trace.shapes[name], LogNormal | Gamma) for trace in (first, step)]
+            states[name] = state._replace(positive=any(positive))
+        return Traces(first, step, observe, tuple(states.values()), tuple(order["observe"]))

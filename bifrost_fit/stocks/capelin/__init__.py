@@ -1,0 +1,1 @@
+"""Capelin: a short-lived stock that spawns once, under cod and a fishery."""

@@ -1,0 +1,153 @@
+"""A year of capelin under cod and the fishery. The fit, the projection and the advice all use these functions.
+
+Winter and summer are stated backwards, from the spawners of 1 April and the stock of 1 October: each catch and all that
+cod ate are added back. So every stock is positive, and every catch is taken in full. To run a season forwards is to
+solve it for its end.
+
+Numbers are billions, weights kg and biomasses Mt. Rates are per quarter.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.modelling.protocol import Values
+from bifrost_fit.processes.feeding.predation import clearance
+from bifrost_fit.processes.life.mortality import capped_catch, deaths
+from bifrost_fit.stocks.capelin.sizes import Capelin
+
+STEPS = np.array([0.5 / 12, 1.5 / 12, 2.5 / 12, 1.5 / 4, 2.5 / 4, 3.5 / 4])
+"""The middle of each step of predation: January, February, March, and then three quarters."""
+ROUNDS = 16
+
+
+class Catches(NamedTuple):
+    """From one survey to the next."""
+
+    immature: Any
+    """By quarter from October, and by age at the later survey. It holds all fish but that winter's spawners."""
+    elapsed: Any
+    """The share of each quarter that had passed when they were caught."""
+    autumn: Any
+    """Mt of maturing fish, in October to December."""
+    winter: Any
+    """Mt of spawners, in each of January to March."""
+
+
+class Season(NamedTuple):
+    """A season, at the rates that its end gives. The stock of 1 January is then `gain` × its end + `caught`."""
+
+    gain: Array
+    caught: Array
+    eaten: Array
+    """Mt in each step."""
+    intake: Array
+    """Kg in each step, for a cod of 1 kg."""
+
+    def start(self, end: Array) -> Array:
+        """The stock on 1 January."""
+        return self.gain * end + self.caught
+
+
+def appetite(p: Values, food: Array) -> Array:
+    """The rate that a billion cod of 1 kg inflict, among this much available capelin."""
+    return clearance(food, p["max_consumption"], p["feeding_half"], p["feeding_exponent"])
+
+
+def winter(p: Values, spawners: Array, catch: Array, predation_capacity: Array, mortality: Array) -> Season:
+    """January to March for the maturing fish, by months. Each month's catch is taken in the middle of it."""
+    gain, caught, steps = jnp.ones(()), jnp.zeros(()), list[Any]()
+    lost = jnp.exp(p["winter_residual_share"] * mortality / 3)
+    for month in (2, 1, 0):
+        food = gain * spawners + caught + catch[month] / 2
+        each = appetite(p, food) / 3
+        rate = predation_capacity[month] * each
+        gain, caught = lost * gain * (1 + rate), lost * (caught * (1 + rate) + catch[month] * (1 + rate / 2))
+        steps.insert(0, each * food)
+    return Season(gain, caught, predation_capacity[:3] * jnp.stack(steps), jnp.stack(steps))
+
+
+def summer_food(number: Array, fish: Capelin, catches: Catches) -> Array:
+    """Mt of ages 2+ that reach 1 October, or are caught in the quarter before."""
+    return ((number + catches.immature[3]) * fish.weight())[1:].sum(axis=0)
+
+
+def summer_rates(p: Values, food: Array, fish: Capelin, predation_capacity: Array, mortality: Array) -> Array:
+    """Of predation in the second quarter and the third. The `summer_food` is taken back to the middle of each."""
+    available = p["immature_availability"] * food * fish.grown * jnp.exp(jnp.stack([1.5 * mortality, mortality / 2]))
+    return p["immature_availability"] * predation_capacity[3:5] * appetite(p, available)
+
+
+def summer(
+    number: Array, rates: Array, fish: Capelin, catches: Catches, predation_capacity: Array, mortality: Array
+) -> Season:
+    """January to September for the fish that are aged 2 or more at the survey. Cod eat them from April."""
+    totals, elapsed = mortality + rates, catches.elapsed
+    before = jnp.stack([jnp.zeros_like(mortality), mortality, mortality + totals[0]])
+    raised = jnp.exp(before + elapsed[1:] * jnp.concatenate([mortality[None], totals]))
+    caught, gain = catches.immature[1:, 1:], jnp.exp(mortality + totals.sum(axis=0))
+
+    weight = fish.weight()[1:]
+    end, late, early = ((x * weight).sum(axis=0) for x in (number[1:], caught[2], caught[1]))
+    july = end * jnp.exp(totals[1]) + late * jnp.exp(elapsed[3] * totals[1])
+    april = july * jnp.exp(totals[0]) + early * jnp.exp(elapsed[2] * totals[0])
+    eaten = jnp.stack([april - july - early, july - end - late]) * rates / totals * fish.grown
+    return Season(gain, (raised[:, None] * caught).sum(axis=0), eaten, eaten / predation_capacity[3:5])
+
+
+class Autumn(NamedTuple):
+    """October to December, as far as the survey's year decides it. Each pair is of immature and maturing fish."""
+
+    immature: Array
+    """By their age in the next year: 2, 3 and 4+."""
+    maturing: Array
+    """Mt."""
+    rates: Array
+    """Of predation."""
+    eaten: Array
+
+    def january(self, catches: Catches, mortality: Array) -> tuple[Array, Array]:
+        """What there would be with no catch; and what the catch takes from that. Ages 2, 3, 4+, and Mt maturing."""
+        total = self.rates + mortality
+        left, late = jnp.exp(-total), jnp.exp(-total * jnp.stack([1 - catches.elapsed[0], 0.5 + 0 * total[1]]))
+        return (
+            jnp.concatenate([self.immature * left[0], (self.maturing * left[1])[None]]),
+            jnp.concatenate([catches.immature[0, 1:] * late[0], (catches.autumn * late[1])[None]]),
+        )
+
+
+def autumn(p: Values, number: Array, fish: Capelin, predation_capacity: Array) -> Autumn:
+    """Forwards from the survey. Cod eat at the rate that its stock gives."""
+    availability = p["immature_availability"]
+    exposures = jnp.stack([availability, availability + p["autumn_exposure"] * (1 - availability)])
+    immature = number * (1 - fish.maturing)
+    biomass = jnp.stack([immature * fish.immature_weight, number * fish.maturing * fish.maturing_weight]).sum(axis=1)
+    rates = exposures * predation_capacity[5] * appetite(p, (exposures * biomass).sum(axis=0))
+    older = jnp.concatenate([immature[:2], immature[2:].sum(axis=0, keepdims=True)])
+    return Autumn(older, biomass[1], rates, deaths(biomass, rates).sum(axis=0))
+
+
+def left(stock: Array, catch: Array) -> tuple[Array, Array]:
+    """In a forward run a catch may be more than there is: what it leaves, and the share of it that is taken."""
+    taken = capped_catch(catch, stock)
+    return stock - taken, taken / jnp.where(catch > 0, catch, 1.0)
+
+
+def forwards(season: Callable[[Array], Season], start: Array) -> tuple[Array, Array]:
+    """As `left`, for a season. Rates change slowly with the stock, so a few rounds settle them."""
+
+    def again(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        found = season(state[0])
+        rest, share = left(start, found.caught)
+        return rest / found.gain, share
+
+    return jax.lax.fori_loop(0, ROUNDS, again, (start / 2, start))
+
+
+def spawning_stock(p: Values, january: Array, catch: Array, predation_capacity: Array, mortality: Array) -> Array:
+    """`winter`, forwards from the maturing stock of 1 January."""
+    return forwards(lambda spawners: winter(p, spawners, catch, predation_capacity, mortality), january)[0]
