@@ -33,9 +33,12 @@ if TYPE_CHECKING:
     from bifrost_fit.data.dataset import Data as Data
     from bifrost_fit.data.dataset import read_data as read_data
     from bifrost_fit.management.rules import HarvestRule as HarvestRule
+    from bifrost_fit.modelling.compositions import Dirichlet as Dirichlet
+    from bifrost_fit.modelling.compositions import Multinomial as Multinomial
+    from bifrost_fit.modelling.correlated import MultivariateNormal as MultivariateNormal
+    from bifrost_fit.modelling.distributions import Flat as Flat
     from bifrost_fit.modelling.distributions import Gamma as Gamma
     from bifrost_fit.modelling.distributions import LogNormal as LogNormal
-    from bifrost_fit.modelling.distributions import Multinomial as Multinomial
     from bifrost_fit.modelling.distributions import Normal as Normal
     from bifrost_fit.modelling.distributions import Poisson as Poisson
     from bifrost_fit.modelling.distributions import StudentT as StudentT
@@ -52,6 +55,7 @@ if TYPE_CHECKING:
     from bifrost_fit.models.papers.multspec.model import Multspec as Multspec
     from bifrost_fit.models.papers.scenario_c.model import ScenarioC as ScenarioC
     from bifrost_fit.models.stomachs.consumption import consumption_from_stomachs as consumption_from_stomachs
+    from bifrost_fit.statespace.own.fishery import Fishery as Fishery
     from bifrost_fit.statespace.own.model import StateSpace as StateSpace
 
 __all__, _find = on_first_use(
@@ -69,7 +73,10 @@ __all__, _find = on_first_use(
         "core.errors": "InputError",
         "data.dataset": "Data read_data",
         "datasets": "datasets",
-        "modelling.distributions": "Gamma LogNormal Multinomial Normal Poisson StudentT",
+        "modelling.distributions": "Flat Gamma LogNormal Normal Poisson StudentT",
+        "modelling.compositions": "Dirichlet Multinomial",
+        "modelling.correlated": "MultivariateNormal",
+        "statespace.own.fishery": "Fishery",
         "modelling.own.custom": "Custom",
         "statespace.own.model": "StateSpace",
         "modelling.parameters": "Parameter",

@@ -13,6 +13,8 @@ from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.management.protocol import Projector, Stated
 from bifrost_fit.management.replay import FALSE_ALARMS, FEWEST_YEARS, REPLICATES, Replay, replay
+from bifrost_fit.management.state_space.one_stock import OneStockProjector
+from bifrost_fit.modelling.protocol import why_no_projection
 from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.result import record, refutation
 
@@ -20,16 +22,25 @@ _projectors: "WeakKeyDictionary[Estimate, dict[str, Projector]]" = WeakKeyDictio
 _replays: "WeakKeyDictionary[Projector, Replay | None]" = WeakKeyDictionary()
 
 
+def _made(fit: Estimate, options: Mapping[str, Any]) -> Projector:
+    model: Any = fit.model
+    if hasattr(model, "one_stock"):
+        return OneStockProjector(model, fit.estimates, Optimum.of(fit), options)
+    if has_states(model):
+        return model.projector(fit.estimates, options, Optimum.of(fit))
+    return model.projector(fit.estimates, options)
+
+
 def projector_of(fit: Any, options: Mapping[str, Any] | None = None) -> Projector:
-    """That of a fit that can be trusted, or of stated estimates."""
+    """Return the projector of a fit that can be trusted, or of stated estimates."""
     if not isinstance(options, Mapping | None):
         raise InputError(f"options = {options!r} cannot be used. Give a dict of the model's projection options.")
     if isinstance(fit, Stated):
         return fit.stated_projector(options or {})
     if not isinstance(fit, Estimate):
         raise InputError(f"This needs a fit, not a {type(fit).__name__}. Make one with fit(model), or load(path).")
-    if not hasattr(fit.model, "projector"):
-        raise InputError(f"The {fit.model.name} model cannot be projected. Fit one that can, such as bifrost.")
+    if reason := why_no_projection(fit.model):
+        raise InputError(f"The {fit.model.name} model cannot be projected. {reason}.")
     if not fit.converged:
         raise InputError(
             "The fit did not converge, so it gives no projection and no advice. Act on its warnings first."
@@ -38,7 +49,7 @@ def projector_of(fit: Any, options: Mapping[str, Any] | None = None) -> Projecto
         raise InputError(f"The fit is not at its optimum, so it gives no projection and no advice. {better.message}")
     made, key = _projectors.setdefault(fit, {}), repr(options or {})
     if key not in made:
-        made[key] = fit.model.projector(fit.estimates, options or {}, *[Optimum.of(fit)] * has_states(fit.model))
+        made[key] = _made(fit, options or {})
     return made[key]
 
 
@@ -48,7 +59,7 @@ def _replayed(projector: Any, seed: int) -> Replay | None:
 
 
 def replay_of(projector: Projector) -> Replay | None:
-    """None where there is too little history to set it beside."""
+    """Return the replay check of a projector, or None where there is too little history to set it beside."""
     if projector not in _replays:
         logging.getLogger("bifrost_fit").info("Checking the projection against history")
         _replays[projector] = _replayed(projector, 0)
@@ -56,14 +67,14 @@ def replay_of(projector: Projector) -> Replay | None:
 
 
 def replay_study(fit: Estimate, seed: int) -> xr.Dataset:
-    """The check of `diagnose`. A fit whose tables allow no projection gets a warning, and keeps its other checks."""
+    """Run the check for `diagnose`. A fit whose tables allow no projection gets a warning, and keeps its others."""
     title, reason = "Replay of history", f"its tables hold under {FEWEST_YEARS} years of the fish stocks"
     about = (
         f"{REPLICATES} runs start from the first year's stocks and meet each year's historic fishing, with all else "
-        "drawn as in a projection. The level is the mean of a yield and the median of a stock, and the spread is the "
-        f"CV over the years. A right model has all statistics from lower to upper in about {1 - FALSE_ALARMS:.0%} "
-        "of histories. One fails if it is outside, and is off by a factor of 1.25 in level or 1.5 in spread, or by "
-        "0.25 in autocorrelation. Of the catch of capelin, only the level is judged."
+        "drawn as in a projection. The level is the mean of a yield and the median of a stock, the spread is the "
+        "CV over the years, and the peak is the largest value. The ranges from lower to upper are set so that "
+        f"{1 - FALSE_ALARMS:.0%} of the runs themselves stay inside them all, and history fails if it leaves any. Of a "
+        "catch that was set in tonnes, only the level is judged."
     )
     try:
         found = _replayed(projector_of(fit), seed) if seed else replay_of(projector_of(fit))

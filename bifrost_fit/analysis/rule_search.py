@@ -27,6 +27,6 @@ class RuleSearch(Study):
 
     def _display(self) -> Display:
         shown, rows = super()._display(), self.summary()
-        table = rows.loc[:, ~rows.columns.str.endswith(("_se", "_max_risk"))].astype(float).T
+        table = rows.loc[:, ~rows.columns.str.endswith(("_se", "max_risk"))].astype(float).T
         heading = shown.heading + FAILS_REPLAY * any(code == UNLIKE_HISTORY for code, _ in self.warnings)
         return shown._replace(heading=heading, table=table, layout={"float_format": "{:.3g}".format})

@@ -17,7 +17,7 @@ from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import StaticSpec, Task
 from bifrost_fit.estimation.optimiser.solve import Solution, solve
 from bifrost_fit.estimation.optimiser.strategies import one_by_one
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.statespace.years import Years
 
 STRATEGIES = ("auto", "single", "loop", "vector")
 SMALL_MODEL = 64_000

@@ -34,18 +34,23 @@ def named_numbers(texts: list[str], flag: str = "--rule", example: str = "cod_f"
     return settings
 
 
-def _table(spec: str | None, flags: dict[str, Any]) -> "tuple[SimulationTable, Path]":
-    """The table [simulation] of a specification, with the flags that were given laid over it; and its folder."""
+def _table(spec: str | None, flags: dict[str, Any]) -> "tuple[SimulationTable, Path, str | None]":
+    """Return the table [simulation] of a specification, with the flags laid over it; and the specification's folder.
+
+    If the specification holds a user's own model, it is also returned, since the projection needs its code.
+    """
     from bifrost_fit.analysis.specification import read_specification
     from bifrost_fit.management.settings import read_table
 
-    given, folder = {}, Path()
+    given, folder, code = {}, Path(), None
     if spec is not None:
         specification = read_specification(spec)
-        if specification.content.simulation is None:
+        if specification.names_code:
+            code = spec
+        elif specification.content.simulation is None:
             raise InputError(f"{specification.path}: it has no table [simulation]. Add one, or leave out --spec.")
-        given, folder = dict(specification.content.simulation), specification.path.parent
-    return read_table(given | {name: value for name, value in flags.items() if value is not None}), folder
+        given, folder = dict(specification.content.simulation or {}), specification.path.parent
+    return read_table(given | {name: value for name, value in flags.items() if value is not None}), folder, code
 
 
 def _single(texts: list[str], flag: str, example: str) -> dict[str, float]:
@@ -85,9 +90,11 @@ def simulate(
     Parameters
     ----------
     rule
-        A setting and its values, as cod_f=0.2,0.4. Repeat it for a grid. By default the recent fishery.
+        A setting and its values, as cod_f=0.2,0.4, or f=0.2,0.4 for a model of one stock. Repeat it for a grid. By
+        default the recent fishery.
     spec
-        A specification, whose table [simulation] gives all that the other options do not.
+        A specification, whose table [simulation] gives all that the other options do not. A fit of your own model
+        needs its specification, whose code is then run.
     replicates
         By default 100.
     years
@@ -106,12 +113,12 @@ def simulate(
         A folder for finished replicates. The same command resumes from it.
     """
     flags = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
-    settings, folder = _table(spec, flags | {"rules": named_numbers(rule) if rule else None})
+    settings, folder, code = _table(spec, flags | {"rules": named_numbers(rule) if rule else None})
 
     from bifrost_fit.analysis.projections.simulating import simulate_table
 
     _, result, page = add_to(
-        fit, lambda loaded: simulate_table(loaded, settings, folder, client=scheduler, checkpoint=checkpoint)
+        fit, lambda loaded: simulate_table(loaded, settings, folder, client=scheduler, checkpoint=checkpoint), code
     )
     lines = screen.without_warnings(result) if verbose else screen.of_projection(result, with_rules=True)
     return _shown(result, lines, page, csv, verbose)
@@ -152,6 +159,7 @@ def optimise(
         The share of years that a stock may be below its limit, as capelin=0.3, or one number for all. By default 0.05.
     spec
         A specification, whose table [simulation] gives the limits, pools and options. Its rules are not used.
+        A fit of your own model needs its specification, whose code is then run.
     replicates
         By default 100.
     years
@@ -167,7 +175,7 @@ def optimise(
     """
     from bifrost_fit.management.rules import HarvestRule
 
-    table, folder = _table(
+    table, folder, code = _table(
         spec, {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
     )
     start = HarvestRule(**_single(rule, "--rule", "cod_f")) if rule else None
@@ -185,5 +193,7 @@ def optimise(
     from bifrost_fit.analysis.projections.optimising import optimise_rule
     from bifrost_fit.analysis.projections.simulating import pools_of_table
 
-    _, result, page = add_to(fit, lambda x: optimise_rule(x, start, pools=pools_of_table(x, table, folder), **given))
+    _, result, page = add_to(
+        fit, lambda x: optimise_rule(x, start, pools=pools_of_table(x, table, folder), **given), code
+    )
     return _shown(result, screen.without_warnings(result), page, csv, verbose)

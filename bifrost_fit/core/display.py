@@ -42,3 +42,9 @@ class Shown:
         items = "".join(f"<li><code>{escape(code)}</code> {escape(message)}</li>" for code, message in warnings)
         top = f"<p><strong>{escape(heading)}{'.' * bool(about)}</strong> {escape(about)}</p>"
         return f"{top}{table.to_html(na_rep='', **layout) if len(table) else ''}<ul>{items}</ul>"
+
+
+def amount(value: float, unit: str = "") -> str:
+    """Return a value to three digits, with no exponent where it is large, and with its unit if it has one."""
+    digits = f"{float(f'{value:.3g}'):.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"{digits} {unit}".strip()

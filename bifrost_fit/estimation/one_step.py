@@ -18,10 +18,11 @@ from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.cells import RESIDUAL_SEED
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.objective import StaticSpec
-from bifrost_fit.modelling.correlated import LogErrors, MultiNormal
-from bifrost_fit.modelling.distributions import Composition, LogNormal, Normal, StudentT
+from bifrost_fit.modelling.compositions import Composition, Proportions
+from bifrost_fit.modelling.correlated import CholeskyNormal, LogErrors, MultivariateNormal
+from bifrost_fit.modelling.distributions import LogNormal, Normal, StudentT
 from bifrost_fit.modelling.protocol import Model, Term
-from bifrost_fit.statespace.model import Link
+from bifrost_fit.statespace.transitions import Density
 
 _DIFFUSE = 1e4, 1e6
 """Variances that stand in for a flat first state. A prediction that depends on which is used has no residual."""
@@ -31,7 +32,9 @@ _NODES = np.linspace(-6, 6, 401)
 
 
 def _is_normal(given: Any) -> bool:
-    return isinstance(given, Normal | LogErrors | MultiNormal) or (isinstance(given, LogNormal) and given.limit is None)
+    return isinstance(given, Normal | LogErrors | CholeskyNormal | MultivariateNormal) or (
+        isinstance(given, LogNormal) and given.limit is None
+    )
 
 
 def _moved(given: Any, by: Any) -> Any:
@@ -42,11 +45,13 @@ def _moved(given: Any, by: Any) -> Any:
     if hasattr(given, "scaled"):
         return given.scaled(jnp.exp(by))
     centre = given[0] + by if isinstance(given, StudentT) else given[0] * jnp.exp(by)
-    return type(given)(jnp.minimum(centre, 1 - 1e-12) if isinstance(given, Composition) else centre, *given[1:])
+    return type(given)(
+        jnp.minimum(centre, 1 - 1e-12) if isinstance(given, Composition | Proportions) else centre, *given[1:]
+    )
 
 
 def _score(given: Any, value: Array) -> tuple[Array, Array]:
-    """The score over the root of its information, and that root. The first has mean 0 and variance 1."""
+    """Return the score over the root of its information, and that root. The first has mean 0 and variance 1."""
     if _is_normal(given):
         return (z := given.standardised(value)), jnp.ones_like(z)
 
@@ -65,9 +70,9 @@ class Linear(NamedTuple):
     root: Any = None
 
 
-def _of_link(part: Any, *states: Array) -> Linear:
-    link: Link = part(*states)
-    scores = [jnp.zeros(0), *(_score(*pair)[0].ravel() for pair in link.parts)]
+def _of_density(part: Any, *states: Array) -> Linear:
+    density: Density = part(*states)
+    scores = [jnp.zeros(0), *(_score(*pair)[0].ravel() for pair in density.parts)]
     slopes = jax.jacfwd(lambda states: part(*states).standardised())(states)
     return Linear(jnp.concatenate(scores), jnp.hstack(slopes))
 
@@ -83,12 +88,12 @@ def _linearised(
         scores = {name: _score(term.distribution, term.observed) for name, term in part(point).items()}
         return {name: Linear(score, jnp.moveaxis(slopes[name], -1, 0), root) for name, (score, root) in scores.items()}
 
-    return *joint.of_process(_of_link, states), spec.kernel.by_term(joint.of_observations(of_terms, states))
+    return *joint.of_process(_of_density, states), spec.kernel.by_term(joint.of_observations(of_terms, states))
 
 
 @partial(Program, whole_loops=False)
 def _ranks(_: None, term: Term, mean: Array, sd: Array) -> tuple[Array, Array]:
-    """P(X < observed) and P(X ≤ observed), where the centre is moved by a normal amount."""
+    """Return P(X < observed) and P(X ≤ observed), where the centre is moved by a normal amount."""
     weights = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
     ranks = jax.lax.map(lambda node: _moved(term.distribution, mean + sd * node).cdf(term.observed), _NODES)
     return jnp.tensordot(weights, ranks[0], 1), jnp.tensordot(weights, ranks[1], 1)
@@ -142,7 +147,7 @@ def _filtered(
 
 
 def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, Term]) -> dict[str, np.ndarray]:
-    """By term and cell. They are NaN where the earlier observations do not yet determine the prediction."""
+    """Return them by term and cell. They are NaN where earlier observations do not yet determine the prediction."""
     first, steps, observed = jax.device_get(_linearised(StaticSpec.of(model), values, model.arrays, states))
     count, size = model.arrays.active.sum(), states.shape[1]
     masks = {name: np.asarray(terms[name].mask).reshape(len(states), -1) for name in model.cells}
@@ -151,7 +156,7 @@ def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, 
     def group(name: str, year: int) -> tuple[Linear, bool]:
         (score, slope, _), mask = observed[name], masks[name][year]
         linear = Linear(score[year].ravel()[mask], slope[year].reshape(size, -1).T[mask])
-        return linear, isinstance(terms[name].distribution, Composition)
+        return linear, isinstance(terms[name].distribution, Composition | Proportions)
 
     years = [[group(name, year) for name in names] for year, names in enumerate(places)]
     runs = [{name: np.full((2, *mask.shape), np.nan) for name, mask in masks.items()} for _ in _DIFFUSE]

@@ -7,7 +7,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
+from bifrost_fit.core.display import amount
 from bifrost_fit.core.errors import UNFAMILIAR, Notice
+from bifrost_fit.core.stock_names import ONLY_STOCK, name_for
 from bifrost_fit.management.chunks import Outcome, Plan
 from bifrost_fit.management.pools import columns
 from bifrost_fit.management.replay import Replay
@@ -35,23 +37,46 @@ def _gather(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[np.ndarray, np.nda
     return found, paths
 
 
+def _unit(plan: Plan, stock: str) -> str:
+    return plan.projector.quantities[name_for(stock, "ssb")].unit
+
+
 def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
     notices = []
     for (stock, fishery), means in zip(plan.projector.fisheries.items(), found.mean(axis=0), strict=True):
-        by_name = dict(zip(STATISTICS, means, strict=True))
+        by_name, unit = dict(zip(STATISTICS, means, strict=True)), _unit(plan, stock)
+        of_stock = "" if stock == ONLY_STOCK else f" of {stock}"
         for name, words, most in (
             ("ssb", "spawning stock", fishery.largest_ssb),
             ("yield", "catch", fishery.largest_yield),
         ):
             if count := (by_name[name] > most).sum():
                 message = (
-                    f"Under {count} of {len(plan.rules)} rules the mean {words} of {stock} is above the most that the "
-                    f"model knows from history, {most:.3g} Mt. Those results are extrapolations."
+                    f"Under {count} of {len(plan.rules)} rules the mean {words}{of_stock} is above the most that the "
+                    f"model knows from history, {amount(most, unit)}. Those results are extrapolations."
                 )
                 notices.append(Notice("extrapolation", message))
-        if plan.limits[stock] > 10 * max(fishery.largest_ssb, fishery.limit):
-            message = f"The limit of {stock}, {plan.limits[stock]:g} Mt, is far above any stock in history."
-            notices.append(Notice(UNFAMILIAR, f"{message} Give it in million tonnes."))
+    return notices
+
+
+def _in_another_unit(plan: Plan) -> list[Notice]:
+    """Return a warning for each limit or trigger that is far from the stock of history."""
+    notices = []
+    for stock, fishery in plan.projector.fisheries.items():
+        unit, limit = _unit(plan, stock), plan.limits[stock]
+        if stock != ONLY_STOCK:
+            if limit > 10 * max(fishery.largest_ssb, fishery.limit):
+                message = f"The limit of {stock}, {limit:g} Mt, is far above any stock in history."
+                notices.append(Notice(UNFAMILIAR, f"{message} Give it in million tonnes."))
+            continue
+        stated = [("limit", limit), *(("trigger", rule.get("trigger", 0.0)) for rule in plan.rules)]
+        for name, value in dict.fromkeys(stated):
+            if value > 10 * fishery.largest_ssb or 0 < value < min(fishery.largest_ssb / 1000, fishery.limit / 10):
+                message = (
+                    f"The {name}, {value:g}, is far from the spawning stock of history, which reached "
+                    f"{amount(fishery.largest_ssb, unit)}. Give it in that unit."
+                )
+                notices.append(Notice(UNFAMILIAR, message))
     return notices
 
 
@@ -64,12 +89,12 @@ def assemble(
     notices: Sequence[Notice] = (),
     replay: Replay | None = None,
 ) -> Projection:
-    """The result of a plan. `draws` says in words where its parameters came from."""
+    """Return the result of a plan. `draws` says in words where its parameters came from."""
     projector, settings = plan.projector, plan.settings
     found, paths = _gather(plan, outcomes)
     verdicts, notices = (replay.verdicts(), [*replay.notices, *notices]) if replay else ({}, notices)
     labels, axes = projector.quantities, ("quantity", "rule", "year")
-    shared = {"rule": np.arange(len(plan.rules)), "year": plan.start + 1 + np.arange(settings.years)}
+    shared = {"rule": np.arange(len(plan.rules)), "year": plan.first_year + np.arange(settings.years)}
     fan = np.stack([np.quantile(paths[:, index], QUANTILES, axis=0) for index in range(len(labels))], axis=1)
     rules = [
         {name: getattr(value, "__name__", "function") if callable(value) else value for name, value in rule.items()}
@@ -96,7 +121,15 @@ def assemble(
         "simulated": int(simulated),
         "rules": json.dumps(rules),
         "options": json.dumps(projector.settings()),
-        "warnings": json.dumps([*notices, *projector.notices, *plan.scenarios.notices, *_beyond_history(plan, found)]),
+        "warnings": json.dumps(
+            [
+                *notices,
+                *projector.notices,
+                *plan.scenarios.notices,
+                *_beyond_history(plan, found),
+                *_in_another_unit(plan),
+            ]
+        ),
     }
     coordinates = {**shared, **names, "quantile": list(QUANTILES), "pool_column": list(columns(projector.pools))}
     submodels = frame_to_dataset(projector.submodels().add_prefix("submodel_"), "submodel_row")

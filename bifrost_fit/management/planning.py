@@ -8,19 +8,19 @@ import pandas as pd
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.management import chunks
-from bifrost_fit.management.manager import OwnRule, Recipe
+from bifrost_fit.management.own_rules import OwnRule, Recipe
 from bifrost_fit.management.pools import scenarios
 from bifrost_fit.management.protocol import Projector
-from bifrost_fit.management.rules import HarvestRule, Recorded, check_rule, recent_rule
+from bifrost_fit.management.rules import HarvestRule, Recorded, check_rule, named_for, recent_rule, split_name
 from bifrost_fit.management.settings import Settings
 from bifrost_fit.management.stepping import ProjectionSpec, seen_by_rules
 
 Rules = HarvestRule | Iterable[HarvestRule] | Literal["history"] | None
-_seen: dict[ProjectionSpec, dict[str, dict[str, tuple[int, ...]]]] = {}
+_seen: dict[ProjectionSpec, dict[str, tuple[str, ...]]] = {}
 
 
 def _frozen(plan: chunks.Plan) -> chunks.Plan:
-    """With each of the user's functions as it is now: one that has changed is another, whatever its identity."""
+    """Freeze each of the user's functions as it is now. One that has changed is another, whatever its identity."""
     if not any(callable(value) for rule in plan.rules for value in rule.values()):
         return plan
     require_float64()
@@ -31,7 +31,7 @@ def _frozen(plan: chunks.Plan) -> chunks.Plan:
 
     def own(name: str, function: Any) -> OwnRule:
         if (key := (name, id(function))) not in made:
-            made[key] = OwnRule(Recipe(name, function, _seen[spec][name.removesuffix("_function")]))
+            made[key] = OwnRule(Recipe(name, function, _seen[spec][split_name(name)[0]]))
         return made[key]
 
     return plan._replace(rules=tuple(rule._with_functions(own) for rule in plan.rules))
@@ -50,6 +50,7 @@ def make_plan(projector: Projector, rules: Rules, table: pd.DataFrame | None, se
     chosen: Any = tuple(rules) if isinstance(rules, Iterable) and not isinstance(rules, Mapping) else (rules,)
     if not chosen or not all(isinstance(rule, HarvestRule) for rule in chosen):
         raise InputError("The rules cannot be used. Give a HarvestRule, a list of one or more, or 'history'.")
+    chosen = tuple(named_for(rule, fisheries) for rule in chosen)
     for rule in chosen:
         check_rule(rule, fisheries, getattr(projector, "hunts", ()))
     for stock in settings.limits.keys() - fisheries.keys():

@@ -11,6 +11,8 @@ from bifrost_fit.core.errors import UNFAMILIAR, InputError, Notice, unknown_name
 from bifrost_fit.management.protocol import Pool, Projector, Replicate
 from bifrost_fit.management.settings import Settings
 
+RUN_YEARS = 10
+"""The mean length of the runs in which random years come. Single years would lose the autocorrelation of history."""
 _TIMES_THE_MOST, _PART_OF_USUAL = 5, 100
 
 

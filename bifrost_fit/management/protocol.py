@@ -1,7 +1,8 @@
-"""All that the simulation engine knows of a model.
+"""All that the projection knows of a model.
 
-A model that can be projected has a method ``projector(estimates, options)``. The `Projector` lives on the host. It
-names the stocks, quantities and pools, and makes a `Replicate` for each replicate. Its `Dynamics` is pure and compiled.
+A `Projector` lives on the host. It names the stocks, quantities and pools, and makes each `Replicate`. Its `Dynamics`
+is pure and compiled. State-space models share one `Dynamics`, in `state_space/`. The papers' models have their own
+steps, and this protocol is the one adapter between those and the loop.
 
 One call of the compiled program takes one replicate through several rules. The rules lie side by side on the last
 axis, *lane*, so they meet the same parameters, scenario years and errors.
@@ -16,6 +17,9 @@ import pandas as pd
 from jax import Array
 
 from bifrost_fit.core.errors import Notice
+
+Draw = tuple[Mapping[str, float], np.random.Generator] | None
+"""Drawn parameters, with a generator for any further draws; or None for the estimates."""
 
 
 class ManagedStock(NamedTuple):
@@ -35,6 +39,8 @@ class ManagedStock(NamedTuple):
     """What a rule's F refers to, such as "ages 5–10". It is shown where models are compared."""
     surveyed: bool = False
     """Whether the model itself shows the manager a survey with the error `survey_cv`. A rule's error adds to it."""
+    takes_quotas: bool = False
+    """Whether the model can take a stated catch exactly, as a harvest rate and a limit on change need."""
 
 
 class Quantity(NamedTuple):
@@ -42,6 +48,8 @@ class Quantity(NamedTuple):
 
     title: str
     unit: str
+    may_be_missing: bool = False
+    """Whether it may be NaN without stopping the projection, as a user's own ratio may be in a closed year."""
 
 
 class Pool(NamedTuple):
@@ -65,6 +73,8 @@ class Replicate(NamedTuple):
     state: Any
     pools: dict[str, np.ndarray]
     """By name, with the axes (age, pool year) or (pool year)."""
+    last_catches: Mapping[str, float] = {}
+    """By stock, the catch of the year before the first, where it is known."""
 
 
 class Manager(Protocol):
@@ -72,22 +82,25 @@ class Manager(Protocol):
 
     @property
     def recorded(self) -> Array:
-        """The lanes that replay history: they take the recorded catches, and the recorded corrections."""
+        """Which lanes replay history: they take the recorded catches, and the recorded corrections."""
 
     def error(self, stock: str) -> Array:
-        """This year's assessed stock over the true one."""
+        """Return this year's assessed stock over the true one."""
 
     def caution(self, stock: str) -> Array:
-        """The stock that the manager plans for, over the assessed one."""
+        """Return the stock that the manager plans for, over the assessed one."""
 
     def fishing_mortality(self, stock: str, seen: Mapping[str, Array], catch_at: Callable[[Array], Array]) -> Array:
-        """The F that the stock suffers. `catch_at` gives the true catch at an F."""
+        """Return the F that the stock suffers. `catch_at` gives the true catch at an F."""
 
     def quota(self, stock: str, seen: Mapping[str, Array], forecast: Callable[[Array], Array], most: Array) -> Array:
-        """The catch, up to `most`. `forecast` gives the spawning stock that the manager expects after a catch."""
+        """Return the catch, up to `most`. `forecast` gives the spawners that are expected after a catch."""
 
     def hunt(self, stock: str) -> tuple[Array, Array]:
-        """For a mammal: the share of its adults to take; and, where that is NaN, the relative level to hold them at."""
+        """Return the share of a mammal's adults to take; and, where that is NaN, the level to hold them at."""
+
+    def for_each_rule(self, function: Callable[[Any, "Manager"], Any], state: Any) -> Any:
+        """Map a function of one rule's state and manager over the lanes."""
 
 
 class Dynamics(Protocol):
@@ -102,7 +115,7 @@ class Dynamics(Protocol):
     def step(
         self, arrays: Any, state: Any, scenario: Mapping[str, Array], manager: Manager, key: Array
     ) -> tuple[Any, dict[str, Array]]:
-        """One year: the next state, and every quantity.
+        """Run one year, and return the next state and every quantity.
 
         The last axis of `state` and of the quantities is the lane. That of a `scenario` entry has length 1. `key` is
         for any further randomness, and is the same under all rules.
@@ -114,7 +127,8 @@ class Projector(Protocol):
 
     One that cannot replay history sets ``replays = False``. One with mammals that rules can hunt names them in
     ``hunts``. One that draws its years itself has no pools. ``run_years`` is the mean length of the runs in which
-    random years come; 1 without it.
+    random years come; 1 without it. The results of a pool year y stand under y + ``years_to_results``; 1 without it.
+    With ``starts_as_fitted``, the first year of a projection takes the pools of its own year, and not random ones.
     """
 
     @property
@@ -131,7 +145,7 @@ class Projector(Protocol):
 
     @property
     def years(self) -> np.ndarray:
-        """The pool years, in order. A projection can start in any of them; its first results are for the next."""
+        """The pool years, in order. A projection can start in any of them."""
 
     @property
     def drawable(self) -> np.ndarray:
@@ -141,13 +155,13 @@ class Projector(Protocol):
     def notices(self) -> list[Notice]: ...
 
     def settings(self) -> dict[str, Any]:
-        """Every option, defaults included, in JSON's types."""
+        """Return every option, defaults included, in JSON's types."""
 
     def submodels(self) -> pd.DataFrame:
-        """The estimates of what is fitted for the projection alone. It may be empty."""
+        """Return the estimates of what is fitted for the projection alone. It may be empty."""
 
-    def replicate(self, start: int, draw: tuple[Mapping[str, float], np.random.Generator] | None = None) -> Replicate:
-        """The world at the estimates; or at drawn parameters, with a generator for any draws of its own."""
+    def replicate(self, start: int, draw: Draw = None) -> Replicate:
+        """Return one replicate that starts in this year."""
 
 
 class ReplayData(NamedTuple):
@@ -157,13 +171,15 @@ class ReplayData(NamedTuple):
     """With the mean selection of these years."""
     history: pd.DataFrame
     """By year: some of its quantities, and NAME_effort for each fishery, as `AsFished` takes it."""
+    set_as_tonnes: tuple[str, ...] = ()
+    """Stocks that are managed by F, but whose historic catches were chosen in view of the stock."""
 
 
 class Outlook(Protocol):
     """A projector that can also look one year ahead from its last assessed stock."""
 
     def outlook(self, stock: str, f: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-        """The year, and for each F its catch and the next spawning stock (Mt). Both are proportional to the stock."""
+        """Return the year, and for each F its catch and the next spawning stock (Mt). Both scale with the stock."""
 
 
 @runtime_checkable

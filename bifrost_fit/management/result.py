@@ -11,6 +11,7 @@ import xarray as xr
 
 from bifrost_fit.core.display import DOUBTED, FAILS_REPLAY, Display, Shown
 from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management import statistics
 from bifrost_fit.management.rules import split_name
 from bifrost_fit.storage.frames import Stored
@@ -40,9 +41,14 @@ class Projection(Stored, Shown):
         return self.dataset["statistics"].sel(statistic=statistic).transpose("replicate", "rule", "stock").to_numpy()
 
     def _verdicts(self) -> list[str]:
-        """Of the replay check, by stock. An earlier release made none."""
+        """Return the verdict of the replay check on each stock. An earlier release made none."""
         checked = "replay" in self.dataset
         return self.dataset["replay"].to_numpy().tolist() if checked else [UNCHECKED] * self.dataset.sizes["stock"]
+
+    @property
+    def _unit(self) -> str:
+        """The unit of the yields and the spawning stocks."""
+        return str(self.dataset["unit"].sel(quantity=name_for(self.dataset["stock"].item(0), "ssb")).item())
 
     def _stock(self, stock: str) -> int:
         stocks = self.dataset["stock"].to_numpy().tolist()
@@ -65,7 +71,7 @@ class Projection(Stored, Shown):
         return rows
 
     def _rivals(self, stock: str) -> list[np.ndarray]:
-        """The rules, in groups that fish all other stocks alike."""
+        """Return the rules, in groups that fish all other stocks alike."""
         rules = self.rules()
         others = [name for name in rules if split_name(name)[0] != stock]
         group = rules.groupby(others, dropna=False).ngroup().to_numpy() if others else np.zeros(len(rules))
@@ -117,5 +123,5 @@ class Projection(Stored, Shown):
         rows = self.rules()
         for index, stock in enumerate(self.dataset["stock"].to_numpy()):
             for name in ("yield", "risk"):
-                rows[f"{stock}_{name}"] = self._values(name)[..., index].mean(axis=0)
+                rows[name_for(stock, name)] = self._values(name)[..., index].mean(axis=0)
         return Display(self._headline(), rows, {"float_format": "{:.3f}".format, "max_rows": 30}, self.warnings)

@@ -16,6 +16,7 @@ from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management import chunks
 from bifrost_fit.management.manager import Controls, controls
 from bifrost_fit.management.rules import HarvestRule
@@ -43,19 +44,19 @@ class Problem(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     max_risk: np.ndarray
-    """By stock."""
+    """The risk that is allowed for each stock."""
 
     def rule(self, point: np.ndarray) -> HarvestRule:
-        """At a point."""
+        """Return the rule at a point."""
         values = np.clip(self.lower + point * (self.upper - self.lower), self.lower, self.upper)
         return HarvestRule(**{**self.plan.rules[0], **dict(zip(self.names, values.tolist(), strict=True))})
 
     def start(self) -> np.ndarray:
-        """The point of the plan's rule."""
+        """Return the point of the plan's rule."""
         return (np.array([self.plan.rules[0][name] for name in self.names]) - self.lower) / (self.upper - self.lower)
 
     def controls(self, point: np.ndarray) -> tuple[Controls, Controls]:
-        """Those of one lane, and their derivatives along a first axis. That is padded, so programs are shared."""
+        """Return the controls of one lane, and their derivatives along a first axis. Its padding shares programs."""
         projector, steps = self.plan.projector, np.where(point < 0.5, _NUDGE, -_NUDGE)
         at, *moved = (
             controls([self.rule(x)], projector.fisheries, getattr(projector, "hunts", ()))
@@ -76,13 +77,14 @@ def _slopes(
     limits: Array,
     discard: Array,
 ) -> Any:
-    """By stock, the mean yield and the exact risk; and the derivatives of that yield and of the smooth risk."""
+    """Return by stock the derivatives of the mean yield and of the smooth risk; and that yield and the exact risk."""
 
     def means(fishing: Controls) -> tuple[Array, Array]:
         path, years = project(spec, *replicate, fishing)[..., 0], jnp.arange(len(replicate[2].scenario))
         counted = ((discard <= years) & (years < replicate[2].years)) / (replicate[2].years - discard)
         catch, ssb = (
-            path[:, np.array([spec.quantities.index(f"{x}_{kind}") for x in spec.stocks])] for kind in ("yield", "ssb")
+            path[:, np.array([spec.quantities.index(name_for(x, kind)) for x in spec.stocks])]
+            for kind in ("yield", "ssb")
         )
         smooth = jax.nn.sigmoid((jnp.log(limits + 1e-300) - jnp.log(ssb + 1e-12)) / SMOOTHING)
         return jnp.stack([counted @ catch, counted @ smooth]), jnp.stack([counted @ catch, counted @ (ssb < limits)])
@@ -125,7 +127,7 @@ def _tried(problem: Problem, spec: ProjectionSpec, replicates: Sequence[Any], po
 
 
 def _within_limits(trial: Trial, step: np.ndarray, stiffness: np.ndarray, reach: float) -> np.ndarray:
-    """The nearest step, in Adam's own metric, that the slopes of the risks say is safe; or else the safest."""
+    """Return the nearest step, in Adam's own metric, that the slopes of the risks say is safe; or else the safest."""
     count, stocks = len(step), len(trial.risks)
     root = np.sqrt(stiffness / stiffness.max() + 1e-3)
     matrix = np.block([[np.diag(root), np.zeros((count, stocks))], [_FIRM * trial.risk_slopes, _FIRM * np.eye(stocks)]])
@@ -144,7 +146,7 @@ def _adam(_: None, gradient: Array, state: Any) -> Any:
 
 
 def search(problem: Problem, replicates: Sequence[Any], weights: np.ndarray) -> tuple[Trial, list[Trial]]:
-    """The best rule on all the replicates, or else the safest; and every step.
+    """Return the best rule on all the replicates, or else the safest; and every step.
 
     Adam climbs the weighted yield, and each of its steps is bent to keep the limits.
     """
@@ -173,7 +175,7 @@ def search(problem: Problem, replicates: Sequence[Any], weights: np.ndarray) -> 
 
 
 def arguments_of_replicates(plan: chunks.Plan, draws: list[dict[str, float]] | None) -> list[Any]:
-    """The arguments of each replicate, on the device."""
+    """Return the arguments of each replicate, on the device."""
 
     def of_one(at: int) -> tuple[int, Any]:
         return at, at_home(chunks.replicate_arguments(plan, at, draws[at] if draws else None))

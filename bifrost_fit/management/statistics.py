@@ -6,14 +6,16 @@ from typing import Any
 import jax
 import numpy as np
 
+from bifrost_fit.core.stock_names import name_for
+
 STATISTICS = {
-    "yield": "Mean yearly catch, Mt",
+    "yield": "Mean yearly catch",
     "yield_cv": "Standard deviation of the yearly catch, over its mean",
     "yield_change": "Mean change in the catch from one year to the next, over the mean catch",
     "closed": "Share of years with no catch",
-    "ssb": "Mean spawning stock, Mt",
-    "median_ssb": "Median spawning stock, Mt",
-    "median_biomass": "Median biomass, Mt",
+    "ssb": "Mean spawning stock",
+    "median_ssb": "Median spawning stock",
+    "median_biomass": "Median biomass",
     "risk": "Share of years with the spawning stock below its limit",
     "collapses": "Unbroken runs of such years, per century",
     "longest_collapse": "The longest run, in years",
@@ -25,7 +27,7 @@ def _ratio(top: Any, bottom: Any, xp: Any = np) -> np.ndarray:
 
 
 def of_replicate(catch: Any, ssb: Any, biomass: Any, limit: Any, xp: Any = np) -> Any:
-    """`STATISTICS` along a new first axis, over the years, which are the last. With no catch, its variation is 0."""
+    """Return `STATISTICS` along a new first axis, over the years, which are the last. No catch has no variation."""
     years, mean, below = catch.shape[-1], catch.mean(axis=-1), ssb < limit
     steps = np.arange(1, years + 1)
     safe = xp.where(below, 0, steps)
@@ -46,24 +48,26 @@ def of_replicate(catch: Any, ssb: Any, biomass: Any, limit: Any, xp: Any = np) -
 
 
 def of_stocks(names: Sequence[str], path: Any, limits: Mapping[str, Any], xp: Any = np) -> Any:
-    """With the axes (stock, statistic, ...), from the years that count of the quantities `names`."""
+    """Return them with the axes (stock, statistic, ...), from the years that count of the quantities `names`."""
     by_name = dict(zip(names, path, strict=True))
     return xp.stack(
         [
-            of_replicate(by_name[f"{x}_yield"], by_name[f"{x}_ssb"], by_name[f"{x}_biomass"], limit, xp)
+            of_replicate(
+                by_name[name_for(x, "yield")], by_name[name_for(x, "ssb")], by_name[name_for(x, "biomass")], limit, xp
+            )
             for x, limit in limits.items()
         ]
     )
 
 
 def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Over replicates, the first axis. One replicate has no error: NaN."""
+    """Return both over the replicates, which are the first axis. One replicate has no error: NaN."""
     mean = values.mean(axis=0)
     return mean, values.std(axis=0, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.full_like(mean, np.nan)
 
 
 def collapse_length(risk: np.ndarray, collapses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All years below the limit over all runs, and the error of that ratio. With no collapse it is 0."""
+    """Return all years below the limit over all runs, and the error of that ratio. With no collapse it is 0."""
     runs = collapses / 100
     length = _ratio(risk.mean(axis=0), runs.mean(axis=0))
     return length, _ratio(mean_and_error(risk - length * runs)[1], runs.mean(axis=0))

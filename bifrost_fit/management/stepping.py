@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jaxtyping import Float, Int, UInt32
 
 from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management.manager import Controls, RuleManager
 from bifrost_fit.management.protocol import Dynamics
+from bifrost_fit.statespace.forward import loop_over_years
 
 YEAR_BLOCK = 150
 """Arrays of years are padded to a multiple of this, so that shorter projections reuse the compiled program."""
@@ -30,46 +34,57 @@ class ProjectionSpec(NamedTuple):
 class RandomDraws(NamedTuple):
     """What chance has in store for one replicate. The arrays have the year as their first axis."""
 
-    years: Any
+    years: Int[np.ndarray, ""]
     """How many to run."""
-    scenario: Any
-    noise: Any
-    keys: Any
-    effort: Any
-    """By stock, a factor on the F of every rule."""
+    scenario: Float[np.ndarray, "year pool_column"]
+    noise: Float[np.ndarray, "year stock"]
+    """The standard normal numbers behind the errors of the assessments."""
+    keys: UInt32[np.ndarray, "year 2"]
+    effort: Float[np.ndarray, "year stock"]
+    """A factor on the F of every rule."""
+    last_catches: Float[np.ndarray, " stock"]
+    """The catches before the first year; 0 where they are not known."""
 
 
-def project(spec: ProjectionSpec, arrays: Any, state: Any, draws: RandomDraws, controls: Controls) -> Array:
-    """The quantities, with the axes (year, quantity, lane). It can be mapped over replicates and exported."""
+def _by_name(spec: ProjectionSpec, row: Array) -> dict[str, Array]:
+    """Cut a row of the pools into the pools. Each ends with an axis of length 1, for the lanes."""
+    pools, at = {}, 0
+    for name, ages in spec.pools:
+        pools[name] = row[at : at + ages, None] if ages else row[at : at + 1]
+        at += max(ages, 1)
+    return pools
+
+
+def project(
+    spec: ProjectionSpec, arrays: Any, state: Any, draws: RandomDraws, controls: Controls
+) -> Float[Array, "year quantity lane"]:
+    """Return the quantities of one replicate. This can be mapped over replicates, and exported."""
     lanes = controls.f.shape[-1]
 
-    def year(index: Array, carried: tuple[Any, Array]) -> tuple[Any, Array]:
-        row, scenario, at = draws.scenario[index], {}, 0
-        for name, ages in spec.pools:
-            scenario[name] = row[at : at + ages, None] if ages else row[at : at + 1]
-            at += max(ages, 1)
-        fishing = controls._replace(f=controls.f * draws.effort[index][:, None])
-        manager = RuleManager(spec.stocks, spec.functions, fishing, draws.noise[index])
-        key = jax.random.wrap_key_data(draws.keys[index], impl="threefry2x32")
-        state, found = spec.dynamics.step(arrays, carried[0], scenario, manager, key)
-        quantities = jnp.stack([jnp.broadcast_to(found[name], lanes) for name in spec.quantities])
-        return state, jax.lax.dynamic_update_index_in_dim(carried[1], quantities, index, 0)
+    def year(carried: tuple[Any, Array], given: tuple[Array, ...]) -> tuple[tuple[Any, Array], Array]:
+        (state, last_catches), (row, noise, key, effort) = carried, given
+        fishing = controls._replace(f=controls.f * effort[:, None])
+        manager = RuleManager(spec.stocks, spec.functions, fishing, noise, last_catches)
+        key = jax.random.wrap_key_data(key, impl="threefry2x32")
+        state, found = spec.dynamics.step(arrays, state, _by_name(spec, row), manager, key)
+        found = {name: jnp.broadcast_to(found[name], lanes) for name in spec.quantities}
+        catches = jnp.stack([found[name_for(stock, "yield")] for stock in spec.stocks])
+        return (state, catches), jnp.stack(list(found.values()))
 
-    state = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf[..., None], (*leaf.shape, lanes)), state)
-    empty = jnp.zeros((len(draws.scenario), len(spec.quantities), lanes))
-    return jax.lax.fori_loop(0, draws.years, year, (state, empty))[1]
+    start = jax.tree.map(lambda x: jnp.broadcast_to(x[..., None], (*x.shape, lanes)), (state, draws.last_catches))
+    return loop_over_years(year, start, (draws.scenario, draws.noise, draws.keys, draws.effort), draws.years)
 
 
 compiled_projection = Program(project)
 
 
-def seen_by_rules(spec: ProjectionSpec, *arguments: Any) -> dict[str, dict[str, tuple[int, ...]]]:
-    """For each stock, the shape of each value that its rule is shown. Only a dry run of the model tells."""
+def seen_by_rules(spec: ProjectionSpec, *arguments: Any) -> dict[str, tuple[str, ...]]:
+    """Return for each stock the names of the values that its rule is shown. Only a dry run of the model tells."""
     found = {}
 
     def note(stock: str, seen: dict[str, Array]) -> Array:
-        found[stock] = {name: values.shape for name, values in seen.items()}
-        return jnp.zeros_like(next(iter(seen.values())))
+        found[stock] = tuple(seen)
+        return jnp.zeros(jnp.broadcast_shapes(*(values.shape for values in seen.values())))
 
     watched = spec._replace(functions=tuple(partial(note, stock) for stock in spec.stocks))
     jax.eval_shape(partial(project, watched), *arguments)

@@ -11,7 +11,7 @@ from bifrost_fit.modelling.distributions import Normal
 
 
 def shifted(values: Array, by: int) -> Array:
-    """Each entry moved `by` places on along the last axis, with zeros coming in."""
+    """Return each entry moved `by` places on along the last axis, with zeros coming in."""
     return jax.lax.pad(values, jnp.zeros((), values.dtype), [(0, 0, 0)] * (values.ndim - 1) + [(by, -by, 0)])
 
 
@@ -50,8 +50,8 @@ class LogErrors(NamedTuple):
         return jnp.exp(self.log_median + self.sigma * errors)
 
 
-class MultiNormal(NamedTuple):
-    """A normal vector with the covariance L Lᵀ. It serves as the density of a state."""
+class CholeskyNormal(NamedTuple):
+    """A normal vector with the covariance L Lᵀ, for a model that has factored it once for all years."""
 
     mean: Array
     root: Array
@@ -59,11 +59,56 @@ class MultiNormal(NamedTuple):
     inverse: Array
     """L⁻¹."""
 
-    def standardised(self, value: Array) -> Array:
-        return self.inverse @ (value - self.mean)
+    def centre(self) -> Array:
+        return self.mean
 
-    def log_density(self, value: Array) -> Array:
-        return Normal(jnp.zeros(()), 1.0).log_density(self.standardised(value)) - jnp.log(jnp.diagonal(self.root))
+    def standardised(self, observed: Array) -> Array:
+        return jnp.matvec(self.inverse, observed - self.mean)
+
+    def log_density(self, observed: Array) -> Array:
+        sigma = jnp.diagonal(self.root, axis1=-2, axis2=-1)
+        return Normal(jnp.zeros(()), 1.0).log_density(self.standardised(observed)) - jnp.log(sigma)
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        below = special.ndtr(self.standardised(observed))
+        return below, below
 
     def sample(self, key: Array) -> Array:
-        return self.mean + self.root @ jax.random.normal(key, self.mean.shape)
+        return self.mean + jnp.matvec(self.root, jax.random.normal(key, self.mean.shape))
+
+
+class MultivariateNormal(NamedTuple):
+    """A normal vector with this mean and this covariance matrix: a state, or one year's observations over the ages."""
+
+    mean: Array
+    covariance: Array
+
+    def _factored(self) -> CholeskyNormal:
+        root = jnp.linalg.cholesky(self.covariance, symmetrize_input=False)
+        identity = jnp.broadcast_to(jnp.eye(root.shape[-1]), root.shape)
+        inverse = jax.lax.linalg.triangular_solve(root, identity, left_side=True, lower=True)
+        # Only one triangle has been read. A matrix that is not symmetric is no covariance, and has no density.
+        sd = jnp.sqrt(jnp.diagonal(self.covariance, axis1=-2, axis2=-1))
+        symmetric = jnp.abs(self.covariance - self.covariance.mT) <= 1e-6 * sd[..., None] * sd[..., None, :]
+        return CholeskyNormal(self.mean, jnp.where(symmetric.all(axis=(-2, -1), keepdims=True), root, jnp.nan), inverse)
+
+    def over(self, observed: Array, mask: Array) -> "MultivariateNormal":
+        """Return the distribution of the cells that were observed. The others become independent, and harmless."""
+        both = mask[..., :, None] & mask[..., None, :]
+        covariance = jnp.where(both, self.covariance, jnp.eye(mask.shape[-1]))
+        return MultivariateNormal(jnp.where(mask, self.mean, 1.0), covariance)
+
+    def centre(self) -> Array:
+        return self.mean
+
+    def standardised(self, observed: Array) -> Array:
+        return self._factored().standardised(observed)
+
+    def log_density(self, observed: Array) -> Array:
+        return self._factored().log_density(observed)
+
+    def cdf(self, observed: Array) -> tuple[Array, Array]:
+        return self._factored().cdf(observed)
+
+    def sample(self, key: Array) -> Array:
+        return self._factored().sample(key)

@@ -19,7 +19,7 @@ TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, with i
 
 
 def log_sd(cv: Any) -> Any:
-    """The standard deviation of the logarithm of a lognormal variable with this coefficient of variation."""
+    """Return the standard deviation of the logarithm of a lognormal variable with this coefficient of variation."""
     xp = jnp if isinstance(cv, Array) else np
     return xp.sqrt(xp.log1p(cv**2))
 
@@ -32,16 +32,16 @@ class Distribution(Protocol):
     """
 
     def centre(self) -> Array:
-        """The fitted value."""
+        """Return the fitted value."""
 
     def log_density(self, observed: Array) -> Array:
-        """The log density, with all its constants."""
+        """Return the log density, with all its constants."""
 
     def cdf(self, observed: Array) -> tuple[Array, Array]:
-        """P(X < observed) and P(X ≤ observed). They differ where the observation has a probability of its own."""
+        """Return P(X < observed) and P(X ≤ observed). They differ where a value has a probability of its own."""
 
     def sample(self, key: Array) -> Array:
-        """One draw for each cell."""
+        """Return one draw for each cell."""
 
 
 class Normal(NamedTuple):
@@ -189,54 +189,7 @@ class Poisson(NamedTuple):
         return 2 * (jnp.sqrt(observed) - jnp.sqrt(self.mean + 1e-30))
 
 
-class Multinomial(NamedTuple):
-    """How a year's sample falls over the ages. `shares` need not add up to 1, so predicted numbers will do.
+class Flat(NamedTuple):
+    """No knowledge of a first state. `start` gives its shape, and the value that the search for it starts from."""
 
-    The observations are counts. With `size`, the effective sample of each year, they may be in any unit.
-    """
-
-    shares: Array
-    size: ArrayLike | None = None
-
-    def over(self, observed: Array, mask: Array) -> "Composition":
-        """Among the cells that were observed, and given their total."""
-        shares, total = jnp.where(mask, self.shares, 0.0), jnp.where(mask, observed, 0.0).sum(axis=-1, keepdims=True)
-        seen = mask.any(axis=-1, keepdims=True)
-        size = total if self.size is None else jnp.where(mask, self.size, 0.0).max(axis=-1, keepdims=True)
-        total, size, whole = (jnp.where(seen, x, 1.0) for x in (total, size, shares.sum(axis=-1, keepdims=True)))
-        return Composition(jnp.where(shares < 0, jnp.nan, shares / whole), size, total)
-
-
-class Composition(NamedTuple):
-    """A multinomial sample of `size` along the last axis, in a unit in which it adds up to `total`."""
-
-    shares: Array
-    size: Array
-    total: Array
-
-    def centre(self) -> Array:
-        return self.shares * self.total
-
-    def log_density(self, observed: Array) -> Array:
-        """The cells of a sample share its constant, log n!, by their counts. Only their sum is a density."""
-        share = observed / self.total
-        count = share * self.size
-        return count * jnp.log(self.shares + TINY) - special.gammaln(count + 1) + share * special.gammaln(self.size + 1)
-
-    def cdf(self, observed: Array) -> tuple[Array, Array]:
-        """Each cell by itself is binomial."""
-        count = observed / self.total * self.size
-
-        def through(most: Array) -> Array:
-            inside = special.betainc(jnp.maximum(self.size - most, 1e-9), jnp.maximum(most + 1, 1e-9), 1 - self.shares)
-            return jnp.where(most < -1 + 1e-9, 0.0, jnp.where(most > self.size - 1e-9, 1.0, inside))
-
-        return through(count - 1), through(count)
-
-    def sample(self, key: Array) -> Array:
-        size = jnp.maximum(jnp.round(self.size), 1.0)
-        shares = jnp.where(self.shares.any(axis=-1, keepdims=True), self.shares, 1 / self.shares.shape[-1])
-        return jax.random.multinomial(key, size[..., 0], shares, dtype=float) * self.total / size
-
-    def standardised(self, observed: Array) -> Array:
-        return Poisson(self.shares * self.size).standardised(observed / self.total * self.size)
+    start: ArrayLike = 1.0

@@ -181,3 +181,10 @@ class Model(Protocol):
 
     def review_residuals(self, residuals: Any) -> list[Notice]:
         """Return what the user should know about a fit with this table of residuals."""
+
+
+def why_no_projection(model: Any) -> str:
+    """Return why a model cannot be projected under harvest rules, and the remedy; or "" if it can."""
+    if hasattr(model, "projector") or hasattr(model, "one_stock"):
+        return getattr(model, "no_projection", "")
+    return "Fit one that can, such as an Assessment, Bifrost, or a StateSpace with a fishery"

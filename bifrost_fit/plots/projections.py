@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from bifrost_fit.core.display import amount
+from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, label, legend, legend_below, marked, panels
 from bifrost_fit.storage.frames import table_of
 
@@ -21,15 +23,20 @@ def _surface(panel: Axes, rows: pd.DataFrame, x: str, y: str, top: float) -> Non
     """One cell for each rule, with its yield and its risk written in it. A rule that is not safe is hatched."""
     cells, risks = (rows.pivot(index=y, columns=x, values=name) for name in ("yield", "risk"))
     panel.imshow(cells, origin="lower", aspect="auto", cmap="Blues", vmin=0, vmax=1.25 * top or 1)
-    panel.set_xticks(range(cells.shape[1]), [f"{value:.4g}" for value in cells.columns])
-    panel.set_yticks(range(cells.shape[0]), [f"{value:.4g}" for value in cells.index])
+    panel.set_xticks(
+        range(cells.shape[1]), [f"{value:.7g}" if value > 100 else f"{value:.4g}" for value in cells.columns]
+    )
+    panel.set_yticks(
+        range(cells.shape[0]), [f"{value:.7g}" if value > 100 else f"{value:.4g}" for value in cells.index]
+    )
     panel.grid(False)
     for (row, column), value in np.ndenumerate(cells.to_numpy()):
         if (risk := risks.iat[row, column]) > RISK_LIMIT:
             panel.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, hatch="//", color=PALETTE[4], lw=0))
         if max(cells.shape) <= 12:
             colour = "white" if value > 0.7 * top else "black"
-            panel.text(column, row, f"{value:.2f}\n{risk:.0%}", ha="center", va="center", fontsize=7, color=colour)
+            text = f"{value:.2f}" if top < 100 else amount(value)
+            panel.text(column, row, f"{text}\n{risk:.0%}", ha="center", va="center", fontsize=7, color=colour)
 
 
 def _grid_axes(rules: pd.DataFrame) -> list[str]:
@@ -43,6 +50,7 @@ def _grid_axes(rules: pd.DataFrame) -> list[str]:
 def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -> Figure:
     """Mean yield and risk: surfaces over a grid of two or three settings, and else by setting or by rule."""
     varying, stocks = _grid_axes(rules), list(summary.groupby("stock", sort=False))
+    mass = str(projection["unit"].sel(quantity=name_for(stocks[0][0], "ssb")).item())
     layers = sorted(summary[varying[2]].unique()) if len(varying) == 3 else [None]
     if len(varying) in (2, 3) and len(layers) <= _MOST_SURFACES:
         columns = len(layers) if len(varying) == 3 else len(stocks)
@@ -51,7 +59,7 @@ def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -
             (stock, rows), layer = stocks[at // len(layers)], layers[at % len(layers)]
             part, note = (rows, "") if layer is None else (rows[rows[varying[2]] == layer], f"; {varying[2]} {layer:g}")
             _surface(panel, part, varying[0], varying[1], rows["yield"].max())
-            label(panel, f"{stock.capitalize()}: Mt; risk{note}", varying[1], varying[0])
+            label(panel, f"{stock.capitalize()}: {mass or 'yield'}; risk{note}", varying[1], varying[0])
         figure.supxlabel(
             f"The mean yield and the risk under each rule. Hatched: a risk above {RISK_LIMIT:.0%}.", fontsize=9
         )
@@ -66,18 +74,34 @@ def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -
             panel.set_ylim(bottom=0)
             title, unit = (
                 f"{name.capitalize()} of {stock}, ± 2 Monte Carlo errors",
-                "Mt" if name == "yield" else "Share of years",
+                mass if name == "yield" else "Share of years",
             )
             label(panel, title, unit, x, whole_x=x == "rule")
     return marked(figure, projection)
 
 
+def _distinct(data: xr.Dataset) -> list[str]:
+    """Return the quantities, less those that repeat an earlier one, as a model's own name for its catch does."""
+    fans = {name: data["fan"].sel(quantity=name).to_numpy() for name in data["quantity"].to_numpy().tolist()}
+    if data.sizes["stock"] > 1:
+        return list(fans)
+    distinct: list[str] = []
+    for name, fan in fans.items():
+        if not (fan.any() and any(np.array_equal(fan, fans[earlier]) for earlier in distinct)):
+            distinct.append(name)
+    return distinct
+
+
 def fans(projection: xr.Dataset, rule: int) -> Figure:
     """Every quantity under one rule: the median, the 50% and 90% bands, and the first replicate."""
     data = projection.sel(rule=rule)
-    years, limits = data["year"].to_numpy(), {f"{stock}_ssb": low for stock, low in data["limit"].to_series().items()}
-    figure, axes = panels(data.sizes["quantity"], 3, 2.0)
-    for panel, name in zip(axes, data["quantity"].to_numpy(), strict=True):
+    years, limits = (
+        data["year"].to_numpy(),
+        {name_for(stock, "ssb"): low for stock, low in data["limit"].to_series().items()},
+    )
+    names = _distinct(data)
+    figure, axes = panels(len(names), 3, 2.0)
+    for panel, name in zip(axes, names, strict=True):
         one = data.sel(quantity=name)
         lowest, low, median, high, highest = one["fan"].to_numpy()
         for band in ((lowest, highest), (low, high)):
@@ -88,7 +112,8 @@ def fans(projection: xr.Dataset, rule: int) -> Figure:
             panel.axhline(limits[name], color="black", linestyle="--", linewidth=0.7)
         if discarded := int(data.attrs["discard"]):
             panel.axvline(years[discarded], color=MUTED, linestyle=":", linewidth=0.9)
-        panel.set_ylim(bottom=0)
+        if not (lowest < 0).any():
+            panel.set_ylim(bottom=0)
         label(panel, str(one["title"].item()), str(one["unit"].item()))
         panel.locator_params(axis="x", nbins=5, integer=True)
     return marked(figure, data)
@@ -115,7 +140,7 @@ def rule_search(study: xr.Dataset) -> Figure:
     """Yields and risks on fresh seeds: against each other where there are several weightings."""
     rows, stocks = table_of(study, "summary"), json.loads(study.attrs["stocks"])
     figure, (yields, risks) = panels(2, height=3.2)
-    varied = [stock for stock in stocks if rows[f"{stock}_weight"].nunique() > 1]
+    varied = [stock for stock in stocks if rows[name_for(stock, "weight")].nunique() > 1]
     if len(rows) > 1 and len(stocks) > 1:
         x, y = list(dict.fromkeys([*varied, *stocks]))[:2]
         up, across = (2 * rows[f"{stock}_yield_se"] for stock in (y, x))
@@ -130,10 +155,17 @@ def rule_search(study: xr.Dataset) -> Figure:
     else:
         for at, (_, path) in enumerate(table_of(study, "details").groupby("search")):
             yields.plot(path["step"], path["weighted_yield"], color=PALETTE[at % len(PALETTE)])
-        label(yields, "The search. Its replicates grow in number", "Weighted yield, Mt", "step", whole_x=True)
+        label(
+            yields,
+            "The search. Its replicates grow in number",
+            f"Weighted yield, {study.attrs.get('unit', 'Mt')}".rstrip(", "),
+            "step",
+            whole_x=True,
+        )
     for stock, colour in zip(stocks, PALETTE, strict=False):
-        risks.errorbar(rows.index, rows[f"{stock}_risk"], 2 * rows[f"{stock}_risk_se"], fmt="o", c=colour, label=stock)
-        if (limit := rows[f"{stock}_max_risk"].iloc[0]) < 1:
+        risk, error = (rows[name_for(stock, name)] for name in ("risk", "risk_se"))
+        risks.errorbar(rows.index, risk, 2 * error, fmt="o", c=colour, label=stock)
+        if (limit := rows[name_for(stock, "max_risk")].iloc[0]) < 1:
             risks.axhline(limit, color=colour, linestyle="--", linewidth=0.8)
     risks.set(xticks=rows.index, xlim=(-0.5, len(rows) - 0.5), ylim=(0, None))
     label(risks, "Risk on fresh seeds. Dashed: its limit", "Share of years", "search")

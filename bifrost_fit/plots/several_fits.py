@@ -13,7 +13,7 @@ def _name(simulated: Collection[str], fit: object) -> str:
 
 
 def yield_curves(
-    summary: pd.DataFrame, best: pd.DataFrame, stock: str, simulated: Collection[str], failing: Collection[str]
+    summary: pd.DataFrame, best: pd.DataFrame, stock: str, simulated: Collection[str], failing: Collection[str], unit: str
 ) -> Figure:
     """The mean yield, ± 2 Monte Carlo errors, against F and against the spawning stock. A ring marks the highest."""
     figure, (by_f, by_ssb) = panels(2, 2, 4.2)
@@ -28,8 +28,8 @@ def yield_curves(
             panel.plot(top[x], top["yield"], "o", color=colour, markersize=9, markerfacecolor="none")
     for panel in (by_f, by_ssb):
         panel.set(xlim=(0, None), ylim=(0, by_f.get_ylim()[1]))
-    label(by_f, f"Long-term yield of {stock}, ± 2 Monte Carlo errors", "Mt", "F, as each model defines it")
-    label(by_ssb, "The same runs, by the stock that they leave", "Mt", "Mean spawning stock, Mt")
+    label(by_f, f"Long-term yield of {stock}, ± 2 Monte Carlo errors", unit, "F, as each model defines it")
+    label(by_ssb, "The same runs, by the stock that they leave", unit, f"Mean spawning stock, {unit}".rstrip(", "))
     figure.legend(*by_f.get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize=8, frameon=False)
     return figure
 

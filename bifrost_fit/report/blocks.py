@@ -35,6 +35,9 @@ _HEADINGS = {
     "yield_cv": "CV of the yield",
     "ssb": "Spawning stock, Mt",
     "risk": "Risk",
+    "trigger": "Trigger, Mt",
+    "relative_f": "F, relative",
+    "cv": "CV",
     "collapse_length": "Mean collapse, years",
     "p_mean": "p, of a mean of 0",
     "p_normal": "p, of a normal shape",
@@ -102,6 +105,11 @@ def heading(column: object) -> str:
         if name.endswith(ending):
             return heading(name.removesuffix(ending)) + words
     return name.replace("_", " ").capitalize().replace("ssb", "spawning stock")
+
+
+def in_unit(text: str, unit: str) -> str:
+    """Return a heading with a model's own unit in place of million tonnes."""
+    return text.replace(", Mt", f", {unit}" if unit else "")
 
 
 def table(frame: pd.DataFrame, digits: int = 4) -> Table:

@@ -1,12 +1,10 @@
 """What a fit and a projection come to, in a few lines."""
 
+from bifrost_fit.core.display import amount
+from bifrost_fit.core.stock_names import ONLY_STOCK
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.management.result import RISK_LIMIT, Projection
 from bifrost_fit.report.main_series import main_series
-
-
-def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def latest_values(fit: Estimate) -> list[str]:
@@ -15,8 +13,8 @@ def latest_values(fit: Estimate) -> list[str]:
     for name in main_series(fit.model):
         for row in history[history["quantity"] == name].tail(1).itertuples():
             labels, ends = fit.model.series[name], (row.lower, row.upper)
-            interval = f" (95%: {' to '.join(map(_short, ends))})" * bool(row.se > 1e-3 * abs(row.value))
-            lines.append(f"{labels.title}, {row.year}: {f'{_short(row.value)} {labels.unit}'.strip()}{interval}")
+            interval = f" (95%: {' to '.join(map(amount, ends))})" * bool(row.se > 1e-3 * abs(row.value))
+            lines.append(f"{labels.title}, {row.year}: {amount(row.value, labels.unit)}{interval}")
     return lines
 
 
@@ -32,5 +30,8 @@ def best_rules(runs: Projection) -> list[str]:
             else f"no rule has a risk under {RISK_LIMIT:.0%}; safest"
         )
         rule = f" ({kind}: {runs.dataset['label'].sel(rule=row['rule']).item()})" * several
-        lines.append(f"{stock}: {row['yield']:.2f} Mt a year, risk {row['risk']:.0%}{rule}")
+        what = f"{stock}: {row['yield']:.2f} Mt"
+        if stock == ONLY_STOCK:
+            what = f"Yield: {amount(row['yield'], runs._unit)}"
+        lines.append(f"{what} a year, risk {row['risk']:.0%}{rule}")
     return lines

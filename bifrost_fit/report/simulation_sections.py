@@ -7,7 +7,7 @@ import pandas as pd
 from bifrost_fit.management.advice.result import STUDY_PREFIX, Advice
 from bifrost_fit.management.result import RISK_LIMIT, STUDY, Projection
 from bifrost_fit.plots import projections as simulation_plots
-from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, notice_blocks, picture, table
+from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, in_unit, notice_blocks, picture, table
 from bifrost_fit.storage.frames import dataset_to_frame
 from bifrost_fit.studies.result import Studies
 
@@ -21,7 +21,10 @@ def _with_errors(rows: pd.DataFrame, result: Projection) -> Table:
     for name in _SHOWN:
         errors = [f"\u00a0±\u00a0{cell_text(error, 1)}" if error > 0 else "" for error in rows[f"{name}_se"]]
         shown[name] = [cell_text(value, 3) + error for value, error in zip(rows[name], errors, strict=True)]
-    return table(shown, 3)
+    if result.dataset.sizes["stock"] == 1:
+        shown = shown.drop(columns="stock")
+    found = table(shown, 3)
+    return found._replace(header=[in_unit(text, result._unit) for text in found.header])
 
 
 def _best_rules(result: Projection, risks: pd.Series) -> list[Any]:
@@ -46,13 +49,14 @@ def projection(studies: Studies) -> list[Section]:
         return []
     result = Projection(data := studies[STUDY])
     about, summary, several = data.attrs, result.summary(), data.sizes["rule"] > 1
-    limits = ", ".join(f"{stock} {limit:g}" for stock, limit in data["limit"].to_series().items())
+    unit = result._unit or "the model's unit"
+    limits = ", ".join(f"{stock} {limit:.7g}" for stock, limit in data["limit"].to_series().items())
     recent = ", ".join(f"{stock} {f:.3g}" for stock, f in data["recent_f"].to_series().dropna().items())
     pooled = f" Scenario years: {data.sizes['pool_row']}, order {about['order']}." * bool(data.sizes["pool_column"])
     blocks: list[Any] = [
         f"{result._headline()}{pooled} Seed: {about['seed']}.",
-        f"Yields and spawning stocks (ssb) are means in Mt, ± their Monte Carlo error. Risk is the share of years with "
-        f"a spawning stock below its assumed limit (Mt: {limits}), and a collapse is a run of such years."
+        f"Yields and spawning stocks (ssb) are means in {unit}, ± their Monte Carlo error. Risk is the share of years "
+        f"with a spawning stock below its assumed limit ({unit}: {limits}), and a collapse is a run of such years."
         + f" The recent F is: {recent}."
         * bool(recent),
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.plots import studies as study_plots
 from bifrost_fit.plots.checks import MOST_DIRECTIONS
-from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, heading, notice_blocks, picture, table
+from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, heading, in_unit, notice_blocks, picture, table
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.result import Studies, Study, held
 
@@ -44,7 +44,14 @@ def _blocks(study: Study) -> list[Any]:
         blocks.append(f"These are the weakest {MOST_DIRECTIONS} of {len(summary)} directions.")
         summary = summary[:MOST_DIRECTIONS]
     if kind == "rule_search":
-        summary = summary.map(cell_text).rename(columns=heading).T.add_prefix("Search ").rename_axis("").reset_index()
+        unit = study.dataset.attrs.get("unit", "Mt")
+        summary = (
+            summary.map(cell_text)
+            .rename(columns=lambda name: in_unit(heading(name), unit))
+            .T.add_prefix("Search ")
+            .rename_axis("")
+            .reset_index()
+        )
     if len(summary):
         blocks += [
             table(summary, 6 if kind == "comparison" else 4),

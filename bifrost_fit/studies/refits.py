@@ -24,6 +24,7 @@ from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.statespace.simulating import simulate_data
 
 log = logging.getLogger("bifrost_fit")
 
@@ -82,7 +83,7 @@ def failed_refits(failures: np.ndarray, what: str) -> list[Notice]:
 def _simulate(spec: StaticSpec, values: Array, arrays: Any, states: Any, counters: Array) -> tuple[Any, Any]:
     key = jax.random.fold_in(jax.random.key(counters[0]), counters[1])
     if spec.has_states:
-        return spec.kernel.simulate_from(spec.by_name(values), arrays, states, key)
+        return simulate_data(spec.kernel, spec.by_name(values), arrays, states, key)
     return spec.kernel.simulate(spec.by_name(values), arrays, key), None
 
 

@@ -22,7 +22,7 @@ from bifrost_fit.cli import main
 from bifrost_fit.core.versions import code_versions
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import StaticSpec, Task
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.statespace.years import Years
 from tests.estimation.regression import Line
 from tests.fits import example_data
 from tests.models.assessment import made_up

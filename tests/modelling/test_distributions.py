@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bifrost_fit.modelling.distributions import Gamma, LogNormal, Multinomial, Normal, Poisson, StudentT
+from bifrost_fit.modelling.compositions import Multinomial
+from bifrost_fit.modelling.distributions import Gamma, LogNormal, Normal, Poisson, StudentT
 from bifrost_fit.models.common.distributions import NoisyExponential
 
 CENTRE = np.full(4000, 2.0)

@@ -11,9 +11,9 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.dataset import Data, hand_on
 from bifrost_fit.data.new_survey import overlaid
 from bifrost_fit.estimation.normal import Optimum
+from bifrost_fit.estimation.state_draws import joint_draws
 from bifrost_fit.models.assessment.forecast import BIOLOGY_YEARS, DEFAULT_YEARS, forecast_draws
 from bifrost_fit.models.assessment.options import BILLION
-from bifrost_fit.studies.draws.states import joint_draws
 
 DRAWS, FIRST_AGE = 1000, 3
 _BIOLOGY = {"weight_kg": "weight", "maturity": "maturity", "m": "m", "catch_weight_kg": "catch_weight"}

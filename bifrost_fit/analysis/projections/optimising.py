@@ -17,9 +17,10 @@ from bifrost_fit.analysis.rule_search import RULE_SEARCH, RuleSearch
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.core.progress import shown
+from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management.planning import make_plan
 from bifrost_fit.management.protocol import ManagedStock
-from bifrost_fit.management.rules import HarvestRule, check_rule, split_name
+from bifrost_fit.management.rules import HarvestRule, check_rule, named_for, split_name
 from bifrost_fit.management.search import Problem, Trial, arguments_of_replicates, search
 from bifrost_fit.management.settings import Order, Settings
 from bifrost_fit.studies.result import record
@@ -27,6 +28,8 @@ from bifrost_fit.studies.result import record
 _RANGES = {
     "f": (0.0, 1.5),
     "relative_f": (0.0, 3.0),
+    "harvest_rate": (0.0, 0.8),
+    "max_change": (0.0, 1.0),
     "probability": (0.01, 0.99),
     "rate": (0.0, 0.2),
     "level": (0.1, 2.0),
@@ -40,7 +43,7 @@ def _usual_start(fisheries: Mapping[str, ManagedStock]) -> HarvestRule:
     for stock, fishery in fisheries.items():
         own = {"f": min(fishery.recent_f, 1.0), "trigger": 2 * fishery.limit}
         own = own if fishery.control == "f" else {"target": 2 * fishery.limit}
-        settings |= {f"{stock}_{kind}": value for kind, value in own.items()}
+        settings |= {name_for(stock, kind): value for kind, value in own.items()}
     return HarvestRule(**settings)
 
 
@@ -86,8 +89,9 @@ def _by_stock(name: str, given: Any, stocks: Collection[str], otherwise: float, 
 
 def _findings(problem: Problem, at: str, best: Trial, row: Mapping[str, Any]) -> list[Notice]:
     stocks, notices = list(problem.plan.limits), []
-    over = [x for x in stocks if row[f"{x}_risk"] > row[f"{x}_max_risk"]]
-    words = "; ".join(f"{x} {row[f'{x}_risk']:.3f}, where {row[f'{x}_max_risk']:g} is allowed" for x in over)
+    risks = {x: (row[name_for(x, "risk")], row[name_for(x, "max_risk")]) for x in stocks}
+    over = [x for x in stocks if risks[x][0] > risks[x][1]]
+    words = "; ".join(f"{x} {risks[x][0]:.3f}, where {risks[x][1]:g} is allowed" for x in over)
     if over and (best.risks > problem.max_risk).any():
         message = f"{at}No rule within the bounds was found that meets the limits. The safest has these risks: {words}."
         notices.append(Notice("no_safe_rule", f"{message} Raise max_risk, lower the limit, or free more settings."))
@@ -146,6 +150,7 @@ def optimise_rule(
     stocks, start = list(projector.fisheries), _usual_start(projector.fisheries) if start is None else start
     if not isinstance(start, HarvestRule) or not isinstance(bounds, Mapping | None):
         raise InputError("The start or the bounds cannot be used. Give one HarvestRule, and a dict of pairs.")
+    start = named_for(start, projector.fisheries)
     plan = make_plan(projector, start, pools, settings)
     ranges, allowed = (
         _ranges(start, free, bounds or {}, projector.fisheries),
@@ -169,25 +174,28 @@ def optimise_rule(
     for at, (one, rule, (best, trials)) in enumerate(zip(sweep, rules, found, strict=True)):
         own = results.loc[at].assign(weight=one, max_risk=allowed)
         total = judged._values("yield")[:, at] @ one
-        row = {f"{x}_weight": own["weight"][x] for x in stocks} | dict(rule)
+        row = {name_for(x, "weight"): own["weight"][x] for x in stocks} | dict(rule)
         row |= {
-            f"{x}_{name}": own[name][x] for x in stocks for name in ("yield", "yield_se", "risk", "risk_se", "max_risk")
+            name_for(x, name): own[name][x]
+            for x in stocks
+            for name in ("yield", "yield_se", "risk", "risk_se", "max_risk")
         }
         row |= {"weighted_yield": total.mean(), "weighted_yield_se": pd.Series(total).sem()}
         rows.append(row | {"meets_limits": bool((own["risk"] <= allowed).all())})
         notices += _findings(problem, f"Search {at}: " * (len(sweep) > 1), best, row)
         for step, trial in enumerate(trials, 1):
-            risks = {f"{x}_risk": risk for x, risk in zip(stocks, trial.risks, strict=True)}
+            risks = {name_for(x, "risk"): risk for x, risk in zip(stocks, trial.risks, strict=True)}
             steps.append(
                 {"search": at, "step": step, **problem.rule(trial.point), "weighted_yield": one @ trial.yields, **risks}
             )
+    unit = judged._unit or "own units"
     lowest = ", ".join(f"{stock} {limit:g}" for stock, limit in plan.limits.items())
     about = (
-        f"Yields (Mt a year) and risks are from {replicates} fresh replicates of {years - discard} years. Risk is the "
-        f"share of years with the spawning stock below its limit ({lowest} Mt)."
+        f"Yields ({unit} a year) and risks are from {replicates} fresh replicates of {years - discard} years. Risk is "
+        f"the share of years with the spawning stock below its limit ({lowest} {unit})."
     )
     facts = {"rules": json.dumps([dict(rule) for rule in rules]), "stocks": json.dumps(stocks), "seed": seed}
-    facts |= {"bounds": json.dumps(ranges), "options": judged.dataset.attrs["options"]}
+    facts |= {"bounds": json.dumps(ranges), "options": judged.dataset.attrs["options"], "unit": judged._unit}
     notices += judged.warnings
     study = record(
         fit,

@@ -85,7 +85,8 @@ def simulate(
     start
         The historic year whose stocks the projection starts from. By default the last.
     limits
-        By stock, the spawning stock (Mt) that risks and collapses refer to.
+        By stock, the spawning stock that risks and collapses refer to, in Mt. The only stock of an assessment or of
+        your own model is called "stock", and has the model's own unit.
     options
         The model's own options for its projection.
     keep

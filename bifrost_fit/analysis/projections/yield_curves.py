@@ -12,9 +12,10 @@ from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.fitting import Fits, named
 from bifrost_fit.analysis.projections.simulating import simulate
 from bifrost_fit.analysis.projectors import projector_of
-from bifrost_fit.core.display import Display, Shown
+from bifrost_fit.core.display import Display, Shown, amount
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.core.progress import shown
+from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management.protocol import ManagedStock
 from bifrost_fit.management.result import STUDY, Projection
 from bifrost_fit.management.rules import HarvestRule, check_rule, recent_rule, split_name
@@ -46,11 +47,15 @@ class YieldCurves(Comparison):
     """The whole result of each fit, by its name."""
     _fisheries: Mapping[str, ManagedStock]
 
+    @property
+    def _unit(self) -> str:
+        return next(iter(self.projections.values()))._unit
+
     def summary(self) -> pd.DataFrame:
-        """One row for each fit and F: the mean yield and spawning stock (Mt) and the risk, with Monte Carlo errors."""
+        """One row for each fit and F: the mean yield and spawning stock and the risk, with Monte Carlo errors."""
         parts = []
         for name, projection in self.projections.items():
-            rows = projection.summary().query("stock == @self._stock").rename(columns={f"{self._stock}_f": "f"})
+            rows = projection.summary().query("stock == @self._stock").rename(columns={name_for(self._stock, "f"): "f"})
             parts.append(rows[["f", *_COLUMNS]].assign(fit=name, f_ages=self._fisheries[name].f_ages or "not stated"))
         return pd.concat(parts, ignore_index=True)[["fit", "f", "f_ages", *_COLUMNS]]
 
@@ -64,7 +69,7 @@ class YieldCurves(Comparison):
         rows = summary.loc[summary.groupby("fit", sort=False)["yield"].idxmax()].set_index("fit")
         good = summary[summary["yield"] >= NEARLY * summary["fit"].map(rows["yield"])].groupby("fit")["f"]
         rows = rows.assign(f_lower=good.min(), f_upper=good.max())
-        each = [x.best_by_replicate(self._stock)[f"{self._stock}_f"] for x in self.projections.values()]
+        each = [x.best_by_replicate(self._stock)[name_for(self._stock, "f")] for x in self.projections.values()]
         return rows.assign(f_by_sequence=[f.mean() for f in each], f_by_sequence_sd=[f.std() for f in each])
 
     def plot(self) -> "Figure":
@@ -72,7 +77,7 @@ class YieldCurves(Comparison):
         from bifrost_fit.plots import several_fits
 
         failing = [name for name, runs in self.projections.items() if "failed" in runs._verdicts()]
-        return several_fits.yield_curves(self.summary(), self.best(), self._stock, self._simulated, failing)
+        return several_fits.yield_curves(self.summary(), self.best(), self._stock, self._simulated, failing, self._unit)
 
     def _display(self) -> Display:
         return Display("", self.best(), {"float_format": "{:.3f}".format}, self.warnings)
@@ -111,9 +116,9 @@ def _rules(
     stated = {stock, *(split_name(name)[0] for name in rule)}
     settings = dict(recent_rule({name: fishery for name, fishery in fisheries.items() if name not in stated}))
     settings |= {name: value for name, value in rule.items() if split_name(name)[0] in fisheries}
-    rules = HarvestRule.grid(**settings, **{f"{stock}_f": f})
+    rules = HarvestRule.grid(**settings, **{name_for(stock, "f"): f})
     check_rule(rules[0], fisheries)
-    return sorted(rules, key=lambda one: one[f"{stock}_f"])
+    return sorted(rules, key=lambda one: one[name_for(stock, "f")])
 
 
 def _aside(fit: Fit, rules: list[HarvestRule], **settings: Any) -> Projection:
@@ -133,6 +138,8 @@ def _notices(curves: YieldCurves) -> list[Notice]:
         meanings = "; ".join(f"{name}: {words}" for name, words in ages.items())
         message = f"F does not mean the same in all fits ({meanings}). Compare them by the spawning stock."
         notices.append(Notice("f_differs", message))
+    if len(units := {runs._unit for runs in curves.projections.values()}) > 1:
+        notices.append(Notice("units", f"The fits have different units: {', '.join(sorted(units))}. Give them one."))
     grid = curves.summary()["f"]
     for name, best in zip(curves.projections, curves.best().to_dict("records"), strict=True):
         f, lower, upper, largest = best["f"], best["f_lower"], best["f_upper"], curves._fisheries[name].largest_ssb
@@ -141,7 +148,8 @@ def _notices(curves: YieldCurves) -> list[Notice]:
             "flat_yield": upper >= _FLAT * lower
             and f"F from {lower:g} to {upper:g} gives {NEARLY:.0%} of the highest yield, so the best F says little.",
             "best_extrapolated": best["ssb"] > largest
-            and f"The best F leaves {best['ssb']:.3g} Mt of spawners, where the fit has at most {largest:.3g}.",
+            and f"The best F leaves {amount(best['ssb'], curves._unit)} of spawners, "
+            f"where the fit has at most {amount(largest)}.",
         }
         found = [*((code, text) for code, text in own.items() if text), *curves.projections[name].warnings]
         notices += [Notice(code, f"{name}: {text}") for code, text in found]

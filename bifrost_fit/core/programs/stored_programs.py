@@ -30,7 +30,7 @@ from bifrost_fit.core.kept import entry_in, private_cache, read_entry, source_un
 from bifrost_fit.core.versions import code_versions
 
 _PLAIN = (type(None), bool, int, float, str, np.bool_, np.int64, np.float64)
-_USERS = "bifrost_fit.modelling.own"
+_USERS = ("bifrost_fit.modelling.own", "bifrost_fit.statespace.own")
 
 
 class _Foreign(Exception):
@@ -48,7 +48,7 @@ def _described(value: Any) -> Any:
     kind = type(value)
     if kind in _PLAIN or isinstance(value, np.dtype) or (kind is type and value in _PLAIN):
         return repr(value)
-    if kind is FunctionType:
+    if kind in (FunctionType, type):
         return _name(value)
     if kind is partial:
         return "partial", _described((value.func, value.args, tuple(value.keywords.items())))

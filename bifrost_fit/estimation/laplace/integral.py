@@ -16,7 +16,8 @@ from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
 from bifrost_fit.estimation.laplace.tridiagonal import Factor
 from bifrost_fit.modelling.protocol import Evaluation, Values
-from bifrost_fit.statespace.model import StateSpaceModel, Years
+from bifrost_fit.statespace.model import StateSpaceModel
+from bifrost_fit.statespace.years import Years
 
 
 @jax.custom_jvp

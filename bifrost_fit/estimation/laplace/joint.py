@@ -8,41 +8,44 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.estimation.laplace.tridiagonal import Blocks
 from bifrost_fit.modelling.protocol import Term, Values
-from bifrost_fit.statespace.model import Link, StateSpaceModel, Years
+from bifrost_fit.statespace.model import StateSpaceModel
+from bifrost_fit.statespace.transitions import Density
+from bifrost_fit.statespace.years import Years
 
-Part = Callable[..., Link | dict[str, Term]]
+Part = Callable[..., Density | dict[str, Term]]
 """A piece of the model, as a function of the one state or the two that it holds."""
 Measure = Callable[..., Any]
 """``measure(part, *states)``."""
 
 
-def _only(active: Array, values: Array, otherwise: Any = 0.0) -> Array:
+def _only(active: AnyArray, values: Array, otherwise: Any = 0.0) -> Array:
     return jnp.where(active.reshape(-1, *[1] * (values.ndim - 1)), values, otherwise)
 
 
 def misfit(part: Part, *states: Array) -> Array:
-    """Minus its log density."""
-    if isinstance(found := part(*states), Link):
+    """Return minus the log density of a part."""
+    if isinstance(found := part(*states), Density):
         return -found.log_density()
     return -sum((term.log_density().sum() for term in found.values()), jnp.zeros(()))
 
 
 def residuals(part: Part, *states: Array) -> Array:
-    """Its standardised residuals, end to end. Those outside a mask are 0."""
-    if isinstance(found := part(*states), Link):
-        return jnp.concatenate([found.standardised(), *found.stiffening])
+    """Return the standardised residuals of a part as one vector. Those outside a mask are 0."""
+    if isinstance(found := part(*states), Density):
+        return jnp.concatenate([found.standardised(), *found.extra_residuals])
     return jnp.concatenate([found[name].standardised().ravel() for name in sorted(found)])
 
 
 def _rows(function: Callable[[Array], Any], point: Array) -> Any:
-    """The derivatives along each element of the point, with that axis first."""
+    """Return the derivatives along each element of the point, with that axis first."""
     return jax.vmap(lambda along: jax.jvp(function, (point,), (along,))[1])(jnp.eye(len(point)))
 
 
 def _exact(part: Part, *states: Array) -> Any:
-    """The Hessian in one state. For a step: that in the earlier, that across, and that in the later."""
+    """Return the Hessian in one state. For a step, return its blocks: in the earlier, across, and in the later."""
     own = _rows(jax.grad(partial(misfit, part, *states[:-1])), states[-1])
     if len(states) == 1:
         return own
@@ -51,7 +54,7 @@ def _exact(part: Part, *states: Array) -> Any:
 
 
 def _gauss_newton(part: Part, *states: Array) -> Any:
-    """Likewise for JᵀJ."""
+    """Return the same blocks as `_exact`, of JᵀJ."""
     later = _rows(partial(residuals, part, *states[:-1]), states[-1])
     if len(states) == 1:
         return later @ later.T
@@ -72,23 +75,27 @@ class Joint(NamedTuple):
         return cls(kernel, *kernel.prepared(parameters, arrays))
 
     def safe(self, states: Array) -> Array:
-        """The states, with a real one in each year that pads."""
+        """Return the states, with a real one in each year that pads."""
         return _only(self.years.active, states, states[0])
 
     def first(self) -> Part:
-        """The density of the first state."""
-        return partial(self.kernel.first, self.shared, year=self.years.at(0))
+        """Return the density of the first state."""
+        return partial(self.kernel.first_density, self.shared, year=self.years.at(0))
 
     def step(self, before: Years, year: Years) -> Part:
-        """That of a year's state, given the one before."""
-        return partial(self.kernel.step, self.shared, before=before, year=year)
+        """Return the density of a year's state, given the one before."""
+        return partial(self.kernel.step_density, self.shared, year=before, next_year=year)
 
     def observed(self, year: Years) -> Part:
-        """A year's observations."""
-        return lambda state: self.kernel.observe(self.shared, state, year)[0]
+        """Return a year's observations, as a function of its state."""
+        return lambda state: self.kernel.observe_vector(self.shared, state, year)[0]
+
+    def mode_penalty(self, state: Array, year: Years) -> Any:
+        """Return the model's penalty on a year's state."""
+        return self.kernel.mode_penalty(self.shared, self.kernel.layout.unpack(state), year)
 
     def of_process(self, measure: Measure, states: Array) -> tuple[Any, Any]:
-        """A measure of the first state, and of each step."""
+        """Return a measure of the first state, and of each step."""
 
         def step(earlier: Array, state: Array, before: Years, year: Years) -> Any:
             return measure(self.step(before, year), earlier, state)
@@ -102,24 +109,24 @@ class Joint(NamedTuple):
         return jax.tree.map(lambda x: _only(self.years.active, x), jax.vmap(function)(self.safe(states), self.years))
 
     def of_observations(self, measure: Measure, states: Array) -> Any:
-        """A measure of each year's observations."""
+        """Return a measure of each year's observations."""
         return self._by_year(lambda state, year: measure(self.observed(year), state), states)
 
     def process_misfits(self, states: Array) -> Array:
-        """By year: minus the log density of its state."""
+        """Return for each year minus the log density of its state."""
         first, steps = self.of_process(misfit, states)
         return jnp.concatenate([first[None], steps])
 
     def penalised_misfit(self, state: Array, year: Years) -> Array:
-        """That of a year's observations, with the model's penalty."""
-        return misfit(self.observed(year), state) + self.kernel.mode_penalty(self.shared, state, year)
+        """Return minus the log density of a year's observations, plus the model's penalty."""
+        return misfit(self.observed(year), state) + self.mode_penalty(state, year)
 
     def penalised(self, states: Array) -> Array:
-        """What the most likely states minimise: f itself, unless the model has a penalty."""
+        """Return what the most likely states minimise: f itself, unless the model has a penalty."""
         return self.process_misfits(states).sum() + self._by_year(self.penalised_misfit, states).sum()
 
     def all_residuals(self, states: Array) -> Array:
-        """End to end."""
+        """Return all standardised residuals as one vector: the first state, the steps, the observations."""
         parts = *self.of_process(residuals, states), self.of_observations(residuals, states)
         return jnp.concatenate([part.ravel() for part in parts])
 
@@ -129,11 +136,11 @@ class Joint(NamedTuple):
         return jax.lax.rsqrt(jnp.diagonal(later, axis1=1, axis2=2).max(axis=0))
 
     def _observed_hessian(self, state: Array, year: Years) -> Array:
-        known = self.kernel.observed_hessian(self.shared, state, year)
+        known = self.kernel.observed_hessian(self.shared, self.kernel.layout.unpack(state), year)
         return _rows(jax.grad(partial(self.penalised_misfit, year=year)), state) if known is None else known
 
     def curvature(self, states: Array, *, gauss_newton: bool = False) -> Blocks:
-        """The Hessian of f in the states, or JᵀJ of its residuals. A year that pads has an identity."""
+        """Return the Hessian of f in the states, or JᵀJ of its residuals. A year that pads has an identity."""
         first, (earlier, back, later) = self.of_process(_gauss_newton if gauss_newton else _exact, states)
         own = (
             self.of_observations(_gauss_newton, states)

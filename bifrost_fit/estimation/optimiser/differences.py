@@ -62,7 +62,7 @@ def given_states(spec: StaticSpec, values: Array, arrays: Any, mode: Mode) -> tu
     joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
 
     def series(state: Array, year: Any) -> tuple[Array, dict[str, Term]]:
-        terms, found = spec.kernel.observe(joint.shared, state, year)
+        terms, found = spec.kernel.observe_vector(joint.shared, state, year)
         return spec.kernel.in_order(found)[1], terms
 
     slopes, terms = jax.vmap(jax.jacfwd(series, has_aux=True))(joint.safe(mode.states), joint.years)

@@ -11,6 +11,7 @@ from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.modelling.protocol import Cells, Series
 
 OWN_MODELS = ("custom", "state_space")
+NO_STATES = "Write it as a StateSpace, with a fishery"
 
 
 class OwnModel:
@@ -53,6 +54,7 @@ class WithoutCode(OwnModel):
         self.data, self.parameters, self.replicate = data, Parameters(table), replicate
         self.name, self.years, self._settings = stated["model"], tuple(stated["years"]), stated["options"]
         self.notices: list[Notice] = []
+        self.no_projection = NO_STATES if self.name == "custom" else ""
         self.cells = {
             str(name): Cells(str(name), rows["unit"].iloc[0], {})
             for name, rows in residuals.groupby("term", sort=False)
@@ -70,4 +72,4 @@ class WithoutCode(OwnModel):
 
     no_forecast = ""
     kernel = arrays = property(_refuse)
-    derive = current = _refuse
+    derive = current = one_stock = _refuse

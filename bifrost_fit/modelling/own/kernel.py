@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bifrost_fit.modelling.distributions import Multinomial
+from bifrost_fit.modelling.compositions import Dirichlet, Multinomial
+from bifrost_fit.modelling.correlated import MultivariateNormal
 from bifrost_fit.modelling.own.arguments import Named, assembled, named_parameters, row_names
 from bifrost_fit.modelling.own.mistakes import explained
 from bifrost_fit.modelling.own.results import Results, sorted_results
@@ -79,7 +80,9 @@ def filled(inputs: Mapping[str, Any], names: Collection[str], xp: Any = jnp) -> 
 
 
 def term_of(given: Any, observed: Array, mask: Array) -> Term:
-    """A user's distribution, made harmless in the cells that are empty."""
+    """Return the term of a user's distribution, made harmless in the cells that are empty."""
+    if isinstance(given, Dirichlet | MultivariateNormal):
+        return Term(given.over(observed, mask), observed, mask)
     distribution = jax.tree.map(lambda field: jnp.where(mask, field, 1.0), given)
     return Term(distribution.over(observed, mask) if isinstance(given, Multinomial) else distribution, observed, mask)
 

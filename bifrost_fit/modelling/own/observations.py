@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bifrost_fit.core.errors import InputError, Notice
-from bifrost_fit.modelling.distributions import Gamma, LogNormal, Multinomial, Poisson
+from bifrost_fit.modelling.compositions import Dirichlet, Multinomial
+from bifrost_fit.modelling.distributions import Gamma, LogNormal, Poisson
 from bifrost_fit.modelling.own.columns import Columns
 
 _BLANK = "Leave a cell empty if it is missing"
@@ -27,6 +28,8 @@ def _impossible(values: np.ndarray, distribution: Any) -> tuple[np.ndarray, str]
         return values < 0, f"values of 0 or more. {_BLANK}"
     if isinstance(distribution, LogNormal):
         return values <= 0, f"values above 0. {_BLANK}; to score a 0 as below a detection limit, give limit="
+    if isinstance(distribution, Dirichlet):
+        return values <= 0, "values above 0. Leave a 0 empty, pool it with another age, or use Multinomial"
     return (values <= 0) & isinstance(distribution, Gamma), f"values above 0. {_BLANK}"
 
 
@@ -41,6 +44,8 @@ def scored(name: str, distribution: Any, columns: Columns, notices: list[Notice]
         )
     if isinstance(distribution, Multinomial):
         mask &= np.nansum(values, axis=1, keepdims=True) > 0
+    elif isinstance(distribution, Dirichlet):
+        mask &= mask.sum(axis=1, keepdims=True) > 1  # one age alone has no proportion
     elif isinstance(distribution, LogNormal) and (zeros := (values == 0).sum()):
         message = f"{zeros} of {mask.sum()} observations of '{name}' are 0, and are scored as below its limit."
         notices.append(Notice("zeros", message))
@@ -57,7 +62,7 @@ def scored(name: str, distribution: Any, columns: Columns, notices: list[Notice]
 
 def measure(distribution: Any, mask: np.ndarray) -> str:
     """What the term's likelihood is a probability of. Fits can be compared only if they agree on it."""
-    kind = {Poisson: "counts", Multinomial: "composition"}.get(type(distribution), "density")
+    kind = {Poisson: "counts", Multinomial: "composition", Dirichlet: "proportions"}.get(type(distribution), "density")
     if (stated := stated_part(distribution)) is None:
         return kind
     return f"{kind}, given {hashlib.sha256(stated[mask].astype('<f4').tobytes()).hexdigest()[:8]}"

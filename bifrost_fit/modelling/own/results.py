@@ -8,9 +8,13 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.errors import InputError
-from bifrost_fit.modelling.distributions import Gamma, LogNormal, Multinomial, Normal, Poisson, StudentT
+from bifrost_fit.modelling.compositions import Dirichlet, Multinomial
+from bifrost_fit.modelling.correlated import MultivariateNormal
+from bifrost_fit.modelling.distributions import Flat, Gamma, LogNormal, Normal, Poisson, StudentT
 
-FAMILIES = (Normal, LogNormal, Gamma, StudentT, Poisson, Multinomial)
+OVER_AGES = (Multinomial, Dirichlet, MultivariateNormal)
+"""These score all the ages of a year together."""
+FAMILIES = (Normal, LogNormal, Gamma, StudentT, Poisson, *OVER_AGES)
 _FORM = "Return a dict, such as {'index': bf.LogNormal(expected, p['sigma']), 'biomass': biomass}."
 
 
@@ -25,6 +29,9 @@ class Results(NamedTuple):
 
 
 def numbers(value: Any, what: str) -> Array:
+    """Return a value as an array, or refuse it."""
+    if isinstance(value, Flat):
+        raise InputError(f"{what} is Flat, which is for a first state only. Give it a distribution with a density.")
     if isinstance(value, str | Mapping | type | None) or (isinstance(value, tuple) and hasattr(value, "_fields")):
         raise InputError(f"{what} is {type(value).__name__}, not numbers. {_FORM}")
     return jnp.asarray(value, float)
@@ -47,23 +54,42 @@ def _misfit(what: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> Input
     return InputError(f"{what} has the shape {shape}, but the data have {needed}. {remedy}")
 
 
+def no_ages(name: str, given: Any) -> InputError:
+    """Return the error for a distribution over ages whose column has none."""
+    return InputError(f"'{name}' is {type(given).__name__} over ages, but its column has none. Give its rows an age.")
+
+
+def covariance_of(name: str, matrix: Array, cells: tuple[int, ...]) -> Array:
+    """Return a covariance for cells of this shape: one matrix, or one for each year."""
+    if not cells:
+        raise InputError(f"The mean of '{name}' is one number. Give MultivariateNormal a vector, or use Normal.")
+    wanted = (*cells, cells[-1])
+    if matrix.shape not in (wanted, wanted[-2:]):
+        raise InputError(
+            f"The covariance of '{name}' has the shape {matrix.shape}. Give a matrix of {cells[-1]} by {cells[-1]}."
+        )
+    return jnp.broadcast_to(matrix, wanted)
+
+
 def _term(name: str, given: Any, column: tuple[int, ...]) -> Any:
     fields = {key: numbers(x, f"The {key} of '{name}'") for key, x in given._asdict().items() if x is not None}
     first = given._fields[0]
     if missing := [key for key in given._fields if key not in fields and key not in given._field_defaults]:
         raise InputError(f"The {missing[0]} of '{name}' is None. Give it a value.")
-    if isinstance(given, Multinomial):
+    if isinstance(given, OVER_AGES):
         if len(column) < 2:
-            raise InputError(f"'{name}' is Multinomial over ages, but its column has none. Give its rows an age.")
-        if "size" in fields and fields["size"].shape == column[:1]:
-            fields["size"] = fields["size"][:, None]
+            raise no_ages(name, given)
+        for key in fields.keys() & {"size", "concentration"}:
+            if fields[key].shape == column[:1]:
+                fields[key] = fields[key][:, None]
     elif fields[first].shape == column[:1]:
         column = column[:1]
+    matrix = {"covariance": covariance_of(name, fields.pop("covariance"), column)} if "covariance" in fields else {}
     for key, value in fields.items():
         sizes = zip(value.shape[::-1], column[::-1], strict=False)
         if value.ndim > len(column) or any(size not in (1, wanted) for size, wanted in sizes):
             raise _misfit(f"The {key} of '{name}'", value.shape, column)
-    return type(given)(**{key: jnp.broadcast_to(value, column) for key, value in fields.items()})
+    return type(given)(**{key: jnp.broadcast_to(value, column) for key, value in fields.items()}, **matrix)
 
 
 def check_series_name(name: Any) -> None:

@@ -17,7 +17,7 @@ from bifrost_fit.modelling.own.kernel import Arrays, OwnKernel
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Series, Values
 
-_ANY_SIGN = {("Normal", "mean"), ("StudentT", "mean")}
+_ANY_SIGN = {("Normal", "mean"), ("StudentT", "mean"), ("MultivariateNormal", "mean")}
 _MAY_BE_ZERO = {("Poisson", "mean"), ("Multinomial", "shares"), ("LogNormal", "limit")}
 
 
@@ -34,10 +34,22 @@ def _slopes(kernel: OwnKernel, values: Values, free: Values, arrays: Arrays) -> 
     return found, slopes, jax.vjp(cells, values)[1](weights)[0]
 
 
+def _bad_covariance(matrices: np.ndarray, cells: np.ndarray) -> str:
+    for matrix, used in zip(matrices, cells, strict=True):
+        matrix = matrix[np.ix_(used, used)]
+        if not np.isfinite(matrix).all():
+            return " Its covariance is not finite there."
+        if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=0) or (np.linalg.eigvalsh(matrix) <= 0).any():
+            return " Its covariance is not symmetric and positive definite there."
+    return ""
+
+
 def bad_argument(distribution: Any, cells: np.ndarray) -> str:
     """The first argument that is impossible in these cells, in a sentence; or "" if none is."""
     for field, values in distribution._asdict().items():
         key = type(distribution).__name__, field
+        if field == "covariance":
+            return _bad_covariance(values, cells)
         for value in () if values is None else values[cells]:
             if not np.isfinite(value):
                 return f" Its {field} is {value} there."

@@ -1,9 +1,11 @@
 """A short-term forecast from draws of an assessment's last state, under a given F or catch in each year."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from jax import Array
+from jaxtyping import Float, Int
 
 from bifrost_fit.core.counts import MOST_DRAWS, require_count, require_memory, require_seed
 from bifrost_fit.core.errors import InputError, Notice
@@ -20,27 +23,21 @@ from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.statespace.model import Years
-from bifrost_fit.studies.draws.states import joint_draws
+from bifrost_fit.estimation.state_draws import joint_draws
+from bifrost_fit.models.assessment.kernel import AssessmentKernel, Shared
+from bifrost_fit.statespace.forward import NextYear, Position, preceded_by, run_forwards
+from bifrost_fit.statespace.years import Years
+from bifrost_fit.stocks.age_structured.fishing import BIOLOGY, AgeStructuredFishing
 from bifrost_fit.studies.result import record
 
 BIOLOGY_YEARS, RECRUIT_YEARS, DEFAULT_YEARS, MOST_YEARS = 3, 10, 3, 20
 HIGHEST_F = 5.0
 QUANTITIES = ("ssb", "fbar", "recruits", "biomass", "catch")
 _AS_BEFORE, _BY_F, _BY_CATCH = range(3)
-_BIOLOGY = {
-    "weight": "weight",
-    "maturity": "maturity",
-    "m": "m",
-    "f_before": "f_before_spawning",
-    "m_before": "m_before_spawning",
-    "catch_weight": "catch_weight",
-}
-"""The fields of a year's rows, and their names in the tables."""
 
 
 def _targets(f: Any, catch: Any, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
-    """The kind and the amount for each year from the fit's last. `first` is the first that has no catch yet."""
+    """Return the kind and the amount for each year from the fit's last. `first` is the first with no catch yet."""
     stated: dict[int, tuple[int, float]] = {}
     for kind, name, given in ((_BY_F, "f", f), (_BY_CATCH, "catch", catch)):
         by_year = given if hasattr(given, "items") else dict.fromkeys(range(first, first + DEFAULT_YEARS), given)
@@ -63,59 +60,82 @@ def _targets(f: Any, catch: Any, first: int, last: int) -> tuple[np.ndarray, np.
 def _coming(model: Any, count: int) -> Years:
     """Return the fit's last year and those after it. Whatever biology the tables do not give is the recent mean."""
     arrays, biology, filled = model.arrays, model._biology, {}
-    for field, name in _BIOLOGY.items():
+    for name, field in BIOLOGY.items():
         filled[field] = np.tile(biology.usual(name, BIOLOGY_YEARS), (count, 1))
         filled[field][0] = np.where(biology.given[name][-1], biology.values[name][-1], filled[field][0])
     years = arrays.at(np.full(count, arrays.active.sum() - 1))
     return years._replace(rows=years.rows._replace(**filled))
 
 
+class _ComingYear(NamedTuple):
+    inputs: Years
+    kind: Int[Array, "*year"]
+    amount: Float[Array, "*year"]
+    recruits: Float[Array, "*year"]
+    """These are used where the model's recruits are a random walk."""
+
+
+@dataclass(frozen=True)
+class _ToTargets:
+    """The `Steering` of a forecast. It scales the last fitted F to meet each year's target."""
+
+    kernel: AssessmentKernel
+    shared: Shared
+    last_f: Float[Array, " f_state"]
+
+    def _series(self, state: Any, year: Years) -> dict[str, Array]:
+        return self.kernel.observe(self.shared, state, year)[1]
+
+    def fished(self, position: Position, given: _ComingYear, earlier_effort: Array) -> tuple[Position, Any]:
+        """Return the position with the F that meets the year's target, and the year's series."""
+        fishing = AgeStructuredFishing(self.kernel.stock)
+
+        def at(effort: Array) -> tuple[Any, Years]:
+            return fishing.fished(position.state, position.year, effort, self.last_f, self._series)
+
+        def halve(_: Array, span: Array) -> Array:
+            too_little = self._series(*at(span.mean()))["catch"] < given.amount
+            return jnp.where(too_little, span.at[0].set(span.mean()), span.at[1].set(span.mean()))
+
+        last_fbar = self._series(*at(jnp.ones(())))["fbar"]
+        for_catch = jax.lax.fori_loop(0, 50, halve, jnp.array([0.0, HIGHEST_F / last_fbar]))[0]
+        state, year = at(jnp.stack([earlier_effort, given.amount / last_fbar, for_catch])[given.kind])
+        return Position(state, year), self._series(state, year)
+
+    def plan(self, now: Position, given: _ComingYear, key: Array) -> NextYear:
+        return NextYear(given.inputs._replace(rows=given.inputs.rows._replace(effort=now.year.rows.effort)))
+
+    def settle(self, now: Position, later: Position, given: _ComingYear) -> tuple[Position, Any]:
+        state = AgeStructuredFishing(self.kernel.stock).state_from(later.state, {"recruits": given.recruits})
+        return self.fished(later._replace(state=state), given, now.year.rows.effort)
+
+
 @partial(Program, whole_loops=False)
 def _onwards(
     spec: StaticSpec, values: Array, recent: Array, coming: Years, targets: Any, counters: Array
 ) -> dict[str, Array]:
-    """`recent` are the states of the last years, by draw."""
+    """Return each series by draw and year. `recent` holds the states of the last fitted years, by draw."""
     kernel = spec.kernel
-    fishing = slice(len(kernel.ages), len(kernel.ages) + len(kernel.f_sigmas))
-
-    last_factor = coming.rows.fished[0]  # a fishery that was closed stays so, until a year has an F or a catch
-    coming = coming._replace(rows=coming.rows._replace(fished=jnp.ones_like(coming.rows.fished)))
 
     def of_draw(values: Array, recent: Array, key: Array) -> dict[str, Array]:
-        shared, years = kernel.prepared(spec.by_name(values), coming)
-
-        def step(carried: tuple[Array, Array], given: Any) -> Any:
-            (state, before), (year, following, (kind, amount), key) = carried, given
-
-            def at(factor: Array) -> tuple[Array, dict[str, Array]]:
-                fished = state.at[fishing].set(recent[-1, fishing] + jnp.log(factor))
-                return fished, kernel.observe(shared, fished, year)[1]
-
-            def halve(_: Array, span: Array) -> Array:
-                return jnp.where(
-                    at(span.mean())[1]["catch"] < amount, span.at[0].set(span.mean()), span.at[1].set(span.mean())
-                )
-
-            unit = at(jnp.ones(()))[1]["fbar"]
-            for_catch = jax.lax.fori_loop(0, 50, halve, jnp.array([0.0, HIGHEST_F / unit]))[0]
-            factor = jnp.stack([before, amount / unit, for_catch])[kind]
-            (fished, series), keys = at(jnp.maximum(factor, 1e-300)), jax.random.split(key)
-            state = kernel.draw_next(shared, fished, year, following, keys[0])
-            if kernel.recruitment == "random_walk":
-                state = state.at[0].set(jax.random.choice(keys[1], recent[:, 0]))
-            closed = {name: jnp.where(factor > 0, series[name], 0.0) for name in ("fbar", "catch", "f")}
-            return (state, factor), series | closed
-
-        count = len(targets[0])
-        given = years, years.at(np.minimum(np.arange(1, count + 1), count - 1)), targets, jax.random.split(key, count)
-        return jax.lax.scan(step, (recent[-1], last_factor), given)[1]
+        (shared, years), (for_recruits, for_states) = (
+            kernel.prepared(spec.by_name(values), coming),
+            jax.random.split(key),
+        )
+        recruits = jax.random.choice(for_recruits, kernel.layout.unpack(recent)["log_recruits"], targets[0].shape)
+        yearly, last = _ComingYear(years, targets[0], targets[1], jnp.exp(recruits)), kernel.layout.unpack(recent[-1])
+        first, later = (jax.tree.map(itemgetter(part), yearly) for part in (0, slice(1, None)))
+        steering = _ToTargets(kernel, shared, jnp.exp(last["log_f"]))
+        # A fishery that was closed has no effort, and so stays closed until a year has an F or a catch.
+        start, series = steering.fished(Position(last, first.inputs), first, first.inputs.rows.effort)
+        return preceded_by(series, run_forwards(kernel, shared, steering, start, later, for_states))
 
     keys = jax.random.split(jax.random.fold_in(jax.random.key(counters[0]), counters[1]), len(values))
     return jax.vmap(of_draw)(values, recent, keys)
 
 
 def forecast_draws(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> tuple[dict[str, np.ndarray], Any]:
-    """Each series by draw and year, from the fit's last year to the one after the last target; and the targets."""
+    """Return each series by draw and year, from the fit's last to the one after the last target; and the targets."""
     require_count("draws", draws, 10, MOST_DRAWS)
     require_seed(seed)
     model, last = fit.model, fit.model.years[1]
@@ -137,7 +157,7 @@ def _spread(draws: np.ndarray) -> Mapping[str, np.ndarray]:
 
 
 def forecast(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> xr.Dataset:
-    """The study."""
+    """Return the forecast as a study."""
     drawn, (kinds, amounts) = forecast_draws(fit, f, catch, draws, seed)
     model, ages = fit.model, np.array(fit.model.kernel.ages)
     years = model.years[1] + np.arange(len(kinds))
@@ -164,7 +184,7 @@ def forecast(fit: Estimate, f: Any, catch: Any, draws: int, seed: int) -> xr.Dat
         notices.append(Notice("unfamiliar_input", f"{message} Check its unit: {model.series['catch'].unit}."))
     recruits = (
         f"drawn from the last {RECRUIT_YEARS} years"
-        if model.kernel.recruitment == "random_walk"
+        if model.kernel.stock.recruitment == "random_walk"
         else "from the fitted model"
     )
     about = (

@@ -18,12 +18,15 @@ from bifrost_fit.modelling.parameters import Parameters
 from bifrost_fit.modelling.protocol import Cells, Series
 from bifrost_fit.models.assessment import inputs, starts, timing
 from bifrost_fit.models.assessment.configuration import read_configuration
-from bifrost_fit.models.assessment.kernel import ALL, BLANK, AssessmentKernel, Rows
+from bifrost_fit.models.assessment.kernel import ALL, BLANK, AssessmentKernel
 from bifrost_fit.models.assessment.misfits import leaps_in_catch, misfit_notices
 from bifrost_fit.models.assessment.options import BILLION, AssessmentOptions
 from bifrost_fit.models.assessment.settings import resolved
 from bifrost_fit.models.assessment.structure import kernel_of, scale_names
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.statespace.fishing import OneStock
+from bifrost_fit.statespace.years import Years
+from bifrost_fit.stocks.age_structured.fishing import BIOLOGY, POOL_RANGES, AgeStructuredFishing
+from bifrost_fit.stocks.age_structured.inputs import Rows
 
 _MASS = {"ones": "kg", "thousands": "t", "millions": "kt", "billions": "Mt"}
 _FEWEST_YEARS = 4
@@ -99,19 +102,16 @@ class Assessment(TableModel):
         caught = years <= years[with_catch | closed].max()
         self._biology = inputs.biology(tables, ages, years, with_catch, self._place, self.notices)
         biology = self._biology.values
-        scales, order = scale_names(self._settings, ages), ("", *kernel.catch_scales)
+        scales, order = scale_names(self._settings, ages), ("", *kernel.fleets.catch_scales)
+        scale = [[order.index(name) for name in scales.get(year, [""] * len(ages))] for year in years.tolist()]
+        by_field: dict[str, Any] = {field: biology[name] for name, field in BIOLOGY.items()}
         rows = Rows(
-            biology["weight"],
-            biology["maturity"],
-            biology["m"],
-            biology["f_before_spawning"],
-            biology["m_before_spawning"],
-            biology["catch_weight"],
-            times,
-            inputs.gaps(mask),
-            np.array([[order.index(name) for name in scales.get(year, [""] * len(ages))] for year in years.tolist()]),
-            np.searchsorted(self._settings["recruitment_breaks"], years),
-            fished=np.where(closed, 0.0, 1.0),
+            **by_field,
+            effort=np.where(closed, 0.0, 1.0),
+            period=np.searchsorted(self._settings["recruitment_breaks"], years),
+            time=times,
+            gap=inputs.gaps(mask),
+            scale=np.array(scale),
         )
         start = starts.rough_states(kernel, np.where(mask, values, np.nan)[:, 0], rows)
         masks = {ALL: mask, BLANK: values <= 0}
@@ -166,19 +166,19 @@ class Assessment(TableModel):
         with_catch = np.pad(caught, (0, len(active) - len(caught)))
         self.series = {
             "ssb": Series("Spawning stock", mass, year, active),
-            "fbar": Series("Mean F at ages {}–{}".format(*kernel.fbar), "per year", year, active),
+            "fbar": Series("Mean F at ages {}–{}".format(*kernel.stock.fbar), "per year", year, active),
             "recruits": Series(f"Recruits at age {ages[0]}", numbers, year, active),
             "biomass": Series("Total biomass", mass, year, active),
             "catch": Series("Fitted catch", mass, year, with_catch),
             **{f"number[{age}]": Series(f"Number at age {age}", numbers, year, active, detail=True) for age in ages},
         }
-        for age, state in zip(ages, kernel.f_states, strict=True):
+        for age, state in zip(ages, kernel.stock.f_states, strict=True):
             self.series[f"f[{age}]"] = Series(f"F at age {age}", "per year", year, active, state >= 0, True)
-        first_ages = [ages[kernel.f_states.index(state)] for state in range(len(kernel.f_sigmas))]
+        first_ages = [ages[kernel.stock.f_states.index(state)] for state in range(len(kernel.stock.f_sigmas))]
         self.state_names = (
             *(f"the number at age {age}" for age in ages),
             *(f"F at age {age}" for age in first_ages),
-            *["a coming year class"] * kernel.pre_recruits,
+            *["a coming year class"] * kernel.stock.pre_recruits,
         )
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
@@ -201,6 +201,27 @@ class Assessment(TableModel):
 
     def review_residuals(self, residuals: pd.DataFrame) -> list[Notice]:
         return misfit_notices(residuals, {fleet.term: fleet.name for fleet in self._fleets})
+
+    def one_stock(self) -> OneStock:
+        """Return what a harvest rule needs to know of this stock."""
+        stock, caught = self.kernel.stock, self.series["catch"].known[self.arrays.active]
+        notices = []
+        if not stock.on_spawners:
+            message = (
+                "Recruits do not depend on the spawning stock here, so no F makes them fail, and high values of F look "
+                'better than they are. To test those, fit recruitment = "beverton_holt" or "ricker".'
+            )
+            notices.append(Notice("no_stock_recruitment", message))
+        return OneStock(
+            fishing=AgeStructuredFishing(stock),
+            unit=self.series["ssb"].unit,
+            limit=None,
+            f_ages="ages {}–{}".format(*stock.fbar),
+            catch_is_known=caught,
+            drawable=caught,
+            pool_ranges=POOL_RANGES,
+            notices=tuple(notices),
+        )
 
     def settings(self) -> dict[str, Any]:
         """Every setting by its plain name, so that a saved fit needs no configuration file."""

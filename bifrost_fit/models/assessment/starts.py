@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.modelling.parameters import Parameter, estimated, sigma
-from bifrost_fit.models.assessment.kernel import ALL, AssessmentKernel, Rows
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.models.assessment.kernel import ALL, AssessmentKernel
+from bifrost_fit.statespace.years import Years
+from bifrost_fit.stocks.age_structured.inputs import Rows
 
 _LEAST_F = 0.25
 
 
 def rough_states(kernel: AssessmentKernel, catch: np.ndarray, rows: Rows) -> np.ndarray:
     """By cohort analysis, back from a guessed F in the last year and at the oldest age. `catch` has NaN for none."""
-    fished = np.array(kernel.f_states) >= 0
+    fished = np.array(kernel.stock.f_states) >= 0
     filled = np.exp(pd.DataFrame(np.log(catch)).interpolate(limit_direction="both").to_numpy())
     filled = np.where(np.isnan(filled), 1e-3 * np.nanmin(catch) * fished, filled)
     share = _LEAST_F / (_LEAST_F + rows.m) * -np.expm1(-_LEAST_F - rows.m)
@@ -25,9 +26,13 @@ def rough_states(kernel: AssessmentKernel, catch: np.ndarray, rows: Rows) -> np.
         older = np.append(number[1:, age + 1], np.exp(np.log(number[-5:, age + 1]).mean()))
         number[:, age] = older * np.exp(m) + filled[:, age] * np.exp(m / 2)
     f = np.clip(-np.log1p(-np.minimum(filled * np.exp(rows.m / 2) / number, 0.9)), 1e-6, 2)
-    log_f = [np.log(f[:, np.array(kernel.f_states) == state]).mean(axis=1) for state in range(len(kernel.f_sigmas))]
+    log_f = [
+        np.log(f[:, np.array(kernel.stock.f_states) == state]).mean(axis=1)
+        for state in range(len(kernel.stock.f_sigmas))
+    ]
     pre_recruits = [
-        np.log(number[np.minimum(np.arange(len(f)) + k, len(f) - 1), 0]) for k in range(kernel.pre_recruits, 0, -1)
+        np.log(number[np.minimum(np.arange(len(f)) + k, len(f) - 1), 0])
+        for k in range(kernel.stock.pre_recruits, 0, -1)
     ]
     return np.column_stack([np.log(number), *log_f, *pre_recruits])
 
@@ -38,11 +43,11 @@ def _positive(name: str, start: float, description: str, unit: str = "") -> Para
 
 
 def _recruitment(kernel: AssessmentKernel, recruits: float, ssb: float) -> list[Parameter]:
-    names = kernel.recruitment_parameters
-    if kernel.recruitment == "ricker":
+    names = kernel.stock.recruitment_parameters
+    if kernel.stock.recruitment == "ricker":
         density = estimated(names[1], "", 0.5 / ssb, 1e-6 / ssb, 100 / ssb, "b in a S exp(−b S)")
         return [_positive(names[0], 1.65 * recruits / ssb, "a in a S exp(−b S)"), density]
-    if kernel.recruitment == "beverton_holt":
+    if kernel.stock.recruitment == "beverton_holt":
         half = estimated(names[1], "", ssb / 2, 1e-6 * ssb, 1e4 * ssb, "Spawning stock that gives half of them")
         return [_positive(names[0], 1.5 * recruits, "Median recruits from a very large stock"), half]
     return [_positive(name, recruits, "Median recruits from this year on") for name in names]
@@ -51,9 +56,9 @@ def _recruitment(kernel: AssessmentKernel, recruits: float, ssb: float) -> list[
 def _of_fleets(kernel: AssessmentKernel, arrays: Years, seen: np.ndarray) -> Iterator[Parameter]:
     """`seen` is the logarithm of what each cell measures, by year, fleet and age."""
     mask, log_ratio = arrays.mask[ALL], np.log(arrays.observed[ALL]) - seen
-    by_size = np.array([fleet.variance_powers for fleet in kernel.fleets]) != ""
+    by_size = np.array([fleet.variance_powers for fleet in kernel.fleets.members]) != ""
     for field in ("catchabilities", "powers", "sigmas", "variance_powers", "correlations"):
-        names = np.array([getattr(fleet, field) for fleet in kernel.fleets])
+        names = np.array([getattr(fleet, field) for fleet in kernel.fleets.members])
         for name in filter(None, dict.fromkeys(names.ravel().tolist())):
             cells = (mask if field != "correlations" else _spanned(arrays.rows.gap)) & (names == name)
             if field == "catchabilities":
@@ -85,20 +90,20 @@ def parameter_table(kernel: AssessmentKernel, arrays: Years) -> list[Parameter]:
     biomass = np.exp(log_n) * rows.weight
     ssb = np.maximum((biomass * rows.maturity).sum(axis=1), 1e-6 * biomass.sum(axis=1))
     seen = log_n[:, None] - (rows.m + _LEAST_F)[:, None] * rows.time[..., None]
-    for place, fleet in enumerate(kernel.fleets):
+    for place, fleet in enumerate(kernel.fleets.members):
         if fleet.biomass:
             seen[:, place] = np.log(ssb if fleet.biomass != "total" else biomass.sum(axis=1))[:, None]
 
-    table = [sigma(name, 0.25, "the yearly change of log F") for name in dict.fromkeys(kernel.f_sigmas)]
-    if kernel.f_correlation != "none":
-        least = -0.999 / (len(kernel.f_sigmas) - 1 if kernel.f_correlation == "equal" else 1)
+    table = [sigma(name, 0.25, "the yearly change of log F") for name in dict.fromkeys(kernel.stock.f_sigmas)]
+    if kernel.stock.f_correlation != "none":
+        least = -0.999 / (len(kernel.stock.f_sigmas) - 1 if kernel.stock.f_correlation == "equal" else 1)
         table.append(estimated("f_correlation", "", 0.6, least, 0.9999, "Of those changes between ages", scale=0.3))
-    for place, name in enumerate(dict.fromkeys(kernel.number_sigmas)):
+    for place, name in enumerate(dict.fromkeys(kernel.stock.number_sigmas)):
         table.append(sigma(name, 0.15 if place else 0.6, "log survivors" if place else "log recruits"))
     recruitment = _recruitment(kernel, np.exp(log_n[:, 0].mean()), np.exp(np.log(ssb).mean()))
-    constant = kernel.recruitment == "constant"
+    constant = kernel.stock.recruitment == "constant"
     table += [replace(x, fixed=constant and k not in rows.period[1:]) for k, x in enumerate(recruitment)]
-    for place, name in enumerate(kernel.catch_scales, 1):
+    for place, name in enumerate(kernel.fleets.catch_scales, 1):
         used = (arrays.mask[ALL][:, 0] & (rows.scale == place)).any()
         table.append(estimated(name, "", 1.0, 1e-3, 1e3, "True catch over reported catch", fixed=not used))
     return [*table, *_of_fleets(kernel, arrays, seen)]

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from bifrost_fit.models.assessment.inputs import Source, age_range
-from bifrost_fit.models.assessment.kernel import AssessmentKernel, Fleet, Names
+from bifrost_fit.models.assessment.kernel import AssessmentKernel
 from bifrost_fit.models.assessment.options import NONE
 from bifrost_fit.models.assessment.settings import Settings
+from bifrost_fit.stocks.age_structured.fleets import Fleet, Fleets
+from bifrost_fit.stocks.age_structured.inputs import Names
+from bifrost_fit.stocks.age_structured.population import AgeStructured
 
 _FLEET_FIELDS = {
     "catchabilities": "catchability",
@@ -58,25 +61,27 @@ def scale_names(settings: Settings, ages: range) -> dict[int, Names]:
 
 
 def kernel_of(fleets: list[Source], settings: Settings, gaps: np.ndarray, first_year: int) -> AssessmentKernel:
-    """`gaps` are by year, fleet and age."""
+    """Return the kernel of these settings. `gaps` are by year, fleet and age."""
     ages, forms = age_range(fleets), _fleets(fleets, settings["fleets"])
     keys = [key for key in dict.fromkeys(settings["f_states"]) if key != NONE]
     keys = sorted(keys) if all(isinstance(key, int) for key in keys) else keys
     f_sigmas = _named(settings["f_sigmas"], [f"sigma_f[{age}]" for age in ages])
     periods = [first_year, *(year + 1 for year in settings["recruitment_breaks"])]
     linked = np.array([any(form.correlations) for form in forms])
-    return AssessmentKernel(
-        tuple(ages),
-        settings["plus_group"],
-        tuple(settings["fbar_ages"]),
-        tuple(NONE if key == NONE else keys.index(key) for key in settings["f_states"]),
-        tuple(f_sigmas[settings["f_states"].index(key)] for key in keys),
-        settings["f_correlation"] if len(keys) > 1 else "none",
-        _named(settings["number_sigmas"], ["sigma_recruits", *(f"sigma_survival[{age}]" for age in ages[1:])]),
-        settings["recruitment"],
-        _RECRUITMENT.get(settings["recruitment"], tuple(f"recruitment_mean[{year}]" for year in periods)),
-        tuple(filter(None, dict.fromkeys(x for names in scale_names(settings, ages).values() for x in names))),
-        forms,
-        int(gaps[:, linked].max(initial=0)),
-        settings["curvature"] == "gauss_newton",
+    recruitment_means = tuple(f"recruitment_mean[{year}]" for year in periods)
+    stock = AgeStructured(
+        ages=tuple(ages),
+        plus_group=settings["plus_group"],
+        fbar=tuple(settings["fbar_ages"]),
+        f_states=tuple(NONE if key == NONE else keys.index(key) for key in settings["f_states"]),
+        f_sigmas=tuple(f_sigmas[settings["f_states"].index(key)] for key in keys),
+        f_correlation=settings["f_correlation"] if len(keys) > 1 else "none",
+        number_sigmas=_named(
+            settings["number_sigmas"], ["sigma_recruits", *(f"sigma_survival[{age}]" for age in ages[1:])]
+        ),
+        recruitment=settings["recruitment"],
+        recruitment_parameters=_RECRUITMENT.get(settings["recruitment"], recruitment_means),
     )
+    scales = dict.fromkeys(name for names in scale_names(settings, ages).values() for name in names if name)
+    observers = Fleets(stock, forms, catch_scales=tuple(scales), longest_gap=int(gaps[:, linked].max(initial=0)))
+    return AssessmentKernel(stock, observers, gauss_newton=settings["curvature"] == "gauss_newton")

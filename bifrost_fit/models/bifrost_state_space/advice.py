@@ -15,6 +15,7 @@ from bifrost_fit.data.new_survey import BY_AGE, BY_LENGTH, SURVEYS, overlaid
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec
+from bifrost_fit.estimation.state_draws import StateSpread
 from bifrost_fit.management.advice.protocol import AdviceInputs, Request, Winters
 from bifrost_fit.modelling.base import one_replicate
 from bifrost_fit.modelling.protocol import Fitted
@@ -27,12 +28,10 @@ from bifrost_fit.models.papers.bifrost.advice.cod import FURTHEST, two_years
 from bifrost_fit.models.papers.bifrost.advice.drawn import Draw, Known, mapped
 from bifrost_fit.models.papers.bifrost.advice.survey import Fish, by_length, require_survey, surveyed_years
 from bifrost_fit.models.papers.bifrost.inputs import CodYear
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.capelin import seasons
-from bifrost_fit.stocks.capelin import year as process
 from bifrost_fit.stocks.capelin.sizes import AGES, Sizes, capelin_of, growth_index
-from bifrost_fit.stocks.capelin.year import MORTALITY, NUMBERS
-from bifrost_fit.studies.draws.states import StateSpread
+from bifrost_fit.stocks.capelin.year import LAYOUT, residual_mortality
 
 Derive = Callable[..., Any]
 _SURPRISE = 3.0
@@ -47,10 +46,10 @@ class StateSpaceForecast:
         def autumn(draw: Draw) -> Any:
             p = draw.p
             fish, number = capelin_of(p, Sizes(*draw.fish[1:]), None), p["survey_scale"] * draw.fish.number
-            found = seasons.autumn(p, number, fish, predation_capacity_of(p, draw.cod)[:, 0])
+            found = seasons.autumn(p, number, fish, predation_capacity_of(p, draw.cod))
             january = found.maturing * jnp.exp(-found.rates[1] - draw.mortality) * draw.january
             amounts = (number * fish.weight()).sum(), found.maturing, january
-            return amounts, (p, january, predation_capacity_of(p, draw.next_cod)[:, 0], draw.mortality)
+            return amounts, (p, january, predation_capacity_of(p, draw.next_cod), draw.mortality)
 
         def winter(given: Any, catches: Array, spawners: Array | None = None) -> tuple[Array, Array]:
             p, january, predation_capacity, mortality = given
@@ -141,11 +140,11 @@ def last_states(
 
 def coming(p: dict[str, np.ndarray], states: np.ndarray, growth: Any, random: np.random.Generator) -> dict[str, Any]:
     """The draws of a `Season`, from those of the last state."""
-    normal = random.standard_normal((2, len(states)))
-    deviation = p["mortality_correlation"] * states[:, MORTALITY] + p["sigma_mortality"] * normal[0]
+    normal, state = random.standard_normal((2, len(states))), LAYOUT.unpack(states)
+    deviation = p["mortality_correlation"] * state["mortality_deviation"] + p["sigma_mortality"] * normal[0]
     return {
-        "survey": np.exp(states[:, NUMBERS].T) / p["survey_scale"],
-        "mortality": process.residual_mortality(p, growth, deviation),  # type: ignore[arg-type]
+        "survey": np.exp(state["log_number"].T) / p["survey_scale"],
+        "mortality": residual_mortality(p, growth, deviation),  # type: ignore[arg-type]
         "january": np.exp(p["sigma_spawners"] * normal[1]),
     }
 

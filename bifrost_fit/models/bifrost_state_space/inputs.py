@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jax import Array
+from jaxtyping import Bool, Float
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.dataset import Data
@@ -15,8 +16,7 @@ from bifrost_fit.models.common import capelin
 from bifrost_fit.models.common.grids import complete, grid, ratio
 from bifrost_fit.models.papers.bifrost.dynamics import GROWTH
 from bifrost_fit.models.papers.bifrost.inputs import CodYear
-from bifrost_fit.processes.feeding.predation import ability
-from bifrost_fit.stocks.capelin.seasons import STEPS
+from bifrost_fit.stocks import predation
 from bifrost_fit.stocks.capelin.sizes import AGES, Sizes
 
 YOUNG_HERRING = np.array([1, 2])
@@ -28,57 +28,57 @@ LEAST_FISHERY, FEWEST_FISHERIES = 0.02, 4
 class Recorded(NamedTuple):
     """The catches from the survey before to this year's. Years are the first axis."""
 
-    immature: Any
-    elapsed: Any
-    """As in `Catches`."""
-    maturing: Any
+    immature: Float[np.ndarray, "*year quarter age"]
+    elapsed: Float[np.ndarray, "*year quarter"]
+    """These two are as in `Catches`."""
+    maturing: Float[np.ndarray, "*year 2"]
     """Mt, in the autumn and in the winter."""
-    unsplit: Any
+    unsplit: Float[np.ndarray, "*year 2"]
     """Mt of maturing fish in landings with no season: those of the year before, and of this one."""
-    fishery: Any
+    fishery: Bool[np.ndarray, "*year"]
     """Whether the maturing fish met one, and not only research and by-catch."""
 
 
 def hunting_cod(cod: CodYear) -> Any:
-    """By step, age and year: the billions that can meet capelin. In winter they are immature, and outside Svalbard."""
-    number = cod.stock.survivors(STEPS[:, None, None])
-    in_winter = (np.arange(len(STEPS)) < 3)[:, None, None]
-    return number * (1 + in_winter * ((1 - cod.stock.maturity) * (1 - cod.svalbard[1:]) - 1))
+    """Return by step, age and year the billions that can meet capelin."""
+    return predation.hunting_cod(
+        cod.stock.survivors(predation.STEPS[:, None, None]), cod.stock.maturity, cod.svalbard[1:]
+    )
 
 
-def predation_capacity_of(p: Values, cod: CodYear) -> Array:
-    """Return the sum of number × weight^exponent over the cod that hunt, in each step of predation."""
-    return (hunting_cod(cod) * ability(cod.stock.weight, p["weight_exponent"])).sum(axis=1)
+def predation_capacity_of(p: Values, cod: CodYear) -> Float[Array, " step"]:
+    """Return the capacity of one year's cod, whose arrays end with an axis of length 1."""
+    return predation.predation_capacity(p, hunting_cod(cod)[..., 0], cod.stock.weight[:, 0])
 
 
 def young_herring(table: pd.DataFrame, years: np.ndarray, place: str) -> np.ndarray:
-    """Mt on 1 January."""
+    """Return the Mt of young herring on 1 January."""
     number, weight = (complete(table, x, YOUNG_HERRING, years, place) for x in ("number_billions", "weight_kg"))
     return (number * weight).sum(axis=0)
 
 
 def small_weight(sizes: Sizes) -> np.ndarray:
-    """Kg by year and age, of the fish under 14 cm. An age that has none takes its mean."""
+    """Return by year and age the kg of a fish under 14 cm. An age that has none takes its mean."""
     small = (sizes.length < MATURING_CM)[:, None, None]
     return ratio((sizes.biomass * small).sum(axis=(1, 3)), (sizes.share * small).sum(axis=(1, 3)), sizes.weight())
 
 
 def monthly_weights(sizes: Sizes) -> np.ndarray:
-    """Kg by year, month from the October before, and age. Fish grow from April on; age 1 starts at a third."""
+    """Return kg by year, month from the October before, and age. Fish grow from April; age 1 starts at a third."""
     end, small = sizes.weight(), small_weight(sizes)
     start = np.column_stack([end[:, 0] / 3, np.vstack([small[:1], small[:-1]])[:, :-1]])
     return start[:, None] + GROWTH[:, None] * (end - start)[:, None]
 
 
 def grown(sizes: Sizes, number: np.ndarray) -> np.ndarray:
-    """By year: the weight of ages 2+ in the second quarter and the third, over that in the survey."""
+    """Return by year the weight of ages 2+ in the second quarter and the third, over that in the survey."""
     number = np.where(np.isnan(number), np.nanmean(number, axis=0), number)[:, 1:] + 1e-9
     by_quarter = monthly_weights(sizes)[:, 6:, 1:].reshape(len(number), 2, 3, -1).mean(axis=2)
     return (by_quarter * number[:, None]).sum(axis=-1) / (sizes.weight()[:, 1:] * number).sum(axis=1)[:, None]
 
 
 def catches(data: Data, years: np.ndarray, sizes: Sizes, notices: list[Notice]) -> Recorded:
-    """The landings hold the fish of the table by age too. What is left of them is maturing fish."""
+    """Return the catches. The landings hold the fish of the table by age too, and the rest is maturing fish."""
     notices += capelin.missing_catches(data, "capelin_catch", years)
     notices += capelin.missing_catches(data, "capelin_landings", years)
     table, count = data["capelin_catch"], len(years)

@@ -17,12 +17,12 @@ from bifrost_fit.models.bifrost_state_space import inputs
 from bifrost_fit.models.bifrost_state_space.kernel import EATEN, OLDER, SURVEY, Inputs, Observing, StateSpaceKernel
 from bifrost_fit.models.bifrost_state_space.options import StateSpaceOptions
 from bifrost_fit.models.bifrost_state_space.parameters import parameter_table
-from bifrost_fit.models.bifrost_state_space.projection.projector import StateSpaceProjector
+from bifrost_fit.models.bifrost_state_space.projector import StateSpaceProjector
 from bifrost_fit.models.bifrost_state_space.survey import FEWEST_SURVEYS, Surveys, surveys
 from bifrost_fit.models.common.observations import Observed, observe
 from bifrost_fit.models.papers.bifrost import targets
 from bifrost_fit.models.papers.bifrost.inputs import CodYear, cod_assessment
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.capelin.sizes import AGES, growth_index
 
 
@@ -77,17 +77,17 @@ class BifrostStateSpace(TableModel):
             stomachs, unsplit=bool(catch.unsplit.any()), fishery=bool(catch.fishery.any())
         )
         rows = Inputs(
-            survey.sizes,
-            inputs.grown(survey.sizes, survey.number),
-            np.moveaxis(inputs.hunting_cod(cod), -1, 0),
-            cod.stock.weight.T,
-            np.append(herring, herring[-1]),
-            catch,
-            Observing(
-                np.append(growth[0], growth[:-1]),
-                observed[SURVEY].limit,
-                np.moveaxis(sampled, -1, 0),
-                observed[EATEN]._replace(value=None, mask=None) if eaten else None,
+            sizes=survey.sizes,
+            grown=inputs.grown(survey.sizes, survey.number),
+            growth_before=np.append(growth[0], growth[:-1]),
+            cod=np.moveaxis(inputs.hunting_cod(cod), -1, 0),
+            cod_weight=np.transpose(cod.stock.weight),
+            herring=np.append(herring, herring[-1]),
+            catch=catch,
+            observing=Observing(
+                survey_limit=observed[SURVEY].limit,
+                sampled=np.moveaxis(sampled, -1, 0),
+                eaten=observed[EATEN]._replace(value=None, mask=None) if eaten else None,
             ),
         )
         values, masks = ({name: getattr(x, field) for name, x in observed.items()} for field in ("value", "mask"))
@@ -163,7 +163,7 @@ class BifrostStateSpace(TableModel):
     def projector(
         self, estimates: Mapping[str, float], options: Mapping[str, Any], optimum: Optimum
     ) -> StateSpaceProjector:
-        """This model at this optimum, for the simulation engine."""
+        """Return this model at this optimum, ready to project."""
         return StateSpaceProjector(self._fitted(estimates), options, optimum, self.derive)
 
     def observed_totals(self) -> pd.DataFrame:

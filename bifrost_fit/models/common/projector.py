@@ -13,10 +13,9 @@ from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.objective import INNER_TOLERANCE
+from bifrost_fit.management.pools import RUN_YEARS
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.common.regression import Cases, Curve, Regression, estimates_table
-
-RUN_YEARS = 10
 
 
 class RecentOptions(Options):

@@ -4,7 +4,7 @@ The cod, the herring, the capelin's sizes and the share that is fished come from
 capelin stock, its catches and all observations are then drawn from the state-space model.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.dataset import Data
+from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost_state_space.inputs import monthly_weights
 from bifrost_fit.models.bifrost_state_space.kernel import EATEN, SURVEY, StateSpaceKernel
@@ -20,8 +21,10 @@ from bifrost_fit.models.bifrost_state_space.survey import MATURING_CM
 from bifrost_fit.models.examples import generate as other
 from bifrost_fit.models.examples.stocks import YEARS as SEA_YEARS
 from bifrost_fit.models.examples.stocks import long_table, stocks
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.statespace.simulating import simulate_data
+from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.capelin.sizes import AGES
+from bifrost_fit.stocks.capelin.year import DEVIATIONS, LAYOUT
 
 SEED = 1
 YEARS = np.arange(1972, 2024)
@@ -46,7 +49,13 @@ TRUTH = {
 
 @Program
 def _drawn(kernel: StateSpaceKernel, truth: Values, arrays: Years, key: Any) -> tuple[Years, Any]:
-    return kernel.simulate_from(truth, arrays, kernel.starts(*kernel.prepared(truth, arrays)), key)
+    """Draw the sea. Its random numbers are dealt here, so that the shipped tables outlive changes in the engine."""
+    (for_first, for_noise, _), (shared, years) = jax.random.split(key, 3), kernel.prepared(truth, arrays)
+    surveyed, initial = kernel.starts(shared, years), kernel.initial(shared, years.at(0))
+    first, normal = LAYOUT.unpack(surveyed[0]), LAYOUT.unpack(jax.random.normal(for_first, surveyed.shape[1:]))
+    first |= {name: normal[name] * cast(Normal, initial.given[name]).sigma for name in DEVIATIONS}
+    noise = jax.random.normal(for_noise, (len(surveyed), surveyed.shape[1] + 1))[1:]
+    return simulate_data(kernel, truth, arrays, surveyed, key, first=LAYOUT.pack(first), noise=noise)
 
 
 def _setting(random: np.random.Generator) -> dict[str, pd.DataFrame]:

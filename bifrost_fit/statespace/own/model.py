@@ -16,10 +16,12 @@ from bifrost_fit.modelling.own.frames import FromFrame
 from bifrost_fit.modelling.own.observations import measure, scored
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.modelling.protocol import Series
-from bifrost_fit.statespace.model import Years
+from bifrost_fit.statespace.fishing import OneStock
 from bifrost_fit.statespace.own import start
+from bifrost_fit.statespace.own.fishery import Fishery, fishing_of
 from bifrost_fit.statespace.own.functions import Functions, YearRecipe
 from bifrost_fit.statespace.own.kernel import YearKernel
+from bifrost_fit.statespace.years import Years
 
 _CURVATURES = ("exact", "gauss_newton")
 
@@ -33,7 +35,7 @@ class StateSpace(FromFrame):
     ----------
     first
         ``first(p, d)`` gives a dict with the distribution of each state in the first year. A state is a number or a
-        vector, and is Normal, LogNormal, StudentT or Gamma.
+        vector, and is Normal, MultivariateNormal, LogNormal, StudentT or Gamma. In the first year it may be Flat.
     step
         ``step(p, state, d)`` gives the same for next year's states.
     observe
@@ -43,6 +45,8 @@ class StateSpace(FromFrame):
         As for `Custom`.
     curvature
         "exact" is the Laplace approximation of TMB. "gauss_newton" is more robust where a model is far from linear.
+    fishery
+        A `Fishery`, with which the fit can be projected under harvest rules.
     """
 
     name = "state_space"
@@ -61,14 +65,17 @@ class StateSpace(FromFrame):
         units: Mapping[str, str] | None = None,
         simulated: bool = False,
         curvature: Literal["exact", "gauss_newton"] = "exact",
+        fishery: Fishery | None = None,
     ) -> None:
         for role, function in (("first", first), ("step", step), ("observe", observe)):
             if not callable(function):
                 raise InputError(f"{role} is a {type(function).__name__}. Give a function.")
         if curvature not in _CURVATURES:
             raise InputError(unknown_name("curvature", curvature, _CURVATURES))
+        if not isinstance(fishery, Fishery | None):
+            raise InputError(f"fishery is a {type(fishery).__name__}. Give bf.Fishery(catch=..., ssb=...).")
         super().__init__(data, years, units, simulated)
-        self._curvature, self._rows = curvature, 0
+        self._curvature, self._rows, self._fishery = curvature, 0, fishery
         self._bind(Functions(self._recipe(first, step, observe, declared.checked(parameters))))
 
     def _recipe(self, first: Any, step: Any, observe: Any, parameters: tuple[Parameter, ...]) -> YearRecipe:
@@ -88,6 +95,7 @@ class StateSpace(FromFrame):
         read_too = any(notice.code == "scored_input" for notice in self.notices)
         self.no_forecast = "Its distributions read a column that it scores" * read_too
 
+        self._bind_fishery(functions)
         terms = {name: traces.observe.shapes[0][name] for name in traces.order if name in traces.observe.shapes[0]}
         by_year = jax.tree.map(lambda like: np.zeros((len(columns.years), *like.shape)), terms)
         cells = {name: scored(name, by_year[name], columns, self.notices) for name in terms}
@@ -115,11 +123,48 @@ class StateSpace(FromFrame):
         self._settings = {"function": functions.recipe.name, "program": functions.digest[:16], "terms": measures}
         self._settings["curvature"] = self._curvature
 
+    def _bind_fishery(self, functions: Functions) -> None:
+        if self._fishery is None:
+            self.no_projection = "Give it a fishery, as in StateSpace(..., fishery=bf.Fishery(catch=..., ssb=...))"
+            return
+        self._fishing, self.no_projection = fishing_of(self._fishery, functions), ""
+        scored_too = (
+            functions.trace.observe.shapes[0].keys() & start.read_by_densities(functions) & {*self._fishing.pooled}
+        )
+        if scored_too:
+            self.no_projection = f"It reads {', '.join(sorted(scored_too))}, which it also scores. Read a state instead"
+
+    def one_stock(self) -> OneStock:
+        """Return what a harvest rule needs to know of this stock."""
+        fishing, arrays = self._fishing, self._columns.arrays
+
+        def is_complete(names: Sequence[str]) -> np.ndarray:
+            complete = np.ones(len(self._columns.years), bool)
+            for name in names:
+                complete &= ~np.isnan(arrays[name]).reshape(len(complete), -1).any(axis=1)
+            return complete
+
+        if not (drawable := is_complete(fishing.pooled)).any():
+            raise InputError(
+                f"{self._columns.place}: no year has all of {', '.join(fishing.pooled)}, so a projection has no year "
+                "to draw. Fill in the empty cells."
+            )
+        return OneStock(
+            fishing=fishing,
+            unit=self._units.get(fishing.ssb) or self._units.get(fishing.catch, ""),
+            limit=self._fishery.limit if self._fishery else None,
+            f_ages=f"the mean of {fishing.carrier}" if fishing.carrier else "",
+            catch_is_known=is_complete([] if fishing.is_state else [fishing.carrier or fishing.catch]),
+            drawable=drawable,
+            pool_ranges={},
+            catch_is_input=not fishing.carrier,
+        )
+
     def _elements(self, name: str, shape: tuple[int, ...]) -> list[str]:
         return [f"{name}[{tag}]" for tag in self.kernel.tags(name, shape[0])] if shape else [name]
 
     def current(self) -> Self:
-        """This model, or a new one if its functions now compute something else."""
+        """Return this model, or a new one if its functions now compute something else."""
         if (functions := Functions(self.kernel.functions.recipe)) == self.kernel.functions:
             return self
         other = copy.copy(self)
@@ -127,7 +172,7 @@ class StateSpace(FromFrame):
         return other
 
     def derive(self, *, data: Any = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
-        """This model on another frame, fewer years or a replicate."""
+        """Return this model on another frame, fewer years or a replicate."""
         other, functions = self._on(data, years, replicate), self.kernel.functions
         old = functions.recipe
         new = other._recipe(*old[:4])

@@ -9,6 +9,7 @@ import numpy as np
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.modelling.distributions import Flat
 from bifrost_fit.modelling.own.columns import Columns
 from bifrost_fit.modelling.own.kernel import filled
 from bifrost_fit.modelling.own.observations import stated_part
@@ -17,9 +18,9 @@ from bifrost_fit.modelling.own.start import bad_argument
 from bifrost_fit.modelling.own.tracing import Uses
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Values
-from bifrost_fit.statespace.model import Years
 from bifrost_fit.statespace.own.functions import Functions
 from bifrost_fit.statespace.own.kernel import YearKernel
+from bifrost_fit.statespace.years import Years
 
 
 def _together(*uses: Uses) -> Uses:
@@ -32,12 +33,17 @@ def _of_densities(functions: Functions) -> Uses:
 
 
 def used_by_densities(functions: Functions) -> frozenset[str]:
-    """The parameters that the likelihood depends on."""
+    """Return the parameters that the likelihood depends on."""
     return _of_densities(functions).parameters
 
 
+def read_by_densities(functions: Functions) -> frozenset[str]:
+    """Return the columns that the likelihood takes as inputs."""
+    return _of_densities(functions).columns
+
+
 def function_notices(functions: Functions) -> list[Notice]:
-    """As for `Custom`."""
+    """Return the warnings on the functions, as for `Custom`."""
     traces, observe = functions.trace[:3], functions.trace.observe
     return usage_notices(
         "the model",
@@ -64,8 +70,8 @@ class Results(NamedTuple):
 def _results(kernel: YearKernel, parameters: Values, arrays: Years, for_states: Years) -> Results:
     shared, traces = kernel.prepare(parameters, arrays)[0], kernel.functions.trace
 
-    def of_year(state: Any, year: Years) -> Results:
-        first = kernel.run_trace(traces.first, shared, None, year)
+    def of_year(vector: Any, year: Years) -> Results:
+        first, state = kernel.run_trace(traces.first, shared, {}, year), kernel.layout.unpack(vector)
         step, seen = (kernel.run_trace(trace, shared, state, year) for trace in (traces.step, traces.observe))
         return Results(first, step, *seen)
 
@@ -78,11 +84,12 @@ def _at_starts(kernel: YearKernel, table: Iterable[Parameter], arrays: Years, fo
 
 
 def _counted(results: Results, arrays: Years) -> Iterator[tuple[str, Any, np.ndarray]]:
-    """Each distribution with its name in words, and the cells of it that the likelihood uses."""
+    """Yield each distribution with its name in words, and the cells of it that the likelihood uses."""
     year = np.arange(arrays.active.sum())
     for role, given, used in (("first", results.first, year == 0), ("step", results.step, year < year[-1])):
         for name, x in given.items():
-            yield f"the state '{name}' in {role}", x, np.broadcast_to(used, x[0].shape[::-1]).T
+            if not isinstance(x, Flat):
+                yield f"the state '{name}' in {role}", x, np.broadcast_to(used, x[0].shape[::-1]).T
     for name, x in results.terms.items():
         yield f"the term '{name}'", x, arrays.mask[name][arrays.active]
 
@@ -90,9 +97,9 @@ def _counted(results: Results, arrays: Years) -> Iterator[tuple[str, Any, np.nda
 def without_gaps(
     kernel: YearKernel, table: Iterable[Parameter], arrays: Years, columns: Columns
 ) -> tuple[Years, dict[str, Any], dict[str, np.ndarray]]:
-    """`arrays`, with stand-ins in the empty input cells that would spread NaN. None may reach the likelihood.
+    """Return `arrays` with stand-ins in the empty input cells that would spread NaN. None may reach a density.
 
-    Also gives the terms' distributions, if they were needed; and by series, the years that rest on an empty cell.
+    Also return the terms' distributions, if they were needed; and by series, the years that rest on an empty cell.
     """
     empty = frozenset(name for name, x in arrays.rows.items() if np.isnan(x).any())
     if not empty and all(stated_part(x) is None for x in kernel.functions.trace.observe.shapes[0].values()):
@@ -110,7 +117,8 @@ def without_gaps(
     plain, safe = run(frozenset()), run(spreading)
     for (what, one, used), (_, other, _) in zip(_counted(plain, arrays), _counted(safe, arrays), strict=True):
         same = jax.tree.map(lambda a, b: np.isclose(a, b, rtol=1e-9, atol=0, equal_nan=True), one, other)
-        if (changed := used & ~np.all(jax.tree.leaves(same), axis=0)).any():
+        by_cell = [field.reshape(*used.shape, -1).all(axis=-1) for field in jax.tree.leaves(same)]
+        if (changed := used & ~np.all(by_cell, axis=0)).any():
             years = changed.reshape(len(changed), -1).any(axis=1)
             names = [x for x in sorted(spreading) if np.isnan(arrays.rows[x][arrays.active][years]).any()]
             fault = f"{what} reads empty cells of {', '.join(names)} in {columns.where(years)}"

@@ -12,29 +12,27 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from bifrost_fit.modelling.protocol import Values
-from bifrost_fit.processes.feeding.predation import clearance
 from bifrost_fit.processes.life.mortality import capped_catch, deaths
 from bifrost_fit.stocks.capelin.sizes import Capelin
+from bifrost_fit.stocks.predation import appetite
 
-STEPS = np.array([0.5 / 12, 1.5 / 12, 2.5 / 12, 1.5 / 4, 2.5 / 4, 3.5 / 4])
-"""The middle of each step of predation: January, February, March, and then three quarters."""
 ROUNDS = 16
 
 
 class Catches(NamedTuple):
-    """From one survey to the next."""
+    """The catches from one survey to the next."""
 
-    immature: Any
+    immature: Float[Array, "*year quarter age"]
     """By quarter from October, and by age at the later survey. It holds all fish but that winter's spawners."""
-    elapsed: Any
+    elapsed: Float[Array, "*year quarter"]
     """The share of each quarter that had passed when they were caught."""
-    autumn: Any
+    autumn: Float[Array, "*year"]
     """Mt of maturing fish, in October to December."""
-    winter: Any
+    winter: Float[Array, "*year month"]
     """Mt of spawners, in each of January to March."""
 
 
@@ -49,17 +47,12 @@ class Season(NamedTuple):
     """Kg in each step, for a cod of 1 kg."""
 
     def start(self, end: Array) -> Array:
-        """The stock on 1 January."""
+        """Return the stock of 1 January that leads to this end."""
         return self.gain * end + self.caught
 
 
-def appetite(p: Values, food: Array) -> Array:
-    """The rate that a billion cod of 1 kg inflict, among this much available capelin."""
-    return clearance(food, p["max_consumption"], p["feeding_half"], p["feeding_exponent"])
-
-
 def winter(p: Values, spawners: Array, catch: Array, predation_capacity: Array, mortality: Array) -> Season:
-    """January to March for the maturing fish, by months. Each month's catch is taken in the middle of it."""
+    """Take the spawners back through March, February and January. Each month's catch is taken in its middle."""
     gain, caught, steps = jnp.ones(()), jnp.zeros(()), list[Any]()
     lost = jnp.exp(p["winter_residual_share"] * mortality / 3)
     for month in (2, 1, 0):
@@ -72,12 +65,12 @@ def winter(p: Values, spawners: Array, catch: Array, predation_capacity: Array, 
 
 
 def summer_food(number: Array, fish: Capelin, catches: Catches) -> Array:
-    """Mt of ages 2+ that reach 1 October, or are caught in the quarter before."""
+    """Return the Mt of ages 2+ that reach 1 October, or are caught in the quarter before."""
     return ((number + catches.immature[3]) * fish.weight())[1:].sum(axis=0)
 
 
 def summer_rates(p: Values, food: Array, fish: Capelin, predation_capacity: Array, mortality: Array) -> Array:
-    """Of predation in the second quarter and the third. The `summer_food` is taken back to the middle of each."""
+    """Return the predation in the second quarter and the third. The food is taken back to the middle of each."""
     available = p["immature_availability"] * food * fish.grown * jnp.exp(jnp.stack([1.5 * mortality, mortality / 2]))
     return p["immature_availability"] * predation_capacity[3:5] * appetite(p, available)
 
@@ -85,7 +78,7 @@ def summer_rates(p: Values, food: Array, fish: Capelin, predation_capacity: Arra
 def summer(
     number: Array, rates: Array, fish: Capelin, catches: Catches, predation_capacity: Array, mortality: Array
 ) -> Season:
-    """January to September for the fish that are aged 2 or more at the survey. Cod eat them from April."""
+    """Take the fish that are aged 2 or more at the survey back to 1 January. Cod eat them from April."""
     totals, elapsed = mortality + rates, catches.elapsed
     before = jnp.stack([jnp.zeros_like(mortality), mortality, mortality + totals[0]])
     raised = jnp.exp(before + elapsed[1:] * jnp.concatenate([mortality[None], totals]))
@@ -107,11 +100,11 @@ class Autumn(NamedTuple):
     maturing: Array
     """Mt."""
     rates: Array
-    """Of predation."""
+    """The mortality by predation."""
     eaten: Array
 
     def january(self, catches: Catches, mortality: Array) -> tuple[Array, Array]:
-        """What there would be with no catch; and what the catch takes from that. Ages 2, 3, 4+, and Mt maturing."""
+        """Return what there would be with no catch, and what the catch takes: at ages 2, 3, 4+, and Mt maturing."""
         total = self.rates + mortality
         left, late = jnp.exp(-total), jnp.exp(-total * jnp.stack([1 - catches.elapsed[0], 0.5 + 0 * total[1]]))
         return (
@@ -121,7 +114,7 @@ class Autumn(NamedTuple):
 
 
 def autumn(p: Values, number: Array, fish: Capelin, predation_capacity: Array) -> Autumn:
-    """Forwards from the survey. Cod eat at the rate that its stock gives."""
+    """Run forwards from the survey. Cod eat at the rate that its stock gives."""
     availability = p["immature_availability"]
     exposures = jnp.stack([availability, availability + p["autumn_exposure"] * (1 - availability)])
     immature = number * (1 - fish.maturing)
@@ -132,13 +125,13 @@ def autumn(p: Values, number: Array, fish: Capelin, predation_capacity: Array) -
 
 
 def left(stock: Array, catch: Array) -> tuple[Array, Array]:
-    """In a forward run a catch may be more than there is: what it leaves, and the share of it that is taken."""
+    """Return what a catch leaves, and the share of it that is taken. A forward run may ask for more than there is."""
     taken = capped_catch(catch, stock)
     return stock - taken, taken / jnp.where(catch > 0, catch, 1.0)
 
 
 def forwards(season: Callable[[Array], Season], start: Array) -> tuple[Array, Array]:
-    """As `left`, for a season. Rates change slowly with the stock, so a few rounds settle them."""
+    """Solve a season for its end, and return what `left` does. Rates change slowly, so a few rounds settle them."""
 
     def again(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         found = season(state[0])
@@ -149,5 +142,5 @@ def forwards(season: Callable[[Array], Season], start: Array) -> tuple[Array, Ar
 
 
 def spawning_stock(p: Values, january: Array, catch: Array, predation_capacity: Array, mortality: Array) -> Array:
-    """`winter`, forwards from the maturing stock of 1 January."""
+    """Run the winter forwards from the maturing stock of 1 January, and return the Mt that spawn."""
     return forwards(lambda spawners: winter(p, spawners, catch, predation_capacity, mortality), january)[0]

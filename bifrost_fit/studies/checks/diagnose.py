@@ -9,6 +9,7 @@ import xarray as xr
 from bifrost_fit.core.counts import MOST_FITS, require_count, require_seed
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.protocol import why_no_projection
 from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.checks.hindcast import hindcast, why_no_forecast
 from bifrost_fit.studies.checks.identifiability import identifiability
@@ -27,10 +28,13 @@ _FOR_ANY_FIT = ("identifiability", "jitter")
 
 
 def _unsuited(fit: Estimate) -> dict[str, str]:
-    """The checks that do not apply to this model, and why."""
+    """Return the checks that do not apply to this model, and why."""
     reasons = {} if has_states(fit.model) else dict.fromkeys(("one_step", "laplace"), "It has no random effects")
-    reasons |= {} if hasattr(fit.model, "projector") else {"replay": "It cannot be projected"}
-    return reasons | ({"hindcast": reason} if (reason := why_no_forecast(fit.model)) else {})
+    if why_no_projection(fit.model):
+        reasons["replay"] = "It cannot be projected"
+    if reason := why_no_forecast(fit.model):
+        reasons["hindcast"] = reason
+    return reasons
 
 
 def diagnose(

@@ -17,9 +17,10 @@ from bifrost_fit.estimation.cells import cell_groups
 from bifrost_fit.estimation.normal import normal_draws
 from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.estimation.state_draws import CHUNK, joint_draws
 from bifrost_fit.modelling.protocol import Model, Term
+from bifrost_fit.statespace.simulating import simulate_states
 from bifrost_fit.studies.checks.peels import Peeled
-from bifrost_fit.studies.draws.states import CHUNK, joint_draws
 from bifrost_fit.studies.refits import Refit
 from bifrost_fit.studies.result import record
 
@@ -44,12 +45,12 @@ def _cells(spec: StaticSpec, terms: dict[str, Term], key: Array, rows: Any) -> d
 
 @partial(Program, whole_loops=False)
 def _onwards(spec: StaticSpec, values: Array, arrays: Any, states: Array, places: Array, counters: Array) -> Any:
-    """From draws of the state in the first of these years."""
+    """Predict the observations of these years, from draws of the state in the first of them."""
 
     def of_draw(values: Array, state: Array, key: Array) -> Any:
         (shared, years), keys = spec.kernel.prepared(spec.by_name(values), arrays), jax.random.split(key)
-        years = years.at(places)
-        terms = spec.kernel.observe_all(shared, spec.kernel.run(shared, state, years, keys[0]), years)[0]
+        years = spec.kernel.with_known_catches(years.at(places))
+        terms = spec.kernel.observe_all(shared, *simulate_states(spec.kernel, shared, state, years, keys[0]))[0]
         return _cells(spec, terms, keys[1], arrays.at(places).rows)
 
     keys = jax.random.split(jax.random.fold_in(jax.random.key(counters[0]), counters[1]), len(values))

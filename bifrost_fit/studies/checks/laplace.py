@@ -70,7 +70,7 @@ def _sampled(spec: StaticSpec, values: Array, arrays: Any, mode: Mode, counters:
                 joint.observed(year),
                 (state,),
                 (move,),
-                partial(spec.kernel.mode_penalty, joint.shared, year=year),
+                partial(joint.mode_penalty, year=year),
             )
             total += jnp.where(stepped, _excess(joint, step, (state, mode.states[following]), (move, next_move)), 0.0)
             return total + jnp.where(place == 0, _excess(joint, joint.first(), (state,), (move,)), 0.0)

@@ -69,7 +69,7 @@ def configured(folder, text=CONFIGURATION, **options):
 def test_a_configuration_and_the_plain_names_give_one_model(tmp_path):
     from_file, plain = configured(tmp_path), bf.Assessment(tmp_path, **PLAIN)
     assert (from_file.kernel, from_file.parameters) == (plain.kernel, plain.parameters)
-    assert configured(tmp_path, recruitment="random_walk").kernel.recruitment == "random_walk"
+    assert configured(tmp_path, recruitment="random_walk").kernel.stock.recruitment == "random_walk"
 
 
 def test_a_configuration_that_is_passed_over_is_named(tmp_path):

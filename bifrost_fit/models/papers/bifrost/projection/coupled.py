@@ -9,7 +9,7 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.problems import spans
-from bifrost_fit.management.protocol import ManagedStock, Pool, ReplayData
+from bifrost_fit.management.protocol import Draw, ManagedStock, Pool, ReplayData
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.common.assessed import F_AGES, LIMITS, Assessed, fished_history, reference_f
 from bifrost_fit.models.common.grids import ratio
@@ -24,7 +24,6 @@ from bifrost_fit.models.papers.bifrost.projection.submodels import FIRST_COD_AGE
 HERRING_YEARS = 10
 """Herring keep the mean M and selection of this many last years; in the paper's form, the weights and maturity too."""
 _FIRST_AGES = {"cod": FIRST_COD_AGE, "herring": 0}
-Draw = tuple[Mapping[str, float], np.random.Generator] | None
 
 
 class ProjectionOptions(RecentOptions):
@@ -39,9 +38,10 @@ class CoupledProjector(FittedProjector):
     """A subclass adds the capelin. Advice needs no sub-models, so they are fitted on first use."""
 
     _own_pools: Mapping[str, Pool]
+    _options_kind: type[ProjectionOptions] = ProjectionOptions
 
     def __init__(self, fitted: Fitted, options: Mapping[str, Any], young_weights: tuple[float, ...] | None) -> None:
-        super().__init__(fitted, ProjectionOptions, options, slice(None), 3)
+        super().__init__(fitted, self._options_kind, options, slice(None), 3)
         self._young_weights, self._form = young_weights, CodForm(self._options.paper)
 
     def _past_at(self, draw: Draw) -> StockPast:
@@ -102,7 +102,13 @@ class CoupledProjector(FittedProjector):
         for name in _FIRST_AGES:
             ssb, catch = (float(self._assessed[f"{name}_{x}"].max()) for x in ("ssb", "yield"))
             found[name] = ManagedStock(
-                "f", LIMITS[name], self._mean_f(name, self._recent), 0.0, ssb, catch, F_AGES[name]
+                "f",
+                LIMITS[name],
+                recent_f=self._mean_f(name, self._recent),
+                largest_ssb=ssb,
+                largest_yield=catch,
+                f_ages=F_AGES[name],
+                takes_quotas=True,
             )
         return found
 

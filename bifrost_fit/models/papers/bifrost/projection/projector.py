@@ -10,13 +10,13 @@ import numpy as np
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.problems import spans
 from bifrost_fit.management.advice.protocol import AdviceInputs, Request
-from bifrost_fit.management.protocol import ManagedStock, Replicate
+from bifrost_fit.management.protocol import Draw, ManagedStock, Replicate
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import fished_spawners
 from bifrost_fit.models.common.regression import SLOTS
 from bifrost_fit.models.papers.bifrost.projection import advice, record
-from bifrost_fit.models.papers.bifrost.projection.coupled import CoupledProjector, Draw
+from bifrost_fit.models.papers.bifrost.projection.coupled import CoupledProjector
 from bifrost_fit.models.papers.bifrost.projection.pools import POOLS, Past
 from bifrost_fit.models.papers.bifrost.projection.record import Solved
 from bifrost_fit.models.papers.bifrost.projection.step import BifrostDynamics, State

@@ -52,19 +52,22 @@ class Year(NamedTuple):
 
     pools: Mapping[str, Array]
     manager: Manager
+    as_recorded: Array
+    """The lanes in which nature does what it did in history. The fishing does so only where `manager.recorded`."""
 
     @classmethod
     def of(cls, scenario: Mapping[str, Array], manager: Manager) -> "Year":
-        """From pools without lanes."""
-        return cls({name: value + jnp.zeros(manager.recorded.shape) for name, value in scenario.items()}, manager)
+        """Give a lane to each rule, from pools that have none."""
+        pools = {name: value + jnp.zeros(manager.recorded.shape) for name, value in scenario.items()}
+        return cls(pools, manager, manager.recorded)
 
     def recorded(self, name: str, otherwise: Any) -> Array:
-        """What history had, in the lanes that replay it."""
-        return jnp.where(self.manager.recorded, self.pools[f"recorded_{name}"], otherwise)
+        """Return what history had, in the lanes that are as recorded."""
+        return jnp.where(self.as_recorded, self.pools[f"recorded_{name}"], otherwise)
 
     def beside(self, name: str, projected: Array) -> tuple[Array, Array]:
-        """A pool, and what the projection has in its place. In the lanes that replay history they are the same."""
-        return self.pools[name], jnp.where(self.manager.recorded, self.pools[name], projected)
+        """Return a pool, and what the projection has in its place. In lanes that are as recorded they are the same."""
+        return self.pools[name], jnp.where(self.as_recorded, self.pools[name], projected)
 
 
 def cod_year(

@@ -1,0 +1,1 @@
+"""How any state-space model is projected: from its fitted states, by its own transition."""

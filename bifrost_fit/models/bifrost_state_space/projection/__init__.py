@@ -1,1 +1,0 @@
-"""Projections and quota advice from Bifrost with survey error."""

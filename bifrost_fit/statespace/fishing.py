@@ -1,0 +1,61 @@
+"""What a state-space model of one stock adds to its year, so that a harvest rule can manage it."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from jax import Array
+from jaxtyping import Bool
+
+from bifrost_fit.core.errors import Notice
+from bifrost_fit.statespace.states import State
+from bifrost_fit.statespace.years import Years
+
+SeriesOf = Callable[[State, Years], dict[str, Array]]
+"""The model's series in one year."""
+
+
+class Fishing(Protocol):
+    """Where the fishing and the pools enter a model's year. It is hashable and holds no data, like a kernel."""
+
+    def __hash__(self) -> int: ...
+
+    def fished(self, state: State, year: Years, f: Array, selection: Array, series: SeriesOf) -> tuple[State, Years]:
+        """Return the state and the inputs of a year that is fished at this F."""
+
+    def measures(self, series: Mapping[str, Array], year: Years) -> dict[str, Array]:
+        """Return the "yield", the "ssb" and the "biomass", of one year or of many."""
+
+    def inputs_from(self, year: Years, pools: Mapping[str, Array], years_beyond: Array) -> Years:
+        """Return a year's inputs with those of a pool year laid over them. It lies so many years beyond the fit."""
+
+    def state_from(self, state: State, pools: Mapping[str, Array]) -> State:
+        """Return the state with any part that comes from the pools, and not from the transition."""
+
+    # These two run on the host, on NumPy arrays of all the fitted years.
+
+    def pools(self, states: State, years: Years) -> dict[str, np.ndarray]:
+        """Return what a projection takes from history, with years first."""
+
+    def effort(self, states: State, years: Years, series: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
+        """Return each year's F, and that F times its selection."""
+
+
+class OneStock(NamedTuple):
+    """What a model's method ``one_stock()`` returns."""
+
+    fishing: Fishing
+    unit: str
+    """The unit of the stock and the catch."""
+    limit: float | None
+    """The spawning stock that risks refer to. None stands for the lowest that the fit has."""
+    f_ages: str
+    """What a rule's F refers to, in words."""
+    catch_is_known: Bool[np.ndarray, " year"]
+    drawable: Bool[np.ndarray, " year"]
+    """The years whose inputs all rest on data."""
+    pool_ranges: Mapping[str, tuple[float, float]]
+    """The values that a pool can have, where they are limited."""
+    catch_is_input: bool = False
+    """Whether history's catches were set as tonnes, and not through an F."""
+    notices: tuple[Notice, ...] = ()

@@ -1,0 +1,62 @@
+"""Where a harvest rule and the annual pools enter the year of an age-structured stock."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bifrost_fit.statespace.fishing import SeriesOf
+from bifrost_fit.statespace.states import State
+from bifrost_fit.statespace.years import Years
+from bifrost_fit.stocks.age_structured.population import AgeStructured
+
+BIOLOGY = {
+    "weight": "weight",
+    "maturity": "maturity",
+    "m": "m",
+    "f_before_spawning": "f_before",
+    "m_before_spawning": "m_before",
+    "catch_weight": "catch_weight",
+}
+"""The names of the biology in tables and pools, and its fields in a year's rows."""
+POOL_RANGES = {
+    **dict.fromkeys(("weight", "catch_weight", "m"), (0.0, math.inf)),
+    **dict.fromkeys(("maturity", "f_before_spawning", "m_before_spawning"), (0.0, 1.0)),
+    "recruits": (1e-100, math.inf),
+}
+
+
+@dataclass(frozen=True)
+class AgeStructuredFishing:
+    """The `Fishing` of such a stock. A rule takes the place of the random walk of F.
+
+    A random walk of recruits has no level that it returns to, so such recruits come from the pools too.
+    """
+
+    stock: AgeStructured
+
+    def fished(self, state: State, year: Years, f: Array, selection: Array, series: SeriesOf) -> tuple[State, Years]:
+        return state | {"log_f": jnp.log(selection)}, year._replace(rows=year.rows._replace(effort=f))
+
+    def measures(self, series: Mapping[str, Array], year: Years) -> dict[str, Array]:
+        return {"yield": series["catch"], "ssb": series["ssb"], "biomass": series["biomass"]}
+
+    def inputs_from(self, year: Years, pools: Mapping[str, Array], years_beyond: Array) -> Years:
+        return year._replace(rows=year.rows._replace(**{field: pools[name] for name, field in BIOLOGY.items()}))
+
+    def state_from(self, state: State, pools: Mapping[str, Array]) -> State:
+        if self.stock.recruitment == "random_walk":
+            return state | {"log_recruits": jnp.log(pools["recruits"])}
+        return state
+
+    def pools(self, states: State, years: Years) -> dict[str, np.ndarray]:
+        pools = {name: getattr(years.rows, field) for name, field in BIOLOGY.items()}
+        if self.stock.recruitment == "random_walk":
+            pools["recruits"] = np.exp(states["log_recruits"])
+        return pools
+
+    def effort(self, states: State, years: Years, series: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
+        return np.asarray(series["fbar"]), years.rows.effort[:, None] * np.exp(states["log_f"])

@@ -1,0 +1,160 @@
+"""The catches and surveys of an age-structured stock. All are scored in one array, by fleet and age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from bifrost_fit.modelling.correlated import LogErrors, shifted
+from bifrost_fit.modelling.distributions import TINY
+from bifrost_fit.modelling.protocol import Term
+from bifrost_fit.stocks.age_structured.curvature import observed_hessian
+from bifrost_fit.stocks.age_structured.inputs import Names, ParameterTable, Rows
+from bifrost_fit.stocks.age_structured.population import AgeStructured, AtAge
+
+
+class Fleet(NamedTuple):
+    """The form of one fleet. Its names run over all the stock's ages."""
+
+    term: str
+    biomass: str
+    """What an index of biomass measures; "" for a fleet by age. Such an index stands in the first column."""
+    plus_from: int
+    """The place of the age that holds all older fish too; −1 if none does."""
+    catchabilities: Names
+    powers: Names
+    sigmas: Names
+    correlations: Names
+    """Each is the correlation with the age before."""
+    variance_powers: Names
+
+
+class FleetValues(NamedTuple):
+    """The parameters of the fleets, as their equations take them."""
+
+    log_catchability: Float[Array, "fleet age"]
+    power: Float[Array, "fleet age"]
+    sigma: Float[Array, "fleet age"]
+    variance_power: Float[Array, "fleet age"]
+
+
+@dataclass(frozen=True)
+class Fleets:
+    """The form of all that observe a stock. The first fleet is the catch."""
+
+    stock: AgeStructured
+    members: tuple[Fleet, ...]
+    catch_scales: Names
+    longest_gap: int
+    """The most places between two observed ages whose errors are correlated."""
+
+    def _of_each(self, field: str) -> np.ndarray:
+        return np.array([getattr(fleet, field) for fleet in self.members])
+
+    def _is_fleet(self, place: int) -> np.ndarray:
+        return np.arange(len(self.members))[:, None] == place
+
+    def prepare(self, values: ParameterTable, rows: Rows) -> tuple[FleetValues, Rows]:
+        """Return the parameters as the equations take them, and the rows with each year's correlations and scales."""
+        to_neighbour = to_further = values(self._of_each("correlations"), 0)
+        links = []
+        for back in range(1, self.longest_gap + 1):
+            links.append(jnp.where(rows.gap == back, to_further, 0.0))
+            to_further *= shifted(to_neighbour, back)
+        rows = rows._replace(links=tuple(links), rest=jnp.sqrt(1 - sum(links, jnp.zeros(rows.gap.shape)) ** 2))
+        if self.catch_scales:
+            rows = rows._replace(log_catch_scale=jnp.log(values(("", *self.catch_scales)))[rows.scale])
+        found = FleetValues(
+            log_catchability=jnp.log(values(self._of_each("catchabilities"))),
+            power=values(self._of_each("powers")),
+            sigma=values(self._of_each("sigmas")),
+            variance_power=values(self._of_each("variance_powers")),
+        )
+        return found, rows
+
+    def _log_numbers(self, log_number: Array, log_f: Array, row: Rows) -> Float[Array, "fleet age"]:
+        """Return the logarithm of the fish that are caught, or are alive at each survey."""
+        fished, is_open = self.stock.is_fished, row.effort > 0
+        total = jnp.where(fished, row.effort * jnp.exp(log_f), 0.0) + row.m
+        safe = jnp.where(fished & is_open, total, 1.0)
+        caught = log_f + jnp.log(jnp.where(is_open, row.effort, 1.0)) + jnp.log(-jnp.expm1(-safe) / safe)
+        return log_number + jnp.where(self._is_fleet(0), caught, -total * row.time[:, None])
+
+    def _plus_groups(self, log_numbers: Array) -> tuple[np.ndarray, Array, Array]:
+        """Return each fleet's cell that holds older fish too, if it has one; their number; and each age's share."""
+        plus, places = self._of_each("plus_from")[:, None], np.arange(len(self.stock.ages))
+        numbers = jnp.where(places >= plus, jnp.exp(log_numbers), 0.0)
+        total = numbers.sum(axis=1, keepdims=True)
+        return places == plus, total, jnp.where(plus >= 0, numbers / total, 0.0)
+
+    def _biomass(self, kind: str, stock: AtAge, log_alive: Array, row: Rows) -> Array:
+        if kind == "total":
+            return (jnp.exp(log_alive) * row.weight).sum()
+        if kind == "fishable":
+            return self.stock.fishable(stock, row)
+        return self.stock.series(stock, row)[kind]
+
+    def _log_expected(self, values: FleetValues, stock: AtAge, row: Rows) -> Float[Array, "fleet age"]:
+        seen = alive = self._log_numbers(stock.log_number, stock.log_f, row)
+        plus, total, _ = self._plus_groups(alive)
+        if plus.any():
+            seen = jnp.where(plus, jnp.log(total), seen)
+        for place, fleet in enumerate(self.members):
+            if fleet.biomass:
+                biomass = self._biomass(fleet.biomass, stock, alive[place], row)
+                seen = jnp.where(self._is_fleet(place), jnp.log(biomass + TINY), seen)
+        if (self._of_each("powers") != "").any():
+            seen *= values.power
+        seen += values.log_catchability
+        if row.log_catch_scale is not None:
+            seen -= self._is_fleet(0) * row.log_catch_scale
+        return seen
+
+    def distribution(self, values: FleetValues, stock: AtAge, row: Rows) -> LogErrors:
+        """Return the distribution of a year's catches and indices."""
+        assert row.rest is not None, "the rows must come from prepare"
+        expected, sigma = self._log_expected(values, stock, row), values.sigma
+        if (by_size := self._of_each("variance_powers") != "").any():
+            sized = jnp.log(sigma) + jnp.where(by_size, (values.variance_power - 2) * expected, 0.0)
+            sigma = jnp.where(by_size, jnp.sqrt(jnp.log1p(jnp.exp(sized))), sigma)
+        return LogErrors(expected, sigma, row.links, row.rest)
+
+    def mode_penalty(self, values: FleetValues, stock: AtAge, row: Rows, blank: Array) -> ArrayLike:
+        """SAM takes a blank cell as a random effect. With a variance by size, that moves its most likely states."""
+        if not any(any(fleet.variance_powers) for fleet in self.members):
+            return 0.0
+        return jnp.where(blank, jnp.log(self.distribution(values, stock, row).sigma), 0.0).sum()
+
+    def hessian(self, values: FleetValues, stock: AtAge, row: Rows, term: Term) -> Array | None:
+        """Return the Hessian of a year's observations in the stock's vector, or None where autodiff must give it.
+
+        It holds only while M is an input. A model that takes M from its states must not use it.
+        """
+        if any(fleet.biomass or any(fleet.variance_powers) for fleet in self.members):
+            return None
+        ones = jnp.ones(len(self.stock.ages))
+
+        def with_slope(log_f: Array) -> tuple[Array, Array]:
+            return jax.jvp(lambda x: self._log_numbers(stock.log_number, x, row), (log_f,), (ones,))
+
+        (log_numbers, first), (_, second) = jax.jvp(with_slope, (stock.log_f,), (ones,))
+        plus, _, shares = self._plus_groups(log_numbers)
+        return observed_hessian(term, values.power, (first, second), plus, shares, self.stock.vector_to_ages())
+
+    def by_term(self, block: Any) -> dict[str, Any]:
+        """Split arrays by fleet and age into those of each fleet."""
+        return {
+            fleet.term: jax.tree.map(lambda leaf, place=place: leaf[..., place, :], block)
+            for place, fleet in enumerate(self.members)
+        }
+
+    def kept(self, masks: Mapping[str, Array], terms: Array) -> dict[str, Array]:
+        """Return the masks with only some fleets. `terms` has a flag for each, in the order of their sorted names."""
+        by_fleet = terms[np.argsort(np.argsort(self._of_each("term")))]
+        return {name: mask & by_fleet[:, None] for name, mask in masks.items()}

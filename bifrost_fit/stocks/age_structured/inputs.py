@@ -1,0 +1,54 @@
+"""What an age-structured stock and its fleets are given: each year's inputs, and parameters by their names."""
+
+from typing import Any, Literal, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from bifrost_fit.core.arrays import AnyArray
+from bifrost_fit.modelling.protocol import Values
+
+Names = tuple[str, ...]
+"""For each age, the name of a parameter, or "" for none."""
+
+
+class Rows(NamedTuple):
+    """The inputs of each year."""
+
+    weight: Float[AnyArray, "*year age"]
+    maturity: Float[AnyArray, "*year age"]
+    m: Float[AnyArray, "*year age"]
+    f_before: Float[AnyArray, "*year age"]
+    m_before: Float[AnyArray, "*year age"]
+    """The shares of F and of M that act before spawning."""
+    catch_weight: Float[AnyArray, "*year age"]
+    effort: Float[AnyArray, "*year"]
+    """A factor on the F of the states: 1 in a fit, or 0 in a year when the fishery was closed. A rule sets it."""
+    period: Int[np.ndarray, "*year"]
+    """Which of the mean recruitments applies."""
+    time: Float[np.ndarray, "*year fleet"]
+    gap: Int[np.ndarray, "*year fleet age"]
+    """How many places back the last observed age is; 0 if there is none."""
+    scale: Int[np.ndarray, "*year age"]
+    """Which of the catch's scales applies, from 1; 0 for none."""
+
+    # The stock and the fleets work these out from the parameters.
+    log_mean_recruits: Float[Array, "*year"] | None = None
+    log_catch_scale: Float[Array, "*year age"] | None = None
+    links: tuple[Float[Array, "*year fleet age"], ...] = ()
+    rest: Float[Array, "*year fleet age"] | None = None
+    """`links` and `rest` are the correlations of the errors, as `LogErrors` takes them."""
+
+
+class ParameterTable:
+    """Looks parameters up by arrays of their names."""
+
+    def __init__(self, parameters: Values) -> None:
+        self._places = {name: place for place, name in enumerate(parameters, 2)}
+        self._values = jnp.stack([0.0, 1.0, *parameters.values()])
+
+    def __call__(self, names: Any, otherwise: Literal[0, 1] = 1) -> Array:
+        """Return the value of each name, and `otherwise` for an empty one."""
+        return self._values[np.vectorize(lambda name: self._places[name] if name else otherwise)(names)]
