@@ -17,14 +17,17 @@ from bifrost_fit.estimation.optimiser.descent import Descent, descend
 
 
 class InBlocks:
-    """A base for strategies whose programs take a fixed number of fits, whatever number is asked for."""
+    """This is the base of strategies whose programs take a fixed number of fits, whatever number is asked for."""
 
     def __init__(self, arrays: Any) -> None:
         # Remembered, because a single member of a stack no longer shows which of its leaves are shared.
         self._varying = jax.tree.map(lambda leaf: len(leaf) > 1, arrays)
 
     def _block(self, first: int, size: int, tasks: Task, arrays: Any, *rest: Any) -> tuple[Any, ...]:
-        """`size` fits from `first` on. Places left over repeat the last fit with nothing free, which costs little."""
+        """Return the arguments for `size` fits, from the fit `first` on.
+
+        Places left over repeat the last fit with no free parameter, which costs little.
+        """
         count = stacks.count(tasks, arrays, rest)
         places = np.arange(first, first + size)
 
@@ -42,7 +45,7 @@ class InBlocks:
 
 
 def _looped(function: Callable[..., Any], spec: StaticSpec, used: Any, *arguments: Any) -> Any:
-    """The results of places that are not `used` are zeros."""
+    """Apply a function to each fit of a block in a compiled loop. The results after the first `used` are zeros."""
 
     @jax.jit  # traced once, for its shapes and for the loop
     def one(index: Any) -> Any:
@@ -63,7 +66,7 @@ _curvature_looped = Program(partial(_looped, curvature))
 
 
 class Looped(InBlocks):
-    """A compiled loop over fits, for models so small that calling a program costs as much as running it."""
+    """This strategy loops over fits in one program, for models so small that a call costs as much as a fit."""
 
     BLOCK = 64
 

@@ -16,11 +16,11 @@ from bifrost_fit.core.files import write_all
 from bifrost_fit.core.versions import code_versions, differences
 
 Rows = dict[str, np.ndarray]
-"""Results for some fits of one model: each array has one row for each entry of "fit"."""
+"""These are the results of some fits of one model. Each array of results has a row for each entry of "fit"."""
 
 
 class Checkpoint:
-    """One file for each finished chunk, and the fingerprint of the batch and the code that they come from."""
+    """A checkpoint has a file for each finished chunk, and the fingerprint of the batch and code that made them."""
 
     def __init__(self, folder: Path, fingerprint: dict[str, str]) -> None:
         self._folder, whole = folder, json.dumps(fingerprint | code_versions())
@@ -50,7 +50,10 @@ class Checkpoint:
         return self._folder.glob("fits-*.npz")
 
     def finished(self) -> Iterator[Rows]:
-        """What earlier runs left. A chunk that is damaged, or of another batch, is passed over and so fitted again."""
+        """Yield the chunks that earlier runs left.
+
+        A chunk that is damaged, or of another batch, is passed over and so fitted again.
+        """
         for path in sorted(self._files()):
             try:
                 with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
@@ -69,7 +72,10 @@ class Checkpoint:
 
 @contextmanager
 def held(folder: Path, fingerprint: dict[str, str]) -> Iterator[Checkpoint]:
-    """The checkpoint in a folder, for this batch alone. The lock ends with the process, however that ends."""
+    """Open the checkpoint in a folder, locked for this batch alone.
+
+    The lock ends with the process, however that ends.
+    """
     lock = filelock.FileLock(folder / ".lock", timeout=0)
     # A file system without locks is served too: the stamps keep batches apart there.
     with suppress(OSError, NotImplementedError):

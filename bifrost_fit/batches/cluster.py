@@ -17,7 +17,7 @@ from bifrost_fit.core.versions import code_versions, differences
 log = logging.getLogger("bifrost_fit")
 
 PATIENCE = "30 minutes"
-"""How long to wait for workers, which may be in a batch queue, where Dask's own setting is empty."""
+"""Where Dask's own setting is empty, this is how long to wait for workers, which may be in a batch queue."""
 _SETTING = "distributed.scheduler.no-workers-timeout"
 _VARIABLE = "DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT"
 
@@ -33,7 +33,7 @@ def _patience() -> float:
 
 
 class Cluster:
-    """The workers of a Dask Client."""
+    """This runs work on the workers of a Dask Client."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._patience = client, _patience()
@@ -42,7 +42,7 @@ class Cluster:
         self._changed = time.monotonic()
 
     def threads(self) -> int:
-        """How many can work now. After too long without any, it gives up."""
+        """Return how many threads can work now. Raise an `InputError` after too long without any."""
         try:
             if self._client.status != "running":
                 raise ConnectionError
@@ -61,7 +61,7 @@ class Cluster:
 
     @property
     def _wait(self) -> float:
-        """For an answer from a scheduler that is connected, but may be busy."""
+        """Return the seconds to wait for an answer from a scheduler that is connected, but may be busy."""
         return max(self._patience, self._client._timeout)
 
     def submit(self, work: Callable[[Any], Any], piece: Any) -> "Future[Any]":
@@ -157,7 +157,7 @@ def _client(given: Any) -> Iterator[Any]:
 
 @contextmanager
 def connected(client: Any) -> Iterator[Cluster]:
-    """The cluster of a Dask Client, or of the scheduler at an address."""
+    """Yield the cluster of a Dask Client, or of the scheduler at an address."""
     with _client(client) as opened:
         cluster = Cluster(opened)
         with cluster.explained():

@@ -24,7 +24,7 @@ from bifrost_fit.statespace.model import term_names
 
 
 class Source(NamedTuple):
-    """A model with its parameter table and the task to start from, or the reason why there is none."""
+    """A source is a model with its parameter table and the metric to start from, or the reason why there is none."""
 
     label: str
     model: Model | None = None
@@ -32,9 +32,9 @@ class Source(NamedTuple):
     metric: np.ndarray | None = None
     problem: str = ""
     build: Callable[[Any], Model] | None = None
-    """Makes the model from other data, where that takes more than `Model.derive`."""
+    """This makes the model from other data, where that takes more than `Model.derive`."""
     warnings: tuple[Notice, ...] = ()
-    """Those on the input of the fit that it comes from. They hold for every variant on that fit's data."""
+    """These are the warnings on the input of the fit that it comes from. They hold for every variant on that data."""
 
     def notices(self, model: Model) -> list[Notice]:
         """Return the warnings about the input of one of its models."""
@@ -42,7 +42,7 @@ class Source(NamedTuple):
         return list(dict.fromkeys([*input_notices(model), *(self.warnings if same_data else ())]))
 
     def on(self, data: Any) -> Model:
-        """Its model on other data, or on its own."""
+        """Return the model on other data, or on its own data if `data` is None."""
         if self.model is None:
             raise InputError(self.problem)
         if data is None:
@@ -51,7 +51,7 @@ class Source(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Fits that share a compiled program and the labels of their results."""
+    """A chunk holds fits that share a compiled program and the labels of their results."""
 
     fits: np.ndarray
     spec: StaticSpec
@@ -59,13 +59,13 @@ class Chunk(NamedTuple):
     arrays: Any
     terms: tuple[str, ...]
     series: tuple[np.ndarray, np.ndarray]
-    """The quantity and the year of each entry of the flat series."""
+    """These are the quantity and the year of each entry of the flat series."""
     known: np.ndarray
-    """For each fit, the entries that are not padding."""
+    """This marks, for each fit, the entries of the flat series that are not padding."""
     remarks: np.ndarray
-    """The warnings about each data set, a line each."""
+    """These are the warnings about each data set, as one text with a line for each warning."""
     data_set: np.ndarray
-    """For each fit, its entry in `remarks`."""
+    """This gives each fit the index of its entry in `remarks`."""
 
 
 def _columns(argument: str, given: Any) -> dict[str, np.ndarray]:
@@ -129,7 +129,7 @@ class Jobs:
         return len(self.sources) * self.variants
 
     def fingerprint(self) -> dict[str, str]:
-        """All that the results depend on besides the code, by the words for it in a message."""
+        """Return digests of all that the results depend on besides the code. Each key names its part in a message."""
         models = [source.model for source in self.sources if source.model]
         tables = [[source.label, source.problem, *map(asdict, source.table)] for source in self.sources]
         columns = [{name: column.tolist() for name, column in given.items()} for given in (self.start, self.fixed)]
@@ -140,7 +140,7 @@ class Jobs:
         }
 
     def _tasks(self, source: Source, model: Model, variants: np.ndarray) -> tuple[Task, dict[int, str]]:
-        """The stack of tasks for some variants, and why some of them cannot be fitted."""
+        """Return the stack of tasks for some variants, and the reasons why some of them cannot be fitted."""
         names = [row.name for row in source.table]
         if names != [row.name for row in model.parameters] or model.series.keys() != source.on(None).series.keys():
             raise InputError("These tables give the model other likelihood terms. Pass them as a model of their own.")
@@ -160,7 +160,7 @@ class Jobs:
         return stacks.shared(task)._replace(values=values), problems
 
     def chunks(self, number: int, variants: np.ndarray, problems: dict[int, str]) -> Iterator[Chunk]:
-        """These variants of one source, grouped by program. The fits that cannot be made go into `problems`."""
+        """Yield these variants of one source, grouped by program. The fits that cannot be made go into `problems`."""
         source, first = self.sources[number], number * self.variants
         alike: dict[Any, list[tuple[np.ndarray, Model, Task]]] = {}
         for some in [variants] if len(self.data or ()) <= 1 else variants[:, None]:

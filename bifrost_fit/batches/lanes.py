@@ -24,15 +24,15 @@ from bifrost_fit.estimation.optimiser.curvature import Curvature, curvature
 from bifrost_fit.estimation.optimiser.descent import Descent, Frame, Search, advance, begin, choose, finish
 
 ROUND = 8
-"""Evaluations between refills."""
+"""The lanes make this many evaluations between refills."""
 QUEUE = 4
-"""Fits for each lane in one call."""
+"""One call takes this many fits for each lane."""
 MOST_LANES = 1024
-"""On each device."""
+"""Each device runs at most this many lanes."""
 
 
 class Layout(NamedTuple):
-    """What the programs are compiled for."""
+    """The programs are compiled for one layout: a `StaticSpec`, the number of lanes on each device, and the devices."""
 
     spec: StaticSpec
     lanes: int
@@ -40,14 +40,14 @@ class Layout(NamedTuple):
 
 
 def _across(function: Callable[..., Any], varying: Any, *arguments: Any) -> Any:
-    """`function` for every lane. `varying` marks the leaves of `arguments` that have a lane axis."""
+    """Apply `function` to every lane. `varying` marks the leaves of `arguments` that have a lane axis."""
     axes = jax.tree.map(lambda varies: 0 if varies else None, varying)
     arguments = jax.tree.map(lambda varies, leaf: leaf if varies else leaf[0], varying, arguments)
     return jax.vmap(function, in_axes=axes)(*arguments)
 
 
 def _empty_queue(layout: Layout, varying: Any, tasks: Task, arrays: Any) -> Descent:
-    """One device's share of the descents."""
+    """Run one device's share of the searches, refilling its lanes until its queue is empty."""
     spec, size = layout.spec, len(tasks.values)
 
     def one_round(task: Task, arrays: Any, search: Search, fresh: Array) -> tuple[Search, Descent]:
@@ -99,7 +99,7 @@ _curvature = Program(curvature_in_lanes, whole_loops=False, spread=True)
 
 
 class Lanes(InBlocks):
-    """As many lanes as `count` fits can keep busy, and as the compiler's own account of memory allows."""
+    """This strategy uses as many lanes as `count` fits keep busy, and as the compiler's account of memory allows."""
 
     def __init__(self, spec: StaticSpec, tasks: Task, arrays: Any, count: int) -> None:
         super().__init__(arrays)
@@ -122,7 +122,7 @@ class Lanes(InBlocks):
             lanes = self.layout.lanes * memory_budget() / self.bytes / 2
 
     def _block(self, first: int, size: int, tasks: Task, arrays: Any, *rest: Any) -> tuple[Any, ...]:
-        """What all fits share stays on the devices."""
+        """Return the arguments for a block of fits. The arrays that all fits share stay on the devices."""
         tasks, arrays, *more = super()._block(first, size, tasks, arrays, *rest)
         return tasks, jax.tree.map(lambda leaf, kept: leaf if kept is None else kept, arrays, self._shared), *more
 

@@ -20,7 +20,10 @@ def _succeeded(future: "Future[Any]") -> bool:
 def _windowed(
     submit: Callable[[Piece], "Future[Result]"], threads: Callable[[], int], pieces: Iterable[Piece]
 ) -> Iterator[Result]:
-    """`threads` is asked at least once a second, while there is work."""
+    """Submit the pieces a few at a time, and yield each result when it is ready.
+
+    While there is work, `threads` is asked at least once a second.
+    """
     waiting: set[Future[Result]] = set()
     pieces, room = iter(pieces), 2
     try:
@@ -43,7 +46,7 @@ def _windowed(
 def as_finished(
     work: Callable[[Piece], Result], pieces: Iterable[Piece], client: Any = None, *, threads: int | None = None
 ) -> Iterator[Result]:
-    """``work(piece)`` for every piece, in the order in which they finish.
+    """Yield ``work(piece)`` for every piece, in the order in which they finish.
 
     Only twice as many pieces as there are workers are made and held at a time, so memory does not grow with their
     number. `client` is a Dask Client or the address of a scheduler; without it, the work runs on threads.

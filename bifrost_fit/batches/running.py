@@ -54,7 +54,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {
     "at_bound": (("parameter",), False),
     "term_nll": (("term",), np.nan),
 }
-"""The dimensions besides `fit`, and the value for a fit that has none."""
+"""Each variable of the result has its dimensions besides `fit`, and the value for a fit that gives it none."""
 
 
 def fit_chunk(strategy: str, variants: int, size: int, history: bool, chunk: Chunk) -> Rows:
@@ -97,7 +97,7 @@ def fit_chunk(strategy: str, variants: int, size: int, history: bool, chunk: Chu
 
 
 class Results:
-    """The arrays of the result, filled as chunks come in."""
+    """This holds the arrays of a batch's result, which are filled as chunks come in."""
 
     def __init__(self, jobs: Jobs, history: bool) -> None:
         models = [source.model for source in jobs.sources if source.model]
@@ -124,7 +124,7 @@ class Results:
         self._jobs = jobs
 
     def add(self, rows: Rows) -> None:
-        """Enter a chunk."""
+        """Enter the results of one chunk."""
         places = {name: index.get_indexer(rows[name]) for name, index in self._index.items()}
         for name in self.arrays.keys() & rows.keys():
             columns = [places[dimension] for dimension in self._dimensions[name]]
@@ -133,7 +133,7 @@ class Results:
         self.done[rows["fit"]] = True
 
     def dataset(self) -> xr.Dataset:
-        """The labelled result."""
+        """Return the results as a labelled data set."""
         jobs = self._jobs
         coordinates: dict[str, Any] = {name: index.tolist() for name, index in self._index.items()}
         coordinates["fit"] = np.arange(len(jobs))

@@ -14,7 +14,7 @@ SAME_CODE = "Install the same bifrost-fit and libraries there as here, and resta
 
 
 class _Call:
-    """Unpickling it makes the call."""
+    """This is a call that is made when it is unpickled."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._parts = function, arguments
@@ -33,12 +33,12 @@ def _opened(senders: dict[str, str], content: bytes) -> Any:
 
 
 def sealed(work: Callable[[Any], Any], piece: Any) -> bytes:
-    """Unpickling this gives ``work(piece)``, or a refusal where the code differs."""
+    """Return bytes that give ``work(piece)`` when they are unpickled, or raise an error where the code differs."""
     import cloudpickle
 
     return pickle.dumps(_Call(_opened, code_versions(), cloudpickle.dumps((work, piece))))
 
 
 def roll_call() -> bytes:
-    """Unpickling this gives the versions of the code there, or an ImportError."""
+    """Return bytes that give the versions of the code where they are unpickled, or raise an ImportError there."""
     return pickle.dumps(_Call(code_versions))

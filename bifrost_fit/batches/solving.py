@@ -21,21 +21,21 @@ from bifrost_fit.statespace.model import Years
 
 STRATEGIES = ("auto", "single", "loop", "vector")
 SMALL_MODEL = 64_000
-"""Bytes of arrays. A fit of a smaller model takes about as long as a call from Python."""
+"""A model with fewer bytes of arrays than this takes about as long to fit as a call from Python takes."""
 MANY = 250
 """From this many fits on, a program of their own repays the time to compile it."""
 WIDE = 64
 """Fewer fits than this stay on the CPU."""
 WIDE_WITH_STATES = 1000
-"""The same for a model with states, whose programs can take minutes to compile for a GPU."""
+"""This replaces `WIDE` for a model with states, whose programs can take minutes to compile for a GPU."""
 PARTS = 16
 """So many chunks keep the workers of a cluster busy, and lose little when a batch is stopped."""
 CHUNK = {"single": 8, "loop": 256, "vector": lanes.QUEUE * lanes.MOST_LANES}
-"""Fits that are solved, and saved, together. For "vector" it is for each device."""
+"""Each strategy solves, and saves, this many fits together. For "vector" the number is for each device."""
 
 
 def checked_strategy(name: str | None) -> str:
-    """The strategy asked for: `name`, or else ``BIFROST_STRATEGY``, or else "auto"."""
+    """Return the strategy that is asked for: `name`, or else ``BIFROST_STRATEGY``, or else "auto"."""
     name = name or os.environ.get("BIFROST_STRATEGY") or "auto"
     if name not in STRATEGIES:
         raise InputError(unknown_name("strategy", name, STRATEGIES))
@@ -43,7 +43,7 @@ def checked_strategy(name: str | None) -> str:
 
 
 def chosen_strategy(name: str | None, arrays: Any, count: int) -> str:
-    """What "auto" comes to on this process's devices, for `count` fits to one model's `arrays`."""
+    """Return the strategy for `count` fits to one model's `arrays`, with "auto" settled for this process's devices."""
     name = checked_strategy(name)
     if name != "auto":
         return name
@@ -54,7 +54,10 @@ def chosen_strategy(name: str | None, arrays: Any, count: int) -> str:
 
 
 def chunk_size(strategy: str, count: int, *, parted: bool = False) -> int:
-    """How many of `count` fits a strategy takes at a time, here. `parted` is for a cluster or a checkpoint."""
+    """Return how many of `count` fits a strategy takes at a time on this machine.
+
+    Set `parted` for a cluster or a checkpoint, which need the batch in several parts.
+    """
     if strategy != "vector":
         return CHUNK[strategy]
     most = min(CHUNK[strategy] * jax.local_device_count(), count)

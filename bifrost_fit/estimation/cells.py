@@ -13,12 +13,12 @@ from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.modelling.protocol import Model, Term
 
 RESIDUAL_SEED = 0
-"""Seeds the residuals of censored and discrete observations, which are drawn within their probability."""
+"""This seeds the residuals of censored and discrete observations, which are drawn within their probability."""
 
 
 @partial(Program, once=True)
 def described_cells(_: None, terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
-    """By term: the fitted values, the log densities, and the probabilities below and up to the observed ones."""
+    """Return, for each term, the fitted values, the log densities, P(X < observed) and P(X ≤ observed)."""
     return {
         name: (term.distribution.centre(), term.log_density(), *term.distribution.cdf(term.observed))
         for name, term in terms.items()
@@ -26,21 +26,22 @@ def described_cells(_: None, terms: dict[str, Term]) -> dict[str, tuple[Array, .
 
 
 def cell_labels(model: Model, name: str, mask: np.ndarray) -> dict[str, np.ndarray]:
-    """The labels of a term's cells inside `mask`."""
+    """Return the labels, such as year and age, of the cells of a term that are inside `mask`."""
     return {key: np.broadcast_to(labels, mask.shape)[mask] for key, labels in model.cells[name].labels.items()}
 
 
 def cell_groups(labels: Mapping[str, np.ndarray]) -> tuple[np.ndarray, list[str]]:
-    """The year of each cell, and its other labels in words."""
+    """Return the year of each cell, and its other labels as text, such as "age 3"."""
     others = {key: values for key, values in labels.items() if key != "year"}
     words = [", ".join(f"{key} {x[row]}" for key, x in others.items()) for row in range(len(labels["year"]))]
     return labels["year"], words
 
 
 def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.ndarray] | None = None) -> pd.DataFrame:
-    """One row for each observation. The residual is the normal quantile of its rank in the fitted distribution.
+    """Return a table with one row for each observation.
 
-    A model with states has its residuals from `ahead`, by term and cell.
+    The residual is the normal quantile of the observation's rank in its fitted distribution. A model with states takes
+    its residuals from `ahead` instead, which holds the one-step-ahead residuals by term and cell.
     """
     random = np.random.default_rng(RESIDUAL_SEED)
     described = jax.device_get(described_cells(None, terms))
@@ -65,14 +66,14 @@ def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.
 
 
 def split_series(model: Model, flat: np.ndarray) -> dict[str, np.ndarray]:
-    """Undo `flat_series` along the last axis."""
+    """Split the last axis into one array for each derived series. This undoes `flat_series`."""
     names = sorted(model.series)
     ends = np.cumsum([len(model.series[name].year) for name in names], dtype=int)
     return dict(zip(names, np.split(flat, ends, axis=-1), strict=False))
 
 
 def history_table(model: Model, values: Mapping[str, np.ndarray], se: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """One row for each derived quantity and year."""
+    """Return a table with one row for each derived quantity and year."""
     rows = [
         (int(year), name, float(value), float(error), labels.unit)
         for name, labels in model.series.items()

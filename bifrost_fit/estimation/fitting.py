@@ -53,9 +53,10 @@ def estimate(model: Model, table: Sequence[Parameter]) -> Estimate:
 
 
 def rescaled(table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[Parameter] | None:
-    """The table with other scales, where a guessed one is far from the estimate and may be why the fit is poor.
+    """Return the table with new scales, or None if no scale needs to change.
 
-    A scale never grows beyond the estimate, so a direction that is flat stays flat.
+    A guessed scale is replaced where it is far from the estimate and may be why the fit is poor. A scale never grows
+    beyond the estimate, so a direction that is flat stays flat.
     """
     if not errors.flags.finite or (errors.flags.converged and np.diag(errors.covariance).max() <= WEAK**2):
         return None
@@ -71,7 +72,10 @@ def rescaled(table: Sequence[Parameter], solution: Solution, errors: Uncertainty
 
 
 def refit_task(fit: Estimate) -> Task:
-    """The task of a fit, started from its estimates and scaled by its covariance: the base for any refit."""
+    """Return the task that every refit builds on.
+
+    It starts from the fit's estimates and, if the fit converged, is scaled by its covariance.
+    """
     task = Task.of(fit.parameters, len(fit.model.cells))
     task = task._replace(values=fit._values, states=fit._states if fit.flags.inner_solved else None)
     if not fit.converged:
@@ -81,13 +85,13 @@ def refit_task(fit: Estimate) -> Task:
 
 @cache
 def package_versions() -> dict[str, str]:
-    """What a result depends on."""
+    """Return the versions of Python and of the packages that a result depends on."""
     packages = ("bifrost-fit", "jax", "jaxlib", "optax", "numpy", "pandas")
     return {"python": python_version(), **{name: version(name) for name in packages}}
 
 
 def assemble(model: Model, table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> Estimate:
-    """The fit that one solution stands for."""
+    """Build the record of a fit, with its tables and warnings, from one solution and its errors."""
     at = solution.at
     estimates = pd.DataFrame(
         {

@@ -14,7 +14,7 @@ def data_notices(model: Model) -> list[Notice]:
 
 
 def input_notices(model: Model) -> list[Notice]:
-    """Return those, and the doubts that the model itself has about its input before any fit."""
+    """Return the `data_notices`, and the doubts that the model itself has about its input before any fit."""
     return [*data_notices(model), *(notice for notice in model.notices if doubted([notice]))]
 
 

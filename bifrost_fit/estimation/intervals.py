@@ -9,7 +9,7 @@ from bifrost_fit.modelling.distributions import Z95
 from bifrost_fit.modelling.protocol import Series
 
 WIDEST = 3.0
-"""The largest error of a logarithm that is taken at its word."""
+"""This is the largest standard error of a logarithm that is used as it is for the upper end of an interval."""
 
 
 def with_intervals(history: pd.DataFrame, series: Mapping[str, Series]) -> pd.DataFrame:

@@ -12,24 +12,25 @@ _MOST_ROUNDS = 200
 
 
 class Optimum(NamedTuple):
-    """What the normal approximation of a fit is made from."""
+    """This holds the parts of a fit that its normal approximation is made from."""
 
     task: Task
-    """It holds the estimates, and the states if there are any."""
+    """The task holds the estimates, and the states if there are any."""
     active: np.ndarray
     covariance: np.ndarray
 
     @classmethod
     def of(cls, fit: Estimate) -> "Optimum":
-        """That of a fit."""
+        """Return the optimum of a fit."""
         task = Task.of(fit.parameters, len(fit.model.cells))._replace(values=fit._values, states=fit._states)
         return cls(task, fit._active, fit._covariance)
 
 
 def normal_draws(fit: Estimate | Optimum, count: int, random: np.random.Generator) -> np.ndarray:
-    """Values by draw and parameter. A parameter that a bound holds stays there.
+    """Return parameter values from the normal approximation, with one row for each draw.
 
-    Other draws outside the bounds are rejected, so none piles up on a bound.
+    A parameter that a bound holds stays there. Other draws outside the bounds are rejected, so none piles up on a
+    bound.
     """
     task, active, covariance = fit if isinstance(fit, Optimum) else Optimum.of(fit)
     estimates = task.values

@@ -15,61 +15,64 @@ from bifrost_fit.modelling.protocol import Model
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """Estimates and their errors. It never changes. Members with an underscore are for studies, and not for users."""
+    """This holds the estimates of a fit and their errors. It never changes.
+
+    Members with an underscore are for studies, and not for users.
+    """
 
     model: Model
     parameters: Parameters
-    """The table that the fit started from."""
+    """This is the parameter table that the fit started from."""
     flags: Flags
     terms: Mapping[str, float]
-    """The negative log-likelihood of each term; also as "states" and "prior", if there are any."""
+    """This is the negative log-likelihood of each term, with entries for "states" and "prior" if there are any."""
     max_gradient: float
     inner_residual: float
     warnings: tuple[Notice, ...]
     versions: Mapping[str, str]
-    """Of the packages that made the fit."""
+    """These are the versions of the packages that made the fit."""
     _estimates: pd.DataFrame
     _history: pd.DataFrame
     _residuals: pd.DataFrame
     _hessian: np.ndarray
     _covariance: np.ndarray
     _states: np.ndarray | None = None
-    """The most likely ones, by year, if the model has any."""
+    """These are the most likely states, by year, if the model has any."""
 
     @property
     def converged(self) -> bool:
-        """Whether the gradient is small, the inner solve met its tolerance, and the Hessian is firmly positive."""
+        """Return whether the gradient is small, the inner solve succeeded, and the Hessian is firmly positive."""
         return bool(self.flags.converged)
 
     @property
     def nll(self) -> float:
-        """The negative log-likelihood with all its constants, priors included."""
+        """Return the negative log-likelihood with all its constants, priors included."""
         return float(sum(self.terms.values()))
 
     @property
     def aic(self) -> float:
-        """2 × (nll without priors + free parameters). A parameter at a bound counts as free."""
+        """Return the AIC, 2 × (nll without priors + free parameters). A parameter at a bound counts as free."""
         return 2 * (self.nll - self.terms.get("prior", 0.0) + sum(not row.fixed for row in self.parameters))
 
     @property
     def estimates(self) -> dict[str, float]:
-        """The value of every parameter, fixed ones too."""
+        """Return the value of every parameter by name, including the fixed ones."""
         return dict(zip(self._estimates["parameter"], self._estimates["estimate"].tolist(), strict=True))
 
     def summary(self) -> pd.DataFrame:
-        """By parameter: estimate, se, the 95% interval (lower, upper), unit and status."""
+        """Return a row for each parameter, with its estimate, se, 95% interval (lower, upper), unit and status."""
         return self._estimates.set_index("parameter")
 
     def history(self) -> pd.DataFrame:
-        """The derived series in long form: year, quantity, value, se, unit, and the 95% interval (lower, upper)."""
+        """Return the derived series in long form: year, quantity, value, se, unit, and 95% interval (lower, upper)."""
         return self._history.copy()
 
     def residuals(self) -> pd.DataFrame:
-        """One row for each observation: term, year, group, observed, fitted, unit, residual, log_likelihood."""
+        """Return a row for each observation: term, year, group, observed, fitted, unit, residual, log_likelihood."""
         return self._residuals.copy()
 
     def covariance(self) -> pd.DataFrame:
-        """Of the free parameters that no bound holds, in their own units."""
+        """Return the covariance of the free parameters that no bound holds, in their own units."""
         slope = np.array([row.scale or self.estimates[row.name] for row in self.parameters])
         names = self._estimates["parameter"].tolist()
         kept = self._estimates["parameter"][self._active].tolist()
@@ -77,7 +80,7 @@ class Estimate:
 
     @property
     def _values(self) -> np.ndarray:
-        """The estimates, in table order."""
+        """Return the estimates in the order of the parameter table."""
         return np.array(self._estimates["estimate"])
 
     @property
@@ -86,7 +89,7 @@ class Estimate:
 
     @property
     def specification(self) -> dict[str, Any]:
-        """The whole specification, with every default written out."""
+        """Return the whole specification, with every default written out."""
         keys = ("start", "lower", "upper", "fixed", "prior")
         return {
             "model": self.model.name,

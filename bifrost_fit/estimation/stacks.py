@@ -10,12 +10,12 @@ Tree = TypeVar("Tree")
 
 
 def shared(tree: Tree) -> Tree:
-    """A stack in which every member is `tree`."""
+    """Return a stack in which every member is `tree`."""
     return jax.tree.map(lambda leaf: np.asarray(leaf)[None], tree)
 
 
 def stack(trees: Sequence[Tree]) -> Tree:
-    """A stack of these trees. A leaf that is the same object in all of them is held once."""
+    """Return a stack of these trees. A leaf that is the same object in all of them is held once."""
 
     def join(first: Any, *rest: Any) -> np.ndarray:
         return np.asarray(first)[None] if all(leaf is first for leaf in rest) else np.stack([first, *rest])
@@ -24,26 +24,26 @@ def stack(trees: Sequence[Tree]) -> Tree:
 
 
 def count(*stacks: Any) -> int:
-    """The number of members."""
+    """Return the number of members in these stacks."""
     return max(len(leaf) for leaf in jax.tree.leaves(stacks))
 
 
 def take(stacked: Tree, members: Any) -> Tree:
-    """The stack of some members, given by a slice or an array of indices."""
+    """Return the stack of some members, which are given by a slice or an array of indices."""
     return jax.tree.map(lambda leaf: leaf if len(leaf) == 1 else leaf[members], stacked)
 
 
 def member(stacked: Tree, index: int) -> Tree:
-    """One member, without the leading axis."""
+    """Return one member of a stack, without the leading axis."""
     return jax.tree.map(lambda leaf: leaf[0 if len(leaf) == 1 else index], stacked)
 
 
 def concatenate(stacks: Sequence[Tree]) -> Tree:
-    """Join stacks that share no leaves."""
+    """Join stacks into one. In each of them, every leaf must have one entry for each member."""
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *stacks)
 
 
 def mapped(function: Callable[..., Tree], *stacks: Any) -> Tree:
-    """The stack of a function's results for each member of these stacks."""
+    """Call a function for each member of these stacks, and return the stack of its results."""
     results = [function(*member(stacks, index)) for index in range(count(stacks))]
     return jax.tree.map(lambda *leaves: np.stack([np.asarray(leaf) for leaf in leaves]), *results)

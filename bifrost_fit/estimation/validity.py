@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from bifrost_fit.core.errors import UnknownKey, unknown_name
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, Task
@@ -11,24 +12,27 @@ from bifrost_fit.modelling.distributions import Z95
 
 GRADIENT_TOLERANCE = 1e-5
 FEEBLE = 0.05
-"""A slope at which the likelihood changes by less than 0.5 over ten units of the working scale."""
+"""At this slope, the likelihood changes by less than 0.5 over ten units of the working scale."""
 SHORT_STEP = 0.2
-"""On the working scale. A likelihood that levels off like 1/x^k always has a Newton step of 1/k still to go."""
+"""A Newton step below this, on the working scale, shows that a minimum is near.
+
+A likelihood that levels off like 1/x^k always has a Newton step of 1/k still to go.
+"""
 
 
 class Flags(NamedTuple):
-    """Separate checks of a fit. All but `inside_bounds` must hold for it to count as converged."""
+    """These are the separate checks of a fit. All but `inside_bounds` must hold for it to count as converged."""
 
-    finite: Any
+    finite: Bool[np.ndarray, "*batch"] | bool
     """The likelihood, its gradient and its Hessian are numbers."""
-    gradient_small: Any
-    inner_solved: Any
-    hessian_positive: Any
-    no_flat_direction: Any
-    inside_bounds: Any
+    gradient_small: Bool[np.ndarray, "*batch"] | bool
+    inner_solved: Bool[np.ndarray, "*batch"] | bool
+    hessian_positive: Bool[np.ndarray, "*batch"] | bool
+    no_flat_direction: Bool[np.ndarray, "*batch"] | bool
+    inside_bounds: Bool[np.ndarray, "*batch"] | bool
 
     def __contains__(self, key: object) -> bool:
-        """``"finite" in flags`` is whether that flag holds."""
+        """Return whether the flag of this name holds, as in ``"finite" in flags``."""
         return key in self._fields and bool(self[key]) if isinstance(key, str) else tuple.__contains__(self, key)
 
     def __getitem__(self, key: Any) -> Any:
@@ -38,26 +42,29 @@ class Flags(NamedTuple):
 
     @property
     def converged(self) -> Any:
-        """Whether the estimates and their errors can be used."""
+        """Return whether the estimates and their errors can be used."""
         return self.finite & self.gradient_small & self.inner_solved & self.hessian_positive & self.no_flat_direction
 
 
 class Uncertainty(NamedTuple):
-    """Errors from the Hessian. They are NaN in a fit that has not converged, and for parameters that are not active."""
+    """This holds the errors that the Hessian gives.
+
+    They are NaN in a fit that has not converged, and for parameters that are not active.
+    """
 
     flags: Flags
-    max_gradient: Any
-    covariance: Any
-    """On the working scale; 0 for parameters that are not active."""
-    se: Any
-    lower: Any
-    upper: Any
-    """The 95% interval: symmetric on the working scale, and cut at the bounds."""
-    series_se: Any
+    max_gradient: Float[np.ndarray, "*batch"]
+    covariance: Float[np.ndarray, "*batch parameter parameter"]
+    """The covariance is on the working scale, and is 0 for parameters that are not active."""
+    se: Float[np.ndarray, "*batch parameter"]
+    lower: Float[np.ndarray, "*batch parameter"]
+    upper: Float[np.ndarray, "*batch parameter"]
+    """`lower` and `upper` are the 95% interval. It is symmetric on the working scale, and cut at the bounds."""
+    series_se: Float[np.ndarray, "*batch entry"]
 
 
 def runaway(task: Task, solution: Solution) -> Any:
-    """The parameters that grow without limit at almost no gain, until their upper bound stops them.
+    """Mark the parameters that grow without limit at almost no gain, until their upper bound stops them.
 
     That is a flat direction cut short. The bound's arbitrary value would set the other estimates, with small errors.
     A bound just inside a minimum has a feeble slope too, but there the profile curves up within a short step.
@@ -82,7 +89,7 @@ def uncertainty(task: Task, solution: Solution) -> Uncertainty:
     flags = Flags(
         finite,
         gradient < GRADIENT_TOLERANCE,
-        at.residual <= INNER_TOLERANCE,
+        np.asarray(at.residual) <= INNER_TOLERANCE,
         values[..., 0] > 1e-14 * values[..., -1],
         (np.abs(values).min(axis=-1) >= FLAT) & ~runaway(task, solution).any(axis=-1),
         (solution.bound == 0).all(axis=-1),
@@ -105,7 +112,10 @@ def uncertainty(task: Task, solution: Solution) -> Uncertainty:
 def weak_directions(
     hessian: np.ndarray, active: np.ndarray, below: float = FLAT
 ) -> list[tuple[float, dict[int, float]]]:
-    """For one fit: each curvature under `below`, with the parameters that carry its direction, largest first."""
+    """Return each curvature of one fit that is under `below`, with the parameters that carry its direction.
+
+    The parameters are given by their index with their weight, the largest first.
+    """
     values, vectors = spectrum(hessian, active)
     directions = []
     for value, vector in zip(values, vectors.T, strict=True):

@@ -52,7 +52,7 @@ def _where_broken(model: Model, values: np.ndarray, free: np.ndarray) -> str:
 
 
 def in_words(table: Sequence[Parameter], direction: dict[int, float]) -> str:
-    """A direction in parameter names, such as "other_food up, max_consumption down"."""
+    """Describe a direction by parameter names, such as "other_food up, max_consumption down"."""
     if len(direction) == 1:
         return table[next(iter(direction))].name
     words = [f"{table[index].name} {'up' if part > 0 else 'down'}" for index, part in direction.items()]
@@ -60,7 +60,7 @@ def in_words(table: Sequence[Parameter], direction: dict[int, float]) -> str:
 
 
 def statuses(table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[str]:
-    """The status of each parameter of one fit."""
+    """Return the status of each parameter of one fit, such as "estimated" or "at_lower_bound"."""
     directions = weak_directions(solution.at.hessian, solution.active)
     flat = {index for value, direction in directions if value > -FLAT for index in direction}
 
@@ -83,7 +83,7 @@ def _a_deviation_vanishes(table: Sequence[Parameter], solution: Solution) -> boo
 
 
 def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, errors: Uncertainty) -> list[Notice]:
-    """The engine's warnings for one fit, the gravest first."""
+    """Return the engine's warnings for one fit, the gravest first."""
     flags, at, notices = errors.flags, solution.at, []
     free = np.array([not row.fixed for row in table])
     values = {row.name: value for row, value in zip(table, solution.values, strict=True)}

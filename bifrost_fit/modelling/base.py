@@ -20,13 +20,16 @@ YearLimits = dict[str, tuple[int, int]]
 
 
 class TableModel:
-    """A model built from tables. A subclass names its tables and options, and fills in the rest in `_build`."""
+    """This is the base of models that are built from tables.
+
+    A subclass names its tables and options, and fills in the rest in `_build`.
+    """
 
     name: ClassVar[str]
     needs: ClassVar[tuple[str, ...]]
     Options: ClassVar[type[Options]] = Options
 
-    parameters: Any
+    parameters: Sequence[Parameter]
     kernel: Any
     arrays: Any
     cells: dict[str, Cells]
@@ -52,11 +55,11 @@ class TableModel:
         self.parameters = Parameters(self.parameters)
 
     def _year_limits(self) -> YearLimits:
-        """The first and last year that each table allows: by default only the first that the model needs counts."""
+        """Return the first and last year that each table allows. By default only the first table in `needs` counts."""
         return self._years_of(self.needs[0])
 
     def _years_of(self, *tables: str) -> YearLimits:
-        """The first and last year of these tables. In an assessment, a year counts only if it has an F."""
+        """Return the first and last year of each of these tables. In an assessment, only years with an F count."""
         limits = {}
         for name in tables:
             table = self.data[name]
@@ -92,7 +95,7 @@ class TableModel:
         return int(years[0]), int(years[1])
 
     def _table(self, name: str) -> pd.DataFrame:
-        """A table, with this model's replicate where it has replicates."""
+        """Return a table. If it has replicates, only this model's replicate is kept."""
         return one_replicate(self.data[name], self.replicate, f"{self._place}, table {name}")
 
     def _padded(self, tree: Any) -> Any:
@@ -116,24 +119,27 @@ class TableModel:
         return Fitted(self.name, self.kernel, self.arrays, self.data, self.years, dict(estimates))
 
     def settings(self) -> dict[str, Any]:
-        """Every option, defaults included, in JSON's types."""
+        """Return every option, defaults included, in JSON's types."""
         return self.options.model_dump(mode="json")
 
     def derive(self, *, data: Data | None = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
-        """This model on other data, fewer years or a replicate, padded where it can be to reuse compiled programs."""
+        """Return this model on other data, fewer years or a replicate.
+
+        Its arrays are padded where they can be, so that it reuses the compiled programs.
+        """
         other = object.__new__(type(self))
         other._bind(self.data if data is None else data, years or self.years, self.settings(), replicate, self._rows)
         return other
 
     def current(self) -> Self:
-        """A built-in model never changes."""
+        """Return this model itself, since a built-in model never changes."""
         return self
 
     def refuse_start(self, table: Sequence[Parameter]) -> None:
-        """A failed fit of a built-in model is returned, with its verdict."""
+        """Do nothing, so that a failed fit of a built-in model is returned with its verdict."""
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
-        """What the user should know about a fit with these derived series."""
+        """Return what the user should know about a fit with these derived series."""
         return []
 
     def review_residuals(self, residuals: pd.DataFrame) -> list[Notice]:
@@ -145,7 +151,7 @@ class TableModel:
 
 
 def one_replicate(table: pd.DataFrame, replicate: int, place: str) -> pd.DataFrame:
-    """The rows of one replicate. Replicate 0 is the estimate itself, and stands in for years that have no others."""
+    """Return the rows of one replicate. Replicate 0 is the estimate itself, and stands in for years that lack it."""
     if "replicate" not in table:
         return table
     own = table["replicate"] == replicate

@@ -18,14 +18,14 @@ def _by_name(argument: str, given: Any) -> dict[str, Any]:
 
 
 def freed(names: Collection[str]) -> tuple[str, ...]:
-    """The argument `free`. Values beside the names would have no effect, so they are refused."""
+    """Return the argument `free` as a tuple of names. Values beside the names would have no effect, and are refused."""
     if isinstance(names, Mapping):
         raise InputError("free takes names only. Write free=['name'], and give their values in start.")
     return (names,) if isinstance(names, str) else tuple(names)
 
 
 def _by_row(table: Parameters, argument: str, given: Mapping[str, Any], held: Collection[str] = ()) -> dict[str, Any]:
-    """`given`, with a vector's entry spread over its elements. An element's own entry wins.
+    """Return `given` with the entry of each vector spread over its elements. An element's own entry wins.
 
     One value for a whole vector passes over the elements that are `held`, unless all are.
     """
@@ -50,7 +50,7 @@ def configure(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     priors: Mapping[str, str] | None = None,
 ) -> Parameters:
-    """The table with a user's changes. A default start outside new bounds moves inside them."""
+    """Return the table with a user's changes. A default start outside new bounds moves inside them."""
     fixed, start = _by_name("fixed", fixed), _by_name("start", start)
     bounds, priors = _by_name("bounds", bounds), _by_name("priors", priors)
     table, free = Parameters(table), freed(free)

@@ -17,7 +17,7 @@ _BY_ELEMENT = ("start", "lower", "upper", "fixed")
 
 
 class Prior(NamedTuple):
-    """A normal density on a parameter or, if `log`, on its logarithm."""
+    """A prior is a normal density on a parameter or, if `log` is set, on its logarithm."""
 
     log: bool
     mean: float
@@ -25,12 +25,12 @@ class Prior(NamedTuple):
 
 
 class GuessedScale(float):
-    """A scale that nobody stated. A fit may replace it, once it knows the size of the estimate."""
+    """This marks a scale that nobody stated. A fit may replace it, once it knows the size of the estimate."""
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number to estimate, or a vector of them: ``Parameter("r", start=0.3, lower=0)``.
+    """A parameter is a number to estimate, or a vector of them: ``Parameter("r", start=0.3, lower=0)``.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ class Parameter:
         object.__setattr__(self, field, value)
 
     def _rows(self) -> "tuple[Parameter, ...]":
-        """Itself, or its elements."""
+        """Return the rows that it has in a table: itself, or one for each element if it is a vector."""
         if not isinstance(self.shape, tuple):
             return (self,)
         tags = vectors.tags(self.shape, self.labels)
@@ -123,7 +123,7 @@ class Parameter:
         raise InputError(f"Parameter '{self.name}': {reason}.")
 
     def _parsed_prior(self) -> Prior | None:
-        """The prior, from ``normal(mean, sd)`` or ``lognormal(mean of log, sd of log)``."""
+        """Return the prior that ``normal(mean, sd)`` or ``lognormal(mean of log, sd of log)`` states, or None."""
         if not self.prior:
             return None
         match = re.fullmatch(r"\s*(log)?normal\s*\(([^,]+),([^,]+)\)\s*", str(self.prior), re.IGNORECASE)
@@ -140,7 +140,7 @@ class Parameter:
 
 
 class Parameters(tuple[Parameter, ...]):
-    """A parameter table. A row is found by its place or its name, and the rows of a vector by the vector's name."""
+    """This is a parameter table. A row is found by its place or name, and the rows of a vector by the vector's name."""
 
     __slots__ = ()
 
@@ -161,7 +161,7 @@ class Parameters(tuple[Parameter, ...]):
 def estimated(
     name: str, unit: str, start: float, lower: float, upper: float, description: str = "", **more: Any
 ) -> Parameter:
-    """A line in the table of a built-in model."""
+    """Return a row for the parameter table of a built-in model."""
     return Parameter(name=name, unit=unit, start=start, lower=lower, upper=upper, description=description, **more)
 
 
@@ -169,5 +169,5 @@ assumed = partial(estimated, fixed=True)
 
 
 def sigma(name: str, start: float, of: str) -> Parameter:
-    """The row for the standard deviation of a likelihood term."""
+    """Return the row for the standard deviation of a likelihood term."""
     return estimated(name, "", start, 1e-3, 20.0, f"Standard deviation of {of}")

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Float
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.dataset import Data
@@ -19,63 +20,63 @@ from bifrost_fit.modelling.distributions import Distribution
 from bifrost_fit.modelling.parameters import Parameter
 
 Values = Mapping[str, Array]
-"""Parameter values by name."""
+"""These are parameter values by name."""
 
 
 class Term(NamedTuple):
-    """Observations and their distribution. Cells outside `mask` count for nothing, but must be finite."""
+    """A term holds observations and their distribution. Cells outside `mask` count for nothing, but must be finite."""
 
     distribution: Distribution
     observed: Array
     mask: Array
 
     def log_density(self) -> Array:
-        """The log-likelihood of each cell; 0 outside the mask."""
+        """Return the log-likelihood of each cell, with 0 outside the mask."""
         return jnp.where(self.mask, self.distribution.log_density(self.observed), 0.0)
 
     def standardised(self) -> Array:
-        """The standardised residual of each cell; 0 outside the mask."""
+        """Return the standardised residual of each cell, with 0 outside the mask."""
         return jnp.where(self.mask, self.distribution.standardised(self.observed), 0.0)  # type: ignore[attr-defined]
 
     def redrawn(self, key: Array) -> Array:
-        """The observations, with those inside the mask drawn from the distribution."""
+        """Return the observations, with those inside the mask drawn anew from the distribution."""
         return jnp.where(self.mask, self.distribution.sample(key), self.observed)
 
 
 def redraw_terms(terms: Mapping[str, Term], key: Array) -> dict[str, Array]:
-    """New observations for each term. Keys are dealt in the order of the names, whatever that of `terms`."""
+    """Draw new observations for each term. Keys are dealt in the order of the sorted names, not that of `terms`."""
     keys = jax.random.split(key, len(terms))
     return {name: terms[name].redrawn(k) for name, k in zip(sorted(terms), keys, strict=True)}
 
 
 class Evaluation(NamedTuple):
-    """A model at one set of parameter values."""
+    """This holds what a model gives at one set of parameter values."""
 
     terms: dict[str, Term]
     series: dict[str, Array]
-    """Derived quantities, each a finite vector over years. A model with states has them all end to end, as one."""
+    """Each derived quantity is a finite vector over years. A model with states joins them all into one vector."""
     residual: ArrayLike = 0.0
-    """The largest error left by the model's inner solve."""
+    """This is the largest error that the model's inner solve left."""
     solution: Any = None
-    """What the inner solve found, to start the next one from."""
-    totals: Any = None
-    """For a model with states: the negative log-likelihood of each term, and then the rest of it."""
+    """This is what the inner solve found, as any pytree. The next solve starts from it."""
+    totals: Float[Array, "term"] | None = None
+    """A model with states gives here the negative log-likelihood of each term, and last the part of the states."""
 
     def by_term(self) -> Array:
-        """The negative log-likelihood, in the order of `term_names`."""
+        """Return the negative log-likelihood of each term, in the order of `term_names`."""
         if self.totals is not None:
             return self.totals
         return jnp.stack([-self.terms[name].log_density().sum() for name in sorted(self.terms)])
 
 
 class Found(NamedTuple):
-    """In place of a guess: the `solution` at these very parameters, so that nothing is left to solve."""
+    """This stands in for a guess. It holds the `solution` at these very parameters, so nothing is left to solve."""
 
     solution: Any
 
 
 class Kernel(Protocol):
-    """The pure functions of a model. Equal kernels share their compiled programs.
+    """A kernel holds the pure functions of a model. Equal kernels share their compiled programs.
 
     One that sets ``large = True`` gets its Hessian from differences of the gradient, which is quicker to compile.
     Its ``settle(parameters, arrays, guess)`` gives the `solution` alone, and its `evaluate` takes that as `Found`.
@@ -84,39 +85,42 @@ class Kernel(Protocol):
     """
 
     def evaluate(self, parameters: Values, arrays: Any, guess: Any = None) -> Evaluation:
-        """Likelihood terms and derived series. `guess` is an earlier `solution`, `no_guess`, or None."""
+        """Return the likelihood terms and derived series. `guess` is an earlier `solution`, `no_guess`, or None."""
 
     def no_guess(self, arrays: Any) -> Any:
-        """Arrays shaped like a `solution` that ask for a cold start; None for a model without an inner solve."""
+        """Return arrays shaped like a `solution` that ask for a cold start, or None if there is no inner solve."""
 
     def simulate(self, parameters: Values, arrays: Any, key: Array) -> Any:
-        """`arrays`, with observations drawn from the model."""
+        """Return `arrays` with the observations replaced by draws from the model."""
 
 
 def usual_constants(kernel: Any, values: Mapping[str, Any]) -> tuple[tuple[str, float], ...]:
-    """The kernel's `usual` values, if every one of these values or draws keeps them; and otherwise none."""
+    """Return the kernel's `usual` values if all of these values or draws keep them, and otherwise an empty tuple."""
     usual = getattr(kernel, "usual", {})
     return tuple(usual.items()) * all(np.all(values[name] == x) for name, x in usual.items())
 
 
 class Explicit:
-    """A base for kernels that have no inner solve."""
+    """This is a base for kernels that have no inner solve."""
 
     def no_guess(self, arrays: Any) -> None:
-        """There is nothing to guess."""
+        """Return None, since there is nothing to guess."""
 
 
 class OneTerm(Explicit):
-    """A base for those of them whose only observations are `arrays.observed`."""
+    """This is a base for kernels that have no inner solve, and whose only observations are `arrays.observed`."""
 
     def simulate(self: Any, parameters: Values, arrays: Any, key: Array) -> Any:
-        """All else stays, such as the standard deviation of each observation."""
+        """Return `arrays` with new observations. All else stays, such as the standard deviation of each one."""
         (term,) = self.evaluate(parameters, arrays).terms.values()
         return arrays._replace(observed=term.redrawn(key))
 
 
 class Cells(NamedTuple):
-    """Labels for a likelihood term. Each entry of `labels` broadcasts to the term's shape; one is ``year``."""
+    """This labels the cells of a likelihood term.
+
+    Each entry of `labels` broadcasts to the term's shape, and one of them is ``year``.
+    """
 
     title: str
     unit: str
@@ -124,20 +128,20 @@ class Cells(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Labels for a derived series. Entries outside `known` are padding, or rest on missing data, and are not shown."""
+    """This labels a derived series. Entries outside `known` are padding, or rest on missing data, and are not shown."""
 
     title: str
     unit: str
     year: np.ndarray
     known: np.ndarray
     positive: bool | None = True
-    """Whether it can only be above 0; None where that is not known."""
+    """This says whether the series can only be above 0. It is None where that is not known."""
     detail: bool = False
-    """Whether it is one of many, such as the number at one age, that summaries and plots pass over."""
+    """This says whether it is one of many, such as the number at one age, that summaries and plots pass over."""
 
 
 class Fitted(NamedTuple):
-    """What a projector takes from a model and its fit."""
+    """This holds what a projector takes from a model and its fit."""
 
     name: str
     kernel: Any
@@ -148,36 +152,39 @@ class Fitted(NamedTuple):
 
 
 class Model(Protocol):
-    """A kernel bound to data."""
+    """A model is a kernel that is bound to data."""
 
     name: ClassVar[str]
     data: Data
     years: tuple[int, int]
     replicate: int
-    parameters: Any
-    """Its `Parameters`, once it is built."""
+    parameters: Sequence[Parameter]
+    """This is the parameter table. Once the model is built, it is a `Parameters`."""
     kernel: Any
-    """A `Kernel`, or the `StateSpaceModel` of a model with states."""
+    """This is a `Kernel`, or the `StateSpaceModel` of a model with states."""
     arrays: Any
     cells: dict[str, Cells]
     series: dict[str, Series]
     notices: list[Notice]
-    """What the user should know before any fit: terms left out, zeros, gaps, assumptions."""
+    """These say what the user should know before any fit: terms left out, zeros, gaps and assumptions."""
 
     def settings(self) -> dict[str, Any]:
-        """Every option, defaults included, in JSON's types."""
+        """Return every option, defaults included, in JSON's types."""
 
     def derive(self, *, data: Data | None = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
-        """This model on other data, fewer years or a replicate, padded where it can be to reuse compiled programs."""
+        """Return this model on other data, fewer years or a replicate.
+
+        Its arrays are padded where they can be, so that it reuses the compiled programs.
+        """
 
     def current(self) -> Self:
-        """The model for a new fit: itself, unless it rests on a user's code that has changed since."""
+        """Return the model for a new fit: itself, unless it rests on a user's code that has changed since."""
 
     def refuse_start(self, table: Sequence[Parameter]) -> None:
-        """Called when a fit fails. It may raise an `InputError` that names a mistake in the model or its starts."""
+        """Raise an `InputError` if a mistake in the model or its starts can be named. It is called when a fit fails."""
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
-        """What the user should know about a fit with these derived series."""
+        """Return what the user should know about a fit with these derived series."""
 
     def review_residuals(self, residuals: Any) -> list[Notice]:
         """Return what the user should know about a fit with this table of residuals."""

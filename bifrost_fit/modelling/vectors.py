@@ -14,13 +14,13 @@ Labels = tuple[int | str, ...] | None
 
 
 def split(name: str) -> tuple[str, str]:
-    """The vector and the tag in ``q[3]``. Any other name has no tag."""
+    """Return the vector's name and the tag of an element such as ``q[3]``. Any other name has the tag ""."""
     found = re.fullmatch(r"([^\[\]]+)\[([^\[\]]+)\]", name)
     return (found[1], found[2]) if found else (name, "")
 
 
 def is_many(value: Any) -> bool:
-    """Whether this is a list, array or mapping, and not one value."""
+    """Return whether this is a list, an array or a mapping, and not one value."""
     return isinstance(value, list | tuple | range | dict) or getattr(value, "ndim", 0) > 0
 
 
@@ -30,7 +30,7 @@ def _label(label: Any) -> int | str:
 
 
 def layout(name: str, shape: Any, labels: Any, start: Any) -> tuple[Shape, Labels]:
-    """The shape and labels of a vector, as they are stated or as its start shows them."""
+    """Return the shape and labels of a vector, as they are stated or as its start shows them."""
     place = f"Parameter '{name}'"
     if labels is None and shape is None:
         labels, shape = (list(start.keys()), None) if hasattr(start, "keys") else (None, np.array(start, object).shape)
@@ -50,12 +50,12 @@ def layout(name: str, shape: Any, labels: Any, start: Any) -> tuple[Shape, Label
 
 
 def tags(shape: Shape, labels: Labels) -> list[str]:
-    """What stands between the brackets of each element: its label, or else its place, from 0."""
+    """Return what stands between the brackets of each element: its label, or else its place, counted from 0."""
     return [*map(str, labels)] if labels else [",".join(map(str, place)) for place in np.ndindex(shape)]
 
 
 def for_each(name: str, field: str, value: Any, tags: Sequence[str]) -> tuple[Any, ...]:
-    """One value for each element, from one for all, a list, or a dict or Series by their labels."""
+    """Return one value for each element, given one for all, a list, or a dict or Series by their labels."""
     if not is_many(value):
         return (value,) * len(tags)
     if hasattr(value, "keys"):

@@ -29,7 +29,10 @@ def _same_data(fit: Estimate, other: Estimate) -> bool:
 
 
 def _records(fit: Estimate) -> tuple[dict[str, np.ndarray], set[str]]:
-    """By term: its observations over their detection limits. Also the terms that score a quantity the model solves."""
+    """Return each term's observations stacked over its detection limits, and the names of the solved terms.
+
+    A solved term scores a quantity that the model solves for, so its observations move with the parameters.
+    """
     task = Task.of(fit.parameters, 1)._replace(values=fit._values)
     task = task._replace(free=task.values != 0)
     nudged = task.to_values(task.start() - 1e-3 * np.linspace(1, 2, len(task.free)))
@@ -79,7 +82,7 @@ def _free(fit: Estimate) -> int:
 
 
 def _nested(small: Estimate, large: Estimate) -> bool:
-    """Whether `small` is `large` with some parameters fixed."""
+    """Return whether `small` is `large` with some parameters fixed."""
     alike = _same_form(small, large) and _same_data(small, large) and small.model.years == large.model.years
     if not (alike and list(small.estimates) == list(large.estimates) and _free(small) < _free(large)):
         return False
@@ -117,7 +120,7 @@ def _ratio_test(name: str, fits: Mapping[str, Estimate], notices: list[Notice]) 
 
 
 def comparison(fits: Mapping[str, Estimate]) -> xr.Dataset:
-    """Rank two or more fits, by their names."""
+    """Rank two or more fits, which are given by name."""
     (first, lead), *others = fits.items()
     solved = set().union(*(_solved_terms(lead, fit, f"{first} and {name}") for name, fit in others))
 

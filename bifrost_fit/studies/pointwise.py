@@ -43,19 +43,25 @@ def _given(fit: Estimate) -> tuple[StaticSpec, Any, Any]:
 
 
 def evaluation_at(fit: Estimate, values: np.ndarray) -> tuple[Evaluation, float]:
-    """The model at one set of values, and its negative log-likelihood: NaN if the inner solve failed."""
+    """Return the model at one set of values, and its negative log-likelihood.
+
+    The latter is NaN if the inner solve failed.
+    """
     spec, *given = _given(fit)
     evaluation, nll, _ = jax.device_get(_evaluate(spec, values, *given, np.zeros(2, np.uint32)))
     return evaluation, float(nll) if evaluation.residual <= INNER_TOLERANCE else np.nan
 
 
 class Pointwise(NamedTuple):
-    """One row for each draw, which is NaN where the inner solve failed. Observations are those of `Fit.residuals`."""
+    """Each array has one row for each draw, which is NaN where the inner solve failed.
+
+    The observations are those of `Fit.residuals`.
+    """
 
     log_likelihood: np.ndarray
     predictive: np.ndarray
     series: np.ndarray
-    """As `flat_series` orders them."""
+    """These are the derived series, in the order of `flat_series`."""
 
 
 def pointwise(fit: Estimate, draws: np.ndarray, seed: int) -> Pointwise:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Studies = Mapping[str, xr.Dataset]
-"""What a fit remembers, by name."""
+"""These are the studies that a fit remembers, by name."""
 GRAVE = frozenset(
     {
         "better_optimum",
@@ -32,32 +32,32 @@ GRAVE = frozenset(
         *DOUBTS,
     }
 )
-"""The warnings after which a study's numbers are not to be used."""
+"""After any of these warnings, a study's numbers are not to be used."""
 
 
 class Study(Stored, Shown):
-    """A profile, a diagnostic, a set of draws or a comparison. Read its `warnings` first."""
+    """A study is a profile, a diagnostic, a set of draws or a comparison. Read its `warnings` first."""
 
     @property
     def trusted(self) -> bool:
-        """False if the study failed, or showed that the fit is not to be used."""
+        """Return False if the study failed, or showed that the fit is not to be used."""
         return bool(self.dataset.attrs["trusted"])
 
     @property
     def _findings(self) -> tuple[Notice, ...]:
-        """Its warnings without the remarks on the tables, to show where the fit's own stand beside it."""
+        """Return its warnings without the remarks on the tables, to show where the fit's own stand beside it."""
         return tuple(notice for notice in self.warnings if notice.code != DATA)
 
     def summary(self) -> pd.DataFrame:
-        """The result in brief."""
+        """Return the result as a short table."""
         return table_of(self.dataset, "summary")
 
     def details(self) -> pd.DataFrame:
-        """The longer table behind the summary."""
+        """Return the longer table behind the summary."""
         return table_of(self.dataset, "details")
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure, which shows itself in a notebook. Keep it with ``savefig``."""
+        """Return a Matplotlib figure, which shows itself in a notebook. Keep it with ``savefig``."""
         from bifrost_fit.plots.studies import plot
 
         return plot(self.dataset)
@@ -69,23 +69,26 @@ class Study(Stored, Shown):
 
 
 class Profile(Study):
-    """The likelihood profile of one quantity."""
+    """This study is the likelihood profile of one quantity."""
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The likelihood-ratio interval. An open end is the limit of the quantity's range, and an unknown one NaN."""
+        """Return the likelihood-ratio interval.
+
+        An open end is the limit of the quantity's range, and an unknown end is NaN.
+        """
         row = self.summary().iloc[0]
         return float(row["lower"]), float(row["upper"])
 
     @property
     def ends(self) -> tuple[str, str]:
-        """How each end of the interval came about: "closed", "bound", "open" or "unknown"."""
+        """Return how each end of the interval came about: "closed", "bound", "open" or "unknown"."""
         row = self.summary().iloc[0]
         return row["lower_end"], row["upper_end"]
 
 
 class Diagnosis(Mapping[str, Study]):
-    """The checks that `Fit.diagnose` ran, by name."""
+    """A diagnosis holds the checks that `Fit.diagnose` ran, by name."""
 
     def __init__(self, checks: Mapping[str, Study]) -> None:
         self._checks = dict(checks)
@@ -101,12 +104,12 @@ class Diagnosis(Mapping[str, Study]):
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """Those of all the checks."""
+        """Return the warnings of all the checks, each once."""
         return tuple(dict.fromkeys(notice for check in self.values() for notice in check.warnings))
 
     @property
     def trusted(self) -> bool:
-        """Whether every check is."""
+        """Return whether every check is trusted."""
         return all(check.trusted for check in self.values())
 
     def __repr__(self) -> str:
@@ -127,9 +130,10 @@ def record(
     arrays: xr.Dataset | None = None,
     **attributes: Any,
 ) -> xr.Dataset:
-    """The dataset of a study. Each table lies along a dimension of its own name, which also starts its columns.
+    """Return the dataset of a study.
 
-    Its warnings are its own, and after them those that it inherits from the fit.
+    Each table lies along a dimension of its own name, which also starts the names of its columns. The warnings are the
+    study's own, and after them those that it inherits from the fit.
     """
     notices = list(dict.fromkeys([*notices, *inherited(fit, input_only=True)]))
     dataset = xr.Dataset() if arrays is None else arrays
@@ -148,24 +152,24 @@ def record(
 
 
 def view(dataset: xr.Dataset) -> Study:
-    """The study that `record` made this dataset for."""
+    """Return the study that `record` made this dataset for."""
     return Profile(dataset) if dataset.attrs["study"] == "profile" else Study(dataset)
 
 
 def name_of(dataset: xr.Dataset) -> str:
-    """The name under which a study is kept: its kind, and what it profiles."""
+    """Return the name under which a study is kept, which is made of its kind and what it profiles."""
     kind = dataset.attrs["study"]
     column = {"profile": "summary_quantity", "contour": "summary_parameter"}.get(kind)
     return re.sub(r"[^\w\[\],.+-]", "_", "_".join([kind, *(dataset[column].to_numpy() if column else ())]))
 
 
 def held(studies: Studies) -> dict[str, Study]:
-    """Those of a fit's studies that `record` made."""
+    """Return those of a fit's studies that `record` made."""
     return {name: view(dataset) for name, dataset in studies.items() if "study" in dataset.attrs}
 
 
 def refutation(studies: Studies) -> Notice | None:
-    """The warning of a study that found a better optimum than the fit's, if one did."""
+    """Return the warning of a study that found a better optimum than the fit's, or None if none did."""
     found = (notice for study in held(studies).values() for notice in study.warnings)
     return next((notice for notice in found if notice.code == "better_optimum"), None)
 

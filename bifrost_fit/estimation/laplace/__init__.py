@@ -1,1 +1,1 @@
-"""The Laplace approximation over a chain of yearly states. Its cost is linear in the years."""
+"""The Laplace approximation over the yearly states of a state-space model. Its cost is linear in the years."""

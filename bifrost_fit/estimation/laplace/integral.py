@@ -1,7 +1,8 @@
 """The states integrated out: nll(θ) = f(θ, û) + ½ log det H − (n/2) log 2π.
 
-The result has an exact first derivative, for which no factorisation is differentiated. That of ½ log det H is that of
-½ tr(H⁻¹ H(θ, u)) with H⁻¹ held constant. That of û is that of one Newton step, with the Hessian held constant.
+The result has an exact first derivative, for which no factorisation is differentiated. The derivative of ½ log det H
+equals that of ½ tr(H⁻¹ H(θ, u)) with H⁻¹ held constant. The derivative of û equals that of one Newton step, with the
+Hessian held constant.
 """
 
 import math
@@ -44,12 +45,12 @@ def _second_derivative(values: tuple[Array], slopes: tuple[Array]) -> tuple[Arra
 
 
 def gaussian(joint: Joint, mode: Mode) -> Factor:
-    """The factor of the precision that the approximation gives the states."""
+    """Return the factor of the precision matrix that the Laplace approximation gives the states."""
     return Factor.of(joint.curvature(mode.states, gauss_newton=True)) if joint.kernel.gauss_newton else mode.factor
 
 
 def integrated(kernel: StateSpaceModel, parameters: Values, arrays: Years, guess: Any = None) -> Evaluation:
-    """The terms and series at the most likely states, with the likelihood in `totals`."""
+    """Return the terms and series at the most likely states, with the negative log-likelihood in `totals`."""
     joint = Joint.of(kernel, parameters, arrays)
     still = Joint(kernel, *stop_gradient((joint.shared, joint.years)))
     guess = Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess)

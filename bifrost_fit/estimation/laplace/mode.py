@@ -15,7 +15,7 @@ from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.tridiagonal import Blocks, Factor
 
 GOAL, ENOUGH = 2e-11, 2e-10
-"""For the longest Newton step that is left, in standard deviations of the states: what is sought, and what will do."""
+"""The longest remaining Newton step, in standard deviations of the states, should reach `GOAL`; `ENOUGH` will do."""
 MOST_HESSIANS = 80
 _SLOW = 0.3  # a step that shrinks the next by less asks for a new Hessian
 _SHORTEST = 1e-6
@@ -23,20 +23,23 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-5, 1e6
 
 
 class Mode(NamedTuple):
-    """The states, and the factor of the exact Hessian there. With NaN for states, it asks for a cold start."""
+    """A mode holds the most likely states and the factor of the exact Hessian there.
+
+    As a guess, a mode whose states are NaN asks for a cold start.
+    """
 
     states: Array
     factor: Factor
 
     @classmethod
     def near(cls, states: Any) -> "Mode":
-        """A guess that has no factor."""
+        """Return a guess that starts from these states and has no factor yet."""
         zeros: Any = np.zeros((*states.shape, states.shape[1]))
         return cls(states, Factor(zeros, zeros))
 
 
 class Settled(NamedTuple):
-    """What `find_mode` gives."""
+    """This is the result of `find_mode`: the mode, and the error that the search left."""
 
     mode: Mode
     error: Array
@@ -74,7 +77,11 @@ def _walk(joint: Joint, states: Array, factor: Factor) -> _Walk:
 
 
 def _damped(blocks: Blocks, earlier: Array) -> tuple[Factor, Array]:
-    """The factor, after the least of some multiples of the diagonal is added that makes the matrix positive."""
+    """Return the factor of the matrix and the damping that made it positive definite.
+
+    The damping is the multiple of the diagonal that is added. It is 0 at first, and grows until the factorisation
+    succeeds.
+    """
     sizes = jnp.abs(jnp.diagonal(blocks.own, axis1=1, axis2=2))
     ridge = (sizes + 1e-12 * sizes.max())[..., None] * jnp.eye(sizes.shape[1])
 
@@ -90,7 +97,10 @@ def _damped(blocks: Blocks, earlier: Array) -> tuple[Factor, Array]:
 
 
 def find_mode(joint: Joint, guess: Mode) -> tuple[Mode, Array]:
-    """Also gives the error that is left. It is infinite unless the Hessian is positive definite there."""
+    """Return the most likely states and the error that is left.
+
+    The error is infinite unless the Hessian is positive definite at those states.
+    """
     cold = ~jnp.isfinite(guess.states[0]).all()
     states = jnp.where(cold, joint.kernel.starts(joint.shared, joint.years), guess.states)
     factor = jax.tree.map(lambda x: jnp.where(cold | ~jnp.isfinite(guess.factor.root[-1].sum()), 0.0, x), guess.factor)

@@ -10,13 +10,16 @@ from jaxtyping import Float
 
 
 class Blocks(NamedTuple):
-    """The blocks on the diagonal, and those to the left of them. The first of the latter is 0."""
+    """A symmetric block-tridiagonal matrix is held as two stacks of blocks.
+
+    `own` has the blocks on the diagonal, and `back` those to the left of them. The first block of `back` is 0.
+    """
 
     own: Float[Array, "year state state"]
     back: Float[Array, "year state earlier_state"]
 
     def inner(self, other: "Blocks") -> Array:
-        """The trace of the product of the two matrices."""
+        """Return the trace of the product of the two matrices."""
         return (self.own * other.own).sum() + 2 * (self.back * other.back).sum()
 
 
@@ -29,17 +32,20 @@ def _transposed_times(matrices: Array, vectors: Array) -> Array:
 
 
 def _product(left: Array, right: Array) -> Array:
-    """In a loop that is compiled as one CPU kernel, this is faster than ``@``."""
+    """Return the matrix product. In a loop that is compiled as one CPU kernel, this is faster than ``@``."""
     return (left[:, :, None] * right).sum(axis=1)
 
 
 def _scanned(step: Callable[..., Any], given: tuple[Array, Array], *, reverse: bool = False) -> tuple[Array, ...]:
-    """A scan whose two results are stacked. Kept apart, XLA would fuse their writes and copy all years at each step."""
+    """Run a scan whose step stacks its two results, and return them separately.
+
+    If the step kept them apart, XLA would fuse their writes and copy all years at each step.
+    """
     return jnp.unstack(jax.lax.scan(step, jnp.zeros_like(given[0][0]), given, reverse=reverse)[1], axis=1)
 
 
 def _inverse_root(matrix: Array) -> Array:
-    """L⁻¹, where L Lᵀ is the matrix; NaN unless that is positive definite."""
+    """Return L⁻¹, where L Lᵀ is the matrix. The result holds NaN unless the matrix is positive definite."""
     if len(matrix) == 1:
         return jax.lax.rsqrt(matrix)
     lower = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
@@ -47,15 +53,21 @@ def _inverse_root(matrix: Array) -> Array:
 
 
 class Factor(NamedTuple):
-    """H = U S Uᵀ. U has identities on its diagonal and the `gain` to their left. S is block diagonal."""
+    """This is the factorisation H = U S Uᵀ of a block-tridiagonal matrix.
+
+    U has identity blocks on its diagonal and the `gain` to their left. S is block diagonal.
+    """
 
     root: Float[Array, "year state state"]
-    """R, lower triangular, with RᵀR = S⁻¹."""
+    """Each block is the lower triangular R with RᵀR = S⁻¹."""
     gain: Float[Array, "year state earlier_state"]
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Factor":
-        """By one small Cholesky step for each year. It holds NaN unless the matrix is positive definite."""
+        """Factorise a matrix by one small Cholesky step for each year.
+
+        The result holds NaN unless the matrix is positive definite.
+        """
 
         def step(earlier: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
             carried = earlier @ year[1]
@@ -66,7 +78,7 @@ class Factor(NamedTuple):
         return cls(roots, carried.mT @ jnp.roll(roots, 1, axis=0))
 
     def half_log_determinant(self) -> Array:
-        """½ log det H."""
+        """Return ½ log det H."""
         return -jnp.log(jnp.diagonal(self.root, axis1=1, axis2=2)).sum()
 
     def cancellation(self, xp: Any = jnp) -> Any:
@@ -78,7 +90,7 @@ class Factor(NamedTuple):
         return xp.where(found, (diagonal * xp.diagonal(root, axis1=1, axis2=2) ** 2).max(), 1.0)
 
     def whitened(self, vectors: Array) -> Array:
-        """R U⁻¹ g, whose sum of squares is gᵀH⁻¹g."""
+        """Return R U⁻¹ g for the vector g. Its sum of squares is gᵀH⁻¹g."""
 
         def step(earlier: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
             reduced = year[1] - _times(year[0], earlier)
@@ -87,7 +99,7 @@ class Factor(NamedTuple):
         return _times(self.root, jax.lax.scan(step, jnp.zeros_like(vectors[0]), (self.gain, vectors))[1])
 
     def coloured(self, vectors: Array) -> Array:
-        """U⁻ᵀ Rᵀ z. For standard normal z, its covariance is H⁻¹."""
+        """Return U⁻ᵀ Rᵀ z for the vector z. If z is standard normal, the result has the covariance H⁻¹."""
 
         def step(carried: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
             result = year[1] - carried
@@ -97,11 +109,11 @@ class Factor(NamedTuple):
         return jax.lax.scan(step, jnp.zeros_like(vectors[0]), given, reverse=True)[1]
 
     def solve(self, vectors: Array) -> Array:
-        """H⁻¹ g."""
+        """Return H⁻¹ g for the vector g."""
         return self.coloured(self.whitened(vectors))
 
     def inverse(self) -> Blocks:
-        """The blocks of H⁻¹ in the places where H has any, by the backward recursion."""
+        """Return the blocks of H⁻¹ in the places where H has blocks. They come from the backward recursion."""
 
         def step(carried: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
             own = year[0] + carried

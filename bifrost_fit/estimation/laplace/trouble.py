@@ -17,7 +17,7 @@ from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.statespace.model import StateSpaceModel
 
 LEAST_NOISE = 1e-5
-"""Of the size of a state. Its square, in the Hessian, leaves six of the sixteen digits."""
+"""This is the least noise relative to a state's size. Its square, in the Hessian, leaves six of the sixteen digits."""
 
 
 @partial(Program, whole_loops=False)
@@ -63,7 +63,7 @@ def too_little_noise(model: Any, parameters: Values, states: np.ndarray) -> list
 
 
 def trouble(model: Any, parameters: Values, states: np.ndarray) -> str:
-    """A sentence on what is wrong at these states; or "" if nothing shows."""
+    """Return a sentence that says what is wrong at these states, or "" if nothing shows."""
     densities, blocks, *_ = jax.device_get(_inspected(model.kernel, parameters, model.arrays, states))
     years = model.years[0] + np.arange(len(states))
     for name, values in (*densities.items(), ("the slope or curvature in the states", blocks.own)):

@@ -4,40 +4,49 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.estimation.objective import StaticSpec, Task, flat_series, objective
 from bifrost_fit.estimation.optimiser.differences import ValueAndGrad, all_rates, given_states
 from bifrost_fit.modelling.protocol import Term
 
 WIDTH = 6
-"""Rows of the Hessian that one evaluation gives."""
+"""One evaluation gives this many rows of the Hessian."""
 
 
 class Curvature(NamedTuple):
-    """Derivatives are on the working scale, and are 0 for fixed parameters."""
+    """This holds the objective at one point, or at a stack of points, with its derivatives and the derived series.
 
-    objective: Any
-    terms: Any
-    prior: Any
-    residual: Any
-    gradient: Any
-    hessian: Any
-    series: Any
-    """As `flat_series` orders them."""
-    series_gradient: Any
-    """One row for each parameter."""
+    Derivatives are on the working scale, and are 0 for fixed parameters. A compiled program fills the record with JAX
+    arrays; a `Strategy` returns it with the NumPy arrays that the types name.
+    """
+
+    objective: Float[np.ndarray, "*batch"]
+    terms: Float[np.ndarray, "*batch term"]
+    prior: Float[np.ndarray, "*batch"]
+    residual: Float[AnyArray, "*batch"]
+    """This is the largest error that the model's inner solve left."""
+    gradient: Float[np.ndarray, "*batch parameter"]
+    hessian: Float[np.ndarray, "*batch parameter parameter"]
+    series: Float[np.ndarray, "*batch entry"]
+    """These are the derived series, in the order of `flat_series`."""
+    series_gradient: Float[np.ndarray, "*batch parameter entry"]
+    """These are the derivatives of `series`, with one row for each parameter."""
     cells: dict[str, Term]
-    series_variance: Any = None
-    """The part that the states give, if the model has any."""
+    series_variance: Float[np.ndarray, "*batch entry"] | None = None
+    """This is the variance that the states alone give each entry of `series`, if the model has states."""
     states: Any = None
+    """These are the most likely states, by year and state, or None if the model has none."""
 
     @classmethod
     def of_rates(cls, centre: ValueAndGrad, rows: Any, cells: dict[str, Term], series_variance: Any) -> "Curvature":
-        """From the derivatives of `differences.moving`."""
+        """Build the record from one evaluation and `rows`, the derivatives of `differences.moving` by parameter."""
         size = len(rows)
         hessian, moves = (rows[:, :size] + rows[:, :size].T) / 2, rows[:, size:]
-        return cls(*centre[:5], hessian, centre.series, moves, cells, series_variance, centre.mode.states)
+        return cls(*centre[:5], hessian, centre.series, moves, cells, series_variance, centre.mode.states)  # type: ignore[arg-type]
 
 
 def curvature(spec: StaticSpec, task: Task, arrays: Any, point: Array, guess: Any) -> Curvature:
@@ -60,7 +69,8 @@ def curvature(spec: StaticSpec, task: Task, arrays: Any, point: Array, guess: An
         residual, cells = jnp.asarray(score.evaluation.residual, float), score.evaluation.terms
         return Curvature(value, score.terms, score.prior, residual, gradient, row, series, moves, cells)
 
-    by_direction = Curvature._make([None] * len(Curvature._fields))._replace(hessian=0, series_gradient=0)
+    mapped_axes: dict[str, Any] = {"hessian": 0, "series_gradient": 0}
+    by_direction = Curvature._make([None] * len(Curvature._fields))._replace(**mapped_axes)
     along_some = jax.jit(jax.vmap(along, out_axes=by_direction))  # traced once, for its shapes and for the loop
     size = len(point)
     rank = ((jnp.arange(size)[:, None] > jnp.arange(size)) & task.free).sum(axis=1)

@@ -11,7 +11,9 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, Task, objective
 
 GRADIENT_GOAL = 1e-7
@@ -24,32 +26,33 @@ NOISE = 1e-12  # relative; a smaller change of the objective is rounding, and th
 
 
 class Descent(NamedTuple):
-    """Where a search ended."""
+    """This records where a search ended."""
 
     point: Array
     evaluations: Array
     failed_at: Array
-    """The last point at which the objective or its gradient was not finite; NaN if there was none."""
+    """This is the last point at which the objective or its gradient was not finite, or NaN if there was none."""
     solution: Any
+    """This is the solution of the inner solve at `point`. Each model has its own kind of pytree for it."""
 
 
 class Trial(NamedTuple):
-    """The objective at a point with its gradient there; and the error and the solution of its inner solve."""
+    """A trial holds the objective and its gradient at a point, and the error and the solution of its inner solve."""
 
     value: Array
     gradient: Array
-    residual: Any
+    residual: Float[AnyArray, ""] | float
     solution: Any
 
 
 class Search(NamedTuple):
-    """The state of the loop. Positions and gradients are in the coordinates that `Frame` maps to points."""
+    """This is the state of the loop. Positions and gradients are in the coordinates that `Frame` maps to points."""
 
     position: Array
     value: Array
     gradient: Array
     solution: Any
-    memory: Any
+    memory: optax.OptState
     direction: Array
     step: Array
     too_short: Array
@@ -58,13 +61,13 @@ class Search(NamedTuple):
     failures: Array
     evaluations: Array
     mark: Array
-    """The objective when the current window of evaluations began."""
+    """This is the value that the objective had when the current window of evaluations began."""
     failed_at: Array
     done: Array
 
     @property
     def trial(self) -> Array:
-        """The position to evaluate next."""
+        """Return the position to evaluate next."""
         return self.position + self.step * self.direction
 
 
@@ -83,7 +86,7 @@ def _fold(angle: Array, lower: Array, upper: Array) -> Array:
 
 
 class Frame(NamedTuple):
-    """Coordinates for the search: 0 at the start, unbounded, and scaled by the task's metric."""
+    """A frame gives the search coordinates that are 0 at the start, unbounded, and scaled by the task's metric."""
 
     lower: Array
     upper: Array
@@ -92,7 +95,7 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, task: Task) -> "Frame":
-        """The frame of a task. A start on a bound moves just inside it."""
+        """Return the frame of a task. A start on a bound moves just inside it."""
         lower = jnp.where(task.free, task.to_point(task.lower, jnp), -jnp.inf)
         upper = jnp.where(task.free, task.to_point(task.upper, jnp), jnp.inf)
         width = upper - lower
@@ -106,11 +109,11 @@ class Frame(NamedTuple):
         return cls(lower, upper, origin, (task.free / slope)[:, None] * task.metric)
 
     def move(self, position: Array) -> Array:
-        """The change of angle for a change of position."""
+        """Return the change of the angles, which `_fold` maps into the bounds, for a change of position."""
         return (self.basis * position).sum(axis=1)
 
     def point(self, position: Array) -> Array:
-        """The point at a position."""
+        """Return the point, on the working scale, at a position."""
         return _fold(self.origin + self.move(position), self.lower, self.upper)
 
 
@@ -119,17 +122,20 @@ def _lbfgs(size: int, costly: bool) -> optax.GradientTransformation:
 
 
 def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
-    """`jnp.where` for pytrees."""
+    """Return `chosen` where the condition holds, and else `otherwise`. This is `jnp.where` for pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
 def begin(spec: StaticSpec, task: Task, arrays: Any) -> Search:
-    """The state before the first evaluation."""
+    """Return the state of the search before its first evaluation."""
     return begin_with(jax.tree.map(jnp.asarray, spec.first_guess(arrays, task.states)), task, spec.has_states)
 
 
 def begin_with(solution: Any, task: Task, costly: bool) -> Search:
-    """Where an evaluation is `costly`, the search remembers more, and leaves more to the Newton steps after it."""
+    """Return the first state of a search whose inner solve starts from `solution`.
+
+    Where an evaluation is `costly`, the search remembers more, and leaves more to the Newton steps after it.
+    """
     zeros, count = jnp.zeros(len(task.free)), jnp.zeros((), jnp.int32)
     inf, zero, memory = jnp.array(jnp.inf, float), jnp.zeros(()), _lbfgs(len(zeros), costly).init(zeros)
     return Search(
@@ -232,12 +238,12 @@ def advance_with(found: Trial, task: Task, frame: Frame, search: Search, *, cost
 
 
 def _smallest_reach(task: Task) -> Array:
-    """How little a unit step can move a free parameter: the gradient in the frame is that much smaller."""
+    """Return the least that a unit step can move a free parameter. The gradient in the frame is that much smaller."""
     return jnp.where(task.free, jnp.sqrt((task.metric**2).sum(axis=1)), jnp.inf).min()
 
 
 def finish(frame: Frame, search: Search, task: Task) -> Descent:
-    """The result of a search. One that never left its start reports that start exactly."""
+    """Return the result of a search. One that never left its start reports that start exactly."""
     point = jnp.where(jnp.isfinite(search.value), frame.point(search.position), task.start(jnp))
     return Descent(point, search.evaluations, search.failed_at, search.solution)
 

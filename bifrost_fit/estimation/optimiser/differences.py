@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint
@@ -19,7 +20,7 @@ from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, Static
 from bifrost_fit.modelling.protocol import Term
 
 STEP, LONGEST_STEP = 2e-6, 1e-2
-"""On the working scale."""
+"""These are the usual and the longest step of a finite difference, on the working scale."""
 ROUNDING = 1e-4
 ROUGH = 0.01
 """A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
@@ -27,38 +28,45 @@ LANCZOS_STEPS = 12
 
 
 class ValueAndGrad(NamedTuple):
-    """One evaluation, with its gradient."""
+    """This holds one evaluation of the objective, with its parts, its gradient and the most likely states."""
 
-    objective: Any
-    terms: Any
-    prior: Any
-    residual: Any
-    gradient: Any
-    series: Any
+    objective: Float[Array, ""]
+    terms: Float[Array, "term"]
+    prior: Float[Array, ""]
+    residual: Float[Array, ""]
+    """This is the largest error that the search for the states left."""
+    gradient: Float[Array, "parameter"]
+    series: Float[Array, "entry"]
     mode: Mode
 
 
 def moving(at: Any, xp: Any) -> Any:
-    """The gradient and the series of a `ValueAndGrad` or a `Curvature`, end to end; NaN if the inner solve failed."""
+    """Return the gradient and the series of a `ValueAndGrad` or a `Curvature`, joined into one vector.
+
+    The vector is NaN if the inner solve failed.
+    """
     parts = xp.concatenate([xp.asarray(at.gradient), xp.asarray(at.series)])
     return xp.where(xp.asarray(at.residual) <= INNER_TOLERANCE, parts, xp.nan)
 
 
 def settled(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: Mode) -> Settled:
-    """The first half of an evaluation, for `slope` to take in place of a guess."""
+    """Find the most likely states.
+
+    This is the first half of an evaluation, and `slope` takes it in place of a guess.
+    """
     joint = Joint.of(spec.kernel, spec.by_name(task.to_values(point, jnp)), spec.weighted(arrays, task.weights))
     return Settled(*find_mode(joint, guess))
 
 
 def slope(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: Mode | Settled) -> ValueAndGrad:
-    """The one evaluation that a whole fit is made of."""
+    """Return the objective and its gradient at a point. A whole fit is made of this one evaluation."""
     (value, score), gradient = jax.value_and_grad(objective, 1, has_aux=True)(spec, point, task, arrays, guess)
     found = score.evaluation
     return ValueAndGrad(value, score.terms, score.prior, found.residual, gradient, flat_series(found), found.solution)
 
 
 def given_states(spec: StaticSpec, values: Array, arrays: Any, mode: Mode) -> tuple[dict[str, Term], Array]:
-    """The terms at these states; and the variance that the states alone give each entry of the flat series."""
+    """Return the terms at these states, and the variance that the states alone give each entry of `flat_series`."""
     joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
 
     def series(state: Array, year: Any) -> tuple[Array, dict[str, Term]]:
@@ -85,14 +93,15 @@ def steps(task: Task, point: Any, xp: Any, length: Any = STEP) -> Any:
 
 
 def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
-    """The derivative, to second order, from the values at one step and at two."""
+    """Return the derivative, to second order, from the values at the centre, at one step and at two steps."""
     return (4 * (one - centre) - (two - centre)) / (2 * step)
 
 
 def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, two: Callable[[], Any]) -> np.ndarray:
-    """For each parameter, the derivative of values that begin with the gradient.
+    """Return, for each parameter, the derivative of a vector that begins with the gradient.
 
-    They are known at the centre and at one step along each free parameter. Second steps are taken only if needed.
+    The vector is known at the `centre`, and at `one` step along each free parameter. `two` gives it at two steps, and
+    is called only if that is needed.
     """
     free, rows = np.flatnonzero(task.free), np.zeros((len(step), len(centre)))
     rows[free] = (one - centre) / step[free, None]
@@ -104,7 +113,7 @@ def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, 
 
 
 def sketched(along: Callable[[np.ndarray], np.ndarray], task: Task, gradient: np.ndarray) -> np.ndarray | None:
-    """The Hessian that the task's metric expects, corrected by a few Lanczos steps; None if it is far from that.
+    """Return the Hessian that the task's metric expects, corrected by a few Lanczos steps; None if it is far from that.
 
     `along` gives the Hessian times a direction. Those steps find the directions that differ most first, so one that has
     become flat is not missed.
@@ -131,7 +140,10 @@ def sketched(along: Callable[[np.ndarray], np.ndarray], task: Task, gradient: np
 
 
 def all_rates(spec: StaticSpec, task: Task, arrays: Any, point: Array, guess: Mode) -> tuple[ValueAndGrad, Array]:
-    """The centre, and for each parameter the derivative of `moving`. The model is in the program once."""
+    """Return the evaluation at `point`, and the derivative of `moving` along each parameter.
+
+    All evaluations run in one loop, so the model is compiled only once.
+    """
     step, rank = steps(task, point, jnp, step_for(guess, jnp)), jnp.cumsum(task.free) - 1
     evaluate = jax.jit(lambda point, guess: slope(spec, point, task, arrays, guess))
     blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(point, guess))._replace(mode=guess)

@@ -36,9 +36,10 @@ class _State(NamedTuple):
 def _run(
     spec: StaticSpec, task: Task, arrays: Any, points: Array, count: Array, guess: Any
 ) -> tuple[Descent, Any, Array]:
-    """With a `count` of 0, the search. Otherwise all that is known at the first of so many points.
+    """Run the search if `count` is 0, and otherwise evaluate the model at the first `count` points.
 
-    The rows hold the gradient and the series at each point, end to end.
+    The results are the end of the search, all that is known at the first point, and a row for each point that holds the
+    gradient followed by the series.
     """
     frame, searching = Frame.of(task), count == 0
 
@@ -49,7 +50,7 @@ def _run(
         )
         found, parts = score.evaluation, (value, score.terms, score.prior)
         residual, series = jnp.asarray(found.residual, float), flat_series(found)
-        return Curvature(*parts, residual, gradient, None, series, None, found.terms)
+        return Curvature(*parts, residual, gradient, None, series, None, found.terms)  # type: ignore[arg-type]
 
     def more(state: _State) -> Array:
         return jnp.where(searching, ~state.search.done, state.left > 0)
@@ -92,7 +93,11 @@ def _descend(spec: StaticSpec, task: Task, arrays: Any) -> Descent:
 
 
 def _curvature(spec: StaticSpec, task: Task, arrays: Any, point: np.ndarray, guess: Any) -> Curvature:
-    """The kernel's `spreads` take one step together. No two share a term, and their other derivatives are symmetric."""
+    """Return the curvature at a point, from differences of the gradient.
+
+    The kernel's `spreads` take one step together. No two of them share a term, and their other derivatives follow from
+    the symmetry of the Hessian.
+    """
     size, step = len(point), differences.steps(task, point, np)
     wanted = task.free & (task.hessian > NO_HESSIAN)
     spread = wanted & [name.startswith(getattr(spec.kernel, "spreads", ())) for name in spec.names]
@@ -110,7 +115,7 @@ def _curvature(spec: StaticSpec, task: Task, arrays: Any, point: np.ndarray, gue
 
 
 class Probing:
-    """The `Strategy`, on a CPU, for a kernel that says it is `large`."""
+    """This is the `Strategy`, on a CPU, for a kernel that says it is `large`."""
 
     def descend(self, spec: StaticSpec, tasks: Task, arrays: Any) -> Descent:
         return stacks.mapped(partial(_descend, spec), tasks, arrays)

@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, Task
@@ -23,21 +25,24 @@ FLAT = 1e-2
 
 
 class Solution(NamedTuple):
-    """Where the fits of a stack ended. Every leaf has one entry for each fit."""
+    """This records where the fits of a stack ended. Every leaf has one entry for each fit."""
 
-    values: Any
-    bound: Any
-    """−1 or 1 for a free parameter that its lower or upper bound holds, and otherwise 0."""
-    active: Any
-    """The free parameters that no bound holds."""
+    values: Float[np.ndarray, "*batch parameter"]
+    bound: Int[np.ndarray, "*batch parameter"]
+    """This is −1 or 1 for a free parameter that its lower or upper bound holds, and otherwise 0."""
+    active: Bool[np.ndarray, "*batch parameter"]
+    """This marks the free parameters that no bound holds."""
     at: Curvature
-    evaluations: Any
-    failed_at: Any
-    """The last values at which the search met something that was not finite; NaN if it met nothing."""
+    evaluations: Int[AnyArray, "*batch"]
+    failed_at: Float[np.ndarray, "*batch parameter"]
+    """These are the last values at which the search met something that was not finite, or NaN if it met nothing."""
 
 
 def spectrum(hessian: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues, ascending, and eigenvectors of the active block. Other parameters have unit curvature."""
+    """Return the eigenvalues, in ascending order, and the eigenvectors of the Hessian of the active parameters.
+
+    The other parameters are given unit curvature.
+    """
     identity = np.eye(active.shape[-1])
     block = np.where(active[..., :, None] & active[..., None, :], hessian, identity)
     finite = np.asarray(np.isfinite(block).all(axis=(-1, -2)))
@@ -46,7 +51,7 @@ def spectrum(hessian: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def largest_gradient(gradient: np.ndarray, active: np.ndarray) -> np.ndarray:
-    """The largest absolute derivative among the active parameters."""
+    """Return the largest absolute derivative among the active parameters."""
     return np.abs(np.where(active, gradient, 0.0)).max(axis=-1)
 
 
@@ -57,7 +62,7 @@ def _holding_bound(tasks: Task, points: np.ndarray, gradient: np.ndarray) -> np.
 
 
 def _step_within(at: Curvature, gradient: np.ndarray, active: np.ndarray) -> np.ndarray:
-    """Flat directions take a damped step, and saddles go downhill."""
+    """Return the Newton step of the active parameters. Flat directions take a damped step, and saddles go downhill."""
     values, vectors = spectrum(at.hessian, active)
     along = np.einsum("nij,ni->nj", vectors, np.where(active, gradient, 0.0))
     along = np.where((np.abs(values) < FLAT) & (np.abs(along) < GRADIENT_GOAL / 2), 0.0, along)
@@ -66,7 +71,7 @@ def _step_within(at: Curvature, gradient: np.ndarray, active: np.ndarray) -> np.
 
 
 def _newton_step(tasks: Task, points: np.ndarray, at: Curvature, rough: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The step for each fit, and its largest gradient.
+    """Return the Newton step of each fit, and its largest gradient.
 
     A `rough` search may have ended just short of a bound. A parameter that would cross one then goes onto it, and the
     others allow for that.

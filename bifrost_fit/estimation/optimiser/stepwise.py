@@ -44,7 +44,7 @@ _given_states = Program(differences.given_states, whole_loops=False)
 
 @partial(Program, once=True)
 def _information(spec: StaticSpec, point: Array, task: Task, arrays: Any, mode: Mode) -> Array:
-    """A rough Hessian: JᵀJ of the standardised residuals in the parameters, less what the states can take up."""
+    """Return a rough Hessian: JᵀJ of the standardised residuals in the parameters, less what the states can take up."""
 
     def residuals(point: Array, states: Array) -> Array:
         joint = Joint.of(spec.kernel, spec.by_name(task.to_values(point, jnp)), arrays)
@@ -64,14 +64,17 @@ def _begun(_: None, task: Task) -> tuple[Search, Array]:
 
 @Program
 def _advanced(_: None, task: Task, search: Search, found: tuple[Array, Array, Array]) -> tuple[Search, Array, Descent]:
-    """The search holds the number of the evaluation whose solution it keeps."""
+    """Take in one evaluation, and return the new search, the next point, and the result so far.
+
+    In place of an inner solution, the search holds the number of the evaluation whose solution it keeps.
+    """
     frame = Frame.of(task)
     search = advance_with(Trial(*found, search.evaluations), task, frame, search, costly=True, near=NEAR)
     return search, frame.point(search.trial), finish(frame, search, task)
 
 
 def evaluator(spec: StaticSpec, task: Task, arrays: Any, guess: Mode) -> Callable[[Any, Mode], ValueAndGrad]:
-    """``evaluate(point, guess)``."""
+    """Start compiling the model, and return the function ``evaluate(point, guess)``."""
     task, arrays = at_home((task._replace(states=None), arrays))
     settled = _settled.prepare(spec, task.values, task, arrays, guess)  # first, for its one large kernel takes longest
     slope = _slope.prepare(spec, task.values, task, arrays, Settled(guess, np.zeros(())))  # type: ignore[arg-type]
@@ -80,7 +83,10 @@ def evaluator(spec: StaticSpec, task: Task, arrays: Any, guess: Mode) -> Callabl
 
 
 def state_slopes(spec: StaticSpec, task: Task, arrays: Any) -> tuple[Settled, np.ndarray]:
-    """The most likely states at a task's start, and their derivatives by parameter. It needs no gradient."""
+    """Return the most likely states at a task's start, and their derivatives by parameter.
+
+    The derivatives are finite differences, so no gradient of the objective is needed.
+    """
     point, guess = task.start(), spec.first_guess(arrays, task.states)
     step, fixed = differences.steps(task, point, np), at_home((task._replace(states=None), arrays))
     centre = jax.device_get(_settled(spec, point, *fixed, guess))
@@ -140,7 +146,7 @@ def _searched(evaluate: Callable[[Any, Mode], ValueAndGrad], task: Task, guess: 
 
 
 class Stepwise:
-    """The `Strategy` for a model with states on a CPU. Unless it is `alone`, it uses every core."""
+    """This is the `Strategy` for a model with states on a CPU. Unless it is `alone`, it uses every core."""
 
     def __init__(self, *, alone: bool = False) -> None:
         self._alone = alone
@@ -148,7 +154,7 @@ class Stepwise:
     def _rates(
         self, spec: StaticSpec, task: Task, arrays: Any, point: np.ndarray, guess: Mode
     ) -> tuple[ValueAndGrad, np.ndarray]:
-        """As `differences.all_rates`."""
+        """Return what `differences.all_rates` does, but with one call from Python for each evaluation."""
         evaluate = evaluator(spec, task, arrays, guess)
         centre, free = evaluate(point, guess), np.flatnonzero(task.free)
         base, longest = moving(centre, np), differences.step_for(centre.mode, np)

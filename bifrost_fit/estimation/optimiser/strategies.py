@@ -15,13 +15,16 @@ from bifrost_fit.estimation.optimiser.stepwise import Stepwise
 
 
 class Strategy(Protocol):
-    """Arguments and results are stacks of NumPy arrays. Results share no leaves."""
+    """A strategy runs the search and the curvature for a stack of fits.
+
+    Its arguments and results are stacks of NumPy arrays. In a result, every leaf has one entry for each fit.
+    """
 
     def descend(self, spec: StaticSpec, tasks: Task, arrays: Any) -> Descent:
         """Run each search to its end."""
 
     def curvature(self, spec: StaticSpec, tasks: Task, arrays: Any, points: np.ndarray, guesses: Any) -> Curvature:
-        """Inspect each point."""
+        """Return the objective and its derivatives at each point."""
 
 
 _descend = Program(descend)
@@ -29,7 +32,7 @@ _curvature = Program(curvature, whole_loops=False)  # as one kernel, it would ru
 
 
 class OneByOne:
-    """One call for each fit, so that any number of fits reuses the programs of a single one."""
+    """This strategy makes one call for each fit, so that any number of fits reuses the programs of a single one."""
 
     def descend(self, spec: StaticSpec, tasks: Task, arrays: Any) -> Descent:
         task, first = stacks.member((tasks, arrays), 0)
@@ -42,7 +45,7 @@ class OneByOne:
 
 
 def one_by_one(spec: StaticSpec, *, alone: bool = False) -> Strategy:
-    """The plainest way for this form. With `alone`, it keeps to the calling thread."""
+    """Return the plainest strategy for this `StaticSpec`. With `alone`, it keeps to the calling thread."""
     if spec.has_states:
         return Stepwise(alone=alone)
     return Probing() if spec.is_large else OneByOne()

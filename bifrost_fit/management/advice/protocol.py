@@ -16,24 +16,27 @@ Errors = Literal["official", "estimated", "common"]
 """The first method is the official one throughout. The others are the fitted model's, with two kinds of errors."""
 CAVEAT = "caveat"
 BLIM_KT = 68.0
-"""The limit reference point of the capelin since the benchmark of 2023, on the survey's scale."""
+"""This is the limit reference point of the capelin since the benchmark of 2023, on the survey's scale."""
 
 
 def _numbers(lowest: float, highest: float) -> Any:
-    """The type of one number or several."""
+    """Return the type of a setting that takes one number or several, each from `lowest` to `highest`."""
     listed = BeforeValidator(lambda x: np.ravel(x).tolist())
     return Annotated[list[Annotated[float, Field(ge=lowest, le=highest)]], Field(min_length=1), listed]
 
 
 class Predation(Options):
-    """Of the official method: each of 18 steps removes (c_max / 6) × cod × B^k / (c_half + B^k), with B in Mt."""
+    """These are the settings of the predation by cod in the official method.
+
+    Each of 18 steps removes (c_max / 6) × cod × B^k / (c_half + B^k), with B in Mt.
+    """
 
     c_max: _numbers(0, 10)  # type: ignore[valid-type]
     c_half: _numbers(0, 100)  # type: ignore[valid-type]
-    """Lists are draws, which are taken in pairs."""
+    """Lists for `c_max` and `c_half` are draws, which are taken in pairs."""
     k: float = Field(1, gt=0, le=5)
     suitability: _numbers(0, 1) = [1.0]  # type: ignore[valid-type]
-    """From age 3. The last holds for all older cod."""
+    """The values are by age of the cod, from age 3. The last holds for all older cod."""
 
     @model_validator(mode="after")
     def _in_pairs(self) -> Self:
@@ -43,7 +46,7 @@ class Predation(Options):
 
 
 class AdviceSettings(Options):
-    """What `advise` takes besides the fit, the tables and the draws."""
+    """These are the settings that `advise` takes besides the fit, the tables and the draws."""
 
     year: int
     limit_kt: float = Field(gt=0)
@@ -68,68 +71,74 @@ class AdviceSettings(Options):
 
 
 class Winters(NamedTuple):
-    """Mt, for a batch of draws."""
+    """This describes the winter for a batch of draws. Amounts are in million tonnes."""
 
     total: Array
     october: Array
     january: Array
-    """These two are of the maturing fish."""
+    """`october` and `january` are the biomass of the maturing fish at the start of those months."""
     scale: Array
-    """The method's tonnes for each tonne in the survey. The limits are on the survey's scale."""
+    """This is the method's tonnes for each tonne in the survey. The limits are on the survey's scale."""
     run: Callable[[Array], tuple[Array, Array]]
-    """From a catch to the spawners, which are below 0 if it is more than there is; and what cod eat in each month."""
+    """This maps a catch to the spawners and to what cod eat in each month.
+
+    The spawners are below 0 if the catch is more than there is.
+    """
     aimed: Callable[[Array, Array], Array] | None = None
-    """From a catch and a target to the spawners, at the rates of a winter that ends on the target. It is cheaper."""
+    """This maps a catch and a target to the spawners, at the rates of a winter that ends on the target.
+
+    It is cheaper than `run`.
+    """
 
 
 class Forecast(Protocol):
-    """The pure half of quota advice. It is hashable, and holds no data."""
+    """A forecast is the pure half of quota advice. It is hashable, and holds no data."""
 
     def __hash__(self) -> int: ...
 
     def __call__(self, arrays: Any, draws: dict[str, Any]) -> Winters:
-        """For a batch of draws."""
+        """Return the winters for a batch of draws."""
 
 
 class Season(NamedTuple):
-    """From one survey to the next spawning, by one method."""
+    """A season is one method's account of the time from a survey to the next spawning."""
 
     forecast: Forecast
     arrays: Any
-    """It has `split`: the share of the catch in each month."""
+    """These are the forecast's own arrays. They must have `split`, the share of the catch in each month."""
     draws: dict[str, Any]
-    """All that is uncertain, by its source. The last axis of each leaf is the draw."""
+    """This holds a pytree for each source of uncertainty. The last axis of each leaf is the draw."""
     sure: dict[str, Any]
-    """What each source that varies would be without its error. The last axis has length 1."""
+    """This holds what each source that varies would be without its error. The last axis has length 1."""
 
 
 class AdviceInputs(NamedTuple):
-    """What a model makes of a survey."""
+    """This holds what a model makes of a survey, from which the advice is worked out."""
 
     stock: str
     seasons: dict[str, Season]
-    """By method: the one that was asked for, the official one, and the estimated one if there is any."""
+    """There is a season for the method that was asked for, the official one, and the estimated one if there is any."""
     surveys: pd.DataFrame
-    """It, and those before it."""
+    """This table has the survey that the advice is from, and those before it."""
     facts: dict[str, Any]
-    """What the advice rests on, to show with it."""
+    """These are the facts that the advice rests on, in JSON's types, to show with it."""
     notices: list[Notice]
 
 
 class Request(NamedTuple):
-    """What a model is asked."""
+    """A request holds what a model is given when it is asked for advice."""
 
     settings: AdviceSettings
     data: Data
     draws: pd.DataFrame
-    """The parameters of each replicate."""
+    """This table has the parameters of each replicate."""
     cod_errors: np.ndarray | None
-    """From an assessment: draws of the cod on the next 1 January, over their median. By age, and then by draw."""
+    """These are an assessment's draws of the cod on the next 1 January, over their median, by age and then draw."""
     seed: np.random.SeedSequence
 
 
 class Adviser(Protocol):
-    """A projector that can also give quota advice."""
+    """An adviser is a projector that can also give quota advice."""
 
     def advice_inputs(self, request: Request) -> AdviceInputs:
-        """The winter after the survey."""
+        """Return each method's account of the winter after the survey."""

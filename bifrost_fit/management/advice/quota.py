@@ -19,32 +19,35 @@ _BATCH = 1000  # draws in one call: few enough to stay in the cache
 
 
 class WinterDraws(NamedTuple):
-    """A winter with one catch, by draw. The amounts are in the method's own tonnes."""
+    """This holds the draws of a winter with one catch. The amounts are in the method's own tonnes."""
 
     total: np.ndarray
     october: np.ndarray
     january: np.ndarray
-    """These two are of the maturing fish."""
+    """`october` and `january` are the biomass of the maturing fish at the start of those months."""
     eaten: np.ndarray
-    """By month."""
+    """This is what cod eat, by month and then by draw."""
     spawners: np.ndarray
-    """They are below 0 where the catch is more than there is."""
+    """The spawners are below 0 where the catch is more than there is."""
     scale: np.ndarray
 
     @property
     def surveyed_spawners(self) -> np.ndarray:
-        """The spawners on the survey's scale, which is that of the limits."""
+        """Return the spawners on the survey's scale, which is the scale of the limits."""
         return self.spawners.clip(0) / self.scale
 
     @property
     def blim_risk(self) -> float:
-        """The probability of fewer spawners than Blim."""
+        """Return the probability that the spawning stock is below Blim."""
         return float((self.surveyed_spawners < BLIM_KT).mean())
 
 
 @Program
 def _critical(forecast: Forecast, arrays: Any, draws: Any, limit: Array) -> Array:
-    """For each draw: the catch that leaves the limit, and the spawners with no catch, on the survey's scale."""
+    """Return two rows by draw: the catch that leaves just the limit, and the spawners with no catch.
+
+    The limit and the spawners are on the survey's scale.
+    """
     winters = forecast(arrays, draws)
     aimed, target = winters.aimed or (lambda catch, _: winters.run(catch)[0]), limit * winters.scale
     catch = largest_catch(lambda catch: aimed(catch, target), target, 2 * winters.january)
@@ -53,7 +56,7 @@ def _critical(forecast: Forecast, arrays: Any, draws: Any, limit: Array) -> Arra
 
 @Program
 def _course(forecast: Forecast, arrays: Any, draws: Any, catch: Array) -> Array:
-    """The fields of a `WinterDraws`, one below the other."""
+    """Return the fields of a `WinterDraws` for this catch, as the rows of one array."""
     winters = forecast(arrays, draws)
     spawners, eaten = winters.run(catch + jnp.zeros_like(winters.january))
     return jnp.vstack([winters.total, winters.october, winters.january, eaten, spawners, winters.scale])
@@ -99,7 +102,7 @@ class Quota:
         self.error = (above - below) / 2
 
     def risk(self, catch: Any) -> Any:
-        """Of a spawning stock below the limit."""
+        """Return the probability that this catch leaves a spawning stock below the limit."""
         return np.maximum(np.searchsorted(self.critical, catch), (self.unfished < self._limit).sum()) / self._count
 
     def course(self, catch: float, count: int | None = None) -> WinterDraws:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 STUDY_PREFIX = "advice_"
 TABLES = ("chain", "outcomes", "errors", "surveys", "way", "options", "fan", "costs")
 METHODS = {"official": "the official method", "estimated": "our method", "common": "our model with common errors"}
-"""In words, by the value of `errors`."""
+"""These are the names of the methods in words, by the value of `errors`."""
 COLUMNS = {"official": "official", "estimated": "ours", "common": "common"}
 STAGES = {
     "maturing": "Maturing, 1 October",
@@ -40,20 +40,20 @@ _FIGURES = (
 
 
 class Advice(Stored):
-    """The catch for the winter after one survey. Amounts are in thousand tonnes."""
+    """An advice gives the catch for the winter after one survey. Amounts are in thousand tonnes."""
 
     @property
     def catch_kt(self) -> float:
-        """The advised catch. It is 0 where the limit is not safe even without a fishery."""
+        """Return the advised catch. It is 0 where the limit is not safe even without a fishery."""
         return float(self.dataset.attrs["catch_kt"])
 
     @property
     def median_ssb_kt(self) -> float:
-        """The median spawning stock after that catch, on the survey's scale."""
+        """Return the median spawning stock after the advised catch, on the survey's scale."""
         return float(self.dataset.attrs["median_ssb_kt"])
 
     def summary(self) -> dict[str, Any]:
-        """Every figure, and what it rests on, in JSON's types. Lower and upper are the 5% and 95% points."""
+        """Return every figure, and what it rests on, in JSON's types. Lower and upper are the 5% and 95% points."""
         about = self.dataset.attrs
         figures = {name: np.asarray(about[name]).item() for name in _FIGURES} | json.loads(about["facts"])
         figures |= {"errors": about.get("errors", "common")}  # the only kind that an earlier release had
@@ -66,21 +66,21 @@ class Advice(Stored):
         return figures | {"warnings": [x._asdict() for x in self.warnings]}
 
     def risk_curve(self) -> pd.DataFrame:
-        """The probability of a spawning stock below the limit, by catch, with its Monte Carlo error."""
+        """Return the probability of a spawning stock below the limit, by catch, with its Monte Carlo error."""
         return self.dataset[["risk", "risk_se"]].to_dataframe().reset_index()
 
     def plot(self) -> "Figure":
-        """The risk against the catch."""
+        """Return a figure of the risk against the catch."""
         from bifrost_fit.plots import projections
 
         return projections.risk_curves([self.dataset])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Those of the advice sheet, by name. An advice from an earlier release has none."""
+        """Return the tables of the advice sheet, by name. An advice from an earlier release has none."""
         return {name: table_of(self.dataset, name) for name in TABLES if name in self.dataset.dims}
 
     def _sentence(self) -> str:
-        """The catch is rounded down, since a larger one would pass the risk."""
+        """Return the advice as a sentence. The catch is rounded down, since a larger one would exceed the risk."""
         x = self.summary()
         marks = ", on simulated data" * x["simulated"] + DOUBTED * (not self.trusted)
         catch = f"at most {math.floor(x['catch_kt'])} kt of {x['stock']}" if x["catch_kt"] >= 1 else f"no {x['stock']}"

@@ -121,7 +121,10 @@ def _options(quotas: dict[str, Quota], shown: str, advised: float, courses: dict
 
 
 def _costs(season: Season, settings: AdviceSettings) -> pd.DataFrame:
-    """The advice without each source of error. All rest on the same draws, so their differences are precise."""
+    """Return a table of how the advice changes without each source of error.
+
+    All rows rest on the same draws, so their differences are precise.
+    """
     count, cases = min(_FEWER, settings.replicates), {name: {name: x} for name, x in season.sure.items()}
     found = {
         name: Quota(season._replace(draws=season.draws | sure), settings, count)

@@ -21,7 +21,7 @@ def _verdict(curvature: float) -> str:
 
 
 def identifiability(fit: Estimate) -> xr.Dataset:
-    """The eigenvectors of the Hessian, weakest first. Nothing is refitted."""
+    """Return the study of the Hessian's eigenvectors, the weakest first. Nothing is refitted."""
     directions = weak_directions(fit._hessian, fit._active, below=np.inf)
     rows, weights, notices = [], [], []
     for number, (curvature, parts) in enumerate(directions, 1):

@@ -15,13 +15,13 @@ from bifrost_fit.studies.refits import BETTER, at_minimum, better_optimum
 from bifrost_fit.studies.result import record
 
 SPREAD = 0.5
-"""The standard deviation of the starts about the estimates, on the working scale."""
+"""This is the standard deviation of the starts about the estimates, on the working scale."""
 SAME_PLACE = 0.01  # on the working scale
 OUTCOMES = ("same optimum", "better", "as good, elsewhere", "worse", "no minimum")
 
 
 def scattered(task: Task, seed: int, number: int) -> np.ndarray:
-    """One start: normal about the task's values, inside the bounds."""
+    """Draw one start from a normal distribution about the task's values, truncated at the bounds."""
     centre = task.start()
     limits = (np.where(task.free, task.to_point(x) - centre, s) for x, s in ((task.lower, -1), (task.upper, 1)))
     shares = np.random.default_rng([seed, number]).uniform(size=len(centre))

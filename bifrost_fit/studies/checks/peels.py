@@ -17,7 +17,7 @@ LARGE_RHO = 0.2
 
 
 def peeled(fit: Estimate, years: int) -> Model:
-    """The fit's model without its last years, on tables that hold nothing later.
+    """Return the fit's model without its last `years`, on tables that hold nothing later.
 
     The tables end where the observations do. For a model of the winter after each survey, that is a year on.
     """
@@ -33,9 +33,10 @@ def peeled(fit: Estimate, years: int) -> Model:
 
 
 def mohns_rho(history: pd.DataFrame) -> pd.DataFrame:
-    """By quantity: the mean over peels of (peel − full) / full, each in the last year that the peel estimates.
+    """Return Mohn's rho for each quantity: the mean over peels of (peel − full) / full.
 
-    `history` has the columns peel, quantity, year and value. Peel 0 is the full fit.
+    Each peel is compared in the last year that it estimates. `history` has the columns peel, quantity, year and value.
+    Peel 0 is the full fit.
     """
     full = history[history["peel"] == 0].set_index(["quantity", "year"])["value"].rename("full")
     ends = history[history["peel"] > 0].sort_values("year").groupby(["quantity", "peel"]).tail(1)
@@ -46,7 +47,7 @@ def mohns_rho(history: pd.DataFrame) -> pd.DataFrame:
 
 
 class Peeled(NamedTuple):
-    """The peels that converged, by the years that they lack; and the warnings on the others."""
+    """This holds the peels that converged, by the number of years that they lack, and the warnings on the peels."""
 
     fits: dict[int, tuple[Model, Refit]]
     notices: list[Notice]
@@ -87,7 +88,7 @@ def refit_peels(fit: Estimate, count: int) -> Peeled:
 
 
 def peels(fit: Estimate, count: int, found: Peeled) -> xr.Dataset:
-    """Each peel's series beside the full fit's."""
+    """Return the study that sets each peel's series beside those of the full fit."""
     notices, used = list(found.notices), len(found.fits)
     history = [(0, *row) for row in fit.history()[["quantity", "year", "value"]].itertuples(index=False)]
     history += [(peel, *key, value) for peel, (_, refit) in found.fits.items() for key, value in refit.history.items()]

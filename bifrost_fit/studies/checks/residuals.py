@@ -17,7 +17,7 @@ _MOST_FOR_SHAPIRO = 5000
 
 
 def lag_correlation(rows: pd.DataFrame) -> tuple[float, float]:
-    """The correlation between residuals of one group in successive years, and its two-sided p-value."""
+    """Return the correlation between residuals of one group in successive years, and its two-sided p-value."""
     yearly = rows.groupby(["group", "year"], as_index=False)["residual"].mean()
     pairs = yearly.merge(yearly.assign(year=yearly["year"] + 1), on=["group", "year"])[["residual_x", "residual_y"]]
     if len(pairs) < _LEAST or not (pairs.std() > 1e-9).all():
@@ -33,7 +33,10 @@ def _normality(values: np.ndarray) -> float:
 
 
 def _too_many_blank(fit: Estimate) -> list[Notice]:
-    """Placing the first states takes about one observation for each. More blanks mean that the filter failed."""
+    """Return a warning if too many observations have no residual.
+
+    Placing the first states takes about one observation for each state. More blanks mean that the filter failed.
+    """
     rows = fit.residuals()
     blank = rows[rows["residual"].isna()]
     if len(blank) <= min(2 * len(getattr(fit.model, "state_names", ())), len(rows) / 2):
@@ -45,7 +48,7 @@ def _too_many_blank(fit: Estimate) -> list[Notice]:
 
 
 def residual_checks(fit: Estimate, kind: str) -> xr.Dataset:
-    """For each term: is the mean 0, the shape normal, and one year independent of the next?"""
+    """Test whether each term's residuals have mean 0, are normal, and are independent from one year to the next."""
     details, rows, notices = fit.residuals()[["term", "year", "group", "residual"]].dropna(), [], []
     for term, part in details.groupby("term", sort=False):
         values = part["residual"].to_numpy()

@@ -33,7 +33,10 @@ def _findings(summary: pd.DataFrame, count: int) -> list[Notice]:
 
 
 def _of_series(fit: Estimate, *flat: np.ndarray) -> pd.DataFrame:
-    """From the estimates, the truth and the errors, by refit."""
+    """Return the bias and coverage of each derived series.
+
+    `flat` is the estimates, the true values and the standard errors, each with a row for each refit.
+    """
     rows, parts = [], [split_series(fit.model, x) for x in flat]
     for name, labels in fit.model.series.items():
         value, truth, se = (part[name][:, labels.known] for part in parts)
@@ -49,7 +52,10 @@ def _of_series(fit: Estimate, *flat: np.ndarray) -> pd.DataFrame:
 
 
 def self_test(fit: Estimate, refits: int, seed: int) -> xr.Dataset:
-    """The truth is the fit's estimates. Each refit starts where the fit did, and knows nothing of them."""
+    """Refit data that are simulated from the fit, and report how well its estimates come back.
+
+    The fit's estimates are the truth. Each refit starts where the fit did, and knows nothing of them.
+    """
     task = Task.of(fit.parameters, len(fit.model.cells))
     values, errors, series = refit_simulated(fit, task, refits, seed)
     converged, truth = errors.flags.converged, fit._values

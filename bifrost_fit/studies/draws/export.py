@@ -33,7 +33,7 @@ _NORMAL_DRAWS, _SEED = 1000, 0
 
 
 def arviz() -> ModuleType:
-    """ArviZ, without the notice of its next version that 0.23 gives on import."""
+    """Import and return ArviZ, without the notice of its next version that 0.23 gives on import."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         try:
@@ -51,7 +51,7 @@ def _normal_study(fit: Estimate) -> xr.Dataset:
 
 
 def _groups(fit: Estimate, kind: str, study: xr.Dataset) -> dict[str, xr.Dataset]:
-    """ArviZ's groups, with the likelihood and a prediction of each observation if the study holds them."""
+    """Return ArviZ's groups, with the likelihood and a prediction of each observation if the study holds them."""
     chains = int(study.attrs.get("chains", 1))
     index = {"chain": np.arange(chains), "draw": np.arange(study.sizes["draw"] // chains)}
     rows = fit.residuals()
@@ -97,7 +97,7 @@ def _groups(fit: Estimate, kind: str, study: xr.Dataset) -> dict[str, xr.Dataset
 
 
 def to_arviz(fit: Estimate, studies: Studies, kind: str | None) -> Any:
-    """A `DataTree` for ArviZ 1.x, and `InferenceData` for 0.23."""
+    """Return the draws as a `DataTree` for ArviZ 1.x, or as `InferenceData` for 0.23."""
     if kind is None:
         kind = "posterior" if "posterior" in studies else "normal"
     if kind not in KINDS:
@@ -116,7 +116,7 @@ def to_arviz(fit: Estimate, studies: Studies, kind: str | None) -> Any:
 
 
 def file_groups(fit: Estimate, studies: Studies) -> dict[str, xr.Dataset]:
-    """The groups of a sampled fit's file. The two large arrays are held once, where ArviZ looks for them."""
+    """Return the groups of a sampled fit's file. The two large arrays are held once, where ArviZ looks for them."""
     if "posterior" not in studies:
         return {}
     study = studies["posterior"].drop_encoding()
@@ -124,7 +124,7 @@ def file_groups(fit: Estimate, studies: Studies) -> dict[str, xr.Dataset]:
 
 
 def restored(studies: dict[str, xr.Dataset], groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """Undo `file_groups`."""
+    """Return the studies with the two large arrays put back into the posterior. This undoes `file_groups`."""
     if "posterior" not in studies:
         return studies
     cells = {name: np.concatenate(groups[group]["y"].to_numpy()) for group, name in _CELLS.items()}

@@ -57,7 +57,7 @@ def _tuned(tuning: Any, acceptance: Array, goal: Array) -> Any:
 def run_chains(
     spec: StaticSpec, target: Target, starts: list[HMCState], draws: int, warmup: int, goal: float, seed: int
 ) -> dict[str, np.ndarray]:
-    """The values and statistics of each chain and draw. A chain depends on the seed and its own number alone.
+    """Return the values and statistics by chain and draw. A chain depends on the seed and its own number alone.
 
     Warm-up tunes the step size towards the acceptance rate `goal`. The positions of its middle half also correct the
     variances that the Hessian gave.

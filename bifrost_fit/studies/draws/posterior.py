@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, Task, objective
@@ -17,11 +18,11 @@ from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.studies.refits import tamed_covariance
 
 ASSUMED_SD = 2.0
-"""Of the prior of a parameter that is given none, on the working scale."""
+"""This is the standard deviation, on the working scale, of the prior of a parameter that is given none."""
 
 
 def with_priors(fit: Estimate, priors: Mapping[str, str] | None) -> tuple[tuple[Parameter, ...], list[str]]:
-    """The fit's table with a proper prior on every free parameter, and the names of those whose prior is assumed.
+    """Return the fit's table with a proper prior on every free parameter, and the names whose prior is assumed.
 
     An assumed prior is wide, and lies about the model's default start. It owes nothing to the estimate.
     """
@@ -41,20 +42,20 @@ def with_priors(fit: Estimate, priors: Mapping[str, str] | None) -> tuple[tuple[
 
 
 class Chart(NamedTuple):
-    """Maps a position, one number for each free parameter, to a point inside the bounds.
+    """A chart maps a position, which has one number for each free parameter, to a point inside the bounds.
 
     The map is linear, and bends smoothly within about one `softness` of a bound. Elsewhere the Hessian still holds.
     """
 
-    centre: Any
-    basis: Any
-    softness: Any
-    lower: Any
-    upper: Any
+    centre: Float[np.ndarray, "parameter"]
+    basis: Float[np.ndarray, "parameter free_parameter"]
+    softness: Float[np.ndarray, "parameter"]
+    lower: Float[np.ndarray, "parameter"]
+    upper: Float[np.ndarray, "parameter"]
 
     @classmethod
     def of(cls, fit: Estimate, task: Task) -> "Chart":
-        """About the estimates, scaled by the fit's Hessian and by the priors that the fit did not have."""
+        """Return a chart about the estimates, scaled by the fit's Hessian and by the priors that the fit lacked."""
         values = fit._values
         on_log, _, sd = task.prior
         new = task.free & (Task.of(fit.parameters, 1).prior != task.prior).any(axis=0)
@@ -68,7 +69,7 @@ class Chart(NamedTuple):
         return cls(task._replace(values=values).start(), root[:, task.free], softness, lower, upper)
 
     def point(self, position: Array) -> tuple[Array, Array]:
-        """The point, and the logarithm of the map's Jacobian up to a constant."""
+        """Return the point at a position, and the logarithm of the map's Jacobian up to a constant."""
         line = self.centre + (self.basis * position).sum(axis=1)
         point, log_jacobian = line, jnp.zeros(())
         for bound, side in ((self.lower, 1), (self.upper, -1)):
@@ -80,7 +81,7 @@ class Chart(NamedTuple):
 
 
 def log_volume(task: Task, point: Array) -> Array:
-    """What turns `prior_penalty` into a density of the point, up to a constant.
+    """Return the term that turns minus `prior_penalty` into a log density of the point, up to a constant.
 
     The penalty is the density of the value under a normal prior, and that of its logarithm under a lognormal one.
     """
@@ -89,16 +90,19 @@ def log_volume(task: Task, point: Array) -> Array:
 
 
 class Target(NamedTuple):
-    """All that the density reads."""
+    """A target holds all that the posterior density reads."""
 
     task: Task
     chart: Chart
     arrays: Any
     guess: Any
-    """The inner solution at the estimates. It is the same at every step, so the density is a true function."""
+    """This is the inner solution at the estimates. It is the same at every step, so the density is a true function."""
 
     def log_density(self, spec: StaticSpec, position: Array) -> Array:
-        """Up to a constant. It is −inf where the inner solve fails, which the sampler counts as a divergence."""
+        """Return the log posterior density at a position, up to a constant.
+
+        It is −inf where the inner solve fails, which the sampler counts as a divergence.
+        """
         point, log_jacobian = self.chart.point(position)
         value, score = objective(spec, point, self.task, self.arrays, self.guess)
         density = log_jacobian + log_volume(self.task, point) - value

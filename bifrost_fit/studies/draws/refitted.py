@@ -34,13 +34,13 @@ _CHUNK = 25
 
 
 def _spread(draws: pd.DataFrame) -> pd.DataFrame:
-    """For each column: the mean, the standard deviation, and the 2.5, 50 and 97.5 percentiles."""
+    """Return the mean, the standard deviation, and the 2.5, 50 and 97.5 percentiles of each column."""
     percentiles = {name: draws.quantile(q) for name, q in (("lower", 0.025), ("median", 0.5), ("upper", 0.975))}
     return pd.DataFrame({"mean": draws.mean(), "sd": draws.std(), **percentiles}).reset_index(drop=True)
 
 
 def parameter_summary(fit: Estimate, draws: np.ndarray) -> pd.DataFrame:
-    """The draws of each free parameter, beside the fit's estimate and standard error."""
+    """Return a summary of the draws of each free parameter, beside the fit's estimate and standard error."""
     free = [not row.fixed for row in fit.parameters]
     fitted = fit.summary()[free].reset_index()
     spread = _spread(pd.DataFrame(draws[:, free]))
@@ -48,7 +48,7 @@ def parameter_summary(fit: Estimate, draws: np.ndarray) -> pd.DataFrame:
 
 
 def history_summary(fit: Estimate, series: Mapping[tuple[str, int], Any]) -> pd.DataFrame:
-    """The draws of each derived value, beside the fit's."""
+    """Return a summary of the draws of each derived value, beside the fit's estimate."""
     history = main_history(fit).rename(columns={"value": "estimate"})
     keys = zip(history["quantity"], history["year"], strict=True)
     spread = _spread(pd.DataFrame({k: series[key] for k, key in enumerate(keys)}, dtype=float))
@@ -56,7 +56,7 @@ def history_summary(fit: Estimate, series: Mapping[tuple[str, int], Any]) -> pd.
 
 
 def draws_dataset(fit: Estimate, draws: np.ndarray) -> xr.Dataset:
-    """Draws as the simulator takes them: every parameter, in its own unit."""
+    """Return the draws as the simulator takes them, with every parameter in its own unit."""
     names = np.array(list(fit.estimates), dtype=object)
     return xr.Dataset({"draws": (("draw", "parameter"), draws)}, {"parameter": names})
 
@@ -91,7 +91,7 @@ def bootstrap(fit: Estimate, refits: int, seed: int) -> xr.Dataset:
 
 
 def _replicates(model: Model) -> dict[str, set[int]]:
-    """By table: the numbers of its replicates."""
+    """Return the numbers of the replicates of each table that has any."""
     found = {name: set(table["replicate"].tolist()) - {0} for name, table in model.data.items() if "replicate" in table}
     return {name: numbers for name, numbers in found.items() if numbers}
 

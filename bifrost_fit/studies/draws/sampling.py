@@ -29,7 +29,7 @@ MOST_CHAINS = 1000
 
 
 def _start(fit: Estimate, target: Target, seed: int, chain: int) -> HMCState:
-    """A draw from the normal approximation, pulled towards the estimates until its density is finite.
+    """Return a chain's start: a normal draw, pulled towards the estimates until its density is finite.
 
     Its gradient is that of the approximation. The first move of the warm-up replaces it, and a second compilation of
     the model's gradient is saved.
@@ -47,7 +47,7 @@ def _start(fit: Estimate, target: Target, seed: int, chain: int) -> HMCState:
 
 
 def _mixing(values: np.ndarray, names: list[str]) -> pd.DataFrame:
-    """Rank-normalised R-hat and effective sample sizes (Vehtari and others, 2021)."""
+    """Return the rank-normalised R-hat and the effective sample sizes (Vehtari and others, 2021)."""
     az, chains = arviz(), xr.Dataset({"x": (("chain", "draw", "parameter"), values)})
     with np.errstate(all="ignore"):
         found = {"r_hat": az.rhat(chains), **{f"ess_{kind}": az.ess(chains, method=kind) for kind in ("bulk", "tail")}}

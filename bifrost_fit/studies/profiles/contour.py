@@ -23,7 +23,10 @@ _COARSE = 11  # points in the profiles that find its extent
 
 
 def _column(along: Walk, other: Quantity, at: float, span: tuple[float, float], count: int) -> list[Point]:
-    """Points across the valley at one position of the first parameter, reaching out until both sides are high."""
+    """Return points across the valley at one position of the first parameter.
+
+    They reach out until the profile is high on both sides, or the range ends.
+    """
     surface, critical = along.surface, along.critical
     near = min((point for point in along.points if point.sound), key=lambda point: abs(point.position - at))
     floor = along.visit(at, near)

@@ -30,7 +30,7 @@ def require_level(level: float) -> None:
 
 
 def optimum(surface: Surface) -> Point:
-    """The minimum of a surface, from the fit's estimates."""
+    """Return the minimum of a surface. The search starts from the fit's estimates."""
     (centre,) = surface.solve([surface.task])
     if not centre.sound:
         raise InputError(
@@ -40,7 +40,7 @@ def optimum(surface: Surface) -> Point:
 
 
 def surface_notices(surface: Surface, centre: Point, points: list[Point], what: str) -> list[Notice]:
-    """The warnings that profiles and contours share, with that of a better optimum first."""
+    """Return the warnings that profiles and contours share, with that of a better optimum first."""
     fit, notices = surface.fit, []
     freed = [row for row, free in zip(fit.parameters, surface.task.free, strict=True) if free and row.fixed]
     reference = centre.nll if freed else fit.nll
@@ -69,7 +69,7 @@ def surface_notices(surface: Surface, centre: Point, points: list[Point], what: 
 
 
 def _limit(walk: Walk, end: End, side: int) -> tuple[float, list[Notice]]:
-    """The value of an end, and the warning if it is not closed."""
+    """Return the value at one end of the interval, and a warning if that end is not closed."""
     quantity, word = walk.quantity, "lower" if side < 0 else "upper"
     reached = quantity.value(end.point)
     if end.kind == "closed":
@@ -86,7 +86,7 @@ def _limit(walk: Walk, end: End, side: int) -> tuple[float, list[Notice]]:
 
 
 def _point_table(walk: Walk) -> pd.DataFrame:
-    """By point: the rise of the objective and of each term, and the values that the free parameters take."""
+    """Return a row for each point, with the rise of the objective and of each term, and the free parameters' values."""
     surface, quantity = walk.surface, walk.quantity
     points = sorted(walk.points, key=lambda point: point.position)
     sound = np.array([point.sound for point in points])

@@ -3,9 +3,10 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from bifrost_fit.batches import solving
 from bifrost_fit.core.errors import InputError, unknown_name
@@ -20,38 +21,38 @@ STIFFNESS = 30.0  # of the pull on a derived value, relative to the curvature of
 
 
 class Point(NamedTuple):
-    """The best fit under some constraint."""
+    """A point is the best fit under some constraint."""
 
     sound: bool
-    """Whether it is a minimum. Nothing else of a point that is not may be used."""
+    """This says whether the point is a minimum. If it is not, nothing else of it may be used."""
     values: np.ndarray
     terms: np.ndarray
-    """The negative log-likelihood of each term, in the order of `term_names`, and then of the priors."""
+    """This is the negative log-likelihood of each term, in the order of `term_names`, and then of the priors."""
     hessian: np.ndarray
     series: np.ndarray
     series_gradient: np.ndarray
     position: float = math.nan
     pulled: bool = False
-    """Whether the Hessian includes a pull."""
-    series_variance: Any = None
-    """The part that the states give, if the model has any."""
+    """This says whether the Hessian includes a pull, the penalty that holds a derived value (`Task.pull`)."""
+    series_variance: Float[np.ndarray, "entry"] | None = None
+    """This is the variance that the states alone give each entry of `series`, if the model has states."""
 
     @property
     def nll(self) -> float:
-        """Without the pull."""
+        """Return the negative log-likelihood with the priors, but without the pull."""
         return float(self.terms.sum())
 
 
 @dataclass(frozen=True)
 class Surface:
-    """The likelihood of a fit, as a function of the parameters that `task` leaves free."""
+    """A surface is the likelihood of a fit, as a function of the parameters that `task` leaves free."""
 
     fit: Estimate
     task: Task
 
     @classmethod
     def of(cls, fit: Estimate, names: tuple[str, ...]) -> "Surface":
-        """The surface on which these names vary. A fixed parameter among them is set free."""
+        """Return the surface on which these names vary. A fixed parameter among them is set free."""
         if not (fit.flags.finite and fit.flags.inner_solved):
             raise InputError(f"This fit has no likelihood to profile. {fit.warnings[0].message}")
         task = refit_task(fit)
@@ -76,7 +77,7 @@ class Surface:
         return points
 
     def task_at(self, values: np.ndarray, hessian: np.ndarray | None, held: dict[int, float]) -> Task:
-        """A task from these values, scaled by a Hessian, with some parameters held at positions."""
+        """Return a task that starts from these values, scaled by a Hessian, with some parameters held at positions."""
         task, free = self.task, self.task.free.copy()
         free[list(held)] = False
         point = task.to_point(values)
@@ -86,27 +87,30 @@ class Surface:
         return task._replace(values=values, free=free, metric=metric)
 
     def first_values(self) -> np.ndarray:
-        """The starts of the specification."""
+        """Return the starts of the fit's specification. A parameter that it fixes has the value in `task`."""
         table = self.fit.parameters
         return np.where([row.fixed for row in table], self.task.values, [row.start for row in table])
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A *position* is on the working scale: the logarithm where `scale` is 0, and else the value over `scale`."""
+    """A quantity is a parameter, or one year of a derived series, that can be profiled.
+
+    Its *position* is on the working scale: the logarithm where `scale` is 0, and else the value over `scale`.
+    """
 
     name: str
     unit: str
     derived: bool
     index: int
-    """In the parameter table or, if `derived`, in `flat_series`."""
+    """This is its place in the parameter table or, if it is `derived`, in `flat_series`."""
     scale: float
     lower: float
     upper: float
 
     @classmethod
     def named(cls, fit: Estimate, name: str) -> "Quantity":
-        """A parameter by its name, or a derived value as ``capelin_ssb:1990``."""
+        """Return the parameter of this name, or the derived value that is named like ``capelin_ssb:1990``."""
         for index, row in enumerate(fit.parameters):
             if row.name == name:
                 return cls(name, row.unit, False, index, row.scale or 0.0, row.lower, row.upper)
@@ -139,27 +143,30 @@ class Quantity:
         )
 
     def position(self, value: float) -> float:
-        """The position of a value."""
+        """Return the position of a value on the working scale."""
         return value / self.scale if self.scale else math.log(value) if value > 0 else -math.inf
 
     def value(self, point: Point) -> float:
-        """The value that the quantity has at a point. A derived one stops a little short of its position."""
+        """Return the value that the quantity has at a point. A derived one stops a little short of its position."""
         return float((point.series if self.derived else point.values)[self.index])
 
     def slope(self, point: Point) -> np.ndarray:
-        """How its position moves with each parameter."""
+        """Return the derivative of the quantity's position with respect to each parameter."""
         if not self.derived:
             return np.eye(len(point.values))[self.index]
         return point.series_gradient[:, self.index] / (self.scale or self.value(point) or math.inf)
 
     def give(self, point: Point) -> float:
-        """The variance of its position that the states alone give."""
+        """Return the variance that the states alone give the quantity's position."""
         if not self.derived or point.series_variance is None:
             return 0.0
         return float(point.series_variance[self.index]) / (self.scale or self.value(point) or math.inf) ** 2
 
     def yielding(self, point: Point, at: float, spread: float, give: float) -> Point:
-        """A point under a pull, after the states too have moved towards it, as far as their normal density allows."""
+        """Return a point under a pull after the states too have yielded to it.
+
+        They move as far as their normal density allows.
+        """
         if not (give and point.sound):
             return point
         position, series, terms = self.position(self.value(point)), point.series.copy(), point.terms.copy()
@@ -172,7 +179,10 @@ class Quantity:
     def held(
         self, surface: Surface, at: float, spread: float, give: float, values: np.ndarray, near: Point | None
     ) -> Task:
-        """The task that holds it at a position. The minimum under a pull lies exactly on the profile."""
+        """Return the task that holds the quantity at a position.
+
+        The minimum under a pull lies exactly on the profile.
+        """
         hessian = None if near is None else near.hessian
         if not self.derived:
             return surface.task_at(values, hessian, {self.index: at})

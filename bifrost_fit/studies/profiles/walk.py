@@ -23,16 +23,16 @@ _SAFETY = 20
 
 
 class End(NamedTuple):
-    """One end of an interval."""
+    """This is one end of a profile interval."""
 
     kind: str
-    """"closed" where the profile crosses the critical value; "bound" or "open" where it never does; or "unknown"."""
+    """This is "closed" if the profile crosses the critical value, "bound" or "open" if it never does, or "unknown"."""
     point: Point
-    """The crossing, or else the furthest sound point."""
+    """This is the crossing, or else the furthest sound point."""
 
 
 class Walk:
-    """The points of one profile, found as they are asked for."""
+    """A walk holds the points of one profile, and finds them as they are asked for."""
 
     def __init__(self, surface: Surface, quantity: Quantity, centre: Point, critical: float, count: int) -> None:
         self.surface, self.quantity, self.critical, self.count = surface, quantity, critical, count
@@ -50,7 +50,7 @@ class Walk:
         self.points = [self.centre]
 
     def z(self, point: Point) -> float:
-        """The evidence against a point."""
+        """Return the evidence against a point, z = √(2 × rise)."""
         return math.sqrt(2 * max(point.nll - self.centre.nll, 0.0))
 
     def _solve(self, at: float, values: np.ndarray, near: Point | None) -> Point:
@@ -74,7 +74,7 @@ class Walk:
         return point
 
     def _outwards(self, start: Point, side: int) -> tuple[list[Point], str]:
-        """The sound points from `start` on, and what the end is if none of them is beyond the critical value."""
+        """Return the sound points from `start` on, and the kind of end if none of them is beyond the critical value."""
         quantity = self.quantity
         bound = quantity.position(quantity.upper if side > 0 else quantity.lower)
         reach = self.centre.position + side * (_LINEAR_REACH if quantity.scale else _LOG_REACH)
@@ -159,7 +159,7 @@ class Walk:
         return End("unknown", inner)
 
     def end(self, side: int) -> End:
-        """The lower (−1) or upper (1) end: the outermost crossing.
+        """Return the lower (`side` = −1) or upper (1) end of the interval, which is the outermost crossing.
 
         Warm starts can follow a valley that is no longer the deepest, and close the interval too soon. So a crossing
         is checked from the starts of the specification and from the last steps inside, whose valleys the walk may have
@@ -198,7 +198,7 @@ class Walk:
         self.points = before + renewed
 
     def _objective(self, point: Point) -> float:
-        """With the pull, so that two points at one position can be compared."""
+        """Return the negative log-likelihood with the pull, so that two points at one position can be compared."""
         short = self.quantity.position(self.quantity.value(point)) - point.position
         return point.nll + self.quantity.derived * STIFFNESS * (short / self.spread) ** 2 / 2
 
