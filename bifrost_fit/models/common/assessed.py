@@ -23,7 +23,11 @@ COLUMNS = ("number_billions", "weight_kg", "maturity", "f", "m")
 
 
 class Assessed(NamedTuple):
-    """A stock on 1 January. Ages are the first axis. The methods take NumPy and JAX arrays alike."""
+    """An assessed stock has numbers (billions), weights (kg), mature shares, F and M on 1 January.
+
+    Ages are the first axis of each field; years or harvest rules may follow. The fields are NumPy arrays on the host
+    and JAX arrays in a compiled program, and the methods take both alike.
+    """
 
     number: Any
     weight: Any
@@ -32,26 +36,29 @@ class Assessed(NamedTuple):
     m: Any
 
     def biomass(self, ages: slice = slice(None)) -> Any:
-        """Mt."""
+        """Return the biomass of these ages, in Mt."""
         return (self.number * self.weight)[ages].sum(axis=0)
 
     def ssb(self) -> Any:
-        """Mt."""
+        """Return the spawning stock biomass, in Mt."""
         return (self.number * self.weight * self.maturity).sum(axis=0)
 
     def survivors(self, elapsed: Any = 1.0) -> Any:
-        """After this share of the year."""
+        """Return the numbers at age that are alive after the share `elapsed` of the year."""
         total = (self.f + self.m) * elapsed
         return self.number * (jnp if isinstance(total, Array) else np).exp(-total)
 
     def spawner_means(self, first_age: int) -> tuple[Any, Any]:
-        """The mean weight and the mean age of the mature fish; 0 if there are none."""
+        """Return the mean weight and the mean age of the mature fish. Both are 0 if there are none."""
         mature = self.number * self.maturity
         count, ages = mature.sum(axis=0) + 1e-300, first_age + np.arange(len(mature))[:, None]
         return self.ssb() / count, (mature * ages).sum(axis=0) / count
 
     def process_error(self) -> np.ndarray:
-        """From the second year on: the assessed number over the survivors of the year before; 1 for the recruits."""
+        """Return the assessed numbers divided by the survivors of the year before, from the second year on.
+
+        The ratio is 1 for the recruits.
+        """
         left = self.survivors()[:, :-1]
         expected = np.vstack([self.number[0, 1:], left[:-2], left[-2:].sum(axis=0)])
         return ratio(self.number[:, 1:], expected, 1.0)
@@ -60,7 +67,10 @@ class Assessed(NamedTuple):
 def assessed(
     table: pd.DataFrame, first_age: int, years: np.ndarray, place: str, hint: str = "", fewest_ages: int = 3
 ) -> tuple[Assessed, np.ndarray]:
-    """A stock table in these years, and the weights in its catch. Those default to the weights in the stock."""
+    """Read a stock's table in these years, and return the stock and the weights at age in its catch.
+
+    A catch weight that the table lacks is taken to be the weight in the stock.
+    """
     oldest = int(table["age"][table["year"].isin(years)].to_numpy().max(initial=first_age + fewest_ages - 1))
     axes = {"age": np.arange(first_age, oldest + 1), "year": years}
     stock = Assessed(*(complete(table, name, axes["age"], years, place, hint) for name in COLUMNS))
@@ -69,7 +79,10 @@ def assessed(
 
 
 def reference_f(name: str, stock: Assessed, first_age: int, axis: int | None = None) -> Any:
-    """The F of `F_AGES`: over all years or, with the axis 0, in each. It is 0 where those ages have no fish."""
+    """Return the mean F at the ages in `F_AGES`, over all years or, with ``axis=0``, for each year.
+
+    The mean for herring is weighted by numbers, and is 0 where those ages have no fish.
+    """
     ages = slice(5 - first_age, (11 if name == "cod" else 15) - first_age)
     weights = np.ones_like(stock.f[ages]) if name == "cod" else stock.number[ages]
     return (stock.f[ages] * weights).sum(axis=axis) / (weights.sum(axis=axis) + 1e-300)
@@ -81,7 +94,7 @@ def _caught(_: None, stock: Assessed) -> Array:
 
 
 def fished_history(name: str, stock: Assessed, catch_weight: np.ndarray, first_age: int) -> dict[str, np.ndarray]:
-    """By year, for a `ReplayData`."""
+    """Return a stock's spawning biomass, yield and mean F by year, as columns for a `ReplayData`."""
     catch = (np.asarray(_caught(None, stock)) * catch_weight).sum(axis=0)
     return {
         f"{name}_ssb": stock.ssb(),
@@ -93,7 +106,10 @@ def fished_history(name: str, stock: Assessed, catch_weight: np.ndarray, first_a
 def fished(
     name: str, stock: Assessed, catch_of: Callable, weight: Array, recorded_f: Array, manager: Manager, seen: Mapping
 ) -> tuple[Assessed, dict[str, Array]]:
-    """In a projection: the stock with this year's F in place of its selection, and its quantities."""
+    """Let the manager set this year's F in a projection, and return the fished stock and its reported quantities.
+
+    `stock.f` holds the selection on the way in, and the year's F at age on the way out.
+    """
 
     def catch_at(f: Array) -> Array:
         return (catch_of(stock.number, f, stock.m) * weight).sum(axis=0)

@@ -19,7 +19,7 @@ MONTHS = np.array([10, 11, 12, 1, 2, 3, 4, 5, 6, 7, 8, 9])
 
 
 class Survey(NamedTuple):
-    """Autumn surveys. There are two sexes, female first, or one where the table pools them."""
+    """The autumn surveys of capelin have two sexes, female first, or one where the table pools them."""
 
     sexes: tuple[str, ...]
     length: np.ndarray  # length; cm
@@ -29,7 +29,7 @@ class Survey(NamedTuple):
 
 
 def survey_arrays(table: pd.DataFrame, years: np.ndarray) -> Survey:
-    """One replicate of the survey table, in these years."""
+    """Return one replicate of the survey table as arrays, for these years."""
     sexes = ("female", "male") if "sex" in table else ("both",)
     table = table.assign(age=table["age"].clip(upper=AGES[-1]), sex=table.get("sex", "both"))
     length = np.unique(table["length_cm"])
@@ -40,7 +40,7 @@ def survey_arrays(table: pd.DataFrame, years: np.ndarray) -> Survey:
 
 
 def cohort_catch(table: pd.DataFrame, years: np.ndarray) -> np.ndarray:
-    """The catch of immature fish (billions) by month of the model year, age at the survey, and survey year.
+    """Return the catch of immature fish (billions) by month of the model year, age at the survey, and survey year.
 
     From January on, the table has a cohort under the next year and the next age.
     """
@@ -69,13 +69,13 @@ def capped_catches(not_taken: np.ndarray, labels: Series, fish: str) -> list[Not
 
 
 def both_caps(series: Mapping[str, np.ndarray], labels: Mapping[str, Series]) -> list[Notice]:
-    """`capped_catches` for a model that fishes spawners and immature capelin."""
+    """Report the capped catches, as `capped_catches` does, of both spawners and immature capelin."""
     caught = {"winter_catch_not_taken": "spawners", "immature_catch_not_taken": "immature fish"}
     return [notice for name, fish in caught.items() for notice in capped_catches(series[name], labels[name], fish)]
 
 
 def bridged(survey: Survey, years: np.ndarray, place: str, notices: list[Notice]) -> Survey:
-    """The surveys, with one that is missing, or that has no fish of age 2 or of ages 3+, marked as not held.
+    """Return the surveys, marking as not held any that is missing or has no fish of age 2, or none of ages 3+.
 
     Other stocks live through such a year, and need some capelin beside them as food. So it is interpolated between
     its neighbours; the caller keeps the years on both sides of it out of the likelihood and the results.
@@ -104,7 +104,10 @@ def bridged(survey: Survey, years: np.ndarray, place: str, notices: list[Notice]
 
 
 def catches(data: Data, surveys: np.ndarray, share: float, notices: list[Notice]) -> tuple[np.ndarray, np.ndarray]:
-    """For the years between these surveys: `cohort_catch`, and the Mt of spawners caught in January to March."""
+    """Return the catches in the years between these surveys.
+
+    They are `cohort_catch`, and the Mt of spawners caught in January to March.
+    """
     years = surveys[1:]
     notices += missing_catches(data, "capelin_catch", surveys) + missing_catches(data, "capelin_landings", years)
     winter, annual = grid(data["capelin_landings"], "catch_kt", {"season": ["winter", "annual"], "year": years}) / 1000
@@ -116,12 +119,15 @@ def catches(data: Data, surveys: np.ndarray, share: float, notices: list[Notice]
 
 
 def fished_spawners(biomass: Any, maturing: Any, ssb: Any, catch: Any) -> dict[str, np.ndarray]:
-    """The columns of a `ReplayData`, from the Mt of each October and of the winter after it."""
+    """Return the capelin columns of a `ReplayData`, from the Mt of each October and of the winter after it."""
     return {"capelin_biomass": biomass, "capelin_ssb": ssb, "capelin_yield": catch, "capelin_effort": catch / maturing}
 
 
 def surveyed_and_landed(data: Data) -> tuple[pd.Series, pd.Series]:
-    """Mt by year. Where both tables have a survey, that by age counts."""
+    """Return the surveyed biomass and the landings of capelin, in Mt by year.
+
+    Where a year is in both survey tables, the table by age is used.
+    """
     rows = data["capelin_survey"]
     rows = rows[rows["replicate"] == 0] if "replicate" in rows else rows
     kt = (rows["number_billions"] * rows["weight_g"]).groupby(rows["year"]).sum()

@@ -12,7 +12,7 @@ from bifrost_fit.modelling.distributions import TINY, Normal, StudentT
 
 
 class NoisyExponential(NamedTuple):
-    """X = E + N(0, sigma²), where E is exponential with this mean: a quantity that is positive, seen with error."""
+    """A positive quantity is seen with error: X = E + N(0, sigma²), where E is exponential with this mean."""
 
     mean: Array
     sigma: ArrayLike
@@ -42,7 +42,10 @@ class LogStudentT(NamedTuple):
     limit: ArrayLike | None = None
 
     def _parts(self, observed: Array) -> tuple[Array, Array, Array, Array]:
-        """Whether it is censored; the logarithm of the value or the limit; its t; and P(T < t), in closed form."""
+        """Return four arrays: whether each value is censored, its logarithm, its t, and P(T < t) in closed form.
+
+        A censored value is replaced by the limit.
+        """
         limit = 0.0 if self.limit is None else self.limit
         value = jnp.log(jnp.maximum(observed, limit) + TINY)
         t = (value - jnp.log(self.median + TINY)) / self.scale
@@ -71,7 +74,7 @@ class LogStudentT(NamedTuple):
 
 
 class CensoredNormal(NamedTuple):
-    """X = max(0, Y), with Y ~ N(mean, sigma²)."""
+    """A normal variable is recorded as 0 where it is negative: X = max(0, Y), with Y ~ N(mean, sigma²)."""
 
     mean: Array
     sigma: ArrayLike
@@ -93,7 +96,7 @@ class CensoredNormal(NamedTuple):
 
 
 class StomachMean(NamedTuple):
-    """The mean consumption in a sample of stomachs (Bogstad and Tjelmeland, 1992).
+    """This is the distribution of the mean consumption in a sample of stomachs (Bogstad and Tjelmeland, 1992).
 
     A mean of exactly 0 has the Poisson probability of no meal, exp(−meals), where `meals` are expected in the whole
     sample. Any other mean has the density of `positive`. As in the paper, that is not scaled by the chance of a meal,
@@ -114,7 +117,7 @@ class StomachMean(NamedTuple):
         return jnp.where(observed == 0, 0.0, below), jnp.where(observed == 0, jnp.exp(-self.meals), below)
 
     def sample(self, key: Array) -> Array:
-        """The draws that are not 0 are centred higher, so that all draws together have the modelled mean."""
+        """Draw sample means. Those that are not 0 are centred higher, so that all together have the modelled mean."""
         zero_key, key = jax.random.split(key)
         fed, mean = -jnp.expm1(-self.meals), self.positive.mean
         draw = self.positive._replace(mean=mean / (fed + TINY)).sample(key)

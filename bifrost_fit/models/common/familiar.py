@@ -16,7 +16,10 @@ REFUSED = 10
 
 
 class Trait(NamedTuple):
-    """Something that a slip would change. It is unfamiliar under the fit's least / `below`, or its most × `above`."""
+    """A trait is a yearly figure that a slip in the data would change.
+
+    A new value is unfamiliar if it is under the fit's lowest / `below`, or over the fit's highest × `above`.
+    """
 
     by_year: np.ndarray
     unit: str
@@ -69,6 +72,6 @@ def unfamiliar_survey(fitted: Fitted, survey: Survey, place: str) -> list[Notice
 
 
 def unfamiliar_cod(fitted: Fitted, stock: Assessed, place: str) -> list[Notice]:
-    """Likewise for the cod of one year."""
+    """Name what is far outside the fit's range in the cod of one year. What is absurdly so is refused."""
     past = assessed(fitted.data["cod"], 3, _years(fitted), place, fewest_ages=1)[0]
     return _compared(_of_cod(stock), _of_cod(past), place)

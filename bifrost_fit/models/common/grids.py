@@ -29,7 +29,7 @@ def grid(
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float | np.ndarray = np.nan) -> np.ndarray:
-    """top / bottom where bottom is positive."""
+    """Return top / bottom where bottom is positive, and `otherwise` elsewhere."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), otherwise)
 
 
@@ -43,7 +43,7 @@ def fill_with_mean(array: np.ndarray, otherwise: float | np.ndarray) -> np.ndarr
 def complete(
     table: pd.DataFrame, column: str, ages: np.ndarray, years: np.ndarray, place: str, hint: str = ""
 ) -> np.ndarray:
-    """A column by age and year, with no cell missing. `hint` ends the remedy."""
+    """Return a column as an array by age and year, and refuse a missing cell. `hint` ends the error message."""
     values = grid(table, column, {"age": ages, "year": years})
     if (blank := np.argwhere(np.isnan(values))).size:
         raise InputError(

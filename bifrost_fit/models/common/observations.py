@@ -13,7 +13,7 @@ Zeros = Literal["censor", "drop"]
 
 
 class Observed(NamedTuple):
-    """The data of one term. All fields have its shape."""
+    """These are the observations of one likelihood term. Every field has the shape of the term."""
 
     value: Array
     mask: Array
@@ -23,7 +23,7 @@ class Observed(NamedTuple):
     """A cell's standard deviation relative to the term's sigma."""
 
     def lognormal(self, median: Array, sigma: Array) -> Term:
-        """These observations, lognormal about `median`."""
+        """Return the likelihood term in which these observations are lognormal about `median`."""
         return Term(LogNormal(median, sigma * self.spread, self.limit), self.value, self.mask)
 
 

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import StaticSpec, Task
@@ -34,49 +36,57 @@ _FEWEST_SPARE_YEARS = 3
 
 
 class Cases(NamedTuple):
-    """The data of one regression. Years are the last axis."""
+    """These are the data of one regression. Years are the last axis."""
 
-    observed: Any
+    observed: Float[np.ndarray, " year"]
     """y, or log R."""
-    weight: Any
+    weight: Float[np.ndarray, " year"]
     """0 for a year that is left out."""
-    covariates: Any
-    ssb: Any
+    covariates: Float[np.ndarray, "3 year"]
+    ssb: Float[np.ndarray, " year"]
     """0 throughout for a linear model."""
-    predators: Any
+    predators: Float[np.ndarray, "3 year"]
 
 
 class Curve(NamedTuple):
-    """A fitted regression. It does not extrapolate: covariates stay in their fitted range, and S below its largest.
+    """A curve is a fitted regression. It never extrapolates: the covariates and S are held to their fitted range.
 
-    Curves for several ages stack along a second axis.
+    S, the spawning stock, is limited from above only. Curves for several ages stack along a second axis.
     """
 
-    values: Any
+    values: Float[AnyArray, "slot *batch"]
     """In the order of `SLOTS`."""
-    centre: Any
-    lowest: Any
-    highest: Any
-    largest_ssb: Any
+    centre: Float[AnyArray, "3 *batch"]
+    lowest: Float[AnyArray, "3 *batch"]
+    highest: Float[AnyArray, "3 *batch"]
+    largest_ssb: Float[AnyArray, "*batch"]
 
-    def _effect(self, covariates: Sequence[Any]) -> Any:
+    def _effect(self, covariates: Sequence[Any] | np.ndarray) -> Any:
         return sum(
             self.values[1 + at] * (x.clip(self.lowest[at], self.highest[at]) - self.centre[at])
             for at, x in enumerate(covariates)
         )
 
     def falling_on(self, at: int) -> "Curve":
-        """With a covariate that goes on acting above its range, where its slope is negative: a density dependence."""
+        """Return the curve in which covariate `at` goes on acting above its fitted range, if its slope is negative.
+
+        Such a covariate stands for density dependence.
+        """
         highest = np.array(self.highest)
         highest[at] = np.where(self.values[1 + at] < 0, np.inf, highest[at])
         return self._replace(highest=highest)
 
-    def linear(self, covariates: Sequence[Any]) -> Any:
-        """The expected y."""
+    def linear(self, covariates: Sequence[Any] | np.ndarray) -> Any:
+        """Return the expected y of a linear model at these covariates."""
         return self.values[0] + self._effect(covariates)
 
-    def recruits(self, ssb: Any, covariates: Sequence[Any] = (), predators: Sequence[Any] = (0.0, 0.0, 0.0)) -> Any:
-        """The median R."""
+    def recruits(
+        self,
+        ssb: Any,
+        covariates: Sequence[Any] | np.ndarray = (),
+        predators: Sequence[Any] | np.ndarray = (0.0, 0.0, 0.0),
+    ) -> Any:
+        """Return the median recruitment R at this spawning stock, with these covariates and predators."""
         share = _share(self.values, ssb.clip(0.0, self.largest_ssb), predators)
         return self.values[0] * np.e ** self._effect(covariates) * share
 
@@ -87,7 +97,7 @@ def _share(values: Any, ssb: Any, predators: Any) -> Any:
 
 @dataclass(frozen=True)
 class RegressionKernel(OneTerm):
-    """Both forms. Its covariates are centred already."""
+    """This kernel scores both the linear and the recruitment model. Its covariates are already centred."""
 
     def evaluate(self, parameters: Values, arrays: Cases, guess: Any = None) -> Evaluation:
         values, curved, used = [parameters[slot] for slot in SLOTS], arrays.ssb > 0, arrays.weight > 0
@@ -95,7 +105,8 @@ class RegressionKernel(OneTerm):
         mean = jnp.where(curved, jnp.log(jnp.where(curved, recruits, 1.0)), values[0])
         mean += sum(slope * x for slope, x in zip(values[1:4], arrays.covariates, strict=True))
         sigma = values[-1] / jnp.sqrt(jnp.where(used, arrays.weight, 1.0))
-        return Evaluation({"cases": Term(Normal(mean, sigma), arrays.observed, used)}, {"mean": mean})
+        term = Term(Normal(mean, sigma), arrays.observed, used)  # type: ignore[arg-type]  # JAX arrays here
+        return Evaluation({"cases": term}, {"mean": mean})
 
 
 def cases(
@@ -105,7 +116,10 @@ def cases(
     ssb: np.ndarray | None = None,
     predators: Sequence[np.ndarray] = (),
 ) -> Cases:
-    """The data of a linear model or, with `ssb`, of recruitment. That leaves out years with no recruits or spawners."""
+    """Return the data of a linear model or, given `ssb`, of a recruitment model.
+
+    A recruitment model leaves out the years with no recruits or no spawners.
+    """
     blank = np.zeros(len(observed))
     used = used & np.isfinite(observed)
     if ssb is not None:
@@ -116,7 +130,7 @@ def cases(
 
 
 def log_ratio(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """The residual of a year class; 0 where it is not known, or had no spawners."""
+    """Return the residual of each year class, log(observed / expected). It is 0 if unknown or without spawners."""
     found = ratio(np.where(np.isnan(observed), expected, observed), expected, 1.0)
     return np.where(found > 0, np.log(np.where(found > 0, found, 1.0)), _NO_RECRUITS)
 
@@ -138,7 +152,7 @@ def _r_squared(observed: np.ndarray, fitted: np.ndarray) -> float:
 
 
 class Regression(NamedTuple):
-    """A finished regression."""
+    """A finished regression has its fitted curve, what is needed to refit it, and the rows that report it."""
 
     curve: Curve
     task: Task
@@ -147,7 +161,10 @@ class Regression(NamedTuple):
     notices: list[Notice]
 
     def refitted(self, data: Cases, weights: np.ndarray) -> Curve:
-        """The curve for other data, with these weights on its years. A linear model has a closed form."""
+        """Return the curve refitted to other data, with these weights on the years.
+
+        A linear model is solved in closed form.
+        """
         data = data._replace(weight=data.weight * weights)
         if data.ssb.any():
             return _curve(_solve(self.task, data).values, data)
@@ -158,7 +175,7 @@ class Regression(NamedTuple):
 
 
 def _to_pin(table: Sequence[Parameter], status: Sequence[str], values: np.ndarray) -> dict[int, str]:
-    """Coefficients at a bound; failing those, the last one that the data do not determine."""
+    """Return the coefficients to pin: those at a bound or, failing those, the last that the data do not determine."""
     pins = {at: state for at, state in enumerate(status) if state.startswith("at_")}
     predator, exponent = SLOTS.index("c0"), SLOTS.index("c0_exponent")
     if predator in pins and values[predator] == 0 and not table[exponent].fixed:
@@ -216,7 +233,7 @@ def regress(name: str, rows: Mapping[str, Parameter], data: Cases) -> Regression
 
 
 def slope(name: str, unit: str) -> Parameter:
-    """The row of a covariate. `submodel` scales it to the data."""
+    """Return the parameter for the slope on a covariate. `submodel` scales it to the data."""
     return Parameter(name, start=0.0, unit=unit, scale=1)
 
 
@@ -258,11 +275,11 @@ def fit_submodels(
 
 
 def by_age(curves: Mapping[str, Curve], kind: str) -> Curve:
-    """The curves that are named KIND_AGE, stacked in their order."""
+    """Stack the curves that are named KIND_AGE into one curve by age, in the order in which they come."""
     ages = [curve for name, curve in curves.items() if name.startswith(f"{kind}_")]
     return Curve(*(np.stack(field, axis=-1)[..., None] for field in zip(*ages, strict=True)))
 
 
 def estimates_table(regressions: Iterable[Regression]) -> pd.DataFrame:
-    """One row for each coefficient."""
+    """Return a table with one row for each coefficient of these regressions."""
     return pd.DataFrame([row for regression in regressions for row in regression.rows])

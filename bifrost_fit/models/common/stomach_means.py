@@ -23,7 +23,7 @@ SMALL_SAMPLE_BIAS = 0.05
 
 
 class StomachLikelihoodOptions(Options):
-    """The choices within the t/Poisson likelihood."""
+    """These options set the details of the t/Poisson likelihood."""
 
     degrees_of_freedom: Literal["n-1", "n"] = "n-1"
     """Of the t distribution for n stomachs. The paper prints n."""
@@ -32,7 +32,7 @@ class StomachLikelihoodOptions(Options):
 
 
 class Means(NamedTuple):
-    """The data of one term. All fields have its shape."""
+    """These are the stomach means of one likelihood term. Every field has the shape of the term."""
 
     value: Array
     mask: Array
@@ -43,13 +43,16 @@ class Means(NamedTuple):
     """The meals expected in all the cell's stomachs, for each unit of modelled consumption."""
 
     def term(self, fitted: Array, error_scale: Array) -> Term:
-        """These observations, about the modelled consumption. In both parts, error_scale² stomachs count as one."""
+        """Return the likelihood term of these observations about the modelled consumption, `fitted`.
+
+        In both the t part and the Poisson part, error_scale² stomachs count as one.
+        """
         positive = StudentT(fitted, self.error * error_scale, self.degrees)
         return Term(StomachMean(positive, fitted * self.meals / error_scale**2), self.value, self.mask)
 
 
 def error_scale(name: str, of: str) -> Parameter:
-    """The row for the factor on a term's standard errors. The paper holds it at 1.
+    """Return the parameter that multiplies a term's standard errors. The paper holds it at 1.
 
     It cannot be less: a fit with many parameters would otherwise claim to beat the sampling error.
     """
@@ -57,13 +60,16 @@ def error_scale(name: str, of: str) -> Parameter:
 
 
 def expected_meals(daily: np.ndarray, stomachs: np.ndarray) -> np.ndarray:
-    """S N / (m τ) for N cod that eat `daily` grams. S, the steady-state content, is τ times a month's consumption."""
+    """Return the number of meals, S N / (m τ), expected in the stomachs of N cod that eat `daily` grams a day.
+
+    S, the steady-state content, is τ times a month's consumption.
+    """
     content = RESIDENCE * daily * HOURS_IN_MONTH / 24
     return content * stomachs / (MEAL_G * RESIDENCE)
 
 
 def filled_sd(name: str, daily: np.ndarray, sd: np.ndarray, stomachs: np.ndarray) -> tuple[np.ndarray, list[Notice]]:
-    """The standard deviation among the stomachs of each sample, in grams a day, and how the unknown ones were found.
+    """Return the standard deviation among each sample's stomachs (g/day), and a notice on how unknown ones were set.
 
     One stomach, identical stomachs or a blank give none. The variance is then taken to be proportional to the mean,
     by the ratio pooled over the other samples, or else by that of a Poisson count of 20 g prey in a day.

@@ -11,9 +11,10 @@ SIGNIFICANT = 0.01
 def survey_misfit(
     surveys: str, year: np.ndarray, observed: np.ndarray, fitted: np.ndarray, residual: np.ndarray
 ) -> list[Notice]:
-    """A χ² test of residuals in standard deviations. It names the year of a step that explains most of the misfit.
+    """Warn if the residuals, in standard deviations, fail a χ² test.
 
-    No degrees of freedom are taken off, which suits a model with a prior on each parameter.
+    Where a step between two years explains most of the misfit, the warning names its year. No degrees of freedom are
+    taken off, which suits a model with a prior on each parameter.
     """
     count, squares = len(residual), float(np.square(residual).sum())
     if not scipy.special.chdtrc(count, squares) < SIGNIFICANT:

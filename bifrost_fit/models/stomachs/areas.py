@@ -8,7 +8,7 @@ from bifrost_fit.data.problems import spans
 
 
 def area_shares(table: pd.DataFrame, wanted: pd.DataFrame, place: str, notes: list[str]) -> np.ndarray:
-    """For each row of `wanted` (year, quarter, cod_age, area), the area's share of the cod of that age.
+    """Return, for each row of `wanted` (year, quarter, cod_age, area), the area's share of the cod of that age.
 
     In a survey, an area without a row has no cod. A quarter without a survey takes the mean of its year, a year
     without one takes the mean of that quarter or else of all, and ages beyond the table's take the nearest.

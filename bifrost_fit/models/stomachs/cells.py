@@ -9,7 +9,7 @@ from bifrost_fit.models.stomachs.fish import Fish
 
 
 class Design(NamedTuple):
-    """How the cod are grouped. A stratum is the part of a cell that lies in one area."""
+    """The design says how the cod are grouped. A stratum is the part of a cell that lies in one area."""
 
     cells: pd.DataFrame
     strata: pd.DataFrame
@@ -20,7 +20,10 @@ class Design(NamedTuple):
 
     @classmethod
     def of(cls, fish: Fish, key: list[str]) -> "Design":
-        """The design with one cell for each combination of the columns in `key`. The second is the period."""
+        """Return the design with one cell for each combination of the columns in `key`.
+
+        The second of those columns is the period.
+        """
         strata, stratum = _groups(fish.labels, list(dict.fromkeys([*key, "area"])))
         cells, cell = _groups(strata, key)
         survey = np.zeros(fish.station.max() + 1, dtype=int)
@@ -28,7 +31,7 @@ class Design(NamedTuple):
         return cls(cells, strata, stratum, cell, survey)
 
     def resampled(self, random: np.random.Generator) -> np.ndarray:
-        """How often each station counts in a replicate.
+        """Draw how many times each station counts in a replicate.
 
         Of n stations, n − 1 are drawn and scaled up (Rao and Wu, 1988), which keeps the variance right for few
         stations. A lone station always counts once.
@@ -45,7 +48,7 @@ def _groups(frame: pd.DataFrame, key: list[str]) -> tuple[pd.DataFrame, np.ndarr
 
 
 class Statistics(NamedTuple):
-    """By cell. A cell with no cod has a count of 0, and one with a single cod has no standard deviation."""
+    """These statistics are by cell. An empty cell has a count of 0, and one with a single cod has no `sd`."""
 
     mean: np.ndarray  # prey, cell
     sd: np.ndarray

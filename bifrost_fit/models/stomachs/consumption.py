@@ -27,7 +27,7 @@ _KEYS = {
 
 
 def consumption_from_stomachs(data: Data, *, evacuation: "str | Estimate" = "dos_santos", **options: Any) -> Data:
-    """These data with a `consumption` table, calculated cod by cod from their `stomachs`.
+    """Return these data with a `consumption` table, calculated cod by cod from their `stomachs`.
 
     With ``table="daily_consumption"`` the result is by month and area, for MULTSPEC. `evacuation` is "dos_santos",
     "laboratory" (fitted to the table `evacuation_trials`), or a fit of `Evacuation`. ``replicates=100`` adds
@@ -92,7 +92,7 @@ def _rates(data: Data, options: StomachOptions, fit: "Estimate | None", fish: Fi
 
 
 def _shares(data: Data, design: Design, place: str, notes: list[str]) -> np.ndarray | None:
-    """The weight of each stratum, or None to weight by the number of stomachs."""
+    """Return the weight of each stratum, or None to weight by the number of stomachs."""
     if "cod_by_area" not in data:
         if design.strata["area"].nunique() > 1:
             notes.append("There is no table cod_by_area, so stomachs are assumed to be sampled in proportion to cod.")
@@ -111,7 +111,10 @@ def _shares(data: Data, design: Design, place: str, notes: list[str]) -> np.ndar
 def _replicate(
     fish: Fish, rates: Rates, design: Design, shares: np.ndarray | None, options: StomachOptions, number: int
 ) -> Statistics:
-    """Replicate 0 is the estimate itself. Each other has its own random stream, whatever their number."""
+    """Return the statistics of one replicate. Replicate 0 is the estimate itself.
+
+    Each of the others has its own random stream, so it is the same however many there are.
+    """
     times, temperature = np.ones(len(fish.weight)), fish.temperature
     if number:
         random = np.random.default_rng([options.seed, number])

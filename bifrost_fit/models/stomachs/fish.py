@@ -13,7 +13,7 @@ from bifrost_fit.processes.feeding.evacuation import HALF_LIVES
 
 
 class Fish(NamedTuple):
-    """One entry for each cod that can be used."""
+    """Each field has one entry for each sampled cod that can be used."""
 
     labels: pd.DataFrame
     """year, quarter, month, area, cod_age, and mature where the table has it."""
@@ -70,7 +70,10 @@ def _counted(table: pd.DataFrame, options: StomachOptions, notes: list[str]) -> 
 
 
 def _ages(table: pd.DataFrame, data: Data, place: str, notes: list[str]) -> np.ndarray:
-    """A cod without an age takes the one whose weight is nearest its own, on a log scale, in the nearest year."""
+    """Return the age of each cod.
+
+    A cod without one takes the age whose weight is nearest its own, on a log scale, in the nearest year.
+    """
     age = table["age"].to_numpy(dtype=float, copy=True) if "age" in table else np.full(len(table), np.nan)
     unaged = np.isnan(age)
     if not unaged.any():
@@ -90,7 +93,7 @@ def _ages(table: pd.DataFrame, data: Data, place: str, notes: list[str]) -> np.n
 
 
 def _by_maturity(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """A cell is split by maturity or pooled, never both, or its cod would be counted twice."""
+    """Split each cell by maturity or pool it, but never both, since its cod would then be counted twice."""
     staged = table["mature"].notna()
     split = staged.groupby([table["year"], table["quarter"], table["cod_age"]]).transform("mean") >= 0.5
     if (lost := split & ~staged).any():

@@ -9,7 +9,7 @@ from bifrost_fit.data.tables.schema import MAX_REPLICATE
 
 
 class StomachOptions(Options):
-    """Options of `consumption_from_stomachs`."""
+    """These are the options of `consumption_from_stomachs`."""
 
     table: Literal["consumption", "daily_consumption"] = "consumption"
     """By quarter for all areas, which Bifrost reads; or by month and area, which MULTSPEC reads."""

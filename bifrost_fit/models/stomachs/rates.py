@@ -19,7 +19,7 @@ _LIKE_CAPELIN = ("cod", "polar_cod")
 
 @dataclass(frozen=True)
 class Rates:
-    """An evacuation model. `point` holds ξ, δ, γ, β, and then log α for each of `prey`."""
+    """These are the parameters of an evacuation model. `point` holds ξ, δ, γ, β, and then log α for each of `prey`."""
 
     prey: tuple[str, ...]
     point: np.ndarray
@@ -29,13 +29,13 @@ class Rates:
 
     @classmethod
     def dos_santos(cls, meal_factor: float, cv: float) -> "Rates":
-        """The published model. Its constants have independent lognormal errors, and its exponents none."""
+        """Return the published model. Its constants have independent lognormal errors, and its exponents none."""
         point = np.array([*DOS_SANTOS, *np.log(list(HALF_LIVES.values()))])
         return cls(tuple(HALF_LIVES), point, np.diag([0.0] * 4 + [cv] * len(HALF_LIVES)), meal_factor)
 
     @classmethod
     def fitted(cls, fit: "Estimate") -> "Rates":
-        """The model of a laboratory fit, with the errors of its estimates."""
+        """Return the model of a laboratory fit, with the errors of its estimates."""
         if fit.model.name != "evacuation":
             raise InputError(f"evacuation is a fit of the {fit.model.name} model. Give fit(Evacuation(data)).")
         if not fit.converged:
@@ -54,17 +54,20 @@ class Rates:
         return cls(prey, np.concatenate([values[:4], np.log(values[4:])]), root)
 
     def drawn(self, random: np.random.Generator) -> "Rates":
-        """A replicate of the parameters."""
+        """Return the model with its parameters drawn from their errors, for one replicate."""
         point = self.point + self.root @ random.standard_normal(len(self.point))
         return Rates(self.prey, point, self.root, self.meal_factor)
 
     @property
     def exponents(self) -> Exponents:
-        """ξ, δ, γ and β."""
+        """Return ξ, δ, γ and β, which all prey share."""
         return Exponents(*self.point[:4].tolist())
 
     def constant(self, prey: str) -> float:
-        """α. Without one of their own, cod and polar cod take capelin's, and other prey the mean of those known."""
+        """Return the evacuation constant α of a prey.
+
+        Without one of their own, cod and polar cod take that of capelin, and other prey the mean of those known.
+        """
         known = dict(zip(self.prey, np.exp(self.point[4:]).tolist(), strict=True))
         stand_in = known.get("capelin") if prey in _LIKE_CAPELIN else None
         return known.get(prey) or stand_in or float(np.mean(list(known.values())))
@@ -72,9 +75,10 @@ class Rates:
     def daily(
         self, contents: Mapping[str, np.ndarray], counted: np.ndarray, weight: np.ndarray, temperature: np.ndarray
     ) -> np.ndarray:
-        """Grams a day of each of `PREY`, for each cod. `counted` is the share of its capelin that counts.
+        """Return the grams a day that each cod eats of each of `PREY`.
 
-        Capelin that do not count still fill the stomach, and so set the pace of its evacuation.
+        `counted` is the share of a cod's capelin that counts. Capelin that do not count still fill the stomach, and so
+        set the pace of its evacuation.
         """
         whole = sum(contents.values(), np.zeros(len(weight)))
         meal = self.meal_factor * np.where(whole > 0, whole, 1.0)

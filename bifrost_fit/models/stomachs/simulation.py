@@ -13,10 +13,11 @@ _FULLEST = 0.5  # of body weight; about one stomach in a thousand is cut to it
 
 
 def simulate_stomachs(cod: pd.DataFrame, rates: Rates, random: np.random.Generator) -> pd.DataFrame:
-    """A stomach for each row of `cod`, which has weight_kg, temperature_c and the true grams a day of each prey.
+    """Simulate a stomach for each row of `cod`.
 
-    A cod holds a Poisson number of prey, of gamma-distributed size. The contents are those that `rates` turns into
-    that consumption, so the mean over many cod is the true one. The model must have ξ = 1 or no meal size.
+    That table has weight_kg, temperature_c and the true grams a day of each prey. A cod holds a Poisson number of prey,
+    of gamma-distributed size. The contents are those that `rates` turns into that consumption, so the mean over many
+    cod is the true one. The model must have ξ = 1 or no meal size.
     """
     weight, temperature = cod["weight_kg"].to_numpy(), cod["temperature_c"].to_numpy()
     portion = _PORTIONS * weight**0.8

@@ -13,7 +13,7 @@ _PLACE = ["date", "area", "latitude", "longitude"]
 
 
 def filled_temperatures(fish: pd.DataFrame, data: Data, options: StomachOptions, notes: list[str]) -> np.ndarray:
-    """The temperature of each cod; blank where no station is near enough."""
+    """Return the temperature of each cod. It is blank where the cod has none and no station is near enough."""
     temperature = fish["temperature_c"].to_numpy(copy=True)
     lacking = np.isnan(temperature)
     if not lacking.any():
@@ -42,7 +42,10 @@ def filled_temperatures(fish: pd.DataFrame, data: Data, options: StomachOptions,
 def _from_adjacent_year(
     wanted: pd.DataFrame, stations: pd.DataFrame, kola: pd.DataFrame, options: StomachOptions
 ) -> np.ndarray:
-    """The nearer of last year's and next year's station, plus Kola's difference between the years in that month."""
+    """Return the temperature of the nearer of last year's and next year's stations, corrected to this year.
+
+    The correction is the difference between the two years at the Kola section, in that month.
+    """
     series = kola.set_index(12 * kola["year"] + kola["month"])["temperature_c"]
     month = (12 * wanted["date"].dt.year + wanted["date"].dt.month).to_numpy()
     best, least = np.full(len(wanted), np.nan), np.full(len(wanted), np.inf)
@@ -57,10 +60,11 @@ def _from_adjacent_year(
 def _nearest(
     wanted: pd.DataFrame, stations: pd.DataFrame, shift: int, options: StomachOptions
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest temperature `shift` years from each date, and its distance √((km / near_km)² + (days / near_days)²).
+    """Return the temperature of the nearest station `shift` years from each date, and its distance.
 
-    A station counts up to a distance of 1. Where the cod or the station has no position, the two must share an area,
-    and only the days count; such a station is the second choice.
+    The distance is √((km / near_km)² + (days / near_days)²). A station counts up to a distance of 1. Where the cod or
+    the station has no position, the two must share an area, and only the days count; such a station is the second
+    choice.
     """
     value, distance = np.full(len(wanted), np.nan), np.full(len(wanted), np.inf)
     cod_placed, placed = (frame[_PLACE[2:]].notna().all(axis=1).to_numpy() for frame in (wanted, stations))

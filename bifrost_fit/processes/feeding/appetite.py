@@ -7,7 +7,7 @@ DAYS_IN_MONTH = 30.0
 
 
 def monthly_appetite(weight: Any, temperature: Any) -> Any:
-    """exp(0.104 T − 0.000112 T³ − 1.5) W^0.802, for a cod of W kg at T °C (Jobling, 1988).
+    """Return exp(0.104 T − 0.000112 T³ − 1.5) W^0.802, the appetite of a cod of W kg at T °C (Jobling, 1988).
 
     Times P4, it is the most that the cod eats, in kg a month.
     """
@@ -15,12 +15,12 @@ def monthly_appetite(weight: Any, temperature: Any) -> Any:
 
 
 def capelin_suitability(length: Any) -> Any:
-    """The suitability of maturing capelin for a cod of this length: 0 up to 20 cm, rising evenly to 1 at 30 cm."""
+    """Return the suitability of maturing capelin for a cod of this length: 0 up to 20 cm, rising evenly to 1 at 30."""
     return ((length - 20) / 10).clip(0, 1)
 
 
 def mean_length(weight: Any, condition: Any, sd: Any) -> Any:
-    """The mean length l (cm) of cod with a mean `weight` W in grams: the root of W = condition (l³ + 3 l sd²)."""
+    """Return the mean length l (cm) of cod of mean `weight` W (g), by solving W = condition (l³ + 3 l sd²)."""
     half = weight / condition / 2
     root = (half + (half**2 + sd**6) ** 0.5) ** (1 / 3)
     return root - sd**2 / root

@@ -8,12 +8,12 @@ MONTH_SECONDS = 2_592_000
 
 
 def energy_need(power: ArrayLike, biomass: ArrayLike) -> Array:
-    """E = η B s: joules in a month of 30 days, for W/kg and kg (equation 10)."""
+    """Return E = η B s, the joules needed in a month of 30 days at η W/kg by a biomass of B kg (equation 10)."""
     return jnp.multiply(power, biomass) * MONTH_SECONDS
 
 
 def meal(energy: Array, shares: Array, content: Array, other_content: ArrayLike) -> Array:
-    """The kg of each prey that give `energy` joules, together with other food. Contents are in kJ/g.
+    """Return the kg of each prey that give `energy` joules, together with other food. Contents are in kJ/g.
 
     `shares` are by weight, and other food makes up the rest.
     """
@@ -22,9 +22,9 @@ def meal(energy: Array, shares: Array, content: Array, other_content: ArrayLike)
 
 
 def diet_shares(density: Array, constant: ArrayLike, linear: ArrayLike, log: ArrayLike, other: ArrayLike) -> Array:
-    """exp(θ) / (exp(other) + Σ exp(θ)), with θ = constant + linear B + log · ln B (equations 11 to 14).
+    """Return each prey's share of the diet, exp(θ) / (exp(other) + Σ exp(θ)) (equations 11 to 14).
 
-    A prey whose density B is 0 or less is not eaten.
+    Here θ = constant + linear B + log · ln B. A prey whose density B is 0 or less is not eaten.
     """
     present = density > 0
     score = constant + linear * density + log * jnp.log(jnp.where(present, density, 1.0)) - other
@@ -35,13 +35,16 @@ def diet_shares(density: Array, constant: ArrayLike, linear: ArrayLike, log: Arr
 
 
 def small_enough(prey: ArrayLike, predator: ArrayLike, ratio: ArrayLike) -> Array:
-    """Whether the predator is at least `ratio` times as long as the prey (equation 15)."""
+    """Return whether the predator is at least `ratio` times as long as the prey (equation 15)."""
     return jnp.divide(predator, prey) >= ratio
 
 
 def bell_suitability(
     prey: ArrayLike, predator: ArrayLike, best: ArrayLike, large_width: ArrayLike, small_width: ArrayLike
 ) -> Array:
-    """exp(−(ln(L / l) − best)² / width), with one width for prey above the best size and one below (equation 16)."""
+    """Return exp(−(ln(L / l) − best)² / width), the suitability of prey of length l for a predator of length L.
+
+    There is one width for prey above the best size, and one for prey below it (equation 16).
+    """
     gap = jnp.log(jnp.divide(predator, prey)) - best
     return jnp.exp(-(gap**2) / jnp.where(gap <= 0, large_width, small_width))

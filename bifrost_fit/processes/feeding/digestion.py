@@ -15,7 +15,7 @@ def share_left(
     constant: ArrayLike,
     exponents: Exponents,
 ) -> Array:
-    """The share of a meal (g) that is left in a cod of `weight` g: (1 − (1 − ξ) u)^(1 / (1 − ξ)).
+    """Return the share of a meal (g) that is left in a cod of `weight` g: (1 − (1 − ξ) u)^(1 / (1 − ξ)).
 
     u is the share that would be gone at the initial rate. At ξ = 1 this is e^(−u). Below that, the stomach empties
     in a finite time and stays at 0.

@@ -1,7 +1,10 @@
 """Gastric evacuation in cod, in grams and hours. In a steady state, what leaves a stomach equals what is eaten."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:  # consumption is calculated from stomachs without loading JAX
+    from jax import Array
 
 HALF_LIVES = {
     "capelin": 283.0,
@@ -16,15 +19,15 @@ HALF_LIVES = {
 
 
 class Exponents(NamedTuple):
-    """The part of an evacuation model that all prey share."""
+    """These exponents are the part of an evacuation model that all prey share."""
 
-    content: Any
+    content: "float | Array"
     """ξ; 1 is exponential evacuation."""
-    weight: Any
+    weight: "float | Array"
     """δ"""
-    temperature: Any
+    temperature: "float | Array"
     """γ, per °C."""
-    meal: Any = 0.0
+    meal: "float | Array" = 0.0
     """β; 0 in the model without a meal size."""
 
 
@@ -34,7 +37,7 @@ DOS_SANTOS = Exponents(content=1.0, weight=0.54, temperature=0.11, meal=0.54)
 def evacuation_rate(
     content: Any, weight: Any, temperature: Any, constant: Any, exponents: Exponents, meal: Any = 1.0
 ) -> Any:
-    """Grams an hour: ln 2 · S^ξ W^δ e^(γT) / (α M^β), on NumPy or JAX arrays.
+    """Return the grams an hour that leave a stomach, ln 2 · S^ξ W^δ e^(γT) / (α M^β), for NumPy or JAX arrays.
 
     S is the `content` of one prey, W the cod's `weight` and M the whole `meal`, all in grams; α is the prey's
     `constant`. With `DOS_SANTOS`, the content halves in α e^(−0.11 T) (M / W)^0.54 hours.

@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 
 
 def regrown(biomass: ArrayLike, production: ArrayLike, maximum: ArrayLike, grazing: ArrayLike) -> Array:
-    """The biomass after one step of dB/dt = production (maximum − B) − grazing B. Both rates are per step."""
+    """Return the biomass after one step of dB/dt = production (maximum − B) − grazing B. Both rates are per step."""
     turnover = jnp.add(production, grazing)
     balance = production / turnover * maximum
     return balance + (biomass - balance) * jnp.exp(-turnover)

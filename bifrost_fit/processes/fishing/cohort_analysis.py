@@ -7,12 +7,15 @@ from bifrost_fit.processes.life.mortality import deaths
 
 
 def midyear_catch(number: Array, f: Array, m: Array) -> Array:
-    """N exp(−M/2) (1 − exp(−F)), which leaves N exp(−F − M) at the end of the year. F = 0 gives exactly 0."""
+    """Return the number caught at midsummer, N exp(−M/2) (1 − exp(−F)). F = 0 gives exactly 0.
+
+    This catch leaves N exp(−F − M) at the end of the year.
+    """
     return deaths(number * jnp.exp(-m / 2), f)
 
 
 def survivors_behind(number: Array, catch: Array, m: Array) -> Array:
-    """Last year's survivors by their age then, from the numbers now and last year's catch and M: `aged`, undone.
+    """Undo `aged`: return last year's survivors by their age then, from today's numbers and last year's catch and M.
 
     The plus group came from the two oldest ages. They are taken to have had the same F, and both need a catch.
     """
@@ -21,10 +24,10 @@ def survivors_behind(number: Array, catch: Array, m: Array) -> Array:
 
 
 def number_before(survivors: Array, catch: Array, m: Array) -> Array:
-    """S exp(M) + C exp(M/2): the number on 1 January."""
+    """Return the number on 1 January, S exp(M) + C exp(M/2), from the year's survivors S and its catch C."""
     return survivors * jnp.exp(m) + catch * jnp.exp(m / 2)
 
 
 def f_behind(survivors: Array, catch: Array, m: Array) -> Array:
-    """The F that took this catch and left these survivors."""
+    """Return the F that took this catch and left these survivors."""
     return jnp.log1p(catch * jnp.exp(-m / 2) / survivors)

@@ -9,7 +9,7 @@ from bifrost_fit.processes.life.mortality import granted
 
 
 class Fleets(NamedTuple):
-    """The fleets of one stock."""
+    """These fleets share the quota of one stock."""
 
     share: Float[Array, " fleet"]
     overfishing: Float[Array, " fleet"]
@@ -20,9 +20,10 @@ class Fleets(NamedTuple):
 
 
 def shares_caught(fleets: Fleets, quota: Array, biomass: Float[Array, " length"]) -> tuple[Array, Array]:
-    """Fᵢ = Cᵢ / Bᵢ for each length group (equation 17): the share that is reported, and the share that is not.
+    """Return the share of each length group that is caught and reported, and the share caught but not reported.
 
-    The reported catch is the quota, unless a group's catch reaches its cap. Overfishing and discards come on top.
+    Each is Fᵢ = Cᵢ / Bᵢ (equation 17). The reported catch is the quota, unless a group's catch reaches its cap.
+    Overfishing and discards come on top.
     """
     landable = (fleets.selection * fleets.kept * biomass).sum(axis=1)
     legal = (quota * fleets.share / (landable + 1e-30))[:, None] * fleets.selection

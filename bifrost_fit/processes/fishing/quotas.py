@@ -8,12 +8,12 @@ from bifrost_fit.processes.life.cohorts import baranov_catch
 
 
 def quota_at(f: ArrayLike, selection: Array, m: Array, number: Array, weight: Array) -> Array:
-    """Q = Σ F S / (M + F S) (1 − exp(−M − F S)) N w, over ages (equation 18)."""
+    """Return the quota at this F: Q = Σ F S / (M + F S) (1 − exp(−M − F S)) N w, summed over ages (equation 18)."""
     return (baranov_catch(number, jnp.multiply(f, selection), m) * weight).sum(axis=0)
 
 
 def winter_consumption(immature_cod: ArrayLike, temperature: ArrayLike, fullness: Array, days: ArrayLike) -> Array:
-    """The capelin that a manager expects cod to eat: B ln 2 exp(0.11 T) r 24 D / (283 r^0.54) (equation 19).
+    """Return the capelin that a manager expects cod to eat: B ln 2 exp(0.11 T) r 24 D / (283 r^0.54) (equation 19).
 
     B is the biomass of immature cod, r their stomach content over their weight, and D the days of overlap.
     """
@@ -22,7 +22,7 @@ def winter_consumption(immature_cod: ArrayLike, temperature: ArrayLike, fullness
 
 
 def steering_quota(stock: Array, unhunted: Array, target: ArrayLike, adjustment: ArrayLike, loss: ArrayLike) -> Array:
-    """The catch that takes the year's surplus, and closes the share `adjustment` of the gap to a target.
+    """Return the catch that takes the year's surplus, and closes the share `adjustment` of the gap to a target.
 
     `unhunted` is next year's stock with no catch, and `loss` is what each animal caught takes from it.
     """

@@ -21,7 +21,7 @@ _NOTHING = 1e-12
 
 
 class Records(NamedTuple):
-    """What an assessment is given. The last age is a plus group."""
+    """These records are what an assessment is given. The last age is a plus group."""
 
     catch: Float[Array, "age year"]
     m: Float[Array, "age year"]
@@ -30,7 +30,7 @@ class Records(NamedTuple):
 
 
 class Assessed(NamedTuple):
-    """What it finds."""
+    """These are the numbers, fishing mortalities and catchabilities that the assessment finds."""
 
     number: Float[Array, "age year+1"]
     f: Float[Array, "age year"]
@@ -38,7 +38,7 @@ class Assessed(NamedTuple):
 
 
 def back_calculated(records: Records, log_catchability: Array) -> tuple[Array, Array]:
-    """Numbers and F, from the last survey backwards by Pope's approximation.
+    """Return the numbers and F, calculated backwards from the last survey by Pope's approximation.
 
     The three oldest ages get the F of the three below, taken together. Where those are scarce or were not fished, the
     survey stands in.

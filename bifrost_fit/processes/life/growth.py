@@ -7,10 +7,13 @@ from typing import Any
 
 
 def even_scale(size: Any, reference: Any, exponent: Any) -> Any:
-    """reference (s / reference)^k / k, with k = 1 − exponent. The exponent is below 1."""
+    """Return a size s on its even scale: reference (s / reference)^k / k, with k = 1 − exponent.
+
+    The exponent must be below 1.
+    """
     return reference * (size / reference) ** (1 - exponent) / (1 - exponent)
 
 
 def plain_size(even: Any, reference: Any, exponent: Any) -> Any:
-    """The inverse of `even_scale`."""
+    """Return the length or weight that a value on the even scale stands for. This is the inverse of `even_scale`."""
     return reference * (even * ((1 - exponent) / reference)) ** (1 / (1 - exponent))

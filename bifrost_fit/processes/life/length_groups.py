@@ -10,25 +10,28 @@ REACH = 2
 
 
 def growth_potential(rate: ArrayLike, step: float) -> Array:
-    """G = 1 − exp(−a Δt): the share of its remaining growth that a fish can make in a step (equations 6 and 7)."""
+    """Return G = 1 − exp(−a Δt), the share of its remaining growth that a fish can make in a step (equations 6, 7)."""
     return -jnp.expm1(-jnp.multiply(rate, step))
 
 
 def length_increment(length: Array, max_length: ArrayLike, potential: ArrayLike, season: ArrayLike) -> Array:
-    """dL = (L∞ − L) G M (equation 5). No fish shrinks."""
+    """Return the growth in length in one step, dL = (L∞ − L) G M (equation 5). No fish shrinks."""
     return jnp.maximum(max_length - length, 0.0) * potential * season
 
 
 def crowded_potential(
     coefficients: Float[Array, "age 7"], stocks: Float[Array, " 6"], constant: Float[Array, " age"], leeway: ArrayLike
 ) -> Array:
-    """G = A₀ + Σ Aᵢ stockᵢ for a year, held within the share `leeway` of the constant growth (equation 8)."""
+    """Return a year's growth potential G = A₀ + Σ Aᵢ stockᵢ (equation 8).
+
+    It is held within the share `leeway` of the constant growth.
+    """
     linear = coefficients[:, 0] + (coefficients[:, 1:] * stocks).sum(axis=1)
     return jnp.clip(linear, constant * (1 - leeway), constant * (1 + leeway))
 
 
 def regrouped(number: Array, shift: Array) -> Array:
-    """The numbers after each group has moved up by `shift` groups, at most `REACH` and never past the last.
+    """Return the numbers after each group has moved up by `shift` groups, at most `REACH` and never past the last.
 
     Its fish are split between the two nearest groups, so that their number and mean length are exact.
     """

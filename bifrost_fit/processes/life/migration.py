@@ -11,12 +11,15 @@ ROUNDING = 0.02
 
 
 def migrate(stock: Float[Array, "... area year"], moves: Float[Array, "to origin year"]) -> Array:
-    """The stock after each share in `moves` has gone from its origin to its destination. The rest stays."""
+    """Return the stock after each share in `moves` has gone from its origin to its destination. The rest stays."""
     return stock * (1 - moves.sum(axis=0)) + (moves * stock[..., None, :, :]).sum(axis=-2)
 
 
 def positive_part(x: Array) -> Array:
-    """max(0, x) with two continuous derivatives. It is exact beyond `ROUNDING`, and at most 0.004 too large."""
+    """Return max(0, x), rounded so that it has two continuous derivatives.
+
+    It is exact beyond `ROUNDING`, and at most 0.004 too large.
+    """
     u = x / ROUNDING
     return jnp.where(jnp.abs(u) < 1, ROUNDING * (3 + 8 * u + 6 * u**2 - u**4) / 16, jnp.where(x > 0, x, 0.0))
 
@@ -28,7 +31,7 @@ def _route(month: int, origin: int, to: int) -> np.ndarray:
 
 
 def spawning_moves(west: Array, south_february: Array, south_march: Array) -> Float[Array, "3 to origin year"]:
-    """The shares of maturing capelin that move in January, February and March (Bogstad and Tjelmeland, 1992).
+    """Return the shares of maturing capelin that move in January, February and March (Bogstad and Tjelmeland, 1992).
 
     The arguments are x1, x2 and x3 for each year, from −1 to 1. In January, area 5 empties into 3; max(0, −x1) of
     area 6 goes to 3 and the rest to 4; max(0, x1) of area 7 goes to 4 and the rest to 5. In February, area 5 empties

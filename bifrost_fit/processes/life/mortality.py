@@ -12,12 +12,12 @@ CAP_AT = 0.95
 
 
 def deaths(number: ArrayLike, rate: ArrayLike) -> Array:
-    """N (1 − exp(−z)), for a rate z over the whole step. A negative rate adds fish."""
+    """Return the number that die, N (1 − exp(−z)), for a rate z over the whole step. A negative rate adds fish."""
     return (1 - jnp.exp(jnp.negative(rate))) * number
 
 
 def capped_catch(wanted: ArrayLike, stock: ArrayLike) -> Array:
-    """The catch taken: all that is wanted up to 80% of the stock, then levelling off towards 95%.
+    """Return the catch taken: all that is wanted up to 80% of the stock, then levelling off towards 95%.
 
     The bend is x / √(1 + x²), so two derivatives are continuous. No catch or no stock gives exactly 0.
     """
@@ -25,7 +25,7 @@ def capped_catch(wanted: ArrayLike, stock: ArrayLike) -> Array:
 
 
 def _bend(wanted: Array, stock: Array) -> tuple[Array, Array, Array]:
-    """The catch; and the cosine and sine of the angle whose tangent is x."""
+    """Return the capped catch, and the cosine and sine of the angle whose tangent is the x of `capped_catch`."""
     excess, room = wanted - CAP_FROM * stock, (CAP_AT - CAP_FROM) * stock
     within, length = excess <= 0, jnp.sqrt(excess**2 + room**2 + 1e-60)
     cosine, sine = jnp.where(within, 1.0, room / length), jnp.where(within, 0.0, excess / length)
@@ -39,12 +39,12 @@ def _capped(wanted: Array, stock: Array) -> Array:
 
 @_capped.defjvp
 def _capped_slope(at: tuple[Array, Array], moves: tuple[Array, Array]) -> tuple[Array, Array]:
-    """By hand, it is far less code than automatic differentiation makes of it."""
+    """Return the capped catch and its derivative. Written by hand, that is far less code than JAX would derive."""
     taken, cosine, sine = _bend(*at)
     by_stock = CAP_FROM * (1 - cosine**3) + (CAP_AT - CAP_FROM) * sine**3
     return taken, cosine**3 * moves[0] + by_stock * moves[1]
 
 
 def granted(wanted: Array) -> Array:
-    """The factor that brings all claims on a group within its cap, where they add up to the share `wanted` of it."""
+    """Return the factor that brings all claims on a group within its cap. They add up to the share `wanted` of it."""
     return capped_catch(jnp.minimum(wanted, 1e6), 1.0) / jnp.where(wanted > 0, wanted, 1.0)

@@ -11,7 +11,10 @@ FEMALE_SHARE = 0.5
 
 
 def pups_born(adults: Array, maturity: Array, fecundity: ArrayLike) -> Array:
-    """½ f Σ p N: half the seals of each age are female, the share p of those mature, and the share f of those pup."""
+    """Return the number of pups born, ½ f Σ p N.
+
+    Half the seals of each age are female, the share p of those are mature, and the share f of those pup.
+    """
     return FEMALE_SHARE * jnp.multiply(fecundity, (maturity * adults).sum(axis=0))
 
 
@@ -23,7 +26,7 @@ def next_adults(
     pup_mortality: ArrayLike,
     mortality: ArrayLike,
 ) -> Array:
-    """The seals aged 1+ at the next pupping: (N − C) exp(−M), a year older. The last age is a plus group.
+    """Return the seals aged 1+ at the next pupping: (N − C) exp(−M), a year older. The last age is a plus group.
 
     The hunt follows the pupping, so it comes before the year's natural deaths. The catch of adults is shared among
     the ages by their numbers. Both catches are capped by `capped_catch`.
@@ -35,6 +38,6 @@ def next_adults(
 
 
 def steady_adults(total: ArrayLike, mortality: ArrayLike, ages: int) -> Array:
-    """`total` seals aged 1+, spread over the ages as in a constant stock that is not hunted."""
+    """Spread `total` seals aged 1+ over the ages, as in a constant stock that is not hunted."""
     older = total * jnp.exp(-jnp.arange(ages) * mortality)
     return older - jnp.append(older[1:], 0.0)

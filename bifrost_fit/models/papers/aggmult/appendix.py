@@ -43,7 +43,7 @@ FIRST_MORTALITY = np.array([0.6, 0.9, 1.3])
 
 
 class AppendixOptions(StandardOption):
-    """Options of the projection of the appendix."""
+    """These are the options of a projection from the paper's appendix."""
 
     selection_age: float = 4.5
     """The assumed age at which cod are half selected by the fishery. The paper gives no selection."""
@@ -51,7 +51,7 @@ class AppendixOptions(StandardOption):
 
 @dataclass(frozen=True)
 class Appendix:
-    """The appendix at one plankton scaling."""
+    """This stands for the estimates in the paper's appendix at one plankton scaling."""
 
     plankton_scaling: float
 
@@ -60,7 +60,7 @@ class Appendix:
             raise InputError(f"The appendix has no plankton_scaling = {self.plankton_scaling!r}. Give 2 or 5.")
 
     def stated_projector(self, options: Mapping[str, Any]) -> "AppendixProjector":
-        """For the simulation engine."""
+        """Return the projector that the simulation engine runs."""
         return AppendixProjector(self.plankton_scaling, options)
 
 
@@ -70,13 +70,13 @@ def _read(name: str, scaling: float) -> pd.DataFrame:
 
 
 def _nearest(values: np.ndarray) -> np.ndarray:
-    """A printed 0 is a missing estimate, and takes that of the nearest year."""
+    """Replace each printed 0, which is a missing estimate, by the estimate of the nearest year."""
     held = np.flatnonzero(values)
     return values[held[np.abs(np.arange(len(values))[:, None] - held).argmin(axis=1)]]
 
 
 class AppendixProjector(AggmultBase):
-    """The `Projector` of the appendix. A scenario year is one printed row."""
+    """This is the `Projector` of the appendix. Each scenario year is one printed row."""
 
     years = YEARS
     drawable = np.ones(len(YEARS), bool)
@@ -112,11 +112,11 @@ class AppendixProjector(AggmultBase):
         return self._yearly[column][YEARS].to_numpy(copy=True)
 
     def _rates(self, printed: np.ndarray) -> np.ndarray:
-        """From P4 and P8 to the growth at the reference size."""
+        """Convert the printed growth parameters, P4 and P8, to growth rates at the reference size."""
         return printed * REFERENCE[..., None] ** self._exponent
 
     def _grown(self, size: np.ndarray, rate: np.ndarray, quarters: int) -> np.ndarray:
-        """Sizes by measure and stock after some quarters, at the feeding level of ungrazed plankton."""
+        """Return the sizes by measure and stock after some quarters at the feeding level of ungrazed plankton."""
         p = self._values
         plankton = (groups.GRAZES @ groups.PLANKTON)[AGE == 0] * p["plankton_scaling"]
         food = p["other_food"] + p["fish_suitability"] * p["plankton_suitability"] * plankton

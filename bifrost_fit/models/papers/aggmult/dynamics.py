@@ -14,7 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.papers.aggmult import groups
 from bifrost_fit.models.papers.aggmult.groups import AGE, CAPELIN, COD, HERRING, IS_CAPELIN, IS_COD, by_group, by_stock
@@ -33,37 +35,38 @@ _TINY = 1e-30
 
 
 class Biology(NamedTuple):
-    """What no year changes, by group. Each array ends with an axis of length 1."""
+    """These constants are the same in every year. Those by group end with an axis of length 1, for the batch."""
 
-    exponent: Any  # measure, group
-    recruit_size: Any  # measure, group; on the even scale
-    maturation_slope: Any
-    length_at_maturity: Any
-    max_consumption: Any
-    weight_exponent: Any
-    feeding_half: Any
-    other_food: Any
-    suitability: Any  # quarter, predator, food; the three plankton stocks come before the groups
-    plankton: Any
+    exponent: Float[Array, "measure group 1"]
+    recruit_size: Float[Array, "measure group 1"]  # on the even scale
+    maturation_slope: Float[Array, "group 1"]
+    length_at_maturity: Float[Array, "group 1"]
+    max_consumption: Float[Array, "group 1"]
+    weight_exponent: Float[Array, ""]
+    feeding_half: Float[Array, "group 1"]
+    other_food: Float[Array, ""]
+    suitability: Float[Array, "quarter group food 1"]
+    """For each group as a predator. Among the foods, the three plankton stocks come before the groups."""
+    plankton: Float[Array, "plankton 1"]
     """The largest biomass."""
 
     def even(self, size: Any) -> Array:
-        """Lengths and weights, by measure and group, on their even scales."""
+        """Convert lengths and weights, by measure and group, to their even scales, on which growth is linear."""
         return even_scale(size, _REFERENCE, self.exponent)
 
     def plain(self, even: Any, measure: int) -> Array:
-        """The length (0) or weight (1) of each group."""
+        """Return the length (measure 0) or the weight (measure 1) of each group, from sizes on the even scale."""
         return plain_size(even[measure], _REFERENCE[measure], self.exponent[measure])
 
 
 def size_parameters(p: Values, kind: str) -> Array:
-    """The growth rates or their exponents, by measure and stock, with an axis of length 1 after."""
+    """Return the growth rates or their exponents by measure and stock, with a last axis of length 1."""
     rows = [[p.get(f"{groups.size_name(measure, stock)}_{kind}", 0.0) for stock in range(3)] for measure in range(2)]
     return jnp.array(rows)[..., None]
 
 
 def biology(p: Values, size_table: Any, yearling_weight: Any) -> Biology:
-    """From the parameters. `yearling_weight` is each stock's usual kg on 1 October at age 1."""
+    """Build the constants from the parameters. `yearling_weight` is each stock's usual kg on 1 October at age 1."""
     exponent, reference = size_parameters(p, "exponent"), groups.REFERENCE[1, :, None]
     rate = size_parameters(p, "growth")[1] * (1 - MAINTENANCE[1])
     at_four = plain_size(
@@ -87,32 +90,32 @@ def biology(p: Values, size_table: Any, yearling_weight: Any) -> Biology:
 
 
 class Sea(NamedTuple):
-    """The stocks at one moment."""
+    """The sea holds the fish and the plankton at one moment."""
 
-    number: Any  # group; billions
-    size: Any  # measure, group; on the even scale
-    plankton: Any
+    number: Float[Array, "group *batch"]  # billions
+    size: Float[Array, "measure group *batch"]  # on the even scale
+    plankton: Float[Array, "plankton *batch"]
 
 
 class Conditions(NamedTuple):
-    """What the model does not predict of a year."""
+    """The conditions of a year are the growth and mortality that the model takes as given and does not predict."""
 
-    growth: Any  # measure, stock
-    yearling: Any  # measure, stock; the size at the end of the year at age 1
-    mortality: Any  # stock; per quarter
-    young_mortality: Any  # stock; of the fish that start the year under the recruiting age
+    growth: Float[AnyArray, "measure stock *batch"]
+    yearling: Float[AnyArray, "measure stock *batch"]  # the size at the end of the year at age 1
+    mortality: Float[AnyArray, "stock *batch"]  # per quarter
+    young_mortality: Float[AnyArray, "stock *batch"]  # of the fish that start the year under the recruiting age
 
 
 class Fishing(NamedTuple):
-    """A year's fisheries."""
+    """These are the fishing mortalities and the catches of one year."""
 
-    f: Any  # quarter, group; per quarter
-    immature_catch: Any  # quarter, group; billions. None for no such fishery
-    winter_catch: Any  # Mt of mature capelin
+    f: Float[Array, "quarter group batch"]  # per quarter
+    immature_catch: Float[Array, "quarter group batch"] | None  # billions. None for no such fishery
+    winter_catch: Float[Array, " batch"]  # Mt of mature capelin
 
 
 class Flows(NamedTuple):
-    """What happened, by quarter. Numbers are billions by group."""
+    """The flows record what happened in each quarter. Numbers are in billions, by group."""
 
     eaten: Array
     died: Array
@@ -130,12 +133,15 @@ class Flows(NamedTuple):
     immature_catch: Array
 
     def biomass(self, fate: Array, stock: slice) -> Array:
-        """Mt of a stock that met one of the fates above, in all quarters."""
+        """Return the Mt of a stock that met a fate, such as `eaten` or `caught`, summed over the quarters."""
         return (fate * self.weight)[:, stock].sum(axis=(0, 1))
 
 
 def feeding(b: Biology, quarter: Any, sea: Sea, weight: Array, away: Array) -> tuple[Array, Array]:
-    """Each group's feeding level, and the rate at which each food is eaten. The share `away` meets no capelin."""
+    """Return each group's feeding level, and the rate at which each food is eaten.
+
+    The share `away` of each group meets no capelin.
+    """
     suitability, first_capelin = b.suitability[quarter], len(groups.PLANKTON) + CAPELIN.start
     biomass = jnp.concatenate([sea.plankton, sea.number * weight])
     rest, capelin = suitability[:, :first_capelin], suitability[:, first_capelin:]
@@ -154,7 +160,10 @@ def _older(values: Array) -> Array:
 
 
 def new_year(b: Biology, sea: Sea) -> tuple[Sea, Array]:
-    """The sea on 1 January, and the mature share of each group. A plus group takes the mean size of its parts."""
+    """Return the sea on 1 January, a year older, and the mature share of each group.
+
+    A plus group takes the mean size of its parts.
+    """
     weights = sea.number + _TINY
     size = jnp.stack([_older(weights * measure) for measure in sea.size]) / (_older(weights) + (AGE == 0))
     size = jnp.where(AGE == 0, b.recruit_size, size)
@@ -165,7 +174,10 @@ def new_year(b: Biology, sea: Sea) -> tuple[Sea, Array]:
 def run_year(
     b: Biology, sea: Sea, year: Conditions, fishing: Fishing, recruits: Callable[[Array], Array], quarters: int = 4
 ) -> tuple[Sea, Flows]:
-    """The sea after these first quarters of a year. `recruits` gives each stock's 0-group from the spawning stocks."""
+    """Run the first `quarters` of a year, and return the sea after them and their flows.
+
+    `recruits` gives each stock's 0-group from the spawning stocks.
+    """
     growth, of_older, of_young = by_group(year.growth), by_group(year.mortality), by_group(year.young_mortality)
     first_year = (b.even(by_group(year.yearling)) - b.recruit_size) / 4
 

@@ -42,28 +42,28 @@ GRAZES = np.array([[0, 0, 1], [0, 1, 1], [1, 1, 1]], dtype=float)[STOCK[:, 0]]
 
 
 def size_name(measure: int, stock: int) -> str:
-    """As cod_length."""
+    """Return the name of one measure of one stock, such as cod_length."""
     return f"{STOCKS[stock]}_{MEASURES[measure]}"
 
 
 def by_group(values: Any) -> Array:
-    """From (..., stock, batch) to (..., group, batch)."""
+    """Repeat each stock's value for its age groups, from the axes (..., stock, batch) to (..., group, batch)."""
     cod, herring, capelin = (values[..., index : index + 1, :] for index in range(3))
     return jnp.where(IS_COD, cod, jnp.where(IS_HERRING, herring, capelin))
 
 
 def by_stock(values: Array) -> Array:
-    """Sums over ages: from (..., group, batch) to (..., stock, batch)."""
+    """Sum over each stock's age groups, from the axes (..., group, batch) to (..., stock, batch)."""
     return jnp.stack([values[..., part, :].sum(axis=-2) for part in PARTS], axis=-2)
 
 
 def length_at(weight: Any, stock: int) -> Any:
-    """The length (cm) of cod or herring of this many kg."""
+    """Return the length (cm) of cod or herring that weigh this many kg."""
     return mean_length(1000 * weight, CONDITION[stock], 0.0)
 
 
 def size_table(length: np.ndarray, ratio: float) -> np.ndarray:
-    """The suitability that sizes give, by quarter, predator and prey, from each group's length on 1 October.
+    """Return the suitability by quarter, predator and prey that follows from each group's length on 1 October.
 
     Cod eat herring, capelin and cod aged 0–2. Herring eat capelin larvae, in their first quarter. Capelin eat no fish.
     """

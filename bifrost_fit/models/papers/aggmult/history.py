@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
 from bifrost_fit.models.papers.aggmult import groups
 from bifrost_fit.models.papers.aggmult.dynamics import MAINTENANCE, WINTER, Biology, Conditions, Fishing, Sea, run_year
@@ -30,22 +31,25 @@ _MAX_CHANGE = 2.0
 
 
 class History(NamedTuple):
-    """The tables, with the model year as the last axis. For fish under the recruiting age, numbers are a guess."""
+    """These tables drive the historic run, with the model year as the last axis.
 
-    number: Any  # group
-    next_number: Any
-    size: Any  # measure, group; cm and kg
-    next_size: Any
+    For fish under the recruiting age, the numbers are a first guess.
+    """
+
+    number: Float[Array, "group year"]
+    next_number: Float[Array, "group year"]
+    size: Float[Array, "measure group year"]  # cm and kg
+    next_size: Float[Array, "measure group year"]
     fishing: Fishing
-    followed: Any
+    followed: Bool[Array, " year"]
     """Whether the next year is modelled too. If not, it is assumed to start with as many young fish as this one."""
-    classes_known: Any  # stock; whether the year's recruits have reached the tables
-    young_follow: Any
+    classes_known: Bool[Array, "stock year"]  # whether the year's recruits have reached the tables
+    young_follow: Bool[Array, " year"]
     """Whether fish under the recruiting age have the year's residual mortality, and not the mean of all years."""
 
 
 class Totals(NamedTuple):
-    """What each year gave. Mt, but for the last two, which are billions."""
+    """These totals sum up each year. They are in Mt, except for the last two, which are in billions."""
 
     cod_ssb: Array
     capelin_ssb: Array
@@ -57,7 +61,7 @@ class Totals(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """The historic run."""
+    """This is the historic run once its unknowns are solved."""
 
     start: Sea
     conditions: Conditions
@@ -66,7 +70,7 @@ class Solved(NamedTuple):
 
 
 def first_ages(values: Any, age: int) -> Any:
-    """From (..., group, year) to (..., stock, year), at this age."""
+    """Pick this age from each stock, from the axes (..., group, year) to (..., stock, year)."""
     rows = [part.start + age for part in groups.PARTS]
     return jnp.stack([values[..., row, :] for row in rows], axis=-2)
 
@@ -103,6 +107,7 @@ def _change(b: Biology, history: History, unknowns: Array) -> Array:
     missing = by_stock(grown * (b.even(history.next_size) - end.size))
     growth = missing / by_stock(grown * 4 * (flows.feeding_level[-1] - MAINTENANCE)) / groups.REFERENCE[..., None]
     parts = [young, recruits, mortality, jnp.log(before / start.plankton), growth.reshape(6, -1)]
+    assert history.fishing.immature_catch is not None  # only a projection goes without this fishery
     totals = Totals(
         flows.ssb[WINTER, 0],
         flows.ssb[WINTER, 2],
@@ -118,7 +123,10 @@ def _change(b: Biology, history: History, unknowns: Array) -> Array:
 
 
 def solve_history(b: Biology, history: History, guess: Array | None = None) -> tuple[Solved, Array, Array]:
-    """The run, its unknowns, and the error left. The first year starts with the plankton that it ends with."""
+    """Solve the historic run, and return it with its unknowns and the error that is left.
+
+    The first year starts with the plankton that it ends with.
+    """
     cold = jnp.zeros((UNKNOWNS, len(history.followed)))
     guess = cold if guess is None else jnp.where(jnp.isfinite(guess).all(), guess, cold)
     unknowns, error = solve_by_sweeps(_change, b, history, guess)
@@ -126,7 +134,7 @@ def solve_history(b: Biology, history: History, guess: Array | None = None) -> t
 
 
 def half_values(solved: Solved, known: Any) -> tuple[Array, Array]:
-    """By stock: the largest possible recruitment, and each year's half value in R = largest S / (half + S).
+    """Return, by stock, the largest possible recruitment and each year's half value in R = largest S / (half + S).
 
     Herring have none, and nor has a year class that is not known.
     """

@@ -20,7 +20,7 @@ _OCTOBER = 0.75
 
 
 class Stock(NamedTuple):
-    """One stock on 1 October, by age from 0 and by year."""
+    """These arrays describe one stock on 1 October, by age from 0 and by year."""
 
     number: np.ndarray
     """Under the recruiting age, a first guess."""
@@ -39,7 +39,10 @@ def _with_guesses(number: np.ndarray, stock: int) -> np.ndarray:
 
 
 def assessed_stock(table: pd.DataFrame, stock: int, years: np.ndarray, place: str) -> Stock:
-    """Cod or herring. Weights are interpolated along the cohort; in the last year, towards the next age."""
+    """Return the cod or the herring on each 1 October, from its assessment.
+
+    Weights are interpolated along the cohort or, in the last year, towards the next age.
+    """
     name, first, ages = STOCKS[stock], RECRUITING_AGE[stock], (COD, HERRING)[stock].stop - (COD, HERRING)[stock].start
     where, needed = f"{place}, table {name}", ages + stock
     fish = assessed(table, first, years, where)[0]
@@ -68,7 +71,10 @@ def assessed_stock(table: pd.DataFrame, stock: int, years: np.ndarray, place: st
 
 
 def capelin_stock(survey: capelin.Survey, place: str) -> Stock:
-    """Capelin. An age that a survey lacks has the mean size of the other years, or else that of the age before."""
+    """Return the capelin on each 1 October, from the surveys.
+
+    An age that a survey lacks has the mean size of the other years, or else that of the age before.
+    """
     number = survey.number.sum(axis=(0, 2))
     totals = np.stack([(survey.number * survey.length[:, None]).sum(axis=(0, 2)), survey.biomass.sum(axis=(0, 2))])
     size = fill_with_mean(ratio(totals, number), np.nan)
@@ -82,15 +88,15 @@ def capelin_stock(survey: capelin.Survey, place: str) -> Stock:
 
 
 def joined(stocks: list[Stock]) -> Stock:
-    """All groups on one axis."""
+    """Join the stocks, so that all their age groups lie on one axis."""
     return Stock(*(np.concatenate(fields, axis=-2) for fields in zip(*stocks, strict=True)))
 
 
 def fishing(f: np.ndarray, monthly_catch: np.ndarray, winter_catch: np.ndarray) -> Fishing:
-    """The recorded fisheries of each model year. `monthly_catch` is of immature capelin, by their age in October."""
+    """Return the recorded fisheries of each model year. `monthly_catch` is of immature capelin, by age in October."""
     quarterly = monthly_catch.reshape(4, 3, *monthly_catch.shape[1:]).sum(axis=1)
     catch = np.zeros((4, len(f), len(winter_catch)))
     catch[0, CAPELIN.start + 1 :] = quarterly[0]
     catch[1:, CAPELIN.start + 2 :] = quarterly[1:, :-1]
     catch[1:, -1] += quarterly[1:, -1]
-    return Fishing(np.stack([f[:, :-1], *[f[:, 1:]] * 3]) / 4, catch, winter_catch)
+    return Fishing._make([np.stack([f[:, :-1], *[f[:, 1:]] * 3]) / 4, catch, winter_catch])

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.modelling.protocol import Evaluation, Values
 from bifrost_fit.models.common.observations import Observed, redraw
 from bifrost_fit.models.papers.aggmult import groups
@@ -25,10 +27,10 @@ GROWN = tuple(slice(part.start + 1, part.start + 1 + ages) for part, ages in zip
 
 
 class Arrays(NamedTuple):
-    """All data."""
+    """These are all the data that the kernel reads."""
 
-    size_table: Any
-    yearling_weight: Any
+    size_table: Float[AnyArray, "quarter group group"]
+    yearling_weight: Float[AnyArray, " stock"]
     history: History
     observed: dict[str, Observed]
 
@@ -50,7 +52,10 @@ def _series(solved: Solved, history: History) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class AggmultKernel:
-    """Sizes a year ahead at feeding level 1, as in the paper's first step, and the capelin that reach age 4."""
+    """This kernel scores the sizes a year ahead, and the number of capelin that reach age 4.
+
+    The sizes are predicted at feeding level 1, as in the paper's first step.
+    """
 
     def evaluate(self, parameters: Values, arrays: Arrays, guess: Any = None) -> Evaluation:
         b, history = biology(parameters, arrays.size_table, arrays.yearling_weight), arrays.history

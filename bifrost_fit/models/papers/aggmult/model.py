@@ -25,7 +25,7 @@ FEWEST_SURVEYS = 8
 
 
 class AggmultOptions(Options):
-    """Options of the Aggmult model."""
+    """These are the options of the Aggmult model."""
 
     predator_prey_ratio: float = Field(groups.PREDATOR_PREY_RATIO, ge=2, le=10)
     """The assumed ratio of lengths from which a fish is fully suitable as prey. At one less it is not eaten."""
@@ -49,7 +49,7 @@ class Aggmult(TableModel):
 
     @staticmethod
     def appendix(*, plankton_scaling: float = 2) -> Any:
-        """The paper's own estimates, at its scaling 2 or 5, for `simulate` and `pools` in place of a fit."""
+        """Return the paper's own estimates at its scaling 2 or 5, for `simulate` and `pools` in place of a fit."""
         return Appendix(plankton_scaling)
 
     def _year_limits(self) -> YearLimits:
@@ -109,7 +109,7 @@ class Aggmult(TableModel):
         return self._padded(observed)
 
     def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> AggmultProjector:
-        """This model at these estimates, for the simulation engine."""
+        """Return this model at these estimates, ready for the simulation engine."""
         return AggmultProjector(self._fitted(estimates), options)
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:

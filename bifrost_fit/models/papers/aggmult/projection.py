@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.management.protocol import Manager, Pool, Quantity
 from bifrost_fit.models.papers.aggmult import groups
 from bifrost_fit.models.papers.aggmult.dynamics import WINTER, Biology, Conditions, Fishing, Sea, run_year
@@ -49,7 +51,7 @@ POOLS = {
 
 
 def as_pools(year: Conditions, half: Any, recruits: Any) -> dict[str, np.ndarray]:
-    """The pools, from yearly values by stock."""
+    """Return the pools that scenario years are drawn from, given the yearly values by stock."""
     pools = {"cod_half_value": half[0], "capelin_half_value": half[2], "herring_recruits": recruits[1]}
     for pair in GROWING:
         pools |= {f"{size_name(*pair)}_rate": year.growth[pair], f"{size_name(*pair)}_at_one": year.yearling[pair]}
@@ -62,7 +64,7 @@ def as_pools(year: Conditions, half: Any, recruits: Any) -> dict[str, np.ndarray
 
 
 def as_conditions(pools: Mapping[str, Array]) -> Conditions:
-    """The inverse of `as_pools`. The length of herring stands still."""
+    """Return the conditions that the pools hold, undoing `as_pools`. The length of herring does not change."""
     mortality, young = (jnp.stack([pools[f"{s}_{kind}_mortality"] for s in STOCKS]) for kind in ("residual", "young"))
 
     def sizes(kind: str, otherwise: float) -> Any:
@@ -73,19 +75,19 @@ def as_conditions(pools: Mapping[str, Array]) -> Conditions:
 
 
 class Constants(NamedTuple):
-    """What no year changes. Arrays end with an axis of length 1."""
+    """These constants are the same in every projected year. Their arrays end with an axis of length 1."""
 
     biology: Biology
-    max_recruits: Any  # stock
-    selection: Any  # group; of the cod fishery
+    max_recruits: Float[AnyArray, "stock 1"]
+    selection: Float[AnyArray, "group 1"]  # of the cod fishery
 
 
 class State(NamedTuple):
-    """1 October, and what the manager remembers of the year that has ended."""
+    """The state is the sea on 1 October, and what the manager remembers of the year that has ended."""
 
     sea: Sea
     before: Conditions
-    cod_ssb: Any
+    cod_ssb: Float[AnyArray, "*batch"]
 
 
 def _fishing(arrays: Constants, f: Array, winter_catch: Array) -> Fishing:
@@ -94,7 +96,10 @@ def _fishing(arrays: Constants, f: Array, winter_catch: Array) -> Fishing:
 
 
 def _quota(arrays: Constants, state: State, f: Array, manager: Manager, seen: Mapping[str, Array]) -> Array:
-    """The manager expects last year's growth and mortality again. A catch takes the same share of every mature age."""
+    """Return the capelin quota. The manager expects last year's growth and mortality again.
+
+    A catch takes the same share of every mature age.
+    """
     errors = [manager.error("cod"), jnp.ones_like(f), manager.error("capelin") * manager.caution("capelin")]
     believed = state.sea._replace(number=state.sea.number * by_group(jnp.stack(errors)))
     unfished = _fishing(arrays, f, jnp.zeros_like(f))
@@ -111,7 +116,7 @@ def _quota(arrays: Constants, state: State, f: Array, manager: Manager, seen: Ma
 
 @dataclass(frozen=True)
 class AggmultDynamics:
-    """The `Dynamics` of Aggmult."""
+    """This is the `Dynamics` of Aggmult: it steps a projection by one year."""
 
     lanes: int = 16
 

@@ -32,18 +32,18 @@ _FEWEST_REGRESSED = 6
 
 
 class StandardOption(Options):
-    """What every projection of Aggmult takes."""
+    """Every projection of Aggmult takes this option."""
 
     standard: bool = False
     """Whether every scenario year is the standard year, which makes the run deterministic."""
 
 
 class ProjectionOptions(RecentOptions, StandardOption):
-    """Options of the projection of a fit."""
+    """These are the options of a projection from a fit."""
 
 
 class AggmultBase:
-    """What a fit's projector shares with that of the paper's appendix."""
+    """The projector of a fit and that of the paper's appendix share these attributes."""
 
     dynamics = AggmultDynamics()
     quantities = QUANTITIES
@@ -66,7 +66,7 @@ _solved = Program(_solve, whole_loops=False)
 
 
 class AggmultProjector(AggmultBase, FittedProjector):
-    """The `Projector` of a fit. Each parameter draw solves the historic run again."""
+    """This is the `Projector` of a fit. Each parameter draw solves the historic run again."""
 
     def __init__(self, fitted: Fitted, options: Mapping[str, Any]) -> None:
         super().__init__(fitted, ProjectionOptions, options, slice(1, None), 3)
@@ -74,7 +74,7 @@ class AggmultProjector(AggmultBase, FittedProjector):
         self.drawable = history.classes_known.all(axis=0)[: len(self.years)]
 
     def _recent_fishing(self) -> tuple[float, np.ndarray]:
-        """The F of cod, and its selection."""
+        """Return the mean F of cod in the recent years, and its selection by group."""
         quarterly = self._fitted.arrays.history.fishing.f[WINTER]
         f = 4 * IS_COD * quarterly[:, np.flatnonzero(self._recent[1:])].mean(axis=1, keepdims=True)
         if not (level := float(f[F_GROUPS].mean())) > 0:
@@ -118,7 +118,7 @@ class AggmultProjector(AggmultBase, FittedProjector):
 
     @cached_property
     def _regressions(self) -> dict[str, Regression]:  # type: ignore[override]
-        """Half values on the September temperature. As in the paper, the projection does not use them."""
+        """Regress the half values on the September temperature. As in the paper, the projection does not use this."""
         data, count, found = self._fitted.data, len(self.years), {}
         if "temperature" not in data:
             return {}
@@ -131,7 +131,7 @@ class AggmultProjector(AggmultBase, FittedProjector):
         return found
 
     def replay_data(self) -> ReplayData:
-        """For the replay check. Capelin aged 1 are solved, as the year starts."""
+        """Return the history for the replay check. Its capelin aged 1 are the solved ones that start each year."""
         solved, history, years = self._best[1], self._fitted.arrays.history, self.years + 1
         totals, biomass = solved.totals, by_stock(COUNTED * solved.start.number * history.size[1])
         caught = history.fishing.winter_catch - totals.winter_catch_not_taken

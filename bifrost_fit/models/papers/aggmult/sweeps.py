@@ -21,7 +21,7 @@ Change = Callable[[Any, Any, Array], Array]
 
 
 def _sweep(change: Callable[[Array], Array], start: Array, floor: float) -> tuple[Array, Array]:
-    """The root, and the last change relative to its largest entry plus `floor`."""
+    """Repeat x += change(x), and return the root and the last change relative to its largest entry plus `floor`."""
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         moved = change(state[0])
@@ -33,14 +33,14 @@ def _sweep(change: Callable[[Array], Array], start: Array, floor: float) -> tupl
 
 
 def _linear(matvec: Callable[[Array], Array], right: Array) -> Array:
-    """The x with matvec(x) = right. Sweeps that do not settle give NaN, never a wrong derivative."""
+    """Return the x with matvec(x) = right. Sweeps that do not settle give NaN, never a wrong derivative."""
     root, error = _sweep(lambda x: right - matvec(x), right, 1e-300)
     return jnp.where(error <= 1000 * TOLERANCE, root, jnp.nan)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def solve_by_sweeps(change: Change, parameters: Any, data: Any, guess: Array) -> tuple[Array, Array]:
-    """The root of `change`, and the relative size of the last change."""
+    """Return the root of `change`, and the relative size of the last change."""
     return _sweep(partial(change, parameters, data), guess, 1.0)
 
 

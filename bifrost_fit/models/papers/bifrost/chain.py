@@ -34,7 +34,10 @@ def _times(blocks: ArrayLike, vector: Array) -> Array:
 
 
 def _inverse(blocks: Blocks) -> Blocks:
-    """Gauss-Jordan elimination in place, without pivoting: each equation is led by its own unknown."""
+    """Invert each year's block by Gauss-Jordan elimination in place.
+
+    It needs no pivoting, since each equation is led by its own unknown.
+    """
     index = jnp.arange(len(blocks))
 
     def eliminate(k: Array, a: Blocks) -> Blocks:
@@ -48,7 +51,7 @@ def _inverse(blocks: Blocks) -> Blocks:
 
 
 def _recursion(gain: Blocks, offset: Unknowns, *, reverse: bool) -> Unknowns:
-    """z[y] = offset[y] + gain[y] @ z[y − 1], or z[y + 1] if `reverse`."""
+    """Return z, where z[y] = offset[y] + gain[y] @ z[y − 1]. With `reverse`, z[y + 1] takes the place of z[y − 1]."""
 
     def step(carried: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
         value = year[1] + _times(year[0], carried)
@@ -59,7 +62,7 @@ def _recursion(gain: Blocks, offset: Unknowns, *, reverse: bool) -> Unknowns:
 
 
 class Root(NamedTuple):
-    """The unknowns, and the inverse of each year's block of Newton's matrix there."""
+    """A root holds the unknowns, and the inverse of each year's block of Newton's matrix there."""
 
     x: Unknowns
     inverse: Blocks
@@ -93,7 +96,7 @@ class _Newton(NamedTuple):
 
 
 def linked(link: np.ndarray, last: Bool[Array, " year"], x: Unknowns) -> Unknowns:
-    """What g equals at the root."""
+    """Return link @ x[:, y + 1] for each year y, which is what g equals at the root."""
     return _times(link[:, :, None], jnp.where(last, x, jnp.roll(x, -1, axis=1)))
 
 
@@ -102,7 +105,10 @@ def _goal(first_error: Array) -> Array:
 
 
 def _approached(errors: Callable[[Unknowns], Unknowns], factors: _Factors, x: Unknowns) -> tuple[Unknowns, Array]:
-    """Where steps with an earlier matrix lead, and the goal. They stop once the next should reach it."""
+    """Take Newton steps with an earlier matrix, and return where they lead and the goal for the error.
+
+    The steps stop once the next one should reach that goal.
+    """
 
     def step(state: tuple[Unknowns, Unknowns, Array, Array, Array]) -> tuple[Unknowns, Unknowns, Array, Array, Array]:
         x, change, earlier, goal, _ = state
@@ -125,9 +131,10 @@ def find_root(
     guess: Unknowns,
     inverse: Blocks | None = None,
 ) -> Root:
-    """Where the search ended: check it with `linked`. Nothing that it is given may carry a derivative.
+    """Search for the root by Newton's method, and return where the search ended: check that with `linked`.
 
-    The final year must be marked `last`. `inverse` is that of an earlier `Root`, or zeros.
+    No argument may carry a derivative. The final year must be marked `last`. `inverse` is that of an earlier `Root`, or
+    zeros.
     """
     size, goal = len(guess), jnp.zeros(())
     equations = jax.jit(equations)  # traced once
@@ -165,7 +172,7 @@ def find_root(
 def following(
     equations: Callable[[Unknowns], Unknowns], link: np.ndarray, last: Bool[Array, " year"], root: Root
 ) -> Unknowns:
-    """The root, with its derivatives in all that the equations close over."""
+    """Return the root's unknowns, with their derivatives with respect to all that the equations close over."""
     factors = _Factors.of(root.inverse, link, last)
 
     def tangent_solve(matvec: Callable[[Unknowns], Unknowns], right: Unknowns) -> Unknowns:

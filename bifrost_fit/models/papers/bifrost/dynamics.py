@@ -39,7 +39,7 @@ GROWTH = np.clip((np.arange(12) - 5.5) / 6, 0, 1)
 
 
 class Stock(NamedTuple):
-    """Numbers, in billions. Capelin keep their age at the survey throughout the model year."""
+    """A stock holds capelin and young cod, in billions. Capelin keep their age at the survey all the model year."""
 
     immature: Float[Array, "capelin_age *batch"]
     maturing: Float[Array, "*batch"]
@@ -47,7 +47,7 @@ class Stock(NamedTuple):
 
 
 class Cod(NamedTuple):
-    """Cod in some months of one calendar year."""
+    """These are the cod in some months of one calendar year."""
 
     number: Float[Array, "month cod_age *batch"]
     """Ages 3+, in the middle of each month."""
@@ -60,7 +60,7 @@ class Cod(NamedTuple):
 
 
 class Predators(NamedTuple):
-    """What cod bring to each month. An ability is Σ number × weight^exponent."""
+    """These are the cod as predators in each month. An ability is Σ number × weight^exponent."""
 
     ability: Float[Array, "month *batch"]
     hunting: Float[Array, "month *batch"]
@@ -73,7 +73,7 @@ class Predators(NamedTuple):
 
 
 class Capelin(NamedTuple):
-    """Capelin weights (kg) and catches in each month."""
+    """These are the weights (kg) and the catches of capelin in each month."""
 
     immature_weight: Float[Array, "month capelin_age *batch"]
     maturing_weight: Float[Array, "month *batch"]
@@ -84,7 +84,7 @@ class Capelin(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """What left each stock in a month, in billions."""
+    """The flows record what left each stock in a month, in billions."""
 
     eaten: Stock
     caught: Stock
@@ -100,12 +100,12 @@ class Flows(NamedTuple):
 
 
 def by_month(values: np.ndarray, like: Array) -> np.ndarray:
-    """One value for each month, shaped to multiply an array without a month axis."""
+    """Reshape one value for each month, so that it can multiply `like`, an array without a month axis."""
     return values.reshape(-1, *(1,) * like.ndim)
 
 
 def predators(parameters: Values, cod: Cod, months: slice) -> Predators:
-    """The predators in `months`, which lie in the calendar year of `cod`."""
+    """Return the cod as predators in `months`, which must lie in the calendar year of `cod`."""
     winter = MONTHS[months] <= 3
     each = cod.number * ability(cod.weight, parameters["weight_exponent"])
     total = each.sum(axis=1)
@@ -132,14 +132,14 @@ def capelin_months(
 
 
 def _over_ages(values: Array) -> Array:
-    """The sum. Written out, it is vectorised over the years."""
+    """Sum over the first axis. Written out as additions, the sum is vectorised over the years."""
     return reduce(jnp.add, jnp.unstack(values))
 
 
 def _predation(
     p: Values, stock: Stock, cod: Predators, capelin: Capelin, month: Array
 ) -> tuple[Stock, Array, Array, Array]:
-    """The numbers eaten, the intake of a 1 kg cod, the capelin biomass eaten, and the rate on immature capelin."""
+    """Return the numbers eaten, a 1 kg cod's intake, the capelin biomass eaten, and the rate on immature capelin."""
     availability = jnp.where(month <= 3, 0.0, p["immature_availability"])
     exposure = jnp.where(month <= 3, 1.0, availability + p["autumn_exposure"] * (1 - availability))
     immature_biomass = _over_ages(stock.immature * capelin.immature_weight)
@@ -156,8 +156,8 @@ def _predation(
     outside = clearance(food_outside, *appetite)
     mixed = inside + (1 - overlap) * outside  # for a cod that can meet capelin, and does so in the overlap only
 
-    hunters = cod.hunting + cod.age2_hunting * stock.young_cod[2]
-    on_capelin = hunters * inside
+    predation_capacity = cod.hunting + cod.age2_hunting * stock.young_cod[2]
+    on_capelin = predation_capacity * inside
     on_cod = cod.hunting * mixed + (cod.ability - cod.hunting) * outside
     immature_share = deaths(1.0, availability * on_capelin)
     eaten = Stock(
@@ -170,7 +170,7 @@ def _predation(
     cod_per_rate = _over_ages(eaten.young_cod * cod.young_weight) / (on_cod + 1e-30)
     intake = jnp.stack(
         [
-            jnp.stack([capelin_eaten / (hunters + 1e-30), mixed * cod_per_rate, mixed * p["other_food"]]),
+            jnp.stack([capelin_eaten / (predation_capacity + 1e-30), mixed * cod_per_rate, mixed * p["other_food"]]),
             jnp.stack([jnp.zeros_like(outside), outside * cod_per_rate, outside * p["other_food"]]),
         ]
     )

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.papers.bifrost import dynamics
 from bifrost_fit.models.papers.bifrost.chain import Root, Unknowns, find_root, following, linked
@@ -27,7 +28,7 @@ _SMALLEST_WEIGHT = 1e-4  # kg; what an empty group weighs, so that nothing divid
 
 
 class History(NamedTuple):
-    """The data that drive the historic run. `year` is the year of the survey that starts a model year."""
+    """These data drive the historic run. The axis `year` is the year of the survey that starts a model year."""
 
     number: Float[Array, "sex capelin_age length year"]
     """The survey. Age 1 is a length distribution that sums to 1, since its number is solved."""
@@ -47,7 +48,7 @@ class History(NamedTuple):
 
 
 class Split(NamedTuple):
-    """A survey split by maturity: numbers in billions, and biomasses in Mt."""
+    """This is a survey split by maturity. Numbers are in billions, and biomasses in Mt."""
 
     immature: Float[Array, "sex capelin_age *batch"]
     immature_biomass: Float[Array, "capelin_age *batch"]
@@ -55,12 +56,12 @@ class Split(NamedTuple):
     maturing_biomass: Float[Array, "capelin_age *batch"]
 
     def immature_weight(self) -> Array:
-        """Kg, by age."""
+        """Return the mean weight of the immature fish at each age, in kg."""
         return mean_weight(self.immature_biomass, self.immature.sum(axis=0))
 
 
 class Run(NamedTuple):
-    """The years, for given unknowns."""
+    """A run holds the stocks and the flows of all model years, for given unknowns."""
 
     split: Split
     start: Stock
@@ -72,11 +73,11 @@ class Run(NamedTuple):
 
 
 def mean_weight(biomass: Array, number: Array) -> Array:
-    """Kg, also for an empty group."""
+    """Return biomass / number, in kg. An empty group gets a small positive weight."""
     return (biomass + 1e-30 * _SMALLEST_WEIGHT) / (number + 1e-30)
 
 
-def split_survey(parameters: Values, length: Array, number: Array, biomass: Array) -> Split:
+def split_survey(parameters: Values, length: AnyArray, number: Array, biomass: Array) -> Split:
     """Split a survey with the axes sex, age, length and year. Pooled sexes take the curve of the females."""
     male = np.arange(len(number))[:, None]
     slope = parameters["maturation_slope"] * jnp.where(male, parameters["male_slope_ratio"], 1.0)
@@ -91,7 +92,7 @@ def split_survey(parameters: Values, length: Array, number: Array, biomass: Arra
 
 
 class Years:
-    """The historic run at one set of parameter values, as a function of the unknowns."""
+    """This is the historic run at one set of parameter values, as a function of the unknowns."""
 
     def __init__(self, parameters: Values, length: Array, history: History) -> None:
         self.parameters, self.history = parameters, history
@@ -103,7 +104,7 @@ class Years:
         )
 
     def run(self, x: Unknowns) -> Run:
-        """All years, from their surveys and the unknowns."""
+        """Run all years, each from its own survey and its unknowns."""
         history, scale = self.history, self.parameters["survey_scale"]
         raised = jnp.where(np.arange(5)[:, None] == 0, jnp.exp(x[4]), scale)
         split = Split(*(raised * part for part in self.split))
@@ -120,7 +121,7 @@ class Years:
         return Run(split, start, end, flows, capelin, x[5] / 4, young[3])
 
     def mismatch(self, run: Run) -> Unknowns:
-        """Log ratios: of the young cod to their number at age 3, and of capelin to the next survey."""
+        """Return the log ratios of the young cod to their number at age 3, and of the capelin to the next survey."""
         history, scale = self.history, self.parameters["survey_scale"]
         young, capelin = run.end.young_cod, run.end.immature
         cod = jnp.stack([young[1], young[2], run.flows.age3[2], young[0]]) / history.age3
@@ -128,7 +129,7 @@ class Years:
         return jnp.log(jnp.concatenate([cod, survey]))
 
     def error(self, x: Unknowns, run: Run) -> Array:
-        """The largest mismatch that these unknowns leave in their run."""
+        """Return the largest mismatch that these unknowns leave in their run."""
         left = self.mismatch(run) - linked(_LINK, ~self.history.continues, x)
         return jnp.abs(jax.lax.stop_gradient(left)).max()
 
@@ -142,7 +143,7 @@ class Years:
         return jnp.concatenate([young, jnp.stack([age1, mortality - 0.2])])
 
     def root(self, guess: Root | None = None, mortality: Array | None = None) -> Root:
-        """The unknowns that match the assessment and the next survey, without derivatives.
+        """Return the unknowns that match the assessment and the next survey, without derivatives.
 
         Given a residual `mortality` (per quarter), that replaces the match to ages 3+.
         """
@@ -159,10 +160,10 @@ class Years:
         return find_root(equations, _LINK, ~self.history.continues, *start)
 
     def following(self, root: Root) -> Unknowns:
-        """Its unknowns, with their derivatives."""
+        """Return the unknowns of `root`, with their derivatives."""
         return following(lambda x: self.mismatch(self.run(x)), _LINK, ~self.history.continues, root)
 
 
 def _held(value: Any) -> Any:
-    """A constant stays a Python number, which may select simpler code."""
+    """Stop the gradient of a JAX array. A constant stays a Python number, which may select simpler code."""
     return jax.lax.stop_gradient(value) if isinstance(value, Array) else value

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
 from bifrost_fit.models.common import capelin
@@ -19,33 +21,39 @@ MID_MONTH = (capelin.MONTHS - 0.5) / 12
 
 
 class CodYear(NamedTuple):
-    """Cod in calendar years: those aged 3+, and the weights of the younger. It takes NumPy and JAX arrays alike."""
+    """These are the cod by calendar year: the stock aged 3+, and the weights of the younger ones.
+
+    The fields may be NumPy or JAX arrays.
+    """
 
     stock: Assessed
-    svalbard: Any
+    svalbard: Float[AnyArray, "age+1 *#batch"]
     """The share that winters there, from age 2."""
-    young_weight: Any
+    young_weight: Float[AnyArray, "3 *#batch"]
 
     @property
     def ages(self) -> np.ndarray:
-        """Those of the stock."""
+        """Return the ages of the stock, from 3 up."""
         return np.arange(3, 3 + len(self.stock.number))
 
     def in_months(self, months: slice) -> Cod:
-        """As predators."""
+        """Return the cod as predators, with their numbers in the middle of each of these months."""
         stock, elapsed = self.stock, MID_MONTH[months].reshape(-1, *[1] * self.stock.number.ndim)
         share = (1 - stock.maturity) * (1 - self.svalbard[1:])
-        return Cod(stock.survivors(elapsed), stock.weight, share, self.young_weight, 1 - self.svalbard[0])
+        return Cod._make([stock.survivors(elapsed), stock.weight, share, self.young_weight, 1 - self.svalbard[0]])
 
     def times(self, factor: Any) -> "CodYear":
-        """With more or fewer cod of every age."""
+        """Return the same cod, with the numbers of the stock multiplied by `factor`."""
         return self._replace(stock=self.stock._replace(number=factor * self.stock.number))
 
 
 def cod_assessment(
     table: pd.DataFrame, years: np.ndarray, young_weights: tuple[float, ...] | None, place: str, notices: list[Notice]
 ) -> CodYear:
-    """The cod table in these calendar years. Every age from 3 up must be there. Some models have no young cod."""
+    """Read the cod table in these calendar years. Every age from 3 up must be there.
+
+    A model that has no young cod gives None for `young_weights`.
+    """
     stock = assessed(table, 3, years, f"{place}, table cod", ", or use fewer years", fewest_ages=1)[0]
     ages = range(2, 3 + len(stock.number))
 
@@ -65,7 +73,7 @@ def cod_assessment(
 
 
 def year_classes(table: pd.DataFrame, born: np.ndarray, place: str) -> tuple[np.ndarray, np.ndarray]:
-    """The number at age 3 of the cod born in these years, and which of them the assessment holds.
+    """Return the number at age 3 of the cod born in these years, and which of them the assessment holds.
 
     The others get the geometric mean of those that it holds, so that they still count as food and as predators.
     """

@@ -21,7 +21,7 @@ PREY = ("capelin", "cod", "other")
 
 
 class Sampled(NamedTuple):
-    """The cod that an observed consumption is summed over, in billions."""
+    """These are the cod, in billions, that an observed consumption is summed over."""
 
     hunting: Float[Array, "quarter cod_age year"]
     """Those that can meet capelin."""
@@ -29,7 +29,7 @@ class Sampled(NamedTuple):
 
 
 class Arrays(NamedTuple):
-    """All that the kernel reads."""
+    """These are all the data that the kernel reads."""
 
     length: Float[Array, " length"]
     history: History
@@ -52,7 +52,7 @@ def by_calendar_year(monthly: Array) -> Array:
 
 
 def ration_per_cod(parameters: Values, history: History, run: Run) -> Float[Array, "2 prey quarter cod_age year"]:
-    """Kg eaten in a quarter by a cod that can meet capelin, and by one that cannot."""
+    """Return the kg eaten in a quarter by a cod that can meet capelin, and by one that cannot."""
     autumn, later = (
         ability(cod.weight, parameters["weight_exponent"]) for cod in (history.autumn_cod, history.new_year_cod)
     )
@@ -91,7 +91,10 @@ class BifrostKernel:
         return Root(zeros[0], zeros)
 
     def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
-        """Each year still starts from its observed survey. Its residual mortality, and so its ages 3+, are drawn."""
+        """Draw new observations, and each year's residual mortality with the ages 3+ that follow from it.
+
+        Each year still starts from its observed survey. The mortality is drawn only if it has a likelihood term.
+        """
         years = Years(parameters, arrays.length, arrays.history)
         mortality_key, key = jax.random.split(key)
         mortality = _mortality_distribution(parameters, arrays).sample(mortality_key) if self.mortality_term else None
@@ -126,7 +129,10 @@ def _observation_terms(parameters: Values, arrays: Arrays, run: Run) -> dict[str
 
 
 def _mortality_distribution(parameters: Values, arrays: Arrays) -> NoisyExponential:
-    """A true residual mortality is positive. The solved one also holds two surveys' errors, over four quarters."""
+    """Return the distribution of the solved residual mortality.
+
+    The true mortality is positive. The solved one also holds the errors of two surveys, spread over four quarters.
+    """
     error = jnp.sqrt(2 * jnp.log1p(parameters["survey_cv"] ** 2)) / 4
     return NoisyExponential(jnp.broadcast_to(parameters["mean_residual_mortality"], arrays.surveyed.shape), error)
 

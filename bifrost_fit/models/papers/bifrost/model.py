@@ -155,7 +155,7 @@ class Bifrost(TableModel):
         return np.pad(weights, [(0, 0), (0, 0), (0, len(self._year) - len(years))])
 
     def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> BifrostProjector:
-        """This model at these estimates, for the simulation engine."""
+        """Return this model at these estimates, ready for the simulation engine."""
         return BifrostProjector(self._fitted(estimates), options, self.options.young_cod_weights)
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:

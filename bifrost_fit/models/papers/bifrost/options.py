@@ -13,7 +13,7 @@ LognormalTerm = Literal[
 
 
 class ConsumptionOptions(StomachLikelihoodOptions):
-    """How observations are scored, in both forms of the model."""
+    """These options say how observations are scored, in both forms of the model."""
 
     consumption_likelihood: Literal["lognormal", "t_poisson"] = "lognormal"
     """For a quarter's consumption: lognormal as in the paper, or MULTSPEC's, which uses the stomachs' own spread."""
@@ -38,7 +38,7 @@ class ConsumptionOptions(StomachLikelihoodOptions):
 
 
 class BifrostOptions(ConsumptionOptions):
-    """Options of the Bifrost model."""
+    """These are the options of the Bifrost model."""
 
     residual_mortality: Literal["positive", "unconstrained"] = "positive"
     """Whether the yearly residual mortalities are positive but for survey error or, as in the paper, free."""

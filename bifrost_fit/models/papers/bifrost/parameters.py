@@ -49,7 +49,7 @@ _MEAN_MORTALITY = estimated(
 
 
 def parameter_table(terms: Collection[str], *, sexed: bool, t_terms: Collection[str] = ()) -> tuple[Parameter, ...]:
-    """The table for a fit with these likelihood terms: a parameter is free if a term informs it.
+    """Return the parameters of a fit with these likelihood terms. A parameter is free if a term informs it.
 
     Those in `t_terms` have the t/Poisson likelihood, and so a factor on their standard errors instead of a sigma.
     """

@@ -18,7 +18,7 @@ QUARTERS = np.array([4, 1, 2, 3])
 
 
 class Totals(NamedTuple):
-    """The consumption of one prey by quarter and model year."""
+    """These totals give the consumption of one prey by quarter and model year."""
 
     eaten: np.ndarray  # Mt
     stomachs: np.ndarray
@@ -28,7 +28,7 @@ class Totals(NamedTuple):
 def with_cod(
     table: pd.DataFrame, years: np.ndarray, cod: CodYear, place: str, *, calendar: bool = False
 ) -> pd.DataFrame:
-    """The consumption rows that the model can speak of, each with the cod it stands for in mid-quarter.
+    """Return the consumption rows that the model covers, each with the cod that it stands for in mid-quarter.
 
     `year` becomes the model year, unless that is the `calendar` year. `hunting` and `others` are the billions that can
     and cannot meet capelin. A row for January to March stands for cod outside Svalbard. Cod under 3 are left out:
@@ -61,7 +61,7 @@ def _of_prey(rows: pd.DataFrame, prey: str) -> pd.DataFrame:
 
 
 def consumption_totals(rows: pd.DataFrame, prey: str, years: np.ndarray, ages: np.ndarray) -> Totals:
-    """Consumption per cod times the number of cod, summed over the ages that each quarter has, as the paper does.
+    """Return consumption per cod times the number of cod, summed over each quarter's ages as in the paper.
 
     Cod that cannot meet capelin in the model say nothing on its parameters, so their rows for capelin are left out.
     """
@@ -74,7 +74,7 @@ def consumption_totals(rows: pd.DataFrame, prey: str, years: np.ndarray, ages: n
 
 
 def stomach_spread(totals: Totals, place: str) -> np.ndarray:
-    """√(mean stomachs / stomachs): the standard deviation of each quarter relative to that of an average one."""
+    """Return √(mean stomachs / stomachs), each quarter's standard deviation relative to that of an average one."""
     seen = ~np.isnan(totals.eaten)
     if not (totals.stomachs[seen] > 0).all():
         raise InputError(
@@ -93,7 +93,10 @@ def stomach_means(
     place: str,
     notices: list[Notice],
 ) -> Means:
-    """The quarters' totals, `eaten`, for the t/Poisson likelihood. The ages of a quarter are independent samples."""
+    """Prepare the quarters' totals, `eaten`, for the t/Poisson likelihood.
+
+    The ages of a quarter are taken as independent samples.
+    """
     rows, name, quarters = _of_prey(rows, prey), f"consumption_{prey}", {"quarter": QUARTERS, "year": years}
     mean, sd, count = rows.reindex(columns=["kg_per_cod", "sd_kg", "stomachs"]).to_numpy(dtype=float).T
     if not (count > 0).all():
@@ -113,7 +116,7 @@ def stomach_means(
 def rations(
     table: pd.DataFrame, years: np.ndarray, ages: np.ndarray, notices: list[Notice]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ration by period and age; the periods' first and last years; and each quarter's weight in each period."""
+    """Return the ration by period and age, each period's first and last year, and each quarter's weight in it."""
     covered = (table["first_year"] > years[0]) & (table["last_year"] <= years[-1])
     for first, last in table.loc[~covered, ["first_year", "last_year"]].drop_duplicates().to_numpy():
         message = f"The mean ration of {first}–{last} is left out: the fit does not cover those calendar years."

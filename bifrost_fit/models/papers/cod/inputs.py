@@ -19,13 +19,16 @@ MEAN_PERIOD = "1984-1997"
 
 
 def pooled(values: np.ndarray, catch: np.ndarray, plus_group: int) -> np.ndarray:
-    """`values`, with the ages of the plus group averaged by their catch in numbers."""
+    """Return `values` with the ages of the plus group averaged, weighted by their catch in numbers."""
     at = plus_group - FIRST_AGE
     return np.vstack([values[:at], ratio((values * catch)[at:].sum(axis=0), catch[at:].sum(axis=0), values[at])])
 
 
 def pooled_catch(catch: np.ndarray, plus_group: int, years: np.ndarray, place: str) -> np.ndarray:
-    """The catch with its plus group. The two oldest ages need one in every year, since it divides their survivors."""
+    """Return the catch with the ages of the plus group summed.
+
+    The two oldest ages need a catch in every year, since the survivors are divided between them by it.
+    """
     at = plus_group - FIRST_AGE
     catch = np.vstack([catch[:at], catch[at:].sum(axis=0)])
     if (none := (catch[-2:] == 0).any(axis=0)).any():
@@ -37,7 +40,7 @@ def pooled_catch(catch: np.ndarray, plus_group: int, years: np.ndarray, place: s
 
 
 def published_mortality(ages: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """M by age and year, from table 1 of the paper.
+    """Return M by age and year, from table 1 of the paper.
 
     Each three-year period stands for its middle year, with straight lines between them. Earlier years take the first
     period. Years after the last one's middle, 1996, take the mean of 1984–1997.
@@ -69,9 +72,10 @@ def _plus_group(rows: pd.DataFrame, unmarked: int, plus_group: int, place: str) 
 def fleets(
     table: pd.DataFrame, unmarked: int, plus_group: int, years: np.ndarray, place: str
 ) -> tuple[dict[str, Fleet], dict[str, str], list[Notice]]:
-    """The surveys that have data in these years, by a name fit for parameters; their labels; and what is left out.
+    """Return the surveys that have data in these years, their labels, and notices of what is left out.
 
-    A fleet's plus group is the age that its rows mark as one, or else `unmarked`.
+    The first two are keyed by a name that can be part of a parameter's name. A fleet's plus group is the age that its
+    rows mark as one, or else `unmarked`.
     """
     biomass = table["fleet"][table["age"] == BIOMASS_AGE].unique()
     table, notices = table[table["year"].isin(years) & (table["age"] >= FIRST_AGE)], []

@@ -27,14 +27,17 @@ Mortality = Literal["constant", "curve", "table", "data"]
 
 
 class Fleet(NamedTuple):
-    """One survey. Its last age includes all older fish."""
+    """A fleet is one survey. Its last age includes all older fish."""
 
     observed: Observed
     time: Float[Array, " year"]
 
 
 class Arrays(NamedTuple):
-    """The last year, and the padding after it, have no catch of their own. They repeat that of the year before."""
+    """These are all the data that the kernel reads.
+
+    The last year, and the padding after it, have no catch of their own. They repeat that of the year before.
+    """
 
     catch: Float[Array, "age year"]
     weight: Float[Array, "age year"]
@@ -58,7 +61,7 @@ class CodKernel(Explicit):
 
     @property
     def ages(self) -> np.ndarray:
-        """The last is the plus group."""
+        """Return the ages of the stock. The last is the plus group."""
         return np.arange(FIRST_AGE, self.plus_group + 1)
 
     def _m(self, p: Values, arrays: Arrays) -> Array:
@@ -71,7 +74,7 @@ class CodKernel(Explicit):
         return jnp.broadcast_to(m, arrays.m.shape)
 
     def stock(self, p: Values, arrays: Arrays) -> Assessed:
-        """The stock on 1 January of every year. The last year is given the F of the year before."""
+        """Return the stock on 1 January of every year. The last year is given the F of the year before."""
         m = self._m(p, arrays)
         recruits = p[f"number_{FIRST_AGE}"] if self.recruits_seen else 1.0
         last = jnp.stack([recruits, *(p[f"number_{age}"] for age in self.ages[1:])])
@@ -118,5 +121,5 @@ class CodKernel(Explicit):
 
 
 def _last(fished: Array) -> Array:
-    """True in the last fished year."""
+    """Return a mask that is true in the last fished year only."""
     return fished & ~jnp.append(fished[1:], False)

@@ -36,7 +36,7 @@ MORTALITY = {
 
 
 class CodOptions(Options):
-    """Options of the cod assessment."""
+    """These are the options of the cod assessment."""
 
     errors: Errors = "lognormal"
     """The distribution of the survey indices."""
@@ -105,7 +105,10 @@ class Cod(TableModel):
         self._state_assumptions(spans(ends.values()))
 
     def _biology(self, years: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The catch, its weights, and the stock's weights, maturity and M. The last year repeats the last catch."""
+        """Return the catch, its weights, and the stock's weights, maturity and M, by age and year.
+
+        The last year repeats the last catch.
+        """
         caught, biology, plus = self.data["cod_catch"], self.data["cod_biology"], self.options.plus_group
         where, form = self._where("cod_catch"), self.options.mortality
         if (oldest := int(caught["age"][caught["year"].isin(years[:-1])].to_numpy().max(initial=0))) < plus:
@@ -125,7 +128,10 @@ class Cod(TableModel):
         return total, *(inputs.pooled(values, catch, plus) for values in (catch_weight, *means))
 
     def _numbers(self, catch: np.ndarray) -> list[Parameter]:
-        """The numbers on 1 January of the last year. Each starts from the last catch of its year class, or of age 6."""
+        """Return the parameters for the numbers at age on 1 January of the last year.
+
+        Each starts from the last catch of its year class. Ages 3–6 start from the largest last catch at those ages.
+        """
         last, oldest = catch[:, -1], self.options.plus_group
         guess = np.append(last[0], last[:-1]) * (1 - _START_SHARE) / _START_SHARE
         guess[:4] = guess[:5].max()
@@ -166,5 +172,5 @@ class Cod(TableModel):
             )
 
     def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> CodProjector:
-        """This model at these estimates, ready for the simulation engine."""
+        """Return this model at these estimates, ready for the simulation engine."""
         return CodProjector(self._fitted(estimates), options, self._catch_weight)

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.management.protocol import Manager, Quantity
 from bifrost_fit.models.common.assessed import Assessed, fished
 from bifrost_fit.models.common.regression import Curve
@@ -32,7 +34,7 @@ QUANTITIES = {
 
 
 class Curves(NamedTuple):
-    """The fitted sub-models. The last three are by age."""
+    """These are the fitted sub-models. The last three are by age."""
 
     recruitment: Curve
     weight: Curve
@@ -41,41 +43,44 @@ class Curves(NamedTuple):
 
 
 class Constants(NamedTuple):
-    """What no year changes. Arrays by age end with an axis of length 1."""
+    """These constants are the same in every projected year. Arrays by age end with an axis of length 1."""
 
     curves: Curves
-    selection: Any
-    m: Any
-    lightest: Any
+    selection: Float[AnyArray, "age 1"]
+    m: Float[AnyArray, "age 1"]
+    lightest: Float[AnyArray, "age 1"]
     """The least weight on record, at each age."""
 
 
 class State(NamedTuple):
-    """The stock on 1 January."""
+    """The state is the stock on 1 January, and the year classes that have yet to enter it."""
 
-    number: Any
-    coming: Any
+    number: Float[AnyArray, "age *batch"]
+    coming: Float[AnyArray, "2 *batch"]
     """The year classes now aged 2 and 1, as the numbers that will enter at age 3."""
 
 
 def abundance(number: Any) -> Any:
-    """Billions aged 8 and over."""
+    """Return the number of cod aged 8 and over, in billions."""
     return number[OLD].sum(axis=0)
 
 
 def covariates(stock: Assessed, temperature: Any, paper: bool) -> list[Any]:
-    """Of recruitment: the cannibals, which in the paper are the immature cod; the temperature; the spawners' age."""
+    """Return the covariates of recruitment: the biomass of cannibals, the temperature, and the spawners' mean age.
+
+    The cannibals are the immature cod in the paper's form, and otherwise the spawning stock.
+    """
     return [stock.biomass() - stock.ssb() if paper else stock.ssb(), temperature, stock.spawner_means(FIRST_AGE)[1]]
 
 
 def catch_in_weight(stock: Assessed, catch_weight: Any) -> Array:
-    """Mt."""
+    """Return the year's catch in Mt, all taken at midsummer."""
     return (midyear_catch(stock.number, stock.f, stock.m) * catch_weight).sum(axis=0)
 
 
 @dataclass(frozen=True)
 class CodDynamics:
-    """The `Dynamics` of the cod study."""
+    """This is the `Dynamics` of the cod study: it steps a projection by one year."""
 
     paper: bool
     lanes: int = 8
@@ -83,7 +88,7 @@ class CodDynamics:
     def step(
         self, arrays: Constants, state: State, scenario: Mapping[str, Array], manager: Manager, key: Array
     ) -> tuple[State, dict[str, Array]]:
-        def recorded(name: str, otherwise: Array) -> Array:
+        def recorded(name: str, otherwise: AnyArray) -> Array:
             return jnp.where(manager.recorded, scenario[f"recorded_cod_{name}"], otherwise)
 
         curves, crowd = arrays.curves, [abundance(state.number)]

@@ -26,14 +26,14 @@ _stock = Program(CodKernel.stock)
 
 
 class ProjectionOptions(RecentOptions):
-    """Options of the cod projection."""
+    """These are the options of the cod projection."""
 
     without: tuple[Covariate, ...] = ()
     """Covariates to switch off."""
 
 
 class CodProjector(FittedProjector):
-    """The `Projector` and `Outlook` of the cod study. Pool year y holds the calendar year y + 1."""
+    """This is the `Projector` and `Outlook` of the cod study. Pool year y holds the calendar year y + 1."""
 
     quantities = QUANTITIES
 
@@ -55,7 +55,10 @@ class CodProjector(FittedProjector):
         self.pools |= {f"recorded_cod_{name}": Pool(ages, 0, recorded=True) for name in self._recorded(self._past)}
 
     def _year_classes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By year: the mean temperature; whether its year class is known; and whether it has a temperature too."""
+        """Return three arrays by year.
+
+        They are the mean temperature, whether the year class is known, and whether it has a temperature too.
+        """
         fitted, years = self._fitted, self._calendar
         place, known = fitted.data._place, years + FIRST_AGE < years[-1] + fitted.kernel.recruits_seen
         if f"{RECRUITMENT}.temperature" in self._options.without:
@@ -86,7 +89,7 @@ class CodProjector(FittedProjector):
         return {name: getattr(past.stock, name) for name in Assessed._fields[1:]} | {"catch_weight": past.catch_weight}
 
     def _recent_mortalities(self, stock: Assessed) -> tuple[np.ndarray, np.ndarray]:
-        """The selection, which has a mean of 1 at ages 5–10, and M."""
+        """Return the selection, which has a mean of 1 at ages 5–10, and M. Both are means of the recent years."""
         f, m = (x[:, self._recent].mean(axis=1, keepdims=True) for x in (stock.f, stock.m))
         if not f[F_AGES].mean() > 0:
             span = spans(self._calendar[self._recent])
@@ -130,7 +133,7 @@ class CodProjector(FittedProjector):
         )
 
     def replay_data(self) -> ReplayData:
-        """For the replay check. The last year has no catch."""
+        """Return the history for the replay check. It leaves out the last year, which has no catch."""
         stock, years = self._past.stock, self._calendar[1:-1]
         catch = np.asarray(catch_in_weight(stock, self._past.catch_weight))
         columns = {
@@ -143,7 +146,10 @@ class CodProjector(FittedProjector):
         return ReplayData(self._with_mean_selection(years), history)
 
     def outlook(self, stock: str, f: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-        """The last year's weights and maturity hold for the next, and the catch has the weights of the last catch."""
+        """Return the last year, and for each F its catch and the spawning stock of the year after.
+
+        The last year's weights and maturity hold for the next, and the catch has the weights of the last catch.
+        """
         past, last = self._past, jax.tree.map(lambda leaf: leaf[:, -1:], self._past.stock)
         selection, m = self._recent_mortalities(past.stock)
         fished = last._replace(f=selection * f, m=m)

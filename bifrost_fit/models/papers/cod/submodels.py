@@ -34,7 +34,7 @@ SUBMODELS = {
 
 
 class Past(NamedTuple):
-    """The assessed years, the last included."""
+    """The past holds all the assessed years, the last included."""
 
     stock: Assessed
     catch_weight: np.ndarray
@@ -46,20 +46,23 @@ class Past(NamedTuple):
     paper: bool
 
     def year_classes(self) -> np.ndarray:
-        """The number at age 3, by the year of spawning. Only those that are `known` mean anything."""
+        """Return the number at age 3, by the year of spawning. Only those that are `known` mean anything."""
         return np.roll(self.stock.number[0], -FIRST_AGE)
 
     def _by_age(self) -> dict[str, np.ndarray]:
         return dict(zip(BY_AGE, (self.stock.weight, self.catch_weight, self.stock.maturity), strict=True))
 
     def unexplained(self, curves: Curves) -> dict[str, np.ndarray]:
-        """The pools of what abundance leaves of the weights and the maturity. The paper draws none."""
+        """Return the pools of residuals in weights and maturity: what abundance does not explain.
+
+        The paper draws none, so in its form they are 0.
+        """
         crowd = [abundance(self.stock.number)]
         found = {kind: rows - getattr(curves, kind).linear(crowd) for kind, rows in self._by_age().items()}
         return {f"cod_{kind}_residual": (not self.paper) * rows for kind, rows in found.items()}
 
     def cases(self) -> dict[str, Cases]:
-        """The data of each sub-model. Those by age are named as cod_weight_3."""
+        """Return the data of each sub-model. Those by age have names such as cod_weight_3."""
         stock, crowd = self.stock, [abundance(self.stock.number)]
         fished = np.arange(len(self.known)) < len(self.known) - 1
         found = {
@@ -72,24 +75,27 @@ class Past(NamedTuple):
         return found
 
     def expected(self, curve: Curve) -> np.ndarray:
-        """The median year class of each year of spawning."""
+        """Return the median year class of each year of spawning."""
         return curve.recruits(self.stock.ssb(), covariates(self.stock, self.temperature, self.paper))
 
     def residuals(self, curve: Curve) -> np.ndarray:
-        """On the log scale; 0 for the year classes that are not known."""
+        """Return the log residuals of recruitment. They are 0 for the year classes that are not known."""
         expected = self.expected(curve)
         known = self.known & (expected > 0)
         return np.log(np.where(known, self.year_classes(), 1.0) / np.where(known, expected, 1.0))
 
 
 def as_curves(curves: Mapping[str, Curve], paper: bool) -> Curves:
-    """Curves by name, with those by age stacked. But in the paper's form, cannibalism acts beyond its range."""
+    """Collect the named curves into `Curves`, stacking those by age.
+
+    Except in the paper's form, cannibalism goes on acting above its fitted range.
+    """
     recruitment = curves[RECRUITMENT] if paper else curves[RECRUITMENT].falling_on(0)
     return Curves(recruitment, *(by_age(curves, f"cod_{kind}") for kind in BY_AGE))
 
 
 def b50(curve: Curve, paper: bool) -> float:
-    """The spawning stock that gives half of the most recruits. In the paper's form that is the half value."""
+    """Return the spawning stock that gives half of the most recruits. In the paper's form that is the half value."""
     if paper:
         return float(curve.values[SLOTS.index("half")])
     ssb = np.linspace(0, curve.largest_ssb, 2001)

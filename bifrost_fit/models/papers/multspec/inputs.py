@@ -22,7 +22,7 @@ SMALLEST_CM = 10.0
 
 
 class Survey(NamedTuple):
-    """September surveys by area."""
+    """These are the September surveys of capelin, by area."""
 
     sexes: tuple[str, ...]
     """Prefixes of the maturation parameters; none where the fish are maturing already."""
@@ -32,7 +32,7 @@ class Survey(NamedTuple):
 
 
 class Predators(NamedTuple):
-    """Immature cod in mid-February."""
+    """The predators are the immature cod in mid-February."""
 
     ages: np.ndarray
     number: np.ndarray  # cod_age, area, year; billions
@@ -51,7 +51,7 @@ def _listed(values: tuple[float, ...] | np.ndarray, form: str = "g") -> str:
 def survey(
     table: pd.DataFrame, years: np.ndarray, options: MultspecOptions, place: str, notices: list[Notice]
 ) -> Survey:
-    """The table `capelin_by_area` or, if it has no lengths, `maturing_capelin`."""
+    """Read the surveys from the table `capelin_by_area` or, if the table has no lengths, `maturing_capelin`."""
     sexes: tuple[str, ...]
     if "length_cm" in table:
         table = table[table["length_cm"] >= SMALLEST_CM]
@@ -80,7 +80,7 @@ def survey(
 def catch(
     data: Data, years: np.ndarray, by_length: bool, options: MultspecOptions, notices: list[Notice]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The catch by month, area and survey year, and where it is of maturing fish alone."""
+    """Return the catch by month, area and survey year, and a mask of where it is of maturing fish alone."""
     shape = (len(MONTHS), len(AREAS), len(years))
     if "catch_by_area" not in data:
         notices.append(Notice("missing_catch", "There is no table catch_by_area: no catch is assumed."))
@@ -104,7 +104,7 @@ def catch(
 
 
 def area_sizes(options: MultspecOptions, notices: list[Notice]) -> np.ndarray:
-    """Thousands of square nautical miles. The areas without cod get 1, which has no effect."""
+    """Return each area's size, in thousands of square nautical miles. Areas without cod get 1, which has no effect."""
     if options.area_sizes == MultspecOptions.model_fields["area_sizes"].default:
         _assume(
             notices, f"Areas 2–5 are each assumed to be {options.area_sizes[0]:g} square nautical miles (area_sizes)."
@@ -117,7 +117,7 @@ def area_sizes(options: MultspecOptions, notices: list[Notice]) -> np.ndarray:
 def predators(
     data: Data, winters: np.ndarray, stomachs: np.ndarray, options: MultspecOptions, place: str, notices: list[Notice]
 ) -> Predators:
-    """The cod of these winters. `stomachs` is the number sampled in each area, over all years."""
+    """Return the immature cod of these winters. `stomachs` is the number sampled in each area, over all years."""
     ages, number, weight = _cod_stock(data, winters, options, place, notices)
     if "cod_by_area" in data:
         table = data["cod_by_area"]
@@ -154,7 +154,7 @@ def predators(
 def _cod_stock(
     data: Data, winters: np.ndarray, options: MultspecOptions, place: str, notices: list[Notice]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ages, and by age and winter the billions of immature cod outside Svalbard and their weight in kg."""
+    """Return the ages and, by age and winter, the billions of immature cod outside Svalbard and their weight in kg."""
     if "cod" not in data:
         _assume(
             notices,

@@ -31,7 +31,10 @@ _TINY = 1e-12
 
 
 class Capelin(NamedTuple):
-    """The September survey, of fish of 10 cm and more. Without lengths, it holds maturing fish only."""
+    """These are the catches, and the September survey of fish of 10 cm and more.
+
+    A survey without lengths holds maturing fish only.
+    """
 
     number: Float[Array, "sex length area year"]
     biomass: Float[Array, "sex length area year"]
@@ -41,7 +44,7 @@ class Capelin(NamedTuple):
 
 
 class Cod(NamedTuple):
-    """Immature cod, which stay where they are from January to March."""
+    """These are the immature cod, which stay where they are from January to March."""
 
     number: Float[Array, "cod_age area year"]
     suitability: Float[Array, "cod_age 1 year"]
@@ -52,7 +55,10 @@ class Cod(NamedTuple):
 
 
 class OtherFood(NamedTuple):
-    """By area. Consumptions are means over the sampled cells, each as the `max_consumption` that it would take."""
+    """These arrays describe the cod's other food, by area.
+
+    Consumptions are means over the sampled cells, each stated as the `max_consumption` that it would take.
+    """
 
     eaten: Float[Array, "area 1"]
     all_eaten: Float[Array, "area 1"]
@@ -60,12 +66,15 @@ class OtherFood(NamedTuple):
     """In half values; 0 where the stomachs give it."""
 
     def in_half_values(self, max_consumption: Any) -> Any:
-        """The feeding level inverted: other food / half value = other food eaten / the appetite that is left."""
+        """Return the other food of each area, in half values.
+
+        This inverts the feeding level: other food / half value = other food eaten / the appetite that is left.
+        """
         return self.assumed + self.eaten / (max_consumption - self.all_eaten)
 
 
 class Arrays(NamedTuple):
-    """All that the kernel reads."""
+    """These are all the data that the kernel reads."""
 
     length: Float[Array, " length"]
     size: Float[Array, "area 1"]
@@ -80,7 +89,7 @@ class Arrays(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """What happens in a month."""
+    """The flows record what happens in a month."""
 
     caught: Array  # area, year; billions
     eaten: Array  # year; Mt
@@ -89,7 +98,7 @@ class Flows(NamedTuple):
 
 
 def sampled_mean(stomachs: Means, daily: Any) -> Any:
-    """The mean of `daily` over the cod that were sampled in each winter."""
+    """Return the mean of `daily` over the cod that were sampled in each winter."""
     count = stomachs.mask * stomachs.meals  # in proportion to the number of stomachs
     return (count * daily).sum(axis=(0, 1)) / (count.sum(axis=(0, 1)) + _TINY)
 
@@ -123,7 +132,7 @@ class MultspecKernel(Explicit):
     catch_term: bool
 
     def _maturing(self, parameters: Values, arrays: Arrays) -> Array:
-        """The number and biomass of maturing capelin in September, by area and year."""
+        """Return the number and biomass of maturing capelin in September, by area and year."""
         survey = jnp.stack([arrays.capelin.number, arrays.capelin.biomass])
         if self.sexes:
             slope, middle = (
@@ -134,7 +143,11 @@ class MultspecKernel(Explicit):
         return survey.sum(axis=(1, 2))
 
     def run(self, parameters: Values, arrays: Arrays) -> tuple[Array, Array, Array, Flows]:
-        """The stock in September and at the end of March, the catch of maturing fish wanted, and the monthly flows."""
+        """Run all winters from September to March.
+
+        Return the stock in September, the stock at the end of March, the catch of maturing fish that was wanted, and
+        the monthly flows.
+        """
         start, capelin = self._maturing(parameters, arrays), arrays.capelin
         share = start[0] / (capelin.number.sum(axis=(0, 1)) + _TINY)
         wanted = capelin.catch * jnp.where(capelin.stated, 1.0, share)
@@ -168,6 +181,6 @@ class MultspecKernel(Explicit):
         return Evaluation(terms, series)
 
     def simulate(self, parameters: Values, arrays: Arrays, key: Array) -> Arrays:
-        """The catches stay: they are inputs, and their term is a constraint."""
+        """Draw the stomachs anew. The catches stay as they are: they are inputs, and their term is a constraint."""
         term = self.evaluate(parameters, arrays).terms["stomachs"]
         return arrays._replace(stomachs=arrays.stomachs._replace(value=term.redrawn(key)))

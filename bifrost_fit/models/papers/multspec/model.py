@@ -76,9 +76,9 @@ class Multspec(TableModel):
         binding[0, AREAS == 2] = False  # no route leads there in January
         shared: list[Any] = [survey.length, inputs.area_sizes(options, notices)]
         capelin: list[Any] = [survey.number, survey.biomass, catch, stated]
-        hunters: list[Any] = [cod.number, cod.suitability, cod.appetite, targets.age_shares(rows, winters, cod)]
+        predators: list[Any] = [cod.number, cod.suitability, cod.appetite, targets.age_shares(rows, winters, cod)]
         constraint: list[Any] = [np.where(binding, options.catch_cv * winter_catch, 1.0), binding]
-        parts: list[Any] = [*shared, Capelin(*capelin), Cod(*hunters), diet.other_food, stomachs, *constraint]
+        parts: list[Any] = [*shared, Capelin(*capelin), Cod(*predators), diet.other_food, stomachs, *constraint]
         self.arrays = Arrays(*parts)
         self.kernel = MultspecKernel(tuple(winters.tolist()), survey.sexes, bool(binding.any()))
         informed = self._informed(np.asarray(stomachs.mask), winters, held)
@@ -101,7 +101,7 @@ class Multspec(TableModel):
         }
 
     def _informed(self, sampled: np.ndarray, winters: np.ndarray, held: np.ndarray) -> np.ndarray:
-        """By migration and winter, whether any sample depends on it."""
+        """Return, by migration and winter, whether any stomach sample depends on that migration."""
         coastal = np.asarray(sampled[:, np.isin(AREAS, [2, 3, 4])].any(axis=1))
         informed = np.stack([sampled[0, AREAS > 2].any(axis=0) | coastal[1:].any(axis=0), coastal[1], coastal[2]])
         if names := [f"{MIGRATIONS[row]}_{winters[column]}" for row, column in np.argwhere(~informed & held)]:
@@ -109,7 +109,7 @@ class Multspec(TableModel):
         return informed
 
     def _max_consumption(self, rows: pd.DataFrame, diet: targets.Diet) -> Parameter:
-        """The row for P4, with a report of what the diet says on it and on other food."""
+        """Return the parameter P4, `max_consumption`, and report what the diet says about it and about other food."""
         row = max_consumption(float(rows["meal_factor"].iloc[0]) if "meal_factor" in rows else 2.0, diet.bound)
         pattern = diet.other_food.in_half_values(row.start)[inputs.COD_AREAS, 0]
         message = f"Other food in areas 2–5 is {', '.join(f'{value:.3g}' for value in pattern)} times feeding_half"
@@ -131,7 +131,10 @@ class Multspec(TableModel):
         return self._misfit(series["sampled_consumption"]) + self._excess_catch(series["catch_not_taken"])
 
     def _misfit(self, fitted: np.ndarray) -> list[Notice]:
-        """Mortality follows the fitted consumption, and the t likelihood tends to put that low."""
+        """Report the winters in which the fitted consumption is far from the observed.
+
+        Mortality follows the fitted consumption, and the t likelihood tends to put that low.
+        """
         observed = sampled_mean(self.arrays.stomachs, self.arrays.stomachs.value)
         share = ratio(fitted, observed, 1.0)
         off = (share < 1 / _MISFIT) | (share > _MISFIT)

@@ -12,7 +12,7 @@ _Billions = Annotated[float, Field(gt=0, le=20)]
 
 
 class MultspecOptions(StomachLikelihoodOptions):
-    """Options of the MULTSPEC model."""
+    """These are the options of the MULTSPEC model."""
 
     maturation: Literal["working_group", "capsex"] = "working_group"
     """Which of the paper's two sets of maturation parameters to use, or which rows of `maturing_capelin`."""

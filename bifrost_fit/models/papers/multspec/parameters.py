@@ -20,9 +20,12 @@ _PRIORS = ("", "normal(0, 5)", "normal(0, 5)")
 
 
 def max_consumption(meal_factor: float, bound: float) -> Parameter:
-    """P4: fixed at the paper's value, scaled by the meal size as consumption is, or at the bound if that is more."""
+    """Return the parameter P4, fixed at the paper's value or just above `bound`, whichever is more.
+
+    The paper's value is scaled by the meal size, as consumption is.
+    """
     lower = max(1.001 * bound, 0.01)  # at the bound itself, the other food of an area can be infinite
-    start = max(PUBLISHED_MAX_CONSUMPTION * (2 / meal_factor) ** DOS_SANTOS.meal, lower)
+    start = max(PUBLISHED_MAX_CONSUMPTION * (2 / meal_factor) ** float(DOS_SANTOS.meal), lower)
     text = "P4: scale of the most that a cod eats"
     return assumed("max_consumption", "kg/month", start, lower, 50 * start, text)
 
@@ -30,7 +33,7 @@ def max_consumption(meal_factor: float, bound: float) -> Parameter:
 def parameter_table(
     winters: np.ndarray, informed: np.ndarray, sexes: tuple[str, ...], maturation: str, most: Parameter
 ) -> tuple[Parameter, ...]:
-    """The table. `informed` says, by migration and winter, whether any stomachs depend on it."""
+    """Return MULTSPEC's parameters. `informed` says, by migration and winter, whether any stomachs depend on it."""
     rows = [
         estimated("feeding_half", "kt/nmi²", 0.01, 1e-5, 10, "P3: food at a feeding level of one half"),
         most,

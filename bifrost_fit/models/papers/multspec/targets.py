@@ -20,7 +20,7 @@ _CELL = ["year", "month", "area"]
 
 
 class Diet(NamedTuple):
-    """What the whole diet says. Both bounds are 0 where the table has capelin only."""
+    """This is what the whole diet says about other food and appetite. Both bounds are 0 if it has capelin only."""
 
     other_food: OtherFood
     bound: float
@@ -30,7 +30,7 @@ class Diet(NamedTuple):
 
 
 def winter_rows(table: pd.DataFrame, winters: np.ndarray, options: MultspecOptions, place: str) -> pd.DataFrame:
-    """The rows for cod aged 3+ in areas 2–5 from January to March, at the meal size that the options ask for."""
+    """Return the rows for cod aged 3+ in areas 2–5 from January to March, at the meal size of the options."""
     place = f"{place}, table daily_consumption"
     used = table["year"].isin(winters) & table["month"].isin(WINTER) & table["area"].isin(AREAS[COD_AREAS])
     table = table[used & (table.get("cod_age", 3) >= 3)]
@@ -61,7 +61,7 @@ def _axes(winters: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def age_shares(rows: pd.DataFrame, winters: np.ndarray, cod: Predators) -> np.ndarray:
-    """Each age's share of the stomachs of a cell; of the cod in its area, where the table has no ages."""
+    """Return each age's share of a cell's stomachs or, where the table has no ages, of the cod in its area."""
     if "cod_age" in rows:
         rows = rows[rows["prey"] == "capelin"]
         rows = rows.assign(cod_age=rows["cod_age"].clip(cod.ages[0], cod.ages[-1]))
@@ -73,7 +73,7 @@ def age_shares(rows: pd.DataFrame, winters: np.ndarray, cod: Predators) -> np.nd
 
 
 def capelin_cells(rows: pd.DataFrame, winters: np.ndarray, options: MultspecOptions, notices: list[Notice]) -> Means:
-    """The mean, its error and the count for each month and area, with the stomachs of all ages pooled."""
+    """Return the mean capelin eaten, its error and the count for each month and area, pooling the cod of all ages."""
     rows = rows[rows["prey"] == "capelin"]
     count, mean, cell = rows["stomachs"], rows["g_per_day"], [rows[name] for name in _CELL]
     total = count.groupby(cell).transform("sum")

@@ -15,7 +15,7 @@ _MATURING_CM = 14
 
 
 def history(data: Data, allowed: np.ndarray) -> pd.DataFrame | None:
-    """The table of a `ReplayData`, where the data hold the tables for it in an unbroken run of years."""
+    """Return the table of a `ReplayData`, for the latest unbroken run of years; or None if the data lack a table."""
     if not all(name in data for name in TABLES):
         return None
     survey = one_replicate(data["capelin_survey"], 0, data._place)

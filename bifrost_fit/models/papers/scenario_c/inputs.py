@@ -20,18 +20,21 @@ SPAWNING_MONTH = 3
 
 
 def stepped(rows: pd.DataFrame | pd.Series, at: np.ndarray) -> np.ndarray:
-    """For each of `at`, the last row whose index is not above it."""
+    """Return, for each value in `at`, the last row whose index is not above it."""
     return rows.to_numpy(dtype=float)[np.searchsorted(rows.index, at, side="right") - 1]
 
 
 def spread(name: str, mean: float, cv: float) -> np.ndarray:
-    """A normal distribution over the length groups."""
+    """Return the shares of a stock's length groups under a normal distribution with this mean and CV."""
     density = np.exp(-0.5 * ((LENGTHS[name] - mean) / max(cv * mean, WIDTHS[name] / 2)) ** 2)
     return density / density.sum()
 
 
 def distributions(rows: pd.DataFrame, place: str) -> dict[str, np.ndarray]:
-    """The shares in the regions with predation: by month, stage and age for a fish, and by month for a mammal."""
+    """Return each species' shares in the regions with predation.
+
+    They are by month, stage and age for a fish, and by month for a mammal.
+    """
 
     def of(name: str, mature: int, ages: np.ndarray) -> np.ndarray:
         own = rows[(rows["species"] == name) & (rows["mature"] == mature)]
@@ -50,7 +53,7 @@ def distributions(rows: pd.DataFrame, place: str) -> dict[str, np.ndarray]:
 
 
 def fleets(name: str, options: ProjectionOptions) -> Fleets:
-    """The fleets of a stock. The one for capelin takes all lengths alike."""
+    """Return the fleets that fish a stock. The one for capelin takes all lengths alike."""
     everyone = table("fleets")
     for option in ("quota_shares", "overfishing", "discard_below"):
         for fleet in getattr(options, option).keys() - set(everyone.index):
@@ -71,7 +74,10 @@ def fleets(name: str, options: ProjectionOptions) -> Fleets:
 
 
 def _weights(name: str, values: Mapping[str, float]) -> np.ndarray:
-    """Spawners lose a share of their weight on 1 April, and regain it evenly by 1 January."""
+    """Return the weight in kg by month, stage and length.
+
+    Spawners lose a share of their weight on 1 April, and regain it evenly by 1 January.
+    """
     normal = values[f"{name}_condition"] * LENGTHS[name] ** values[f"{name}_weight_exponent"] / 1000
     month = np.arange(13)
     lost = np.where(month < SPAWNING_MONTH, 0, values["spawning_weight_loss"] * (12 - month) / (12 - SPAWNING_MONTH))
@@ -89,7 +95,10 @@ def _edible(name: str, values: Mapping[str, float]) -> np.ndarray:
 
 
 def species(name: str, values: Mapping[str, float], where: np.ndarray, options: ProjectionOptions) -> Species:
-    """The constants of a fish. Cod and herring are fished evenly over the year; capelin as spawners, until April."""
+    """Return the constants of one species of fish.
+
+    Cod and herring are fished evenly over the year. Capelin are fished as spawners, until April.
+    """
     length, winter = LENGTHS[name], name == "capelin"
     if name != "cod":
         potential = growth_potential(values[f"{name}_growth_rate"], 1 / 12)
@@ -119,6 +128,6 @@ def species(name: str, values: Mapping[str, float], where: np.ndarray, options: 
 
 
 def cod_growth() -> np.ndarray:
-    """Tables 6 and 7. An age with no coefficients grows at its constant rate."""
+    """Return the growth of cod from the paper's tables 6 and 7. An age with no coefficients has a constant rate."""
     rows = table("cod_growth")
     return rows.fillna({"intercept": rows["constant"]}).fillna(0).to_numpy(dtype=float)

@@ -15,32 +15,32 @@ JULY = 6
 
 
 def biomass(species: Species, number: Array, month: int) -> Float[Array, "stage age"]:
-    """At the start of a month."""
+    """Return the biomass in Mt by stage and age, at the start of a month."""
     return (number * species.weight[month][:, None]).sum(axis=(0, 3))
 
 
 def older(number: Array) -> Array:
-    """A year older, with age 1 empty. A stock of less than one fish is gone."""
+    """Return the stock a year older, with age 1 empty. A stock of less than one fish is gone."""
     by_age = jnp.moveaxis(whole_fish(number.ravel()).reshape(number.shape), 2, 0)
     return jnp.moveaxis(aged(by_age, jnp.zeros_like(by_age[0])), 0, 2)
 
 
 def recruited(species: Species, number: Array, recruits: Array) -> Array:
-    """With a year class at age 1, and then all split anew by the ogive (equation 9)."""
+    """Add a year class at age 1, and then split all fish anew into immature and mature by the ogive (equation 9)."""
     first = (jnp.arange(number.shape[2]) == 0)[:, None]
     total, ogive = number.sum(axis=1) + first * recruits * species.recruit[:, None], species.ogive[:, None]
     return jnp.stack([total * (1 - ogive), total * ogive], axis=1)
 
 
 def spawned(number: Array, mortality: Array) -> Array:
-    """Without the share of the mature fish that spawning kills."""
+    """Return the stock without the share of the mature fish that spawning kills."""
     return number * jnp.stack([jnp.ones_like(mortality), 1 - mortality])[:, None, None]
 
 
 def year_classes(
     sea: Sea, fish: Mapping[str, Array], ssb: Mapping[str, Array], extreme: Array, normals: Array
 ) -> dict[str, Array]:
-    """The recruits that this year's spawning will give (equations 1 to 4). `fish` are the stocks on 1 July."""
+    """Return the recruits that this year's spawning will give (equations 1 to 4). `fish` are the stocks on 1 July."""
     v, found = sea.values, {}
     for name, normal in zip(FISH, normals, strict=True):
         level = jnp.where(extreme, v[f"{name}_extreme_max_recruits"], v[f"{name}_max_recruits"])

@@ -13,7 +13,7 @@ from bifrost_fit.processes.life.surplus import pella_tomlinson
 
 
 class Herd(NamedTuple):
-    """A mammal in one year."""
+    """A herd sums up one year of the seals or of the whales."""
 
     total: Array
     catch: Array
@@ -23,7 +23,10 @@ class Herd(NamedTuple):
 
 
 def seal_year(sea: Sea, adults: Array, rate: Array, level: Array, error: Array) -> Herd:
-    """The quota is a share of the estimated adults, or steers them to a level. `error` is estimate over truth."""
+    """Run one year of the seals. The quota is a share of the estimated adults, or steers them to a level.
+
+    `error` is the estimate divided by the truth.
+    """
     v = sea.values
     pups, pup_share = pups_born(adults, sea.seal_maturity, v["seal_fecundity"]), 1 - 1 / (1 + v["seal_pups_per_adult"])
     mortalities = (v["seal_pup_mortality"], v["seal_mortality"])
@@ -38,7 +41,10 @@ def seal_year(sea: Sea, adults: Array, rate: Array, level: Array, error: Array) 
 
 
 def minke_year(sea: Sea, number: Array, rate: Array, level: Array, error: Array) -> Herd:
-    """The same two rules, on a stock with a ceiling. This is not the procedure of the whaling commission."""
+    """Run one year of the whales, a stock with a ceiling, under the same two rules as in `seal_year`.
+
+    This is not the procedure of the whaling commission.
+    """
     v = sea.values
     shape = (v["minke_growth_rate"], v["minke_capacity"], v["minke_shape"])
     seen, unhunted = error * number, pella_tomlinson(number, *shape)
@@ -48,6 +54,6 @@ def minke_year(sea: Sea, number: Array, rate: Array, level: Array, error: Array)
 
 
 def supplied_minke(sea: Sea, course: Array, elapsed: Array) -> Herd:
-    """The whales of a user's trajectory. Their catch is not known."""
+    """Return this year's whales from a user's trajectory. Their catch is not known, and is given as 0."""
     number = course[jnp.minimum(elapsed, len(course) - 1)]
     return Herd(number, jnp.zeros_like(number), number * sea.values["minke_weight"], number)

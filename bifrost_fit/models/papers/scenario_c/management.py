@@ -21,7 +21,7 @@ _TINY = 1e-30
 
 
 class Belief(NamedTuple):
-    """What the manager takes a stock to be on 1 January, by age."""
+    """A belief is what the manager takes a stock to be on 1 January, by age."""
 
     number: Array
     weight: Array
@@ -32,12 +32,12 @@ class Belief(NamedTuple):
 
 
 def survey_error(cv: Array, normal: Array) -> Array:
-    """A lognormal factor with median 1."""
+    """Turn a standard normal variate into a lognormal factor with median 1 and this CV."""
     return jnp.exp(log_sd(cv) * normal)
 
 
 def reference_f(name: str, f: Float[Array, " age"], number: Float[Array, " age"]) -> Array:
-    """The mean F that a rule refers to."""
+    """Return the mean F that a rule refers to: of ages 5–10 for cod, and of ages 5–14 by numbers for herring."""
     age = AGES[name]
     weight = jnp.asarray((age >= 5) & (age <= 10)) if name == "cod" else ((age >= 5) & (age <= 14)) * (number + _TINY)
     return (f * weight).sum() / weight.sum()
@@ -70,7 +70,7 @@ def assess(sea: Sea, name: str, number: Array, books: Books, normals: Array) -> 
 
 
 def assessed(name: str, belief: Belief) -> dict[str, Array]:
-    """The spawning stock and the biomass that the manager sees, under their names."""
+    """Return the spawning stock and the biomass that the manager sees, under their names."""
     mass = belief.number * belief.weight
     return {f"{name}_ssb": (mass * belief.maturity).sum(), f"{name}_biomass": mass[COUNTED_FROM[name] - 1 :].sum()}
 
@@ -78,7 +78,7 @@ def assessed(name: str, belief: Belief) -> dict[str, Array]:
 def set_quotas(
     sea: Sea, beliefs: Mapping[str, Belief], capelin_survey: Float[Array, " stage"], manager: Manager
 ) -> dict[str, Array]:
-    """The three quotas of a year. The manager works on one lane."""
+    """Return the year's quotas of cod, herring and capelin. The manager works on one lane, which is one rule."""
     v, capelin = sea.values, manager.error("capelin") * capelin_survey[:, None]
     seen = {
         name: {key: manager.error(name) * value for key, value in assessed(name, belief).items()}
@@ -102,13 +102,13 @@ def set_quotas(
 
 
 def yearly_rates(start: Float[Array, " age"], losses: Losses) -> Float[Array, "cause age"]:
-    """The year's total mortality at each age, shared among the causes by the fish that each killed."""
+    """Return the year's total mortality at each age, shared among the causes by the fish that each killed."""
     dead = losses.number.sum(axis=0)
     return -jnp.log1p(-jnp.minimum(dead / (start + _TINY), 1 - 1e-12)) * losses.number / (dead + _TINY)
 
 
 def entered(books: Books, losses: Losses, rates: Array, m_error: Array) -> Books:
-    """The books with a year's landings and natural mortality. What was not reported is in neither."""
+    """Return the books with a year's landings and natural mortality added. The unreported catch is in neither."""
     landed = losses.number[0]
     latest = Records(landed, rates[CAUSES.index("cod") :].sum(axis=0) + m_error, jnp.zeros_like(landed))
     columns = (

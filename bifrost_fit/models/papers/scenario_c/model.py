@@ -22,5 +22,5 @@ class ScenarioC(HarpSeal):
         self._where = distributions(self.data["distribution"], self._place)
 
     def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any]) -> ScenarioProjector:
-        """What the simulation engine needs."""
+        """Return this model at these estimates, ready for the simulation engine."""
         return ScenarioProjector(self._fitted(estimates), options, self._where)

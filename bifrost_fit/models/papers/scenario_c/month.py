@@ -18,14 +18,14 @@ SMALL_CAPELIN = 10.0
 
 
 class Losses(NamedTuple):
-    """The fish that died, by each of `CAUSES`."""
+    """The losses are the fish that died, by each of `CAUSES` and by age."""
 
     number: Float[Array, "cause age"]
     biomass: Float[Array, "cause age"]
 
 
 def cod_potential(sea: Sea, fish: Mapping[str, Array]) -> Float[Array, " age"]:
-    """The share of their remaining growth that cod make in a month, from the yearly share of equation 8."""
+    """Return the share of their remaining growth that cod make in a month, from the yearly share of equation 8."""
     cod = fish["cod"].sum(axis=(0, 1, 3)) / sea.values["cod_growth_cod_unit"]
     small = (fish["capelin"][:, 0] * (LENGTHS["capelin"] < SMALL_CAPELIN)).sum()
     prey = jnp.stack([small, fish["capelin"].sum() - small, fish["herring"].sum()]) / sea.values["cod_growth_prey_unit"]
@@ -48,7 +48,7 @@ def _grown(sea: Sea, name: str, fish: Mapping[str, Array], month: Array) -> Arra
 def one_month(
     sea: Sea, fish: Mapping[str, Array], quotas: Mapping[str, Array], mammal_kg: Mapping[str, Array], month: Array
 ) -> tuple[dict[str, Array], dict[str, Losses]]:
-    """The fish at the end of a month (0 is January), and its losses. `quotas` are for the year."""
+    """Run a month (0 is January), and return the fish at its end and its losses. `quotas` are for the whole year."""
     caught, unfished = {}, {}
     for name in FISH:
         own, number = sea.fish[name], fish[name].sum(axis=0)

@@ -15,7 +15,7 @@ _TINY = 1e-30
 
 
 def in_regions(amount: Float[Array, "stage age length"], where: Float[Array, "stage age region"]) -> Array:
-    """An amount by region and length."""
+    """Spread an amount over the regions by the shares `where`, and return its sums by region and length."""
     return jnp.einsum("kal,kar->rl", amount, where)
 
 
@@ -24,7 +24,7 @@ def _by_prey(sea: Sea, pattern: str) -> Array:
 
 
 def cod_wants(sea: Sea, biomass: Regional, ration: Float[Array, "region cod_length"]) -> Regional:
-    """The share of each prey group that cod want. Each length of cod chooses among the biomass that suits it."""
+    """Return the share of each prey group that cod want. Each length of cod chooses among the prey that suit it."""
     v = sea.values
     suitable = jnp.stack([biomass[name] @ sea.fish[name].edible.T for name in FISH])
     density = (1e6 * suitable / sea.area[:, None] - _by_prey(sea, "{}_refuge")[..., None]) / v["cod_diet_unit"]
@@ -34,7 +34,7 @@ def cod_wants(sea: Sea, biomass: Regional, ration: Float[Array, "region cod_leng
 
 
 def mammal_wants(sea: Sea, mammal: str, biomass: Regional, kg: Array, month: Array) -> Regional:
-    """The share of each prey group that `kg` of whales or of seals want."""
+    """Return the share of each prey group that `kg` of whales or of seals want."""
     v = sea.values
     taken = {name: LENGTHS[name] <= v[f"{mammal}_longest_prey"] for name in FISH}
     suitable = jnp.stack([(biomass[name] * taken[name]).sum(axis=1) for name in FISH])
@@ -52,7 +52,7 @@ def mammal_wants(sea: Sea, mammal: str, biomass: Regional, kg: Array, month: Arr
 def shares_eaten(
     sea: Sea, fish: Mapping[str, Array], mammal_kg: Mapping[str, Array], month: Array
 ) -> dict[str, Float[Array, "predator stage age length"]]:
-    """The share of each group that each predator eats. Where together they reach the cap, all get less."""
+    """Return the share of each group that each predator eats. Where together they reach the cap, all get less."""
     where = {name: sea.fish[name].where[month] for name in FISH}
     biomass = {
         name: in_regions(fish[name].sum(axis=0) * sea.fish[name].weight[month][:, None], where[name]) for name in FISH

@@ -1,4 +1,4 @@
-"""Scenario C for the simulation engine: its names, its warnings, and the world of each replicate."""
+"""Scenario C for the simulation engine: its names, its warnings, and the `Replicate` that each run starts from."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -52,7 +52,7 @@ def _quantities(options: ProjectionOptions, *, whaling: bool) -> dict[str, Quant
 
 
 class ScenarioProjector:
-    """The fitted seals, with the stated fish and whales."""
+    """This `Projector` joins the fitted seals to the fish and the whales, whose parameters are stated."""
 
     dynamics = ScenarioDynamics()
     replays = False
@@ -103,7 +103,7 @@ class ScenarioProjector:
         return pd.DataFrame()
 
     def replay_data(self) -> ReplayData | None:
-        """For the replay check."""
+        """Return the history for the replay check, or None if the data lack its tables."""
         table = history(self._fitted.data, self.years)
         return None if table is None else ReplayData(self, table)
 

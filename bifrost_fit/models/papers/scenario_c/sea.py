@@ -4,7 +4,7 @@ Fish are counted in billions, with the axes (sex, stage, age, length). Stage 0 i
 capelin have two sexes. Weights are in kg, so biomasses are in million tonnes.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax import Array
@@ -34,7 +34,7 @@ VPA_YEARS = 20
 
 
 class Species(NamedTuple):
-    """The constants of one fish."""
+    """These are the constants of one species of fish."""
 
     weight: Float[Array, "month+1 stage length"]
     """At the start of each month, and at the end of the last."""
@@ -54,12 +54,12 @@ class Species(NamedTuple):
 
 
 class Sea(NamedTuple):
-    """The constants of one replicate."""
+    """These are the constants of one replicate."""
 
-    values: dict[str, Any]
+    values: dict[str, Float[Array, ""]]
     fish: dict[str, Species]
     mammal_where: dict[str, Float[Array, "month region"]]
-    appetite: dict[str, Any]
+    appetite: dict[str, Float[Array, " _"]]
     """W/kg by month for the mammals; kg a year by age for cod."""
     area: Float[Array, " region"]
     cod_growth: Float[Array, "age 8"]
@@ -70,7 +70,7 @@ class Sea(NamedTuple):
 
 
 class Books(NamedTuple):
-    """What the manager of cod or of herring has on record. The last column of the survey is yet to be filled."""
+    """The books are what the manager of cod or of herring has on record. The survey's last column is still empty."""
 
     records: Records
     log_catchability: Float[Array, " age"]
@@ -80,7 +80,7 @@ class Books(NamedTuple):
 
 
 class State(NamedTuple):
-    """The sea on 31 December."""
+    """The state is the sea on 31 December."""
 
     fish: dict[str, Float[Array, "sex stage age length"]]
     year_class: dict[str, Array]

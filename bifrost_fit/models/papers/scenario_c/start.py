@@ -18,7 +18,7 @@ _PREDATION = 0.4
 
 
 def _lengths(name: str, species: Species, values: Mapping[str, float], cod_growth: np.ndarray) -> np.ndarray:
-    """The length distribution of each age on 31 December."""
+    """Return the length distribution of each age on 31 December."""
     if name == "cod":
         yearly = cod_growth[:, 0]
     else:
@@ -29,7 +29,10 @@ def _lengths(name: str, species: Species, values: Mapping[str, float], cod_growt
 
 
 def first_state(fish: Mapping[str, Species], values: Mapping[str, float], cod_growth: np.ndarray) -> State:
-    """Constant recruitment and mortality, with exact records of them. The mammals are left to the caller."""
+    """Return the steady state under constant recruitment and mortality, with exact records of both.
+
+    The mammals are left for the caller to fill in.
+    """
     numbers: dict[str, Any] = {}
     books: dict[str, Any] = {}
     for name in FISH:

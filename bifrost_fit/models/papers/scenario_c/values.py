@@ -16,7 +16,7 @@ _Number = Annotated[float, Field(strict=True)]
 
 
 class ProjectionOptions(Options):
-    """What a user can change. The three tables of fleets are by the names in ``fleets.csv``."""
+    """These options are what a user can change. The three for fleets are keyed by the names in ``fleets.csv``."""
 
     values: dict[str, _Number] = {}
     """Any entry of ``parameters.csv`` or ``assumptions.csv``. One that is set here is not drawn."""
@@ -29,7 +29,7 @@ class ProjectionOptions(Options):
 
 @cache
 def table(name: str) -> pd.DataFrame:
-    """A shipped table, by its first column. Callers must not change it."""
+    """Return a table that ships with the package, indexed by its first column. Callers must not change it."""
     return pd.read_csv(shipped("data", "scenario-c", f"{name}.csv"), index_col=0)
 
 
@@ -41,7 +41,7 @@ def _rows() -> pd.DataFrame:
 
 
 def stated_values(changes: Mapping[str, float]) -> dict[str, float]:
-    """Every number, with a user's changes checked."""
+    """Return every number of Scenario C by name, with a user's changes checked and applied."""
     rows = _rows()
     for name, value in changes.items():
         if name not in rows.index:
@@ -59,7 +59,7 @@ def stated_values(changes: Mapping[str, float]) -> dict[str, float]:
 def drawn_values(
     values: Mapping[str, float], held: Mapping[str, float], random: np.random.Generator
 ) -> dict[str, float]:
-    """Each value with a published standard error, from a normal distribution, kept inside its bounds.
+    """Draw each value that has a published standard error from a normal distribution, clipped to its bounds.
 
     The paper gives no covariances, so they are independent. Holding one value leaves the draws of the others alone.
     """
@@ -70,11 +70,11 @@ def drawn_values(
 
 
 def appetites(random: np.random.Generator | None) -> dict[str, np.ndarray]:
-    """The power of the mammals by month (W/kg), and the yearly ration of cod by age (kg); drawn, given a generator.
+    """Return the power of the mammals by month (W/kg), and the yearly ration of cod by age (kg).
 
-    One draw moves all the months of a mammal, or all the ages of cod. The rations are means of 20 years, so their error
-    is the published standard deviation over √20. The seals' errors for June to December are lost from our copy of the
-    paper, and are taken to be the same share as before June.
+    They are drawn if a generator is given. One draw moves all the months of a mammal, or all the ages of cod. The
+    rations are means of 20 years, so their error is the published standard deviation over √20. The seals' errors for
+    June to December are lost from our copy of the paper, and are taken to be the same share as before June.
     """
     minke, seal, cod = np.zeros(3) if random is None else random.standard_normal(3).clip(-4, 4)
     months, ration = table("months"), table("cod_ration")

@@ -21,7 +21,7 @@ from bifrost_fit.processes.life.year_classes import chance_of_extreme
 
 
 class Chance(NamedTuple):
-    """The standard normal variates of a year."""
+    """These are the standard normal variates of one year."""
 
     extreme: Array
     capelin_survey: Array
@@ -33,13 +33,13 @@ class Chance(NamedTuple):
 
     @classmethod
     def drawn(cls, key: Array) -> "Chance":
-        """All from one key."""
+        """Draw all of a year's variates from one key."""
         z = jax.random.normal(key, (7 + 2 * len(AGES["cod"]),))
         return cls(z[0], z[1], z[2], z[3], z[4:7], z[7:].reshape(2, -1))
 
 
 class Calendar(NamedTuple):
-    """What the months of a year hand on."""
+    """The calendar is what each month of a year hands on to the next."""
 
     fish: dict[str, Array]
     ssb: dict[str, Array]
@@ -49,7 +49,7 @@ class Calendar(NamedTuple):
 
 
 def new_year(sea: Sea, state: State) -> Calendar:
-    """The stocks on 1 January."""
+    """Return the stocks on 1 January: all fish are a year older, and cod and herring have recruited and matured."""
     fish = {name: life.older(state.fish[name]) for name in FISH}
     fish |= {name: life.recruited(sea.fish[name], fish[name], state.year_class[name]) for name in ASSESSED}
     ssb = {name: life.biomass(sea.fish[name], fish[name], 0)[1].sum() for name in FISH}
@@ -64,7 +64,7 @@ def twelve_months(
     extreme: Array,
     normals: Array,
 ) -> tuple[Calendar, dict[str, Losses]]:
-    """From 1 January to 31 December. The losses have the month as their first axis."""
+    """Run from 1 January to 31 December. The losses that are returned have the month as their first axis."""
     capelin = sea.fish["capelin"]
 
     def april(now: Calendar) -> Calendar:
@@ -101,7 +101,7 @@ def _herds(sea: Sea, state: State, manager: Manager, chance: Chance) -> dict[str
 
 
 def one_year(sea: Sea, state: State, manager: Manager, chance: Chance) -> tuple[State, dict[str, Array]]:
-    """The next state, and all that is reported."""
+    """Run one year, and return the next state and all the quantities that are reported."""
     v, first, beliefs, books = sea.values, new_year(sea, state), {}, {}
     for name, normals in zip(ASSESSED, chance.surveys, strict=True):
         beliefs[name], books[name] = management.assess(sea, name, first.fish[name], state.books[name], normals)
@@ -134,7 +134,7 @@ def one_year(sea: Sea, state: State, manager: Manager, chance: Chance) -> tuple[
 
 @dataclass(frozen=True)
 class ScenarioDynamics:
-    """One rule at a time: the length groups fill a processor's vectors already."""
+    """This `Dynamics` runs one rule at a time, since the length groups already fill a processor's vectors."""
 
     lanes = 1
 

@@ -38,6 +38,6 @@ def _coverage(data: Data, year: int) -> str:
 
 
 def caveats(fitted: Fitted, data: Data, year: int) -> list[Notice]:
-    """Return those that apply to the advice from this year's survey in `data`."""
+    """Return the caveats that apply to the advice from this year's survey in `data`."""
     messages = _level_of_spawners(fitted), _consumption(fitted), _coverage(data, year)
     return [Notice(CAVEAT, message) for message in messages if message]

@@ -29,7 +29,7 @@ def _aged(_: None, stock: Assessed, recruits: jax.Array) -> jax.Array:
 def two_years(
     fitted: Fitted, young_weights: tuple[float, ...] | None, data: Data, year: int, notices: list[Notice]
 ) -> list[CodYear]:
-    """The cod of the survey year and of the next. Beyond its table, the stock is carried on as in its last year."""
+    """Return the cod of the survey year and the next. Beyond its table, the stock goes on as in its last year."""
     table, place = data["cod"], data._place
     held = np.unique(table["year"][table["f"].notna()])
     first, last = (held[0], held[-1]) if held.size else (0, 0)
@@ -58,8 +58,8 @@ def two_years(
 
 
 def svalbard_years(table: pd.DataFrame, cod: CodYear) -> np.ndarray:
-    """The shares that winter there, by age from 2 and by year. Years that repeat another's count once."""
+    """Return the shares of cod that winter at Svalbard, by age from 2 and by year. Identical years count once."""
     axes = {"age": np.append(2, cod.ages), "year": np.unique(table["year"])}
     shares = grid(table, table.get("svalbard_share", np.nan), axes)
     held = ~np.isnan(shares).all(axis=0)
-    return np.unique(fill_with_mean(shares[:, held], 0.0), axis=1) if held.any() else cod.svalbard
+    return np.unique(fill_with_mean(shares[:, held], 0.0), axis=1) if held.any() else np.asarray(cod.svalbard)

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.management.advice.protocol import Winters
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.papers.bifrost.advice.survey import Fish
@@ -14,17 +16,17 @@ from bifrost_fit.models.papers.bifrost.inputs import CodYear
 
 
 class Known(NamedTuple):
-    """What all draws share. The arrays of the cod end with an axis of length 1."""
+    """All draws of an advice share these inputs. The arrays of the cod end with an axis of length 1."""
 
     fish: Fish
     cod: CodYear
     next_cod: CodYear
-    split: Any
+    split: Float[AnyArray, " month"]
     more: Any
 
 
 class Draw(NamedTuple):
-    """With its errors applied."""
+    """A draw holds the inputs of one forecast, with its random errors applied."""
 
     p: Values
     fish: Fish
@@ -40,7 +42,7 @@ class Draw(NamedTuple):
 
     @classmethod
     def of(cls, known: Known, drawn: dict[str, Any]) -> "Draw":
-        """From one element of each source."""
+        """Build a draw from the shared inputs and one drawn value of each source of error."""
         (replicate, number), (factor, svalbard), fish = drawn["survey"], drawn["cod"], known.fish
         cod, later = (x.times(factor[1:, None]) for x in (known.cod, known.next_cod))
         fish = Fish(number, fish.length, fish.share[replicate], fish.biomass[replicate])
@@ -56,9 +58,10 @@ def mapped(
     *,
     aims: bool = False,
 ) -> Winters:
-    """A batch of winters. `autumn` gives the first three fields of one, and what `winter` needs beside the catches.
+    """Return a batch of winters, by mapping `autumn` and `winter` over the draws.
 
-    A `winter` that `aims` also takes the spawners whose rates it is to use.
+    `autumn` gives the first three fields of `Winters` for one draw, and what `winter` needs besides the catches. A
+    `winter` that `aims` also takes the spawners whose rates it is to use.
     """
     (total, october, january), rest = jax.vmap(lambda drawn: autumn(Draw.of(known, drawn)), -1)(draws)
 

@@ -31,7 +31,7 @@ _ESTIMATES = "They need a fit of bifrost_state_space, replicates of the survey, 
 
 
 class Basis(NamedTuple):
-    """What a form of Bifrost brings to the advice."""
+    """Each form of Bifrost, the paper's or the state-space one, supplies these inputs to the advice."""
 
     forecast: Forecast
     fish: Fish
@@ -52,7 +52,10 @@ class Basis(NamedTuple):
 
 
 def _assumed(kind: str, request: Request, basis: Basis, spreads: dict[str, Any], seed: Any) -> dict[str, Any]:
-    """The official errors are independent by age; the common ones are one lognormal factor on each stock."""
+    """Draw the assumed errors. The official ones are independent by age; the common ones are one factor per stock.
+
+    That common factor is lognormal.
+    """
     random = np.random.default_rng(seed)
     count, number, cod = len(request.draws), basis.fish.number[0, :, None], basis.cod[1]
     on_survey, on_cod = (random.standard_normal((len(x), count)) for x in (number, cod.svalbard))
@@ -60,7 +63,7 @@ def _assumed(kind: str, request: Request, basis: Basis, spreads: dict[str, Any],
     shares = shares[:, random.integers(shares.shape[1], size=count)]
     if kind == "common":
         factor, errors = np.exp(log_sd(spreads["survey_cv"]) * on_survey[0]), np.exp(sigma * on_cod[[0] * len(on_cod)])
-        shares = cod.svalbard
+        shares = np.asarray(cod.svalbard)
     else:
         factor, errors = (1 + spreads["survey_cv"] * on_survey).clip(0), np.exp(sigma * on_cod - sigma**2 / 2)
         errors[0] = 1.0
@@ -73,7 +76,7 @@ def _assumed(kind: str, request: Request, basis: Basis, spreads: dict[str, Any],
 
 
 def _estimated(request: Request, basis: Basis, random: np.random.Generator) -> dict[str, Any]:
-    """The sources that have estimates: from the survey's replicates, the fit, and the assessment of the cod."""
+    """Draw the errors that can be estimated: from the survey's replicates, the fit, and the assessment of the cod."""
     count, fish, cod, found = len(request.draws), basis.fish, basis.cod[1], dict[str, Any]()
     which = random.integers(min(1, len(fish.number) - 1), len(fish.number), size=count)
     if len(fish.number) > 1:

@@ -22,7 +22,10 @@ STEPS = 6
 
 
 class Response(NamedTuple):
-    """What a model's cod eat in a winter month: most × B^k / (half^k + B^k), by draw and in the model's tonnes."""
+    """In a winter month, a model's cod eat most × B^k / (half^k + B^k), where B is the maturing capelin.
+
+    The fields have one value for each draw, and are in the model's tonnes.
+    """
 
     most: np.ndarray
     """Kg of capelin, for a cod of 1 kg."""
@@ -59,7 +62,7 @@ def converted_predation(response: Response, p: dict[str, np.ndarray]) -> dict[st
 
 
 def suitability(given: Predation | None, ages: int) -> np.ndarray:
-    """Return it for each age of cod from 3, as a column."""
+    """Return the suitability of capelin for each age of cod from 3, as a column."""
     values = np.array(given.suitability if given else [1.0])
     return values[np.minimum(np.arange(ages), len(values) - 1), None]
 
@@ -85,7 +88,7 @@ def yearly_mortalities(immature_age2: pd.Series, age3: pd.Series, catches: pd.Da
 
 @dataclass(frozen=True)
 class OfficialForecast:
-    """The survey is cut at a length and taken at its face. The cod of 1 January eat all winter."""
+    """This forecast cuts the survey at a length and takes it at face value. The cod of 1 January eat all winter."""
 
     def __call__(self, arrays: Known, draws: dict[str, Any]) -> Winters:
         def autumn(draw: Draw) -> Any:

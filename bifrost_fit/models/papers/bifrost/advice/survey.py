@@ -1,9 +1,10 @@
 """The survey that an advice starts from, and those before it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from bifrost_fit.core.errors import UNFAMILIAR, InputError, Notice
 from bifrost_fit.data.dataset import Data
@@ -18,20 +19,26 @@ _ALIKE = 0.1
 
 
 class Fish(NamedTuple):
-    """A survey, with its replicates after it along the first axis."""
+    """These are the capelin of one survey. Along the first axis, the estimate comes first and its replicates follow.
 
-    number: Any  # replicate, age; billions
-    length: Any  # length; cm
-    share: Any  # replicate, sex, age, length; of the age's number
-    biomass: Any  # replicate, sex, age, length; kg for each fish of the age
+    Within a `Draw` that axis is gone, and the fields are JAX arrays.
+    """
+
+    number: Float[np.ndarray, "*replicate age"]  # billions
+    length: Float[np.ndarray, " length"]  # cm
+    share: Float[np.ndarray, "*replicate sex age length"]  # of the age's number
+    biomass: Float[np.ndarray, "*replicate sex age length"]  # kg for each fish of the age
 
     def survey(self) -> capelin.Survey:
-        """The estimate itself."""
+        """Return the estimate itself, without its replicates, as a `Survey` of one year."""
         number, biomass = ((x[0] * self.number[0, :, None])[..., None] for x in (self.share, self.biomass))
         return capelin.Survey(("both",), self.length, number, biomass, np.ones(1, bool))
 
     def cut(self, cm: float) -> "Fish":
-        """In two lengths, which no curve of maturity can mistake. A group that spans the cut is divided."""
+        """Return the fish in two length groups, below and above `cm`. A group that spans the cut is divided.
+
+        The two get the lengths 0 and 100 cm, so that any maturation curve takes them as immature and maturing.
+        """
         widths = np.diff(self.length)
         if np.allclose(8 * self.length, (8 * self.length).round()):  # as measured, and not stretched
             # Groups without fish may be absent, so a gap can be wider than a group. None spans a whole centimetre.
@@ -41,18 +48,18 @@ class Fish(NamedTuple):
         return Fish(self.number, np.array([0.0, 100.0]), self.share @ sides, self.biomass @ sides)
 
     def padded(self) -> "Fish":
-        """So that surveys with other length groups share a compiled program."""
+        """Pad the length axis to a multiple of 32, so that surveys with other groups share a compiled program."""
         spare = (0, -len(self.length) % 32)
         return Fish(self.number, *(np.pad(x, [*[(0, 0)] * (x.ndim - 1), spare]) for x in self[1:]))  # type: ignore[call-arg]
 
 
 def surveyed_years(data: Data, tables: tuple[str, ...]) -> np.ndarray:
-    """In these tables."""
+    """Return the years in which any of these tables has a survey with fish in it."""
     return np.unique([year for x in tables if x in data for year in data[x].query("number_billions > 0")["year"]])
 
 
 def require_survey(data: Data, year: int, tables: tuple[str, ...]) -> None:
-    """Refuse a year that has none."""
+    """Refuse a year that has no survey in these tables."""
     if year not in (held := surveyed_years(data, tables)):
         remedy = f"Choose from {spans(held) or 'no year'}, or give the new survey."
         if year in surveyed_years(data, (BY_AGE,)):
@@ -61,7 +68,7 @@ def require_survey(data: Data, year: int, tables: tuple[str, ...]) -> None:
 
 
 def by_length(data: Data, year: int, sexed: bool) -> Fish:
-    """From the table by length."""
+    """Return this year's survey and its replicates, from the table by length."""
     place, table = f"{data._place}, table {BY_LENGTH}", data[BY_LENGTH].query("year == @year")
     if sexed and "sex" not in table:
         raise InputError(f"{place}: the fit has maturation by sex, and this survey has no sexes. Add the column sex.")
@@ -77,7 +84,10 @@ def by_length(data: Data, year: int, sexed: bool) -> Fish:
 
 
 def recent_surveys(data: Data, year: int, tables: tuple[str, ...], notices: list[Notice]) -> pd.DataFrame:
-    """Billions at age and kt, as surveyed. Maturing fish are from 14 cm up. The last row is `year`."""
+    """Return a table of the latest surveys, in billions at age and in kt. Its last row is `year`.
+
+    Maturing fish are those from 14 cm up.
+    """
     parts = []
     for name in (name for name in tables if name in data):
         rows = one_replicate(data[name], 0, data._place)

@@ -32,7 +32,7 @@ from bifrost_fit.processes.feeding.predation import clearance, saturation
 
 @dataclass(frozen=True)
 class WinterForecast:
-    """The `Forecast` of Bifrost. The months take one set of parameters, so each draw is a batch of one."""
+    """This is the `Forecast` of Bifrost. The months take one set of parameters, so each draw is a batch of one."""
 
     constants: tuple[tuple[str, float], ...] = ()
     """As in a `StaticSpec`."""
@@ -64,10 +64,11 @@ class WinterForecast:
 @Program
 def _matched_response(_: None, draws: Values, cod: CodYear, young: Array) -> tuple[Array, Array, Array]:
     def of_draw(p: Values) -> tuple[Array, Array, Array]:
-        hunters = jax.tree.map(lambda x: x[1, ..., 0], dynamics.predators(p, cod.in_months(WINTER), WINTER))  # February
+        # The winter's second month, February, stands for all three.
+        predators = jax.tree.map(lambda x: x[1, ..., 0], dynamics.predators(p, cod.in_months(WINTER), WINTER))
         in_winter = jnp.array([0.0, young[0], young[1]])  # they are a year older than at the survey
         suitability = jnp.stack([p[f"cod{age}_suitability"] for age in range(3)])
-        other_food = p["other_food"] + (suitability * in_winter * hunters.young_weight).sum()
+        other_food = p["other_food"] + (suitability * in_winter * predators.young_weight).sum()
 
         def share_of_most(log_capelin: Array) -> Array:
             capelin = jnp.exp(log_capelin)
@@ -78,8 +79,8 @@ def _matched_response(_: None, draws: Values, cod: CodYear, young: Array) -> tup
             return log_half + jnp.where(share_of_most(log_half) < 0.5, 8.0, -8.0) * 0.5**turn
 
         log_half = jax.lax.fori_loop(0, 30, bisect, jnp.zeros(()))
-        with_age2 = 1 + hunters.age2_hunting * in_winter[2] / hunters.hunting
-        most = p["max_consumption"] / 3 * hunters.overlap * with_age2
+        with_age2 = 1 + predators.age2_hunting * in_winter[2] / predators.hunting
+        most = p["max_consumption"] / 3 * predators.overlap * with_age2
         return most, jnp.exp(log_half), 4 * jax.grad(share_of_most)(log_half)
 
     return jax.vmap(of_draw)(draws)
@@ -103,7 +104,7 @@ def _surveyed_mortalities(fitted: Fitted) -> np.ndarray:
 
 
 def advice_inputs(fitted: Fitted, young_weights: tuple[float, ...], solved: Solved, request: Request) -> AdviceInputs:
-    """The winter after a survey by length."""
+    """Return the `AdviceInputs` for the winter after a survey by length."""
     data, year, notices = request.data, request.settings.year, list[Notice]()
     data._require((BY_LENGTH, "cod"), "advice")
     require_survey(data, year, (BY_LENGTH,))

@@ -35,7 +35,7 @@ POOLS = {
 
 
 class Past(StockPast):
-    """The historic run at one set of parameters. `history` is that of the fit, without padding."""
+    """This is the historic run at one set of parameters. `history` is that of the fit, without padding."""
 
     def __init__(
         self, form: CodForm, tables: Tables, history: Any, surveyed: np.ndarray, solved: Solved, capped: CappedYears
@@ -68,7 +68,7 @@ class Past(StockPast):
         return {"capelin_recruitment": own} | super().cases()
 
     def expected_larvae(self, curves: Curves, ssb: np.ndarray) -> np.ndarray:
-        """The median year class of capelin, at age 1."""
+        """Return the median year class of capelin from these spawning stocks, as its number at age 1."""
         return curves.capelin.recruits(ssb, self._on_larvae, self._larval_predators)
 
     def residuals(self, curves: Curves) -> dict[str, np.ndarray]:
@@ -76,7 +76,10 @@ class Past(StockPast):
         return super().residuals(curves) | {"capelin_recruitment_residual": own}
 
     def _sizes(self) -> dict[str, np.ndarray]:
-        """At each survey. An age that one lacks has the mean share and weights of the other years."""
+        """Return the maturing share and the weights at age in each survey.
+
+        An age that a survey lacks has the mean share and weights of the other years.
+        """
         solved, usual = self.solved, self.history.end_weight.mean(axis=1, keepdims=True)
 
         def filled(values: np.ndarray, part: np.ndarray, otherwise: float | np.ndarray) -> np.ndarray:

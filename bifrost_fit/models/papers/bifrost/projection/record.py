@@ -1,11 +1,12 @@
 """History as the projection needs it: the solved capelin and young cod."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.modelling.protocol import Values
@@ -15,23 +16,23 @@ from bifrost_fit.models.papers.bifrost.history import History, Years, mean_weigh
 
 
 class Solved(NamedTuple):
-    """The historic run at one set of parameters. The last axis is the model year."""
+    """These are the results of the historic run at one set of parameters. The last axis is the model year."""
 
-    immature: Any
-    maturing: Any
-    immature_weight: Any
-    maturing_weight: Any
-    survivors: Any
+    immature: Float[np.ndarray, "age year"]
+    maturing: Float[np.ndarray, "age year"]
+    immature_weight: Float[np.ndarray, "age year"]
+    maturing_weight: Float[np.ndarray, "age year"]
+    survivors: Float[np.ndarray, "age year"]
     """Immature capelin at the end of the year."""
-    young_cod: Any
-    cod_recruits: Any
-    residual_mortality: Any
-    ssb: Any
-    unfished_ssb: Any
+    young_cod: Float[np.ndarray, "3 year"]
+    cod_recruits: Float[np.ndarray, " year"]
+    residual_mortality: Float[np.ndarray, " year"]
+    ssb: Float[np.ndarray, " year"]
+    unfished_ssb: Float[np.ndarray, " year"]
     """What would have spawned with no winter catch."""
-    not_taken: Any
-    eaten_in_autumn: Any
-    eaten_later: Any
+    not_taken: Float[np.ndarray, " year"]
+    eaten_in_autumn: Float[np.ndarray, " year"]
+    eaten_later: Float[np.ndarray, " year"]
 
 
 def _solve(_: None, parameters: Values, length: jax.Array, history: History) -> tuple[Solved, jax.Array]:
@@ -41,7 +42,7 @@ def _solve(_: None, parameters: Values, length: jax.Array, history: History) -> 
     residual = years.error(unknowns, run)
     years.history = history._replace(winter_catch=jnp.zeros_like(history.winter_catch))
     weight = run.capelin.maturing_weight[0]
-    solved = Solved(
+    fields = [
         run.start.immature,
         run.split.maturing,
         run.capelin.immature_weight[0],
@@ -55,13 +56,13 @@ def _solve(_: None, parameters: Values, length: jax.Array, history: History) -> 
         history.winter_catch - run.flows.caught.maturing.sum(axis=0) * weight,
         run.flows.capelin_eaten[AUTUMN].sum(axis=0),
         run.flows.capelin_eaten[NEW_YEAR].sum(axis=0),
-    )
-    return solved, residual
+    ]
+    return Solved._make(fields), residual
 
 
 _compiled = Program(_solve, whole_loops=False)
 
 
 def solve_history(parameters: Mapping[str, float], length: np.ndarray, history: History, count: int) -> Solved:
-    """The first `count` model years: those that are not padding."""
+    """Solve the historic run, and return its first `count` model years: those that are not padding."""
     return Solved(*(field[..., :count] for field in rerun(_compiled, None, parameters, length, history)))

@@ -38,7 +38,11 @@ _AGE1 = np.arange(5)[:, None] == 0
 
 
 class State(NamedTuple):
-    """The sea on 1 October."""
+    """The state is the sea on 1 October. Each array ends with an axis of harvest rules, which a `Replicate` lacks.
+
+    `capelin` and `herring` are billions by age, and `young_cod` and `coming` are billions at the ages 0 to 2. The other
+    arrays hold one number for each rule.
+    """
 
     capelin: Any
     larvae: Any
@@ -62,12 +66,12 @@ def run(
 ) -> tuple[Stock, Flows]:
     """Step through months of one calendar year."""
     fish = jax.tree.map(lambda monthly: monthly[months], capelin)
-    hunters = dynamics.predators(p, cod.in_months(months), months)
-    return dynamics.run_months(p, stock, hunters, fish, mortality, born, months)
+    predators = dynamics.predators(p, cod.in_months(months), months)
+    return dynamics.run_months(p, stock, predators, fish, mortality, born, months)
 
 
 class Winter(NamedTuple):
-    """January to March as foreseen, but for the catch."""
+    """This is January to March as foreseen, with everything settled except the catch."""
 
     parameters: Values
     stock: Stock
@@ -76,15 +80,15 @@ class Winter(NamedTuple):
     mortality: Array
 
     def maturing(self) -> Array:
-        """Mt on 1 January."""
+        """Return the biomass of maturing capelin on 1 January, in Mt."""
         return self.stock.maturing * self.capelin.maturing_weight[0]
 
     def spawning_stock(self, catch: Array) -> Array:
-        """Mt on 1 April, after a catch of this many Mt."""
+        """Return the spawning stock on 1 April, in Mt, after a catch of this many Mt."""
         return self.flows(dynamics.WINTER_CATCH[WINTER, None] * catch).spawned[-1] * self.capelin.maturing_weight[-1]
 
     def flows(self, catches: Array) -> Flows:
-        """With a catch of so many Mt in each month."""
+        """Run the winter with a catch of so many Mt in each month, and return its flows."""
         caught, none = self.capelin._replace(maturing_catch=catches), jnp.zeros_like(catches[0])
         return dynamics.run_months(self.parameters, self.stock, self.cod, caught, self.mortality, none, WINTER)[1]
 
@@ -92,15 +96,18 @@ class Winter(NamedTuple):
 def foresee_winter(
     p: Values, stock: Stock, cod: CodYear, next_cod: Callable[[Array], CodYear], capelin: Capelin, mortality: Array
 ) -> Winter:
-    """From 1 October to 1 January. `next_cod` gives the cod of the new year from the number that turn 3."""
+    """Run from 1 October to 1 January, and return the winter that lies ahead.
+
+    `next_cod` gives the cod of the new year from the number that turn 3.
+    """
     january, autumn = run(p, stock, cod, capelin, mortality, jnp.zeros_like(stock.maturing), AUTUMN)
-    hunters = dynamics.predators(p, next_cod(autumn.age3[-1]).in_months(WINTER), WINTER)
-    return Winter(p, january, hunters, jax.tree.map(lambda monthly: monthly[WINTER], capelin), mortality)
+    predators = dynamics.predators(p, next_cod(autumn.age3[-1]).in_months(WINTER), WINTER)
+    return Winter(p, january, predators, jax.tree.map(lambda monthly: monthly[WINTER], capelin), mortality)
 
 
 @dataclass(frozen=True)
 class BifrostDynamics:
-    """The `Dynamics` of Bifrost."""
+    """This is the `Dynamics` of Bifrost: it steps a projection by one year."""
 
     form: CodForm
     lanes: int = 12
@@ -171,7 +178,10 @@ def _quota(
     spawners: Array,
     form: CodForm,
 ) -> Array:
-    """The manager expects last year's residual mortality, and this year's cod weights, maturity and mortality."""
+    """Return the capelin quota that the manager sets.
+
+    The manager expects last year's residual mortality, and this year's cod weights, maturity and mortality.
+    """
     survey, cod_error = manager.error("capelin"), manager.error("cod")
     planned, cod = survey * manager.caution("capelin"), state.cod.times(cod_error)
     believed = Stock(planned * stock.immature, planned * stock.maturing, cod_error * stock.young_cod)
