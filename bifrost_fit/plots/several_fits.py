@@ -13,7 +13,12 @@ def _name(simulated: Collection[str], fit: object) -> str:
 
 
 def yield_curves(
-    summary: pd.DataFrame, best: pd.DataFrame, stock: str, simulated: Collection[str], failing: Collection[str], unit: str
+    summary: pd.DataFrame,
+    best: pd.DataFrame,
+    stock: str,
+    simulated: Collection[str],
+    failing: Collection[str],
+    unit: str,
 ) -> Figure:
     """The mean yield, ± 2 Monte Carlo errors, against F and against the spawning stock. A ring marks the highest."""
     figure, (by_f, by_ssb) = panels(2, 2, 4.2)

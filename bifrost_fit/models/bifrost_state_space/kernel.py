@@ -31,7 +31,7 @@ class Observing(NamedTuple):
     """What a year's observations need besides the state."""
 
     survey_limit: Float[np.ndarray, "*year age"]
-    sampled: Float[np.ndarray, "*year quarter ..."]
+    sampled: Float[np.ndarray, "*year quarter cod_age"]
     """The cod of each age that an observed consumption is summed over. `prepare` puts their capacity here."""
     eaten: Any
     """The `Observed` or the `Means` of consumption by quarter, without the values and the mask; or None."""
