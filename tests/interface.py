@@ -15,6 +15,7 @@ from bifrost_fit.estimation.validity import Flags
 from bifrost_fit.management.advice.result import Advice
 from bifrost_fit.management.result import Projection
 from bifrost_fit.management.settings import SimulationTable
+from bifrost_fit.management.state_space import one_stock
 from bifrost_fit.modelling.base import TableModel
 from bifrost_fit.modelling.own.results import FAMILIES
 from bifrost_fit.models.assessment.options import FleetOptions
@@ -33,6 +34,7 @@ OF_ENGINES = {
     *("Options", "options", "needs", "kernel", "arrays", "cells", "series"),
     *("settings", "derive", "review", "review_residuals", "projector", "replicate", "current", "refuse_start"),
     *("centre", "log_density", "cdf", "sample", "over", "standardised"),
+    *("one_stock", "no_projection"),
     *("no_forecast", "years_ahead", "peeled", "notices", "state_names", "totals", "observed_totals"),
 }
 """What the engines ask of a model or a distribution."""
@@ -82,6 +84,8 @@ def python():
                     yield from options(f"{name} projection", module.ProjectionOptions)
     for kind in RESULTS:
         yield from members(kind)
+    for name in ("Assessment", "StateSpace"):
+        yield from options(f"{name} projection", one_stock.ProjectionOptions)
     yield from options("Assessment fleet", FleetOptions)
     yield from options("Aggmult.appendix projection", AppendixOptions)
     yield from options("consumption_from_stomachs", StomachOptions)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -54,6 +55,8 @@ def projector_of(fit: Any, options: Mapping[str, Any] | None = None) -> Projecto
 
 
 def _replayed(projector: Any, seed: int) -> Replay | None:
+    if hasattr(projector, "with_drawn_states"):
+        projector = projector.with_drawn_states(np.random.default_rng(seed))
     past = projector.replay_data() if hasattr(projector, "replay_data") else None
     return replay(past, seed) if past and len(past.history) >= FEWEST_YEARS else None
 
@@ -74,7 +77,7 @@ def replay_study(fit: Estimate, seed: int) -> xr.Dataset:
         "drawn as in a projection. The level is the mean of a yield and the median of a stock, the spread is the "
         "CV over the years, and the peak is the largest value. The ranges from lower to upper are set so that "
         f"{1 - FALSE_ALARMS:.0%} of the runs themselves stay inside them all, and history fails if it leaves any. Of a "
-        "catch that was set in tonnes, only the level is judged."
+        "catch, only the level and the peak are judged. Where the model has states, history is one draw of them."
     )
     try:
         found = _replayed(projector_of(fit), seed) if seed else replay_of(projector_of(fit))

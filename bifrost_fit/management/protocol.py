@@ -165,14 +165,16 @@ class Projector(Protocol):
 
 
 class ReplayData(NamedTuple):
-    """What a projector's method ``replay_data()`` gives for the replay check, where it has a history."""
+    """What a projector's method ``replay_data()`` gives for the replay check, where it has a history.
+
+    A projector with fitted states also has ``with_drawn_states(random)``. The most likely states are smoother than the
+    true ones were, so the check takes a draw of them as history.
+    """
 
     projector: Projector
     """With the mean selection of these years."""
     history: pd.DataFrame
     """By year: some of its quantities, and NAME_effort for each fishery, as `AsFished` takes it."""
-    set_as_tonnes: tuple[str, ...] = ()
-    """Stocks that are managed by F, but whose historic catches were chosen in view of the stock."""
 
 
 class Outlook(Protocol):

@@ -26,6 +26,8 @@ FEWEST_YEARS = 10
 _TAILS = 0.025, 0.975
 """A statistic is measured in units of the distance from the runs' median to these quantiles."""
 _ROUNDING = 1e-6
+_OF_A_CATCH = "level", "peak"
+"""Quotas steady a catch: history's F rose when its own stock fell. No run has that stock, so its catch varies more."""
 
 
 class Replay(NamedTuple):
@@ -67,15 +69,12 @@ def free_runs(past: ReplayData, seed: int = 0, replicates: int = REPLICATES) -> 
 
 def _compared(past: ReplayData, runs: dict[str, np.ndarray]) -> Iterator[tuple[str, str, str, float, np.ndarray]]:
     """Yield the stock, the quantity and the name of each statistic that is judged; history's value; and the runs'."""
-    for stock, fishery in past.projector.fisheries.items():
+    for stock in past.projector.fisheries:
         for kind in ("biomass", "ssb", "yield"):
             if (name := name_for(stock, kind)) not in past.history:
                 continue
             seen, drawn = _statistics(past.history[name].to_numpy(), kind), _statistics(runs[name], kind)
-            # A fleet that set tonnes chose its share in view of the stock that it had, which no run has. That steadied
-            # its catch, so only the level of such a catch can be compared.
-            level_only = kind == "yield" and (fishery.control == "catch" or stock in past.set_as_tonnes)
-            for statistic in ["level"] if level_only else seen:
+            for statistic in _OF_A_CATCH if kind == "yield" else seen:
                 yield stock, name, statistic, float(seen[statistic]), drawn[statistic]
 
 

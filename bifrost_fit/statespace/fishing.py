@@ -56,6 +56,4 @@ class OneStock(NamedTuple):
     """The years whose inputs all rest on data."""
     pool_ranges: Mapping[str, tuple[float, float]]
     """The values that a pool can have, where they are limited."""
-    catch_is_input: bool = False
-    """Whether history's catches were set as tonnes, and not through an F."""
     notices: tuple[Notice, ...] = ()

@@ -27,7 +27,9 @@ class Density(NamedTuple):
 
     def log_density(self) -> Array:
         """Return the log density as one number."""
-        return sum((given.log_density(value).sum() for given, value in self.parts), jnp.asarray(self.log_jacobian, float))
+        return sum(
+            (given.log_density(value).sum() for given, value in self.parts), jnp.asarray(self.log_jacobian, float)
+        )
 
     def standardised(self) -> Array:
         """Return the standardised residuals of all parts as one vector."""

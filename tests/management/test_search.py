@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 import bifrost_fit as bf
 from bifrost_fit.analysis.outputs import report_of
 from bifrost_fit.cli import main
-from bifrost_fit.management.manager import _f_for_quota, largest_catch
 from bifrost_fit.management.pools import draw_rows
 from bifrost_fit.management.protocol import ManagedStock, Pool, Quantity, ReplayData, Replicate
 from bifrost_fit.management.settings import Settings
+from bifrost_fit.management.solving import f_for_quota, largest_catch
 from tests.management import toy
 
 pytestmark = pytest.mark.long
@@ -162,7 +162,8 @@ def test_the_managers_searches_have_the_derivatives_of_their_roots():
         return largest_catch(lambda catch: (2 - catch) ** 2, target, jnp.full(3, 1.5))
 
     def f(intended):
-        return _f_for_quota(lambda f: 1 - jnp.exp(-f), intended, jnp.array([1.0, 1.2, 9.0]))
+        error = jnp.array([1.0, 1.2, 9.0])
+        return f_for_quota(lambda f: 1 - jnp.exp(-f), intended, lambda catch: error * catch, error == 1)
 
     slopes = jax.jit(lambda x, y: (jax.jvp(catch, (x,), (jnp.ones(3),))[1], jax.jvp(f, (y,), (jnp.ones(3),))[1]))
     by_target, by_f = slopes(np.array([1.0, 5.0, 0.1]), np.full(3, 0.5))
@@ -185,8 +186,8 @@ def test_the_check_of_diagnose(fit):
     fit.model.projector = lambda estimates, _: Projector(estimates, {"noise": 0.2, "history": 2.0})
     study = fit.diagnose("replay")["replay"]
     failed = study.summary().query("not passed")
-    assert failed[["quantity", "statistic"]].values.tolist() == [["ling_yield", "level"]]
-    assert (failed["history"] / failed["runs"]).item() == pytest.approx(2, rel=0.1)
+    assert failed[["quantity", "statistic"]].values.tolist() == [["ling_yield", "level"], ["ling_yield", "peak"]]
+    assert (failed["history"] / failed["runs"]).iloc[0] == pytest.approx(2, rel=0.1)
     assert "FAILS in level" in study.plot().axes[1].get_title("left")
 
 

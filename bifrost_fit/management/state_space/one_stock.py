@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -45,9 +45,8 @@ class OneStockProjector:
         self._stock = stock = model.one_stock()
         self._options = parse_options(ProjectionOptions, options, "option of the projection")
         fitted = Fitted(model.name, model.kernel, model.arrays, model.data, model.years, dict(estimates))
-        self._histories = Histories(fitted, optimum)
+        self._histories, self._estimates = Histories(fitted, optimum), fitted.estimates
         self._best = best = self._histories.at(None)
-        self._measures = self._measures_of(best)
         self._own_selection = False
 
         self.years, self.drawable = np.arange(model.years[0], model.years[1] + 1), stock.drawable
@@ -84,13 +83,14 @@ class OneStockProjector:
         return self._stock.catch_is_known & (first <= self.years) & (self.years <= last)
 
     def _fishery(self) -> ManagedStock:
-        stock, ssb = self._stock, self._measures["ssb"]
+        stock, measures = self._stock, self._measures_of(self._best)
+        ssb = measures["ssb"]
         return ManagedStock(
             "f",
             limit=float(ssb.min()) if stock.limit is None else stock.limit,
             recent_f=float(self._effort(self._best)[0][self._recent].mean()),
             largest_ssb=float(ssb.max()),
-            largest_yield=float(self._measures["yield"][stock.catch_is_known].max()),
+            largest_yield=float(measures["yield"][stock.catch_is_known].max()),
             f_ages=stock.f_ages,
             takes_quotas=True,
         )
@@ -148,13 +148,18 @@ class OneStockProjector:
             {ONLY_STOCK: float(self._measures_of(history)["yield"][at - 1])} if has_catch_before else {},
         )
 
+    def with_drawn_states(self, random: np.random.Generator) -> Self:
+        """Return a copy whose history is a draw of the states, at the estimates."""
+        other = copy.copy(self)
+        other._best = self._histories.at((self._estimates, random))
+        return other
+
     def replay_data(self) -> ReplayData:
         """Return the history up to the first year whose catch is not known, to be replayed with its own selection."""
         count = int(np.cumprod(self._stock.catch_is_known).sum())
-        columns = self._measures | {"effort": self._effort(self._best)[0]}
+        columns = self._measures_of(self._best) | {"effort": self._effort(self._best)[0]}
         if np.array_equal(columns["biomass"], columns["ssb"]):
             del columns["biomass"]
         as_fished = copy.copy(self)
         as_fished._own_selection = True
-        set_as_tonnes = (ONLY_STOCK,) if self._stock.catch_is_input else ()
-        return ReplayData(as_fished, pd.DataFrame(columns, self.years)[:count], set_as_tonnes)
+        return ReplayData(as_fished, pd.DataFrame(columns, self.years)[:count])

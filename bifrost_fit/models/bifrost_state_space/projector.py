@@ -1,7 +1,9 @@
 """Bifrost with survey error, joined to the cod and the herring of the Bifrost paper's projection."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -41,12 +43,20 @@ class StateSpaceProjector(coupled.CoupledProjector):
 
     def __init__(self, fitted: Fitted, options: Mapping[str, Any], optimum: Optimum, derive: advice.Derive) -> None:
         super().__init__(fitted, options, None)
+        self._form = replace(self._form, endless_crowding=True)
         self._derive, self._optimum, self._histories = derive, optimum, Histories(fitted, optimum)
         self.dynamics = StateSpaceDynamics(fitted.kernel, CapelinSteering, self._form)
         self.drawable = np.ones(len(self.years), bool)
 
     def _past_at(self, draw: Draw) -> Past:
         return Past(self._form, self._tables, self._histories.at(draw))
+
+    def with_drawn_states(self, random: np.random.Generator) -> Self:
+        """Return a copy whose history is a draw of the states, at the estimates. It shares the sub-models."""
+        self.submodels()
+        other = copy.copy(self)
+        other._past = self._past_at((self._fitted.estimates, random))
+        return other
 
     def _capelin(self) -> tuple[ManagedStock, dict[str, np.ndarray]]:
         p, series, catches = self._fitted.estimates, self._past.history.series, self._past.history.years.rows.catches

@@ -157,7 +157,6 @@ class StateSpace(FromFrame):
             catch_is_known=is_complete([] if fishing.is_state else [fishing.carrier or fishing.catch]),
             drawable=drawable,
             pool_ranges={},
-            catch_is_input=not fishing.carrier,
         )
 
     def _elements(self, name: str, shape: tuple[int, ...]) -> list[str]:

@@ -126,7 +126,8 @@ def test_the_curvature_from_the_structure_is_that_of_differentiation(tmp_path):
     def both(kernel, p, arrays):
         found = Joint.of(kernel, p, arrays)
         year, state = found.years.at(4), arrays.start[4]
-        return kernel.observed_hessian(found.shared, state, year), jax.hessian(found.penalised_misfit)(state, year)
+        by_structure = kernel.observed_hessian(found.shared, kernel.layout.unpack(state), year)
+        return by_structure, jax.hessian(found.penalised_misfit)(state, year)
 
     np.testing.assert_allclose(
         *both(model.kernel, {x.name: 1.1 * x.start for x in model.parameters}, model.arrays), atol=1e-8

@@ -98,6 +98,7 @@ def test_every_check_runs_and_the_intervals_cover(herring):
         "hindcast",
         "leave_out",
         "self_test",
+        "replay",
     ]
     assert checks["peels"].summary()["peels"].min() == 5
     assert 0.85 < checks["self_test"].summary().set_index("parameter")["coverage"]["ssb"] < 0.99

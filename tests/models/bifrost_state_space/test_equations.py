@@ -15,6 +15,7 @@ from bifrost_fit.stocks.capelin import seasons
 from bifrost_fit.stocks.capelin import year as process
 from bifrost_fit.stocks.capelin.seasons import Catches
 from bifrost_fit.stocks.capelin.sizes import Capelin
+from bifrost_fit.stocks.capelin.year import LAYOUT
 from tests.fits import example_data, state_space_data
 from tests.models.bifrost_state_space import reference
 
@@ -27,7 +28,7 @@ FISH = Capelin(
 )
 IMMATURE = np.array([[0.1, 2, 3, 0.2], [0, 1, 1, 0.1], [0, 0.5, 0.5, 0], [1, 15, 6, 0.3]])
 CATCHES = Catches(IMMATURE, np.array([0.3, 0.6, 0.5, 0.7]), np.array(0.15), np.array([0.04, 0.2, 0.16]))
-ROW = process.Row(FISH, np.array([0.9, 0.85, 0.8, 1.6, 1.5, 1.4]), np.array(0.8), CATCHES)
+ROW = process.Row(FISH, FISH.growth, np.array([0.9, 0.85, 0.8, 1.6, 1.5, 1.4]), np.array(0.8), CATCHES)
 EARLIER = np.append(np.log([400, 200, 50, 3, 0.6]), [0.3, 0.1, -0.2])
 normals = st.lists(st.floats(-1.5, 1.5), min_size=8, max_size=8).map(np.array)
 
@@ -46,11 +47,17 @@ def values():
 @jax.jit
 def step(earlier, state, fishery):
     year = model().arrays.at(0)._replace(rows=ROW._replace(fishery=fishery))
-    link = model().kernel.step(values(), earlier, state, year, year)
-    return link.log_density(), link.standardised()
+    density = model().kernel.step_density(values(), earlier, state, year, year)
+    return density.log_density(), density.standardised()
 
 
-onwards = jax.jit(lambda row, normal: process.onwards(values(), EARLIER, ROW, row, normal))
+@jax.jit
+def onwards(row, noise):
+    year = model().arrays.at(0)._replace(rows=ROW)
+    state, met = (
+        model().kernel.transition(values(), LAYOUT.unpack(EARLIER), year, year._replace(rows=row)).outcome(noise)
+    )
+    return LAYOUT.pack(state), met.rows.catches
 
 
 @given(normals, st.booleans())
@@ -61,8 +68,10 @@ def test_the_density_of_a_step_with_its_jacobian(moved, fishery):
 
 
 def test_a_fishery_that_takes_a_multiple_of_the_spawners():
-    spawners, times = process.fished_down(values(), EARLIER, ROW, ROW, np.zeros(8), 0.7)
-    catches = CATCHES._replace(autumn=times * CATCHES.autumn, winter=times * CATCHES.winter)
+    to_ratio = np.log(0.7 / values()["catch_per_spawner"]) / values()["sigma_catch"]
+    state, catches = onwards(ROW._replace(fishery=True), np.append(np.zeros(8), to_ratio))
+    spawners = np.exp(state[4])
+    assert catches.winter / catches.autumn == pytest.approx(CATCHES.winter / CATCHES.autumn)
     assert catches.autumn + catches.winter.sum() == pytest.approx(0.7 * spawners)
     assert np.exp(onwards(ROW._replace(catches=catches), np.zeros(8))[0][4]) == pytest.approx(spawners)
 
@@ -117,7 +126,7 @@ def test_the_observations_of_all_quarters_and_both_sexes():
     def observed(arrays):
         shared, years = found.kernel.prepared(p, arrays)
         year = years.at(20)
-        return year.rows, *found.kernel.observe(shared, EARLIER, year)
+        return year.rows, *found.kernel.observe_vector(shared, EARLIER, year)
 
     row, terms, series = jax.device_get(observed(found.arrays))
     eaten, survey = terms["consumption_capelin"], terms["survey"].distribution

@@ -71,6 +71,8 @@ class CodForm:
     """How cod recruit and grow: as in the paper, or with density dependence. It takes NumPy and JAX arrays alike."""
 
     paper: bool
+    endless_crowding: bool = False
+    """Whether capelin go on growing more slowly when there are more of them than history ever had."""
 
     def on_recruits(self, cod: Assessed, temperature: Any) -> list[Any]:
         """The covariates, in the year of spawning."""
@@ -107,6 +109,8 @@ class CodForm:
         )
         if self.paper:
             return found
+        if self.endless_crowding:
+            found = found._replace(capelin_sizes={name: x.falling_on(0) for name, x in found.capelin_sizes.items()})
         herring: Any = {kind: by_age(curves, kind) for kind in ("herring_weight", "herring_maturity")}
         return found._replace(cod=cod.falling_on(1), cod_weight=weight.falling_on(0), **herring)
 
