@@ -36,6 +36,11 @@ def state_space_fit():
 
 
 @cache
+def public_state_space_fit(sources):
+    return bf.fit(bf.BifrostStateSpace(bf.datasets.barents_2023(sources=sources)))
+
+
+@cache
 def maturation_fit():
     """The maturation model on the example: quick, and it needs no sources."""
     return bf.fit(bf.Maturation(example_data(), years=(1972, 2010)))

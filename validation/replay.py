@@ -3,7 +3,10 @@
 Name the parts to run, or none for all.
 """
 
+import os
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ from _shared import keep, run_parts, show
 import bifrost_fit as bf
 from bifrost_fit.analysis.projectors import projector_of, replay_of
 from bifrost_fit.management.replay import free_runs
+from tests.models.assessment.sam import ROWS
 
 MODELS = {
     "state-space": lambda: bf.BifrostStateSpace(bf.datasets.barents_2023()),
@@ -99,6 +103,36 @@ def capelin() -> None:
     show(f"The share of runs of {len(past)} years that reach history's", (found >= seen).mean())
 
 
+def upper_tail() -> None:
+    """The capelin of the state-space form under the default rule, with each of its two bounds lifted."""
+    fit, rows = fitted("state-space"), {}
+    for name, ceiling, endless in (
+        ("neither bound", 1e6, False),
+        ("crowding goes on", 1e6, True),
+        ("ceiling on recruits", 1, False),
+        ("both, as by default", 1, True),
+    ):
+        options = {"recruit_ceiling": ceiling}
+        fresh = replace(fit, studies={})
+        projector: Any = projector_of(fresh, options)
+        projector._form = replace(projector._form, endless_crowding=endless)
+        runs = bf.simulate(fresh, options=options)
+        biomass, catch = (runs.trajectories[f"capelin_{x}"] for x in ("biomass", "yield"))
+        rows[name] = {"98%": biomass.quantile(0.98), "99.9%": biomass.quantile(0.999), "largest": biomass.max()}
+        rows[name] |= {"largest catch": catch.max(), **runs.summary().iloc[0][["yield", "risk"]]}
+    show("The upper tail", pd.DataFrame(rows).T.astype(float))
+    show("History's peaks", history("state-space")[["capelin_biomass", "capelin_yield"]].max())
+
+
+def assessments() -> None:
+    for row in ROWS:
+        if row.configuration:
+            fit = bf.fit(
+                bf.Assessment(Path(os.environ["BIFROST_SOURCES"]) / row.folder, configuration=row.configuration)
+            )
+            show(f"{row.folder}: what fails", fit.diagnose("replay")["replay"].summary().query("not passed"))
+
+
 def causes() -> None:
     """Bifrost, with one part of the projection changed at a time."""
     fit, rows = fitted("Bifrost"), {}
@@ -122,4 +156,4 @@ def causes() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(checks, long_runs, capelin, causes)
+    run_parts(checks, long_runs, capelin, upper_tail, assessments, causes)

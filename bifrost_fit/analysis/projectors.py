@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.errors import FunctionLost, InputError, Notice
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.management.protocol import Projector, Stated
@@ -81,6 +81,8 @@ def replay_study(fit: Estimate, seed: int) -> xr.Dataset:
     )
     try:
         found = _replayed(projector_of(fit), seed) if seed else replay_of(projector_of(fit))
+    except FunctionLost:
+        raise
     except InputError as error:
         found, reason = None, str(error).rstrip(".")
     if found is None:

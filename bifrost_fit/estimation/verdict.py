@@ -110,9 +110,13 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
             f"{GRADIENT_TOLERANCE:g}). The estimates are the best point seen. Try other starts, or fix a parameter."
         )
         notices.append(Notice("gradient_large", message))
-        if np.isfinite(solution.failed_at).all() and (place := _where_broken(model, solution.failed_at, free)):
-            message = f"Beyond that point, the likelihood or its gradient is not finite in {place}."
-            notices.append(Notice("not_finite", message))
+        if np.isfinite(solution.failed_at).all():
+            place = _where_broken(model, solution.failed_at, free)
+            if not place and has_states(model):
+                place = "the states"
+            if place:
+                message = f"Beyond that point, the likelihood or its gradient is not finite in {place}."
+                notices.append(Notice("not_finite", message))
     if not flags.inner_solved:
         message = f"The model's inner solve left an error of {at.residual:.2g} (the limit is {INNER_TOLERANCE:g})."
         notices.append(Notice("inner_solve", f"{message} Try starts nearer the defaults."))

@@ -95,15 +95,17 @@ def assemble(
     verdicts, notices = (replay.verdicts(), [*replay.notices, *notices]) if replay else ({}, notices)
     labels, axes = projector.quantities, ("quantity", "rule", "year")
     shared = {"rule": np.arange(len(plan.rules)), "year": plan.first_year + np.arange(settings.years)}
-    fan = np.stack([np.quantile(paths[:, index], QUANTILES, axis=0) for index in range(len(labels))], axis=1)
+    with np.errstate(over="ignore", invalid="ignore"):  # a user's own series may be infinite in a closed year
+        fan = np.stack([np.quantile(paths[:, index], QUANTILES, axis=0) for index in range(len(labels))], axis=1)
+        fan, example = fan.astype(np.float32), paths[0].astype(np.float32)
     rules = [
         {name: getattr(value, "__name__", "function") if callable(value) else value for name, value in rule.items()}
         for rule in plan.rules
     ]
     variables = {
         "statistics": (("replicate", "stock", "statistic", "rule"), found),
-        "fan": (("quantile", *axes), fan.astype(np.float32)),
-        "example": (axes, paths[0].astype(np.float32)),
+        "fan": (("quantile", *axes), fan),
+        "example": (axes, example),
         "label": ("rule", [str(rule) for rule in plan.rules]),
         "title": ("quantity", [label.title for label in labels.values()]),
         "unit": ("quantity", [label.unit for label in labels.values()]),

@@ -46,7 +46,7 @@ class RandomDraws(NamedTuple):
     """The catches before the first year; 0 where they are not known."""
 
 
-def _by_name(spec: ProjectionSpec, row: Array) -> dict[str, Array]:
+def pools_by_name(spec: ProjectionSpec, row: Array) -> dict[str, Array]:
     """Cut a row of the pools into the pools. Each ends with an axis of length 1, for the lanes."""
     pools, at = {}, 0
     for name, ages in spec.pools:
@@ -66,7 +66,7 @@ def project(
         fishing = controls._replace(f=controls.f * effort[:, None])
         manager = RuleManager(spec.stocks, spec.functions, fishing, noise, last_catches)
         key = jax.random.wrap_key_data(key, impl="threefry2x32")
-        state, found = spec.dynamics.step(arrays, state, _by_name(spec, row), manager, key)
+        state, found = spec.dynamics.step(arrays, state, pools_by_name(spec, row), manager, key)
         found = {name: jnp.broadcast_to(found[name], lanes) for name in spec.quantities}
         catches = jnp.stack([found[name_for(stock, "yield")] for stock in spec.stocks])
         return (state, catches), jnp.stack(list(found.values()))

@@ -1,5 +1,6 @@
 """Simulated stocks whose model is known, for the replay check: one by age, and one with a single biomass."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -83,3 +84,27 @@ def one_biomass(seed, fleet="effort"):
     parameters = [bf.Parameter(name, start=value, lower=0, fixed=name == "sigma") for name, value in TRUTH.items()]
     fishery = bf.Fishery(catch="catch", ssb="biomass", limit=60)
     return bf.StateSpace(first, step, observe, frame, parameters, fishery=fishery, simulated=True)
+
+
+FAULTS = {
+    "by_age": {
+        "recruitment doubled": {"recruitment_slope": 2},
+        "no density dependence": {"recruitment_density": 0},
+        "noise tripled": {"sigma_recruits": 3},
+    },
+    "one_biomass": {
+        "recruitment doubled": {"r": 2},
+        "no density dependence": {"crowding": 0},
+        "noise tripled": {"process_sd": 3},
+    },
+}
+"""Factors on the parameters of a projection. The single biomass has no recruits, so its growth is doubled."""
+
+
+def with_fault(projector, factors):
+    """The history of a fit, beside a projector whose parameters are multiplied by these factors."""
+    past, fitted = projector.replay_data(), projector._histories._fitted
+    wrong = {name: jnp.asarray(value * factors.get(name, 1)) for name, value in fitted.estimates.items()}
+    shared = jax.device_get(fitted.kernel.prepare(wrong, fitted.arrays)[0])
+    past.projector._best = past.projector._best._replace(shared=shared)
+    return past

@@ -29,11 +29,12 @@ FEW = {"replicates": 8, "draws": None}
 class Dynamics:
     """The spawners S are what the catch leaves, and give S exp(R (1 − S) + noise). A second stock eats into them."""
 
+    names: tuple = ("ling", "pike")
     lanes = 3
 
     def step(self, arrays, state, scenario, manager, key):
         found, later = {}, []
-        for name, stock in zip(("ling", "pike"), state, strict=True):
+        for name, stock in zip(self.names, state, strict=True):
             f = manager.fishing_mortality(name, {f"{name}_ssb": stock}, lambda f, x=stock: x * (1 - jnp.exp(-f)))
             later.append(left := stock * jnp.exp(-f))
             found |= {f"{name}_yield": stock - left, f"{name}_ssb": left, f"{name}_biomass": stock}

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax
 import numpy as np
@@ -12,17 +12,19 @@ from pydantic import Field
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.management.advice.protocol import AdviceInputs, Request
-from bifrost_fit.management.protocol import Draw, ManagedStock, Quantity, Replicate
+from bifrost_fit.management.protocol import Draw, ManagedStock, Quantity, ReplayData, Replicate
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import Histories
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.bifrost_state_space import advice
 from bifrost_fit.models.bifrost_state_space.pools import POOLS, Past
 from bifrost_fit.models.bifrost_state_space.steering import CapelinSteering, Constants, Surroundings
-from bifrost_fit.models.common.assessed import LIMITS
+from bifrost_fit.models.common.assessed import LIMITS, reference_f
 from bifrost_fit.models.common.capelin import fished_spawners
-from bifrost_fit.models.papers.bifrost.projection import coupled
+from bifrost_fit.models.common.grids import ratio
+from bifrost_fit.models.papers.bifrost.projection import coupled, stocks
 from bifrost_fit.models.papers.bifrost.projection.stocks import QUANTITIES
+from bifrost_fit.models.papers.bifrost.projection.submodels import FIRST_COD_AGE
 from bifrost_fit.stocks.capelin.year import LAYOUT, residual_mortality
 
 
@@ -39,6 +41,7 @@ class StateSpaceProjector(coupled.CoupledProjector):
     quantities = QUANTITIES | {"cod_recruits": Quantity("Cod spawned in the year, at age 3", "billions")}
     starts_as_fitted = True
     _own_pools = POOLS
+    _own_selection = False
     _options_kind = ProjectionOptions
 
     def __init__(self, fitted: Fitted, options: Mapping[str, Any], optimum: Optimum, derive: advice.Derive) -> None:
@@ -90,10 +93,32 @@ class StateSpaceProjector(coupled.CoupledProjector):
         mortality = np.asarray(residual_mortality(estimates, growth, deviation))
         return advice.advice_inputs(self._fitted, self._derive, self._optimum, mortality, request)
 
+    def replay_data(self) -> ReplayData:
+        """Return the history for the replay check, to be replayed with each year's own selection."""
+        found = super().replay_data()
+        cast(StateSpaceProjector, found.projector)._own_selection = True
+        return found
+
+    def _selections(self, of_stocks: stocks.Constants, at: int) -> list[np.ndarray]:
+        """Return the selection of cod and of herring, by year from the start and by age."""
+        found, tables = [], self._tables
+        for name, stock, first_age, recent in (
+            ("cod", tables.cod.stock, FIRST_COD_AGE, of_stocks.cod_selection),
+            ("herring", tables.herring, 0, of_stocks.herring.f),
+        ):
+            selection = np.tile(recent, len(self._calendar))
+            if self._own_selection:
+                selection = np.roll(
+                    ratio(stock.f, reference_f(name, stock, first_age, 0), selection), -(at + 1), axis=1
+                )
+            found.append(selection.T[..., None])
+        return found
+
     def replicate(self, start: int, draw: Draw = None) -> Replicate:
         (past, of_stocks, pools), tables, at = self._drawn(draw), self._tables, start - self.years[0]
         yearly = tables.cod, tables.herring.survivors(), past.history.series["capelin_eaten"]
         cod, herring, eaten = jax.tree.map(lambda leaf: leaf[..., at, None], yearly)
-        around = Surroundings(cod, tables.coming(at)[:, None], herring, eaten, np.array(True))  # type: ignore[arg-type]
-        constants = Constants(of_stocks, np.asarray(self._most_recruits(past)))
-        return Replicate(ReplicateArrays(past.history.shared, constants), past.history.position(at, around), pools)
+        around = Surroundings(cod, tables.coming(at)[:, None], herring, eaten, np.array(0))  # type: ignore[arg-type]
+        constants = Constants(of_stocks, np.asarray(self._most_recruits(past)), *self._selections(of_stocks, at))
+        arrays, position = ReplicateArrays(past.history.shared, constants), past.history.position(at, around)
+        return Replicate(arrays, position, pools, self._catches_in(start))

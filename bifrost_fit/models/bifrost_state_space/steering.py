@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Float
+from jaxtyping import Float, Int
 
 from bifrost_fit.management.protocol import Manager
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays
@@ -43,6 +43,15 @@ class Constants(NamedTuple):
     of_stocks: stocks.Constants
     most_recruits: Float[np.ndarray, ""]
     """No year class of capelin is larger."""
+    cod_selections: Float[np.ndarray, "year age 1"]
+    herring_selections: Float[np.ndarray, "year age 1"]
+    """The selection in each year of the run. The last holds for all later years."""
+
+    def in_year(self, elapsed: Array) -> stocks.Constants:
+        """Return what the sub-models take, so many years after the start."""
+        at = jnp.minimum(elapsed, len(self.cod_selections) - 1)
+        herring = self.of_stocks.herring._replace(f=self.herring_selections[at])
+        return self.of_stocks._replace(cod_selection=self.cod_selections[at], herring=herring)
 
 
 class Surroundings(NamedTuple):
@@ -55,7 +64,8 @@ class Surroundings(NamedTuple):
     """The survivors at the end of this year."""
     eaten: Float[Array, "1"]
     """The Mt of capelin that cod eat in this calendar year."""
-    is_start: Bool[Array, ""]
+    elapsed: Int[Array, ""]
+    """The years since the start."""
 
 
 def _one_number_each(values: Mapping[str, Array]) -> dict[str, Array]:
@@ -112,8 +122,8 @@ class CapelinSteering:
         )
 
     def plan(self, now: Position, given: Mapping[str, Array], key: Array) -> NextYear:
-        p, constants, around = self.arrays.shared, self.arrays.constants.of_stocks, now.memory
-        as_recorded = self.manager.recorded | around.is_start
+        p, constants, around = self.arrays.shared, self.arrays.constants.in_year(now.memory.elapsed), now.memory
+        as_recorded = self.manager.recorded | (around.elapsed == 0)
         drawn = stocks.Year(jax.tree.map(lambda x: x[..., None], given), self.manager, as_recorded)
         quota, seen = self._quota(now, key)
 
@@ -135,7 +145,7 @@ class CapelinSteering:
             cod=cod,
             coming_cod=jnp.concatenate([born[None], around.coming_cod[:2]]),
             herring=herring.survivors(),
-            is_start=jnp.array(False),
+            elapsed=around.elapsed + 1,
         )
         found = _one_number_each(of_cod | of_herring | {"cod_recruits": born, "capelin_eaten": around.eaten})
         return NextYear(now.year._replace(rows=row), (later, found), given["recorded_capelin_noise"], as_recorded)

@@ -9,6 +9,7 @@ import pytest
 import bifrost_fit as bf
 from bifrost_fit.cli import main
 from bifrost_fit.models.bifrost_state_space.advice import surveyed_mortalities
+from tests.fits import public_state_space_fit
 from tests.models.papers.bifrost import official
 
 pytestmark = pytest.mark.long
@@ -18,7 +19,7 @@ SPLIT = (0, 0.3, 0.7)
 
 @pytest.fixture(scope="module")
 def public_fit(sources):
-    return bf.fit(bf.BifrostStateSpace(bf.datasets.barents_2023(sources=sources)))
+    return public_state_space_fit(sources)
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ _year = Program(lambda _, b, sea, year, fishing, born: run_year(b, sea, year, fi
 @cache
 def appendix():
     """Biology, a first sea and a usual year, with a batch of one."""
-    arrays, state, _ = bf.Aggmult.appendix(plankton_scaling=2).stated_projector({}).replicate(1990)
+    arrays, state, *_ = bf.Aggmult.appendix(plankton_scaling=2).stated_projector({}).replicate(1990)
     return arrays, *jax.tree.map(lambda leaf: np.asarray(leaf)[..., None], (state.sea, state.before))
 
 

@@ -34,7 +34,7 @@ def every(**axes):
 
 
 @pytest.fixture(scope="module")
-def replicate():
+def world():
     """Made-up stocks, catches and temperatures."""
     random = np.random.default_rng(0)
 

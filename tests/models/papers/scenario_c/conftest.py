@@ -32,7 +32,7 @@ def seal_fit(tables):
 
 
 @pytest.fixture(scope="session")
-def replicate(seal_fit):
+def world(seal_fit):
     """The world at the estimates, with these options."""
 
     def make(**options):

@@ -19,7 +19,7 @@ month_of = jax.jit(one_month)
 
 @pytest.fixture(scope="module")
 def sea_and_first(world):
-    made = replicate(
+    made = world(
         overfishing={"cod_russian_trawl": 0.3},
         discard_below={"cod_seine": 45, "herring_russian": 25},
         values={"seal_longest_prey": 60, "mammal_refuge": 0.3},
@@ -123,7 +123,7 @@ def test_a_year_balances_with_its_spawning_and_recruitment_and_lands_its_quotas(
 
 
 def test_the_new_year_keeps_every_fish_and_adds_the_recruits(world):
-    made = replicate()
+    made = world()
     first = jax.device_get(jax.jit(new_year)(made.arrays, made.state))
     for name, recruits in (("capelin", 0), ("cod", 1), ("herring", 20)):
         before = made.state.fish[name].sum(axis=(0, 1, 3))

@@ -55,7 +55,7 @@ def test_the_capelin_quota_is_the_survey_less_deaths_cod_and_the_target(seal_fit
         paths(seal_fit, {"capelin_target": 0.1}, years=1, values=EXACT | {"overlap_days": days})["capelin_yield"].item()
         for days in (0, 2, 4)
     ]
-    assert first[0] == pytest.approx(replicate().state.capelin_autumn[1] * np.exp(-0.592 / 4) - 0.1, rel=1e-4)
+    assert first[0] == pytest.approx(world().state.capelin_autumn[1] * np.exp(-0.592 / 4) - 0.1, rel=1e-4)
     assert first[0] - first[1] == pytest.approx(first[1] - first[2], rel=1e-3)
     assert first[0] > first[1] + 0.01
 
@@ -83,7 +83,7 @@ def test_overfishing_is_not_landed_and_raises_the_true_f(seal_fit):
 
 
 def test_the_first_seal_strategy_keeps_the_adults_constant(world):
-    made = replicate()
+    made = world()
     adults = made.state.seals
     for _ in range(5):
         herd = seal_year(made.arrays, adults, np.nan, 1.0, 1.0)
@@ -93,7 +93,7 @@ def test_the_first_seal_strategy_keeps_the_adults_constant(world):
 
 
 def test_the_second_takes_a_share_of_the_estimated_adults_with_four_pups_to_each(world):
-    made = replicate()
+    made = world()
     adults, v = made.state.seals, made.arrays.values
     herd, pups = seal_year(made.arrays, adults, 0.05, 1.0, 1.2), 0.4 * adults[5:].sum()
     assert (herd.catch, herd.total) == pytest.approx((0.06 * adults.sum(), adults.sum() + pups))

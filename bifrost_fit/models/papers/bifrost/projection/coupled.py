@@ -45,11 +45,11 @@ class CoupledProjector(FittedProjector):
         self._young_weights, self._form = young_weights, CodForm(self._options.paper)
 
     def _past_at(self, draw: Draw) -> StockPast:
-        """History at the estimates, or at a draw."""
+        """Return history at the estimates, or at a draw."""
         raise NotImplementedError
 
     def _capelin(self) -> tuple[ManagedStock, dict[str, np.ndarray]]:
-        """Their fishery, and their columns of a `ReplayData`."""
+        """Return the capelin's fishery, and their columns of a `ReplayData`."""
         raise NotImplementedError
 
     @cached_property
@@ -113,10 +113,14 @@ class CoupledProjector(FittedProjector):
         return found
 
     def replay_data(self) -> ReplayData:
-        """For the replay check."""
+        """Return the history for the replay check."""
         columns = self._capelin()[1] | {name: values[1:] for name, values in self._assessed.items()}
         fished: Any = self._with_mean_selection(self.years + 1)
         return ReplayData(fished, pd.DataFrame(columns, self.years + 1))
+
+    def _catches_in(self, year: int) -> dict[str, float]:
+        """Return the catches of cod and herring in a year of the fit, which a limit on change starts from."""
+        return {name: float(self._assessed[f"{name}_yield"][year - self._calendar[0]]) for name in _FIRST_AGES}
 
     def _constants(self, parameters: Mapping[str, float], curves: Curves) -> Constants:
         tables, recent, last = self._tables, self._recent, slice(-HERRING_YEARS, None)
@@ -141,7 +145,7 @@ class CoupledProjector(FittedProjector):
         )
 
     def _drawn(self, draw: Draw) -> tuple[Any, Constants, dict[str, np.ndarray]]:
-        """The history, the constants and the pools of a replicate."""
+        """Return the history, the constants and the pools of a replicate."""
         past, (curves, residuals) = self._past, self._best
         if draw is not None:
             past = self._past_at(draw)

@@ -88,7 +88,7 @@ class BifrostProjector(CoupledProjector):
             np.asarray(solved.residual_mortality[max(at - 1, 0)]),
             np.asarray(past.total_before[at]),
         )
-        return Replicate(constants, state, pools)
+        return Replicate(constants, state, pools, self._catches_in(start))
 
     def advice_inputs(self, request: Request) -> AdviceInputs:
         return advice.advice_inputs(self._fitted, self._young_weights or (), self._solved, request)
