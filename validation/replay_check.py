@@ -14,8 +14,8 @@ from bifrost_fit.management.replay import free_runs, judged
 from tests.management import known
 
 DATA_SETS, WITH_FAULTS = 100, 20
-FIRST_SEED = 1000
-"""The statistics were chosen on the seeds below 100, so these figures come from others."""
+FIRST_SEED = 2000
+"""The statistics were chosen on lower seeds, so these figures come from data that had no part in that."""
 
 
 def fails(projector: object, fault: dict[str, float]) -> bool:

@@ -77,7 +77,7 @@ def replay_study(fit: Estimate, seed: int) -> xr.Dataset:
         "drawn as in a projection. The level is the mean of a yield and the median of a stock, the spread is the "
         "CV over the years, and the peak is the largest value. The ranges from lower to upper are set so that "
         f"{1 - FALSE_ALARMS:.0%} of the runs themselves stay inside them all, and history fails if it leaves any. Of a "
-        "catch, only the level and the peak are judged. Where the model has states, history is one draw of them."
+        "catch, only the level is judged. Where the model has states, history is one draw of them."
     )
     try:
         found = _replayed(projector_of(fit), seed) if seed else replay_of(projector_of(fit))

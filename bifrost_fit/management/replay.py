@@ -26,8 +26,11 @@ FEWEST_YEARS = 10
 _TAILS = 0.025, 0.975
 """A statistic is measured in units of the distance from the runs' median to these quantiles."""
 _ROUNDING = 1e-6
-_OF_A_CATCH = "level", "peak"
-"""Quotas steady a catch: history's F rose when its own stock fell. No run has that stock, so its catch varies more."""
+_OF_A_CATCH = ("level",)
+"""Quotas steady a catch: history's F rose when its own stock fell. No run has that stock, so its catch varies more.
+
+In simulations of a known model, the peak and the autocorrelation of the catch each doubled the false alarms.
+"""
 
 
 class Replay(NamedTuple):

@@ -64,7 +64,7 @@ def test_a_stock_with_an_underscore_in_its_name_has_its_own_verdict():
 @pytest.mark.long
 def test_only_statistics_that_are_judged_are_stored():
     summary = fitted("by_age").diagnose("replay")["replay"].summary()
-    assert summary.query("quantity == 'yield'")["statistic"].tolist() == ["level", "peak"]
+    assert summary.query("quantity == 'yield'")["statistic"].tolist() == ["level"]
     assert (summary["passed"] == summary["history"].between(summary["lower"], summary["upper"])).all()
 
 

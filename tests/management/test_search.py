@@ -187,8 +187,8 @@ def test_the_check_of_diagnose(fit):
     fit.model.projector = lambda estimates, _: Projector(estimates, {"noise": 0.2, "history": 2.0})
     study = fit.diagnose("replay")["replay"]
     failed = study.summary().query("not passed")
-    assert failed[["quantity", "statistic"]].values.tolist() == [["ling_yield", "level"], ["ling_yield", "peak"]]
-    assert (failed["history"] / failed["runs"]).iloc[0] == pytest.approx(2, rel=0.1)
+    assert failed[["quantity", "statistic"]].values.tolist() == [["ling_yield", "level"]]
+    assert (failed["history"] / failed["runs"]).item() == pytest.approx(2, rel=0.1)
     assert "FAILS in level" in study.plot().axes[1].get_title("left")
 
 
