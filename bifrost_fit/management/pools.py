@@ -17,23 +17,23 @@ _TIMES_THE_MOST, _PART_OF_USUAL = 5, 100
 
 
 def columns(pools: Mapping[str, Pool]) -> dict[str, Pool]:
-    """The pool behind each column. One that is by age has the columns NAME_AGE."""
+    """Return the pool behind each column of the table. A pool that is by age has the columns NAME_AGE."""
     return {column: pool for name, pool in pools.items() for column in [f"{name}_{age}" for age in pool.ages] or [name]}
 
 
 def as_matrix(projector: Projector, replicate: Replicate) -> np.ndarray:
-    """A replicate's pools, with the axes (year, column)."""
+    """Return a replicate's pools as one matrix, with the axes (year, column)."""
     return np.vstack([np.empty((0, len(projector.years))), *(replicate.pools[name] for name in projector.pools)]).T
 
 
 def pool_table(projector: Projector) -> pd.DataFrame:
-    """The pools at the estimates, in all their years."""
+    """Return the pools at the estimates as a table, with a row for each of their years."""
     values = as_matrix(projector, projector.replicate(int(projector.years[-1])))
     return pd.DataFrame(values, pd.Index(projector.years, name="year"), list(columns(projector.pools)))
 
 
 def read_pools(path: Path) -> pd.DataFrame:
-    """Pools from a CSV file."""
+    """Read a table of pools from a CSV file."""
     try:
         table = pd.read_csv(path)
     except (OSError, ValueError) as error:
@@ -44,7 +44,7 @@ def read_pools(path: Path) -> pd.DataFrame:
 
 
 class Scenarios(NamedTuple):
-    """The pools that a projection draws from."""
+    """These are the pools that a projection draws its years from."""
 
     years: np.ndarray
     values: np.ndarray  # year, column
@@ -55,12 +55,12 @@ class Scenarios(NamedTuple):
     notices: list[Notice]
 
     def for_replicate(self, matrix: np.ndarray) -> np.ndarray:
-        """The values for a replicate whose own pools are `matrix`."""
+        """Return the values to draw from in a replicate whose own pools are `matrix`."""
         return np.where(self.own, matrix[self.rows], self.values)
 
 
 def by_year(table: pd.DataFrame) -> pd.DataFrame:
-    """A user's pools, with their years as the index."""
+    """Return a user's pools with their years as the index, or raise an error if they have no such years."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"pools is a {type(table).__name__}. Give a DataFrame like the one from pools(fit).")
     table = table.set_index("year") if "year" in table else table
@@ -75,7 +75,9 @@ def _some(names: pd.Index) -> str:
 
 
 def _far(values: np.ndarray, history: np.ndarray) -> np.ndarray:
-    """The columns with a value several times any in history, or all of whose values are a small part of the usual.
+    """Return a mask of the columns that lie far from history.
+
+    Such a column has a value several times any in history, or all its values are a small part of the usual.
 
     Zeros are a scenario, such as a sea without herring, and not a slip.
     """
@@ -85,7 +87,10 @@ def _far(values: np.ndarray, history: np.ndarray) -> np.ndarray:
 
 
 def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool) -> Scenarios:
-    """Check a user's pools against the model's own. Recorded columns may be left out, but for a replay."""
+    """Check a user's pools against the model's own, and return the scenarios to draw from.
+
+    Recorded columns may be left out, except in a replay.
+    """
     ours, known = pool_table(projector), columns(projector.pools)
     if not known:
         if table is not None:
@@ -133,7 +138,7 @@ def scenarios(projector: Projector, table: pd.DataFrame | None, *, replay: bool)
 def draw_rows(
     count: int, first: int, replicate: int, settings: Settings, random: np.random.Generator, run: float = 1
 ) -> np.ndarray:
-    """The row of the pools for each projected year. Cycles and blocks run on from the last row to the first.
+    """Return the row of the pools for each projected year. Cycles and blocks run on from the last row to the first.
 
     Each replicate's cycle begins one row later than the one before, the first at row `first`. Random years come in
     runs whose lengths are geometric with the mean `run`: the stationary bootstrap of Politis and Romano (1994).

@@ -28,13 +28,19 @@ RISK_LIMIT = 0.05
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection(Stored, Shown):
-    """Rules compared over replicates. Each statistic is taken over one replicate's years, then averaged."""
+    """A projection compares harvest rules over replicates.
+
+    Each statistic is taken over one replicate's years, and then averaged over the replicates.
+    """
 
     trajectories: xr.Dataset | None = None
     """Each quantity by replicate, rule and year, for the replicates that were kept. It is not saved."""
 
     def rules(self) -> pd.DataFrame:
-        """The settings of each rule. A blank is a setting that it lacks; a user's function is shown by its name."""
+        """Return the settings of each rule, one rule to a row.
+
+        A blank is a setting that the rule lacks. A user's function is shown by its name.
+        """
         return pd.DataFrame(json.loads(self.dataset.attrs["rules"]), self.dataset.indexes["rule"])
 
     def _values(self, statistic: str) -> np.ndarray:
@@ -47,7 +53,7 @@ class Projection(Stored, Shown):
 
     @property
     def _unit(self) -> str:
-        """The unit of the yields and the spawning stocks."""
+        """Return the unit of the yields and the spawning stocks."""
         return str(self.dataset["unit"].sel(quantity=name_for(self.dataset["stock"].item(0), "ssb")).item())
 
     def _stock(self, stock: str) -> int:
@@ -57,7 +63,10 @@ class Projection(Stored, Shown):
         return stocks.index(stock)
 
     def summary(self) -> pd.DataFrame:
-        """One row for each rule and stock. Each statistic is followed by its Monte Carlo error, as NAME_se."""
+        """Return a table with one row for each rule and stock.
+
+        Each statistic is followed by its Monte Carlo error, as NAME_se.
+        """
         return self._summary.copy()
 
     @cached_property
@@ -78,7 +87,9 @@ class Projection(Stored, Shown):
         return [np.flatnonzero(group == index) for index in np.unique(group)]
 
     def best(self, stock: str, *, max_risk: float = 1.0) -> pd.DataFrame:
-        """The rule with the highest mean yield of a stock, for each way of fishing the others, as rows of `summary`.
+        """Return the rule with the highest mean yield of a stock, for each way of fishing the other stocks.
+
+        The result holds rows of `summary`.
 
         Only rules that keep this stock's risk at or below `max_risk` count. Where none does, there is no row.
         """
@@ -91,7 +102,7 @@ class Projection(Stored, Shown):
         return rows.loc[[group.idxmax() for group in safe if group.count()]].reset_index()
 
     def best_by_replicate(self, stock: str) -> pd.DataFrame:
-        """The rule with the highest yield of a stock in each random sequence, for each way of fishing the others."""
+        """Return the rule with the highest yield of a stock in each replicate, for each way of fishing the others."""
         yields, rules, parts = self._values("yield")[..., self._stock(stock)], self.rules(), []
         for group in self._rivals(stock):
             part = rules.iloc[group[yields[:, group].argmax(axis=1)]].reset_index()
@@ -99,7 +110,7 @@ class Projection(Stored, Shown):
         return pd.concat(parts, ignore_index=True)
 
     def plot(self, rule: int | None = None) -> "Figure":
-        """The yield of each stock over the rules; or, given the number of a rule, its stocks and catches over time."""
+        """Plot the yield of each stock over the rules. Given a rule's number, plot its stocks and catches over time."""
         from bifrost_fit.plots import projections
 
         if rule is None:
@@ -119,7 +130,7 @@ class Projection(Stored, Shown):
         )
 
     def _display(self) -> Display:
-        """One row for each rule: its settings, and each stock's yield and risk."""
+        """Return the display, which has one row for each rule: its settings, and each stock's yield and risk."""
         rows = self.rules()
         for index, stock in enumerate(self.dataset["stock"].to_numpy()):
             for name in ("yield", "risk"):

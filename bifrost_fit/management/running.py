@@ -41,7 +41,7 @@ def _chunk_size(plan: Plan) -> int:
 
 
 def _run(size: int, chunk: Chunk) -> Outcome:
-    """A worker chooses by its own devices."""
+    """Run one chunk. Each worker chooses by its own devices whether to run the replicates side by side."""
     return run_widely(size, chunk) if _is_wide(chunk.plan) else run_chunk(chunk)
 
 
@@ -69,7 +69,10 @@ def _fingerprint(plan: Plan, draws: Draws) -> dict[str, str]:
 
 
 def outcomes(plan: Plan, draws: Draws = None, client: Any = None, folder: Path | None = None) -> Iterator[Outcome]:
-    """Every replicate once, in any order. With a `folder`, each chunk is kept there as it ends."""
+    """Yield outcomes that cover every replicate once, in any order.
+
+    With a `folder`, each chunk is saved there as soon as it ends.
+    """
     left, size = np.ones(plan.settings.replicates, bool), _chunk_size(plan)
     with held(folder, _fingerprint(plan, draws)) if folder else nullcontext() as checkpoint:
         for rows in checkpoint.finished() if checkpoint else ():

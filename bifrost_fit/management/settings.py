@@ -12,7 +12,7 @@ Order = Literal["random", "cyclic", "blocks"]
 
 
 class Settings(Options):
-    """What `simulate` takes besides the fit, the rules, the draws and the pools."""
+    """These settings are what `simulate` takes besides the fit, the rules, the draws and the pools."""
 
     replicates: int = Field(100, ge=1, le=1_000_000)
     years: int = Field(150, ge=1, le=10_000)
@@ -33,7 +33,7 @@ class Settings(Options):
 
 
 class SimulationTable(Settings):
-    """The table [simulation] of a specification."""
+    """This is the table [simulation] of a specification."""
 
     rules: dict[str, Any] | None = None
     """Settings of a rule. Lists make a grid."""
@@ -43,7 +43,7 @@ class SimulationTable(Settings):
     options: dict[str, Any] = {}
 
     def grid(self) -> list[HarvestRule] | None:
-        """The rules, or None for the default."""
+        """Return the grid of rules that the table asks for, or None if the default rules apply."""
         return None if self.rules is None else HarvestRule.grid(**self.rules)
 
 

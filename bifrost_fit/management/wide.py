@@ -22,7 +22,7 @@ from bifrost_fit.management.stepping import ProjectionSpec, project
 
 
 class Layout(NamedTuple):
-    """What the program is compiled for."""
+    """The layout holds the static values that the program is compiled for."""
 
     specs: tuple[ProjectionSpec, ...]
     order: tuple[int, ...]
@@ -46,7 +46,7 @@ def _replicate(layout: Layout, rules: list[Controls], limits: Any, replicate: An
 
 
 def project_widely(layout: Layout, rules: list[Controls], limits: Any, replicates: Any) -> Any:
-    """For each of a stack of replicates: its statistics, whether it is finite, and its path."""
+    """Project a stack of replicates, and return for each its statistics, whether its path is finite, and that path."""
     work = jax.vmap(partial(_replicate, layout), (None, None, 0))
     shared, split = PartitionSpec(), PartitionSpec(AXIS)
     spread = jax.shard_map(work, mesh=layout.mesh, in_specs=(shared, shared, split), out_specs=split, check_vma=False)
@@ -61,7 +61,7 @@ def _stacked(trees: Any) -> Any:
 
 
 def shared_arguments(plan: Plan, mesh: Mesh) -> tuple[Layout, list[Controls], np.ndarray]:
-    """All that `project_widely` takes besides the replicates."""
+    """Return all the arguments that `project_widely` takes besides the replicates."""
     by_spec: dict[ProjectionSpec, list[tuple[list[int], Controls]]] = {}
     for places, spec, controls in rule_blocks(plan):
         by_spec.setdefault(spec, []).append((places, controls))
@@ -74,7 +74,10 @@ def shared_arguments(plan: Plan, mesh: Mesh) -> tuple[Layout, list[Controls], np
 
 
 def run_widely(size: int, chunk: Chunk) -> Outcome:
-    """As `run_chunk`. The program takes `size` replicates at a time, or as many as the devices' memory allows."""
+    """Run a chunk as `run_chunk` does, but with its replicates side by side.
+
+    The program takes `size` replicates at a time, or as many as the devices' memory allows.
+    """
     require_float64()
     plan, mesh, count = chunk.plan, all_devices(), len(chunk.replicates)
     layout, *shared = shared_arguments(plan, mesh)

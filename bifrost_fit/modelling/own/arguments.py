@@ -16,7 +16,7 @@ Elements = tuple[tuple[str, str, int], ...]
 
 @jax.tree_util.register_pytree_node_class
 class Named(dict[str, Any]):
-    """It passes through `jax.lax.scan` and `jax.vmap` as a dict does."""
+    """This dict explains a name that it lacks. It passes through `jax.lax.scan` and `jax.vmap` as a plain dict does."""
 
     def __init__(self, noun: str, items: Any, elements: Elements = (), text: tuple[tuple[str, str], ...] = ()) -> None:
         super().__init__(items)
@@ -47,14 +47,14 @@ class Named(dict[str, Any]):
 
 
 def row_names(parameter: Parameter) -> list[str]:
-    """The names of its rows in the parameter table."""
+    """Return the names of a parameter's rows in the parameter table."""
     if not isinstance(parameter.shape, tuple):
         return [parameter.name]
     return [f"{parameter.name}[{tag}]" for tag in vectors.tags(parameter.shape, parameter.labels)]
 
 
 def assembled(declared: Sequence[Parameter], values: Mapping[str, Any]) -> dict[str, Any]:
-    """From the value of each row to that of each parameter: a number, or an array."""
+    """Return the value of each parameter, a number or an array, given the value of each row of the table."""
     return {
         x.name: jnp.stack([values[row] for row in row_names(x)]).reshape(x.shape) if x.shape else values[x.name]
         for x in declared
@@ -62,6 +62,6 @@ def assembled(declared: Sequence[Parameter], values: Mapping[str, Any]) -> dict[
 
 
 def named_parameters(declared: Sequence[Parameter], values: Mapping[str, Any]) -> Named:
-    """`p`, from what `assembled` gives."""
+    """Return the argument `p` of a user's function, from the values that `assembled` gives."""
     elements = tuple((row, x.name, at) for x in declared if x.shape for at, row in enumerate(row_names(x)))
     return Named("parameter", {x.name: values[x.name] for x in declared}, elements)

@@ -15,7 +15,7 @@ NO_STATES = "Write it as a StateSpace, with a fishery"
 
 
 class OwnModel:
-    """All that a saved fit holds of it."""
+    """This base class has everything that a saved fit holds of a user's own model."""
 
     name: Any
     data: OwnData
@@ -27,11 +27,11 @@ class OwnModel:
     _settings: dict[str, Any]
 
     def settings(self) -> dict[str, Any]:
-        """The function's name, the digest of what it computes, and what each term is a probability of."""
+        """Return the function's name, the digest of what it computes, and what each term is a probability of."""
         return self._settings | {"terms": dict(self._settings["terms"])}
 
     def review_residuals(self, residuals: pd.DataFrame) -> list[Notice]:
-        """Nothing is known of how far a user's observations may stray."""
+        """Return no warnings, since nothing is known of how far a user's observations may stray."""
         return []
 
     def __repr__(self) -> str:
@@ -40,7 +40,7 @@ class OwnModel:
 
 
 class WithoutCode(OwnModel):
-    """The model of a saved fit. It labels the stored results, and refuses all that would need the function."""
+    """This is the model of a saved fit. It labels the stored results, and refuses all that would need the function."""
 
     def __init__(
         self,

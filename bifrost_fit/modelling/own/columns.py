@@ -10,7 +10,10 @@ from bifrost_fit.data.problems import spans
 
 
 class Columns(NamedTuple):
-    """Arrays by year, or by year and age. Every year and age in the span has its place, and an empty cell is NaN."""
+    """The columns of a user's table are held as arrays by year, or by year and age.
+
+    Every year and age in the span has its place, and an empty cell is NaN.
+    """
 
     arrays: dict[str, np.ndarray]
     years: np.ndarray
@@ -19,7 +22,10 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, table: pd.DataFrame, span: tuple[int, int], place: str, ages: np.ndarray | None = None) -> "Columns":
-        """A column that has values only in rows without an age is by year alone. `ages` are the table's by default."""
+        """Return the columns of a table over this span of years. By default, `ages` are those of the table.
+
+        A column that has values only in rows without an age is by year alone.
+        """
         years, names = np.arange(span[0], span[1] + 1), table.columns.drop(["year", "age"], errors="ignore")
         aged = table["age"].notna() if "age" in table else pd.Series(False, table.index)
         yearly = table[~aged].set_index("year")[names].reindex(years)
@@ -40,16 +46,16 @@ class Columns(NamedTuple):
         return cls(arrays, years, ages, place)
 
     def where(self, cells: np.ndarray) -> str:
-        """The years of these cells, and their ages if they have any."""
+        """Return the years of these cells as text, with their ages if they have any."""
         years = spans(self.years[cells.reshape(len(self.years), -1).any(axis=1)])
         return years if cells.ndim == 1 or self.ages is None else f"{years} (age {spans(self.ages[cells.any(axis=0)])})"
 
     def same_at_all_ages(self, name: str) -> bool:
-        """Whether a column by year and age has at most one value in each year."""
+        """Return whether a column by year and age has at most one value in each year."""
         return bool((pd.DataFrame(self.arrays[name]).nunique(axis=1) <= 1).all())
 
     def by_year(self, name: str) -> np.ndarray:
-        """A column that is by year, or that has one value in each year whatever its ages."""
+        """Return a column with one value for each year, or raise an error if its values differ between ages."""
         values = self.arrays[name]
         if values.ndim == 2 and not self.same_at_all_ages(name):
             raise InputError(

@@ -23,7 +23,7 @@ from bifrost_fit.modelling.protocol import Series
 
 
 class Custom(FromFrame):
-    """Your own model: ``Custom(evaluate, data=frame, parameters=[Parameter("r", start=0.3, lower=0), ...])``.
+    """Write your own model: ``Custom(evaluate, data=frame, parameters=[Parameter("r", start=0.3, lower=0), ...])``.
 
     Parameters
     ----------
@@ -90,7 +90,10 @@ class Custom(FromFrame):
         self._settings = {"function": function.recipe.name, "program": function.digest[:16], "terms": measures}
 
     def _labels(self, plain: Mapping[str, np.ndarray], without_gaps: Mapping[str, np.ndarray]) -> dict[str, Series]:
-        """A value that rests on an empty cell is not shown. One that has no year stands under the last."""
+        """Return the labels of each series.
+
+        A value that rests on an empty cell is not shown. A value that has no year stands under the last year.
+        """
         order, labels = self.kernel.function.order, {}
         for name in sorted(plain, key=lambda name: order.index(vectors.split(name)[0])):
             known = ~np.isnan(plain[name]) | np.isnan(without_gaps[name])
@@ -99,13 +102,16 @@ class Custom(FromFrame):
         return labels
 
     def current(self) -> Self:
-        """This model, or a new one if its function now computes something else."""
+        """Return this model, or a new one if its function now computes something else."""
         other, old = copy.copy(self), self.kernel.function.recipe
         other._bind(Function(self._recipe(old.function, old.declared)._replace(timeless=old.timeless)))
         return self if (other.kernel, other.notices) == (self.kernel, self.notices) else other
 
     def derive(self, *, data: Any = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
-        """This model on another frame, fewer years or a replicate. Other shapes need the function as it was."""
+        """Return this model on another frame, on fewer years or on a replicate of the data.
+
+        If the shapes of the columns change, the function must still be as it was when the model was made.
+        """
         other, function = self._on(data, years, replicate), self.kernel.function
         old = function.recipe
         new = other._recipe(old.function, old.declared)._replace(timeless=frozenset(function.trace.shapes.timeless))

@@ -17,7 +17,7 @@ _COLUMNS = (
 
 
 def checked(parameters: Any) -> tuple[Parameter, ...]:
-    """The argument `parameters` of an own model."""
+    """Check the argument `parameters` of a user's own model, and return it as a tuple."""
     rows = (parameters,) if isinstance(parameters, Parameter) else tuple(parameters) if np.iterable(parameters) else ()
     if not rows or not all(isinstance(row, Parameter) for row in rows):
         raise InputError("parameters takes a list of one or more, such as [bf.Parameter('r', start=0.3, lower=0)].")
@@ -33,7 +33,7 @@ def checked(parameters: Any) -> tuple[Parameter, ...]:
 
 
 def _kept(row: Any, keep: np.ndarray) -> Parameter:
-    """A vector with only these places along its first axis."""
+    """Return a vector parameter with only the places `keep` along its first axis. If none is kept, it stays whole."""
     if keep.all() or not keep.any():
         return row
     shape = (int(keep.sum()), *row.shape[1:])
@@ -46,7 +46,7 @@ def _kept(row: Any, keep: np.ndarray) -> Parameter:
 def shortened(
     declared: Sequence[Parameter], old: np.ndarray, new: np.ndarray, ages: Sequence[int]
 ) -> Iterator[tuple[Parameter, ...]]:
-    """Guesses at the parameters for fewer years, the likeliest first.
+    """Yield guesses at what the declared parameters become for fewer years, the likeliest first.
 
     A vector that is labelled by years loses those that are cut. Failing that, it loses as many elements from its end as
     there are years cut, and so does one without labels that is about as long as the years.

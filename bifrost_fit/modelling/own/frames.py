@@ -17,7 +17,7 @@ from bifrost_fit.modelling.protocol import Cells
 
 
 class FromFrame(OwnModel):
-    """A user's model that has its code."""
+    """This is the base of a user's model that still has its code, unlike that of a saved fit."""
 
     notices: list[Notice]
     derive: Callable[..., Any]
@@ -50,7 +50,7 @@ class FromFrame(OwnModel):
         self._absent = np.setdiff1d(self._columns.years, table["year"])
 
     def _on(self, data: Any, years: Sequence[int] | None, replicate: int) -> Self:
-        """A copy with other data, which is still to be bound to its functions."""
+        """Return a copy of the model with other data. The caller must still bind the copy to its functions."""
         other, simulated = copy.copy(self), self.data.simulated and not isinstance(data, OwnData)
         data = self.data if data is None else self._own(data, simulated)
         other._take(data, years or self.years, replicate, self._columns.ages)

@@ -22,7 +22,7 @@ def _with_gradient(function: Function, parameters: Values, inputs: Mapping[str, 
 
 
 class Gaps(NamedTuple):
-    """The results as they are, and with stand-ins in the columns whose empty cells spread."""
+    """These are the results twice: as they are, and with stand-ins in the columns whose empty cells spread."""
 
     plain: Results
     filled: Results
@@ -31,7 +31,7 @@ class Gaps(NamedTuple):
 
     @classmethod
     def at(cls, function: Function, table: Iterable[Parameter], inputs: Mapping[str, np.ndarray]) -> "Gaps":
-        """At the starts of this table."""
+        """Return what the empty cells do to the function, at the starts of this parameter table."""
         starts = {row.name: np.float64(row.start) for row in table}
         empty = frozenset(name for name, column in inputs.items() if np.isnan(column).any())
 

@@ -21,7 +21,7 @@ from bifrost_fit.modelling.protocol import Evaluation, Explicit, Term, Values, r
 
 
 class Recipe(NamedTuple):
-    """All that a trace is made from."""
+    """A recipe holds everything that the trace of a user's function is made from."""
 
     function: Callable[..., Any]
     declared: tuple[Parameter, ...]
@@ -34,12 +34,12 @@ class Recipe(NamedTuple):
 
     @property
     def name(self) -> str:
-        """That of the function."""
+        """Return the name of the user's function."""
         return getattr(getattr(self.function, "func", self.function), "__name__", "the function")
 
 
 class Function(Frozen):
-    """The function of a `Custom` model."""
+    """This is the function of a `Custom` model, traced and frozen."""
 
     _sent = (*Frozen._sent, "order")
     recipe: Recipe
@@ -66,7 +66,10 @@ class Function(Frozen):
 
 
 class Arrays(NamedTuple):
-    """A scored column that the function also reads is held twice, so that simulating one leaves the other alone."""
+    """These are the data of a `Custom` model: the function's inputs, and each term's observations and mask.
+
+    A scored column that the function also reads is held twice, so that simulating one leaves the other alone.
+    """
 
     inputs: dict[str, Any]
     observed: dict[str, Any]
@@ -74,7 +77,7 @@ class Arrays(NamedTuple):
 
 
 def filled(inputs: Mapping[str, Any], names: Collection[str], xp: Any = jnp) -> dict[str, Any]:
-    """With the column's mean as a stand-in for each empty cell of these columns."""
+    """Return the inputs, with each empty cell of the columns `names` replaced by the mean of its column."""
     means = {name: xp.nansum(inputs[name]) / xp.maximum((~xp.isnan(inputs[name])).sum(), 1) for name in names}
     return {name: xp.where(xp.isnan(x), means[name], x) if name in names else x for name, x in inputs.items()}
 
@@ -98,7 +101,7 @@ class OwnKernel(Explicit):
     guarded: frozenset[str] = frozenset()
 
     def results(self, parameters: Values, inputs: Mapping[str, Array]) -> Results:
-        """What the user's function returns."""
+        """Return the results of the user's function for these parameters and inputs."""
         trace, values = self.function.trace, assembled(self.function.recipe.declared, parameters)
         if not self.guarded:
             return trace(values, inputs)
@@ -116,7 +119,10 @@ class OwnKernel(Explicit):
 
 
 def vectors_of(results: Any, ages: tuple[int, ...]) -> dict[str, Any]:
-    """The series as the engine takes them. One that runs over ages becomes one for each, named like ``number[3]``."""
+    """Return the series as the engine takes them.
+
+    A series that runs over ages becomes one series for each age, named like ``number[3]``.
+    """
     series: dict[str, Any] = {}
     for name, values in (results.yearly | {name: x[None] for name, x in results.timeless.items()}).items():
         series |= {name: values} if values.ndim == 1 else {f"{name}[{age}]": values[:, k] for k, age in enumerate(ages)}

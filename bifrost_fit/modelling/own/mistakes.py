@@ -51,7 +51,7 @@ _BY_WORDS = {
 
 
 class _Placed(InputError):
-    """It names its line already."""
+    """This error already names the line that made it, so `explained` passes it on unchanged."""
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:

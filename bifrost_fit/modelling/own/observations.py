@@ -14,12 +14,15 @@ _BLANK = "Leave a cell empty if it is missing"
 
 
 def stated_part(distribution: Any) -> Any:
-    """The detection limit or sample size, if there is one. It belongs to the data, and cannot be estimated."""
+    """Return a distribution's detection limit or sample size, or None if it has neither.
+
+    That part belongs to the data, and cannot be estimated.
+    """
     return getattr(distribution, "limit", getattr(distribution, "size", None))
 
 
 def _impossible(values: np.ndarray, distribution: Any) -> tuple[np.ndarray, str]:
-    """The cells that the distribution cannot give, and what it needs."""
+    """Return a mask of the cells that the distribution cannot give, and words that say what values it needs."""
     stated = stated_part(distribution) is not None
     if isinstance(distribution, Poisson) or (isinstance(distribution, Multinomial) and not stated):
         other = "or give size=, the effective sample" if isinstance(distribution, Multinomial) else "or use another"
@@ -34,7 +37,7 @@ def _impossible(values: np.ndarray, distribution: Any) -> tuple[np.ndarray, str]
 
 
 def scored(name: str, distribution: Any, columns: Columns, notices: list[Notice]) -> tuple[np.ndarray, np.ndarray]:
-    """The observations of a term, and their mask. Only the shapes of `distribution` are used."""
+    """Return the observations of a term, and their mask. Only the kind and the shapes of `distribution` are used."""
     values = columns.by_year(name) if distribution[0].ndim == 1 else columns.arrays[name]
     mask, (bad, needs) = ~np.isnan(values), _impossible(values, distribution)
     if bad.any():
@@ -61,7 +64,7 @@ def scored(name: str, distribution: Any, columns: Columns, notices: list[Notice]
 
 
 def measure(distribution: Any, mask: np.ndarray) -> str:
-    """What the term's likelihood is a probability of. Fits can be compared only if they agree on it."""
+    """Return what the term's likelihood is a probability of. Fits can be compared only if they agree on it."""
     kind = {Poisson: "counts", Multinomial: "composition", Dirichlet: "proportions"}.get(type(distribution), "density")
     if (stated := stated_part(distribution)) is None:
         return kind

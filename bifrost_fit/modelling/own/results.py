@@ -19,7 +19,10 @@ _FORM = "Return a dict, such as {'index': bf.LogNormal(expected, p['sigma']), 'b
 
 
 class Results(NamedTuple):
-    """Every field of a term has the term's shape: years, or years by ages. Series are sorted by what they run over."""
+    """These are the results of a user's function: its likelihood terms and its series.
+
+    Every field of a term has the term's shape: years, or years by ages. Series are sorted by what they run over.
+    """
 
     terms: dict[str, Any]
     yearly: dict[str, Array]
@@ -99,7 +102,10 @@ def check_series_name(name: Any) -> None:
 
 
 def sorted_results(returned: Any, d: Mapping[str, Any], timeless: Collection[str]) -> Results:
-    """`timeless` names the series that are known to run over ages, where there are as many ages as years."""
+    """Check what a user's function returned, and sort it into likelihood terms and series.
+
+    `timeless` names the series that are known to run over ages, where there are as many ages as years.
+    """
     if not isinstance(returned, Mapping):
         raise InputError(f"It returns {'nothing' if returned is None else type(returned).__name__}. {_FORM}")
     results, grid = Results({}, {}, {}), np.shape(d["year"])

@@ -20,7 +20,10 @@ def usage_notices(
     densities: Uses,
     float32: bool,
 ) -> list[Notice]:
-    """From what each kind of result depends on. A free parameter that none uses, or only a limit does, is an error."""
+    """Return the warnings that follow from which parameters and columns each kind of result depends on.
+
+    It is an error if no result uses a free parameter, or if one sets a detection limit or a sample size.
+    """
     free, notices = {parameter.name for parameter in declared if not all(row.fixed for row in parameter._rows())}, []
     for name in (parameter.name for parameter in declared if parameter.name not in results.parameters):
         if name in free:
@@ -46,7 +49,7 @@ def usage_notices(
 
 
 def function_notices(function: Function) -> list[Notice]:
-    """The warnings on the function of a `Custom` model."""
+    """Return the warnings about the function of a `Custom` model."""
     recipe, trace = function.recipe, function.trace
     notices = usage_notices(
         recipe.name,

@@ -20,7 +20,7 @@ _lock = threading.Lock()
 
 
 def _own_modules(function: Any) -> list[ModuleType]:
-    """The loaded modules that lie beside the function's file, or below it, and are not installed packages."""
+    """Return the loaded modules that lie beside the function's file, or below it, and are not installed packages."""
     with suppress(TypeError):
         code = inspect.unwrap(getattr(function, "func", function))
         folder = Path(inspect.getfile(code if inspect.isroutine(code) else type(code))).absolute().parent
@@ -38,7 +38,10 @@ def _own_modules(function: Any) -> list[ModuleType]:
 
 
 def packed(value: Any, function: Any) -> bytes:
-    """A pickle of `value`, which holds `function`. With Dask installed, it holds the code and its globals too."""
+    """Return a pickle of `value`, which holds `function`.
+
+    If cloudpickle is installed, as it is with Dask, the pickle holds the code and its globals too.
+    """
     try:
         import cloudpickle
     except ImportError:
@@ -56,7 +59,9 @@ def packed(value: Any, function: Any) -> bytes:
 
 
 class Frozen:
-    """A user's function as it was when this was made. In another process it is traced again, and must be the same.
+    """This holds a user's function as it was when the object was made.
+
+    In another process the function is traced again, and must be the same.
 
     Those that compute the same are equal, and so share compiled programs. A recipe has a `function` and a `name`.
     """

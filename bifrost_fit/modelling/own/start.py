@@ -23,7 +23,11 @@ _MAY_BE_ZERO = {("Poisson", "mean"), ("Multinomial", "shares"), ("LogNormal", "l
 
 @Program
 def _slopes(kernel: OwnKernel, values: Values, free: Values, arrays: Arrays) -> Any:
-    """Each cell and series, its slope along all free parameters at once, and the gradient as a fit takes it."""
+    """Return three things from which to find what is not finite at the starts.
+
+    They are the log density of each cell and the value of each series; the slopes of those along all free parameters at
+    once; and the gradient as a fit takes it.
+    """
 
     def cells(moved: Values) -> Any:
         found = kernel.evaluate({name: jnp.where(free[name], moved[name], x) for name, x in values.items()}, arrays)
@@ -45,7 +49,7 @@ def _bad_covariance(matrices: np.ndarray, cells: np.ndarray) -> str:
 
 
 def bad_argument(distribution: Any, cells: np.ndarray) -> str:
-    """The first argument that is impossible in these cells, in a sentence; or "" if none is."""
+    """Return a sentence about the first argument that is impossible in these cells, or "" if none is."""
     for field, values in distribution._asdict().items():
         key = type(distribution).__name__, field
         if field == "covariance":

@@ -26,7 +26,9 @@ _epoch, _epochs, _lock = jax.make_user_context(0), itertools.count(1), threading
 
 @contextmanager
 def _afresh() -> Iterator[None]:
-    """JAX remembers the trace of a function that is jitted or scanned, whatever its globals have become. Not in here.
+    """Make JAX trace every function anew inside this context.
+
+    Otherwise JAX remembers the trace of a function that is jitted or scanned, whatever its globals have become.
 
     Also, a constant index beyond an array is an error in here, where JAX would take the last entry.
     """
@@ -41,7 +43,7 @@ def _afresh() -> Iterator[None]:
 
 
 def _constants(part: Any) -> Iterator[Any]:
-    """Every array that a trace holds, also in its loops and calls."""
+    """Yield every array that a trace holds, including those in its loops and calls."""
     if isinstance(part, tuple | list):
         for item in part:
             yield from _constants(item)
@@ -59,14 +61,14 @@ def _bytes(constant: Any) -> bytes:
 
 
 class Uses(NamedTuple):
-    """The names in each argument that some results depend on."""
+    """These are the names of the parameters and of the columns that some results depend on."""
 
     parameters: frozenset[str]
     columns: frozenset[str]
 
 
 class Trace:
-    """``function(parameters, columns)`` as it is now, for dicts of arrays of these shapes."""
+    """A trace records ``function(parameters, columns)`` as it is now, for dicts of arrays of the given shapes."""
 
     def __init__(self, function: Callable[..., Any], parameters: Mapping[str, Any], columns: Mapping[str, Any]) -> None:
         self._arguments = dict(parameters), dict(columns)
@@ -91,12 +93,15 @@ class Trace:
         return hashlib.sha256(b"".join(map(_bytes, chosen))).hexdigest()
 
     def _with_slope(self, parameters: Any, columns: Any) -> Any:
-        """The derivative is traced too: it may have rules of its own, or not exist."""
+        """Return the results and a derivative of them.
+
+        The derivative is traced too, because it may have rules of its own, or not exist.
+        """
         results, back = jax.vjp(lambda values: self(values, columns), parameters)
         return results, back(results)
 
     def __call__(self, parameters: Mapping[str, Any], columns: Mapping[str, Any]) -> Any:
-        """The results. Columns that it does not read may be left out."""
+        """Return the results of the traced function. Columns that it does not read may be left out."""
         # Top-level arrays were copied. Those inside a jitted helper cannot be.
         if self._digest_of_constants(mutable_only=True) != self._held:
             raise InputError("An array that the model's function reads was changed in place since the fit. Fit again.")
@@ -112,7 +117,7 @@ class Trace:
         )
 
     def used_by(self, part: Callable[[Any], Any]) -> Uses:
-        """What ``part(results)`` depends on, and all that is printed or passed to a callback."""
+        """Return the names that ``part(results)``, or anything printed or passed to a callback, depends on."""
         leaves, structure = jax.tree.flatten(self.shapes)
         wanted = set(jax.tree.leaves(part(jax.tree.unflatten(structure, range(len(leaves))))))
         needed = dce_jaxpr(self._jaxpr.jaxpr, [place in wanted for place in range(len(leaves))])[1]
@@ -121,5 +126,5 @@ class Trace:
         return Uses(*(frozenset(name for name, used in names.items() if used) for names in flags))
 
     def has_float32(self) -> bool:
-        """Whether it holds an array of single precision."""
+        """Return whether the trace holds an array of single precision."""
         return any(getattr(x, "dtype", None) == np.float32 and np.ndim(x) for x in _constants(self._jaxpr))

@@ -38,7 +38,7 @@ _IDLE = (
 
 
 class _Reader:
-    """Takes the entries of a file one by one, so that those left over are known."""
+    """The reader takes the entries of a file one by one, so that those left over are known."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.entries = path, read_entries(path)
@@ -52,7 +52,7 @@ class _Reader:
         return self.entries[name].cells if name in self.entries else []
 
     def numbers(self, name: str, *counts: int, of: str = "") -> list[int]:
-        """Its values, with −1 for NA; none if it is absent."""
+        """Return the whole numbers of an entry, with −1 for NA. The list is empty if the entry is absent."""
         cells = self.words(name)
         if cells and counts and len(cells) not in counts:
             wanted = f"The data need {counts[0]}{f': {of}' * bool(of)}"
@@ -163,7 +163,7 @@ def _fleets(reader: _Reader, fleets: list[Source], ages: range) -> dict[str, dic
 
 
 def read_configuration(path: Path, fleets: list[Source]) -> dict[str, Any]:
-    """The settings that a file states. An old file states fewer."""
+    """Return the settings that a SAM configuration file states. An old file states fewer."""
     reader, ages = _Reader(path), age_range(fleets)
     settings = _stock(reader, ages, len(fleets)) | {"fleets": _fleets(reader, fleets, ages)}
     reader.finish()

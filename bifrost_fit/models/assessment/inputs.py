@@ -19,7 +19,7 @@ BIOLOGY = ("weight", "maturity", "m", "f_before_spawning", "m_before_spawning")
 
 
 class Source(NamedTuple):
-    """The catch or one survey, whole."""
+    """A source holds all the data of one fleet: the catch, or one survey."""
 
     name: str
     term: str
@@ -32,11 +32,11 @@ class Source(NamedTuple):
 
     @property
     def width(self) -> int:
-        """How many values it has in a year."""
+        """Return how many values the fleet has in a year."""
         return max(len(self.ages), 1)
 
     def columns(self, ages: range) -> slice:
-        """Where its values stand among these ages."""
+        """Return the slice of these ages in which the fleet's values stand."""
         first = self.ages[0] - ages[0] if self.ages else 0
         return slice(first, first + self.width)
 
@@ -46,7 +46,7 @@ def _span(ages: pd.Series) -> range:
 
 
 def sources(data: Tables) -> list[Source]:
-    """The catch, and then the surveys in the order of their file."""
+    """Return the fleets: first the catch, and then the surveys in the order of their file."""
     catch = data["stock_catch"].rename(columns={"number": "value"}).assign(time_of_year=0.0)
     found = [Source(CATCH, CATCH, _span(catch["age"]), False, catch)]
     survey = data["stock_survey"].rename(columns={"abundance": "value"})
@@ -60,12 +60,15 @@ def sources(data: Tables) -> list[Source]:
 
 
 def age_range(fleets: list[Source]) -> range:
-    """From the youngest age of any fleet to the oldest."""
+    """Return the ages from the youngest of any fleet to the oldest."""
     return range(min(x.ages[0] for x in fleets if x.ages), max(x.ages[-1] for x in fleets if x.ages) + 1)
 
 
 def observations(fleets: list[Source], years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The values by year, fleet and age, with −1 for a blank and NaN for no row; and the times by year and fleet."""
+    """Return the observed values by year, fleet and age, and their times of year by year and fleet.
+
+    A value is −1 where its row is blank, and NaN where there is no row.
+    """
     ages = age_range(fleets)
     values, times = np.full((len(years), len(fleets), len(ages)), np.nan), np.zeros((len(years), len(fleets)))
     for place, fleet in enumerate(fleets):
@@ -76,7 +79,10 @@ def observations(fleets: list[Source], years: np.ndarray) -> tuple[np.ndarray, n
 
 
 def gaps(mask: np.ndarray) -> np.ndarray:
-    """For each observed cell: how many places back along the last axis the one before it is; 0 if there is none."""
+    """Return for each observed cell how many places back, along the last axis, the observed cell before it is.
+
+    The gap is 0 if there is no such cell.
+    """
     places = np.arange(mask.shape[-1])
     last = np.maximum.accumulate(np.where(mask, places, -1), axis=-1)
     before = np.concatenate([np.full((*mask.shape[:-1], 1), -1), last[..., :-1]], axis=-1)
@@ -84,7 +90,7 @@ def gaps(mask: np.ndarray) -> np.ndarray:
 
 
 class Biology(NamedTuple):
-    """Each of `BIOLOGY`, and the weight in the catch, by year and age."""
+    """The biology holds each quantity in `BIOLOGY`, and the weight in the catch, by year and age."""
 
     values: dict[str, np.ndarray]
     """What the fit uses, with every gap filled."""
@@ -118,7 +124,10 @@ def _in_stock(
 def _catch_weights(
     table: pd.DataFrame, ages: range, years: np.ndarray, in_stock: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `_in_stock`. A blank takes the mean at its age, and a year after the last catch the year before."""
+    """Return the weights in the catch by year and age, and which of them were given.
+
+    A blank takes the mean at its age, and a year after the last catch repeats the year before.
+    """
     weights = grid(table, table["catch_weight"].replace(0, np.nan), {"age": ages, "year": years})
     filled = fill_with_mean(weights, in_stock.mean(axis=0)[:, None]).T
     return filled[np.minimum(np.arange(len(years)), table["year"].max() - years[0])], ~np.isnan(weights.T)

@@ -22,7 +22,7 @@ _MAD_TO_SD = 1.4826
 
 
 def _beyond_the_scatter(log_ratios: pd.Series) -> pd.Series:
-    """Return the same values where they lie far out, and 0 elsewhere."""
+    """Return the log ratios less their median where they lie far out, and 0 elsewhere."""
     centred = log_ratios - log_ratios.median()
     far = centred.abs() > DEVIATIONS * _MAD_TO_SD * centred.abs().median()
     return centred.where(far & (len(centred) >= FEWEST_YEARS), 0.0)

@@ -20,7 +20,7 @@ def _last_two_share(count: int) -> list[int]:
 
 
 def _keys(name: str, given: Any, count: int, what: str, *, needed: Any = False) -> list[Any]:
-    """One key for each of `count` places. Where one is `needed`, it must not be −1."""
+    """Return one key for each of `count` places. Where a key is `needed`, it must not be −1."""
     keys = list(given) if isinstance(given, list) else [given] * count
     if len(keys) != count:
         raise InputError(f"{name} has {len(keys)} keys. Give {count}, for {what}; or one for all.")
@@ -30,7 +30,10 @@ def _keys(name: str, given: Any, count: int, what: str, *, needed: Any = False) 
 
 
 def _default_fbar(catch: Source) -> tuple[int, int]:
-    """As SAM has it: the middle half of the ages, by their summed log catch times their summed weight."""
+    """Return the first and last age of Fbar as SAM chooses them by default.
+
+    They span the middle half of the ages, each weighted by its summed log catch times its summed weight.
+    """
     by_age = catch.rows.assign(log=np.log(catch.rows["value"].where(catch.rows["value"] > 0))).groupby("age")
     shares = by_age["log"].sum() * by_age["catch_weight"].sum()
     shares = (shares if (shares >= 0).all() and shares.any() else by_age["value"].sum()).pipe(lambda x: x / x.sum())
@@ -38,7 +41,10 @@ def _default_fbar(catch: Source) -> tuple[int, int]:
 
 
 def _by_fleet(given: Mapping[str, Any], fleets: list[Source]) -> dict[str, Any]:
-    """A fleet may be named as in its file or as in the parameters, in any case."""
+    """Return the options given for each fleet, by the fleet's term.
+
+    A fleet may be named as in its file or as in the parameters, in upper or lower case.
+    """
     known = {fold(name): fleet.term for fleet in fleets for name in (fleet.name, fleet.term)}
     known |= {fold(fleet.term): fleet.term for fleet in fleets}
     found: dict[str, Any] = {}
@@ -73,7 +79,7 @@ def _fleet(fleet: Source, given: Mapping[str, Any], ages: range) -> Settings:
 
 
 def resolved(fleets: list[Source], *layers: Mapping[str, Any]) -> Settings:
-    """Every setting. Of those in `layers`, the later win."""
+    """Return every setting, with defaults for those that `layers` lack. A later layer overrides an earlier one."""
     ages, catch = age_range(fleets), fleets[0]
     fished = np.isin(ages, catch.rows["age"][catch.rows["value"] > 0])
     if len(ages) < 2 or not fished.any():

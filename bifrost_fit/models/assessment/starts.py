@@ -15,7 +15,10 @@ _LEAST_F = 0.25
 
 
 def rough_states(kernel: AssessmentKernel, catch: np.ndarray, rows: Rows) -> np.ndarray:
-    """By cohort analysis, back from a guessed F in the last year and at the oldest age. `catch` has NaN for none."""
+    """Return rough states by cohort analysis, working back from a guessed F in the last year and at the oldest age.
+
+    `catch` is NaN where there is no catch.
+    """
     fished = np.array(kernel.stock.f_states) >= 0
     filled = np.exp(pd.DataFrame(np.log(catch)).interpolate(limit_direction="both").to_numpy())
     filled = np.where(np.isnan(filled), 1e-3 * np.nanmin(catch) * fished, filled)
@@ -38,7 +41,7 @@ def rough_states(kernel: AssessmentKernel, catch: np.ndarray, rows: Rows) -> np.
 
 
 def _positive(name: str, start: float, description: str, unit: str = "") -> Parameter:
-    """Its size depends on the units of the data, so its bounds follow its start."""
+    """Return a positive parameter whose bounds follow its start, because its size depends on the units of the data."""
     return estimated(name, unit, start, start * 1e-15, start * 1e15, description)
 
 
@@ -54,7 +57,7 @@ def _recruitment(kernel: AssessmentKernel, recruits: float, ssb: float) -> list[
 
 
 def _of_fleets(kernel: AssessmentKernel, arrays: Years, seen: np.ndarray) -> Iterator[Parameter]:
-    """`seen` is the logarithm of what each cell measures, by year, fleet and age."""
+    """Yield the fleets' parameters. `seen` is the logarithm of what each cell measures, by year, fleet and age."""
     mask, log_ratio = arrays.mask[ALL], np.log(arrays.observed[ALL]) - seen
     by_size = np.array([fleet.variance_powers for fleet in kernel.fleets.members]) != ""
     for field in ("catchabilities", "powers", "sigmas", "variance_powers", "correlations"):
@@ -78,13 +81,13 @@ def _of_fleets(kernel: AssessmentKernel, arrays: Years, seen: np.ndarray) -> Ite
 
 
 def _spanned(gap: np.ndarray) -> np.ndarray:
-    """The cells whose correlation with the age before lies between two observed ages."""
+    """Return a mask of the cells whose correlation with the age before lies between two observed ages."""
     ahead = (np.pad(gap, [(0, 0), (0, 0), (0, k)])[..., k:] > k for k in range(max(gap.max(), 1)))
     return np.any(list(ahead), axis=0)
 
 
 def parameter_table(kernel: AssessmentKernel, arrays: Years) -> list[Parameter]:
-    """A parameter that no observation of these years bears on is fixed."""
+    """Return the parameter table. A parameter that no observation of these years bears on is fixed."""
     rows, count = arrays.rows, len(kernel.ages)
     log_n = arrays.start[:, :count]
     biomass = np.exp(log_n) * rows.weight

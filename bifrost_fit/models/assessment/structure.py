@@ -28,7 +28,7 @@ _RECRUITMENT = {
 
 
 def _named(keys: Sequence[Any], names: Sequence[str], shared: dict[Any, str] | None = None) -> Names:
-    """For each key, the name at its first use. Words are looked up in `shared`."""
+    """Return for each key the name at its first use. String keys are looked up in `shared`, if it is given."""
     own: dict[Any, str] = {NONE: ""}
     return tuple(
         (shared if shared is not None and isinstance(key, str) else own).setdefault(key, name)
@@ -52,7 +52,7 @@ def _fleets(fleets: list[Source], settings: Mapping[str, Settings]) -> tuple[Fle
 
 
 def scale_names(settings: Settings, ages: range) -> dict[int, Names]:
-    """For each year whose catch is scaled: the parameter at each age."""
+    """Return, for each year whose catch is scaled, the name of the scale parameter at each age."""
     shared: dict[Any, str] = {}
     return {
         int(year): _named(keys, [f"catch_scale[{year}{f'_{age}' * (len(set(keys)) > 1)}]" for age in ages], shared)

@@ -18,7 +18,7 @@ def _observed_years(fleet: Source, last: int) -> np.ndarray:
 
 
 def _time_of_year(fleet: Source, last: int) -> float:
-    """Return that of its latest survey."""
+    """Return the time of year of the fleet's latest survey, up to the year `last`."""
     return float(fleet.rows.loc[fleet.rows["year"] == _observed_years(fleet, last)[-1], "time_of_year"].mean())
 
 

@@ -40,7 +40,7 @@ _SURPRISE = 3.0
 
 @dataclass(frozen=True)
 class StateSpaceForecast:
-    """The `Forecast` of Bifrost with survey error."""
+    """This is the `Forecast` of Bifrost with survey error."""
 
     def __call__(self, arrays: Known, draws: dict[str, Any]) -> Winters:
         def autumn(draw: Draw) -> Any:
@@ -62,7 +62,7 @@ class StateSpaceForecast:
 
 
 def winter_response(p: dict[str, np.ndarray]) -> official.Response:
-    """In winter this model's cod eat maturing capelin alone, so its response has the official form."""
+    """Return the cod's feeding response. It has the official form, as in winter they eat maturing capelin alone."""
     return official.Response(p["max_consumption"] / 3, p["feeding_half"], p["feeding_exponent"])
 
 
@@ -81,7 +81,7 @@ def _to(table: pd.DataFrame, year: int) -> Any:
 
 
 def _fish(data: Data, year: int) -> Fish:
-    """As the model takes the survey. Its replicates differ in their sizes."""
+    """Return the survey of this year as the model takes it. Its replicates differ in their sizes."""
     table, by_age = _to(data[BY_LENGTH], year), _to(data[BY_AGE], year) if BY_AGE in data else None
     estimate = table[table["replicate"] == 0] if "replicate" in table else table
     number, stated, sizes = surveys(estimate, by_age, np.array([year]), data._place)
@@ -99,7 +99,7 @@ def _fish(data: Data, year: int) -> Fish:
 
 
 def _carried_on(data: Data, year: int, cod: CodYear, fitted: Fitted, notices: list[Notice]) -> Data:
-    """With cod to the survey year, and herring to the year before."""
+    """Return the data with the cod carried on to the survey year, and the herring to the year before."""
     table, more = data["cod"], {}
     if later := range(table.dropna(subset="f")["year"].max() + 1, year + 1):
         stocks = [two_years(fitted, None, data, one, [])[0].stock if one < year else cod.stock for one in later]
@@ -120,7 +120,7 @@ def _carried_on(data: Data, year: int, cod: CodYear, fitted: Fitted, notices: li
 
 
 def until(arrays: Years, count: int) -> Years:
-    """The first so many years. The others become padding."""
+    """Return the arrays with only the first `count` years active. The other years become padding."""
     active = np.arange(len(arrays.active)) < count
     return arrays._replace(active=active, mask={name: (x.T & active).T for name, x in arrays.mask.items()})
 
@@ -128,7 +128,7 @@ def until(arrays: Years, count: int) -> Years:
 def last_states(
     spec: StaticSpec, arrays: Years, optimum: Optimum, values: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """For each row of parameters, a draw of the last year's state given the surveys up to it."""
+    """Return for each row of parameters a draw of the last year's state, given the surveys up to that year."""
     spread = StateSpread.of(spec, arrays, optimum._replace(task=optimum.task._replace(states=None)))
     if not spread.residual <= INNER_TOLERANCE:
         raise InputError("The model finds no stock that fits this survey and those before it. Check the tables.")
@@ -139,7 +139,7 @@ def last_states(
 
 
 def coming(p: dict[str, np.ndarray], states: np.ndarray, growth: Any, random: np.random.Generator) -> dict[str, Any]:
-    """The draws of a `Season`, from those of the last state."""
+    """Return the draws of a `Season` of the advice, from the draws of the last state."""
     normal, state = random.standard_normal((2, len(states))), LAYOUT.unpack(states)
     deviation = p["mortality_correlation"] * state["mortality_deviation"] + p["sigma_mortality"] * normal[0]
     return {
@@ -152,7 +152,10 @@ def coming(p: dict[str, np.ndarray], states: np.ndarray, growth: Any, random: np
 def advice_inputs(
     fitted: Fitted, derive: Derive, optimum: Optimum, mortality: np.ndarray, request: Request
 ) -> AdviceInputs:
-    """The winter after a survey by length or by age. The request's tables are laid over those of the fit."""
+    """Return the `AdviceInputs` for the winter after a survey by length or by age.
+
+    The request's tables are laid over those of the fit.
+    """
     year, first, notices = request.settings.year, fitted.years[0], list[Notice]()
     data = request.data
     if not set(fitted.data["capelin_survey"]["year"]) <= set(surveyed_years(data, SURVEYS)) or set(fitted.data) - set(

@@ -68,7 +68,11 @@ _ROWS = (
 
 
 def parameter_table(stomachs: str, *, unsplit: bool, fishery: bool) -> tuple[Parameter, ...]:
-    """For this likelihood of the stomachs, or none; and for landings with or without a season."""
+    """Return the parameter table, in which the parameters that these data leave idle are fixed.
+
+    `stomachs` names the likelihood of the stomachs, and is empty if there is none. `unsplit` says whether there are
+    landings without a season.
+    """
     idle = ["winter_share"] * (not unsplit) + ["max_consumption", "feeding_half", "autumn_exposure"] * (not stomachs)
     idle += ["catch_per_spawner", "sigma_catch"] * (not fishery)
     rows = [

@@ -23,7 +23,7 @@ _GROUP_CM = 0.5
 
 
 class Surveys(NamedTuple):
-    """Years are the first axis."""
+    """These are the surveys of several years. Years are the first axis of each array."""
 
     number: np.ndarray
     """Billions by age; blank in a year without a survey."""
@@ -32,7 +32,10 @@ class Surveys(NamedTuple):
     sizes: Sizes
 
     def detection_limits(self) -> np.ndarray:
-        """By age and year. In each of the two tables, a 0 is taken as less than half the least number at its age."""
+        """Return the detection limits by age and year.
+
+        In each of the two tables, a 0 is taken as less than half the least positive number at its age.
+        """
         limits = np.zeros_like(self.number)
         for rows in (self.by_age, ~self.by_age):
             number = self.number[rows]
@@ -43,12 +46,12 @@ class Surveys(NamedTuple):
 
 
 def pooled(by_age: np.ndarray, axis: int) -> np.ndarray:
-    """From the ages of the tables to `AGES`."""
+    """Return an array summed along `axis` from the ages of the tables into the model's `AGES`."""
     return np.add.reduceat(by_age, AGES - 1, axis=axis)
 
 
 def _stretched(sizes: Sizes, number: np.ndarray, total: float, maturing: float, place: str) -> Sizes:
-    """One year's sizes, made to give these Mt."""
+    """Return one year's sizes, stretched and scaled to give this `total` and `maturing` biomass, in Mt."""
     by_length = (sizes.biomass * number[:, None]).sum(axis=(0, 1))
 
     # The share above a cut is a broken line in the cut, which bends at the ends of the length groups.
@@ -64,7 +67,7 @@ def _stretched(sizes: Sizes, number: np.ndarray, total: float, maturing: float, 
 
 
 def surveys(by_length: pd.DataFrame, by_age: pd.DataFrame | None, years: np.ndarray, place: str) -> Surveys:
-    """In these years. Where both tables have a year, that by age gives its numbers and biomass."""
+    """Return the surveys of these years. Where both tables have a year, that by age gives its numbers and biomass."""
     held = np.unique(by_length["year"][by_length["number_billions"] > 0])
     found = capelin.survey_arrays(by_length, held)
     number, biomass = (pooled(x, 1) for x in (found.number, found.biomass))

@@ -19,7 +19,7 @@ from bifrost_fit.models.common.regression import Cases, Curve, Regression, estim
 
 
 class RecentOptions(Options):
-    """What the projection of every fit takes."""
+    """These are the options that the projection of every fit takes."""
 
     paper: bool = False
     """Whether to draw as the model's paper does, which does not give back history."""
@@ -28,7 +28,10 @@ class RecentOptions(Options):
 
 
 class FittedProjector:
-    """A model at its estimates. The recent years are some of `allowed`; by default the last `count` of them."""
+    """This base class projects a model at its estimates.
+
+    The recent years are chosen from the years `allowed`. By default they are the last `count` of them.
+    """
 
     _regressions: Mapping[str, Regression]
     drawable: np.ndarray
@@ -47,7 +50,11 @@ class FittedProjector:
 
     @property
     def run_years(self) -> int:
-        """Single years would lose the autocorrelation of history, and part a year class from what it met."""
+        """Return the mean length of the runs in which random years are drawn: 1 in the paper's form.
+
+        Drawing single years would lose the autocorrelation of history, and separate a year class from the conditions
+        that it met.
+        """
         return 1 if self._options.paper else RUN_YEARS
 
     def settings(self) -> dict[str, Any]:
@@ -57,7 +64,7 @@ class FittedProjector:
         return estimates_table(self._regressions.values())
 
     def _with_mean_selection(self, years: np.ndarray) -> Self:
-        """A copy whose recent years are these. It shares the sub-models."""
+        """Return a copy of the projector whose recent years are these. The copy shares the sub-models."""
         self.submodels()
         other = copy.copy(self)
         other._recent = np.isin(self._calendar, years)
@@ -70,19 +77,25 @@ class FittedProjector:
         return {name: regression.curve for name, regression in self._regressions.items()}
 
     def _recentred(self, drawn: dict[str, np.ndarray], best: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The residuals of a draw, with the mean that they have at the estimates. A change would undo the draw."""
+        """Return the residuals of a draw, shifted to the mean that they have at the estimates.
+
+        A change in that mean would undo the draw.
+        """
         return {
             name: x - (x - best[name])[..., self.drawable].mean(axis=-1, keepdims=True) for name, x in drawn.items()
         }
 
     def _redrawn(self, data: Mapping[str, Cases], random: np.random.Generator) -> dict[str, Curve]:
-        """The sub-models of one draw: refitted with random weights on the years, as in a Bayesian bootstrap."""
+        """Return the sub-models of one draw, refitted with random weights on the years as in a Bayesian bootstrap."""
         weights = random.exponential(size=max(len(cases.weight) for cases in data.values()))
         return {name: self._regressions[name].refitted(x, weights[-len(x.weight) :]) for name, x in data.items()}
 
 
 def rerun(program: Program, static: Any, parameters: Mapping[str, float], *arguments: Any) -> Any:
-    """The historic run at these parameters. The program gives its results, and the error of its inner solve."""
+    """Return the results of the historic run at these parameters, or raise an error if it has no solution.
+
+    `program` must return its results, and the error of its inner solve.
+    """
     values = {name: np.float64(value) for name, value in parameters.items()}
     found, error = jax.device_get(program(static, values, *arguments))
     if not error <= INNER_TOLERANCE:

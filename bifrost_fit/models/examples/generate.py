@@ -56,7 +56,7 @@ def _eaten(_: None, truth: Values, arrays: Arrays) -> Any:
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """To four digits."""
+    """Return the table with its floats rounded to four significant digits."""
     numbers = table.select_dtypes(float).columns
     return table.assign(**{name: table[name].map(lambda value: float(f"{value:.4g}")) for name in numbers})
 
@@ -70,7 +70,10 @@ def _with_replicates(
 
 
 def _true_consumption(per_cod: np.ndarray, years: np.ndarray) -> pd.DataFrame:
-    """Cod aged 3–10. Immature and mature cod differ in January to March only, when the mature eat no capelin."""
+    """Return the true consumption of cod aged 3–10, as a table.
+
+    Immature and mature cod differ in January to March only, when the mature eat no capelin.
+    """
     axes = {"mature": [0.0, 1.0], "prey": PREY, "quarter": targets.QUARTERS, "cod_age": COD_AGES, "year": years}
     table = long_table(per_cod, "kg_per_cod", **axes)
     table = table.query("cod_age <= 10 and (mature == 0 or (quarter == 1 and prey != 'capelin' and cod_age >= 6))")
@@ -81,7 +84,10 @@ def _true_consumption(per_cod: np.ndarray, years: np.ndarray) -> pd.DataFrame:
 
 
 def _observed_consumption(table: pd.DataFrame, data: Data, random: np.random.Generator) -> pd.DataFrame:
-    """Each quarter's total of a prey is lognormal about the truth. Ages scatter within it."""
+    """Return the consumption as it is observed, with errors.
+
+    Each quarter's total of a prey is lognormal about the truth, and the ages scatter within that total.
+    """
     surveys = np.arange(SURVEYS[0], SURVEYS[1] + 1)
     cod = targets.with_cod(table, surveys[:-1], inputs.cod_assessment(data["cod"], surveys, (1, 1, 1), "", []), "")
     share = (cod["hunting"] + cod["others"]) * table["kg_per_cod"]
@@ -96,7 +102,7 @@ def _observed_consumption(table: pd.DataFrame, data: Data, random: np.random.Gen
 
 
 def generate(seed: int = SEED) -> Data:
-    """A simulated data set made from `TRUTH`."""
+    """Return a simulated data set made from `TRUTH`."""
     random = np.random.default_rng(seed)
     tables = {name: rounded(table[table["year"] >= SURVEYS[0]]) for name, table in stocks(TRUTH, random).items()}
     data = Data(tables)

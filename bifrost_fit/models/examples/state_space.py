@@ -59,7 +59,10 @@ def _drawn(kernel: StateSpaceKernel, truth: Values, arrays: Years, key: Any) -> 
 
 
 def _setting(random: np.random.Generator) -> dict[str, pd.DataFrame]:
-    """The other example's sea, with the sexes pooled and later years. Its consumption only marks the samples."""
+    """Return the tables of the other example's sea, with the sexes pooled and the years moved later.
+
+    The consumption table among them only marks which cod were sampled.
+    """
     tables = {
         name: table.assign(year=table["year"] + YEARS[-1] - SEA_YEARS[-1])
         for name, table in stocks(other.TRUTH, random).items()
@@ -78,7 +81,7 @@ def _setting(random: np.random.Generator) -> dict[str, pd.DataFrame]:
 
 
 def generate(seed: int = SEED) -> tuple[Data, pd.DataFrame]:
-    """A simulated data set made from `TRUTH`, and its true history."""
+    """Return a simulated data set made from `TRUTH`, and its true history."""
     tables = _setting(np.random.default_rng(other.SEED))
     model = BifrostStateSpace(Data(tables), age1_from=int(YEARS[0]))
     truth = {row.name: float(TRUTH.get(row.name, row.start)) for row in model.parameters}

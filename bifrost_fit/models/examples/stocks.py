@@ -38,7 +38,7 @@ def _aged(number: np.ndarray, mortality: np.ndarray, recruits: float) -> np.ndar
 
 
 def temperatures(random: np.random.Generator) -> np.ndarray:
-    """°C by year and month."""
+    """Return simulated temperatures in °C, by year and month."""
     anomaly = np.zeros(12 * len(YEARS))
     for month in range(1, len(anomaly)):
         anomaly[month] = 0.94 * anomaly[month - 1] + random.normal(0, 0.17)
@@ -46,7 +46,7 @@ def temperatures(random: np.random.Generator) -> np.ndarray:
 
 
 def herring_stock(random: np.random.Generator) -> pd.DataFrame:
-    """A small stock that grows on the year classes in `STRONG_HERRING`."""
+    """Return the table of a small herring stock that grows on the year classes in `STRONG_HERRING`."""
     weight = 0.001 + 0.39 * (1 - np.exp(-0.33 * HERRING_AGES)) ** 3
     maturity = _logistic(2.5 * (HERRING_AGES - 4.3)).round(2)
     m = np.where(HERRING_AGES < 3, 0.9, 0.15)
@@ -74,7 +74,7 @@ def _cod_year(year: int, number: np.ndarray, spawners: float, eaten: float, rand
 
 
 def _length_shares(growth: np.ndarray) -> np.ndarray:
-    """The share of each length group, by sex and age. Thin tails are cut."""
+    """Return the share of each length group, by sex and age. Thin tails are cut off."""
     mean = np.array([9.8, 12.6, 14.5, 15.6, 16.3]) + growth + np.array([[0], [1]]) * [0.1, 0.3, 0.6, 0.8, 0.9]
     score = (LENGTHS - mean[:, :, None]) / np.array([1.3, 1.2, 1.1, 1.0, 1.0])[:, None]
     density = np.exp(-0.5 * score**2) * (np.abs(score) < 2.6)
@@ -91,7 +91,10 @@ def _months(
 
 
 def _next_survey(survivors: np.ndarray, recruits: float, sigma: float, random: np.random.Generator) -> np.ndarray:
-    """Numbers by sex and age. Age 4 is off by a lognormal error, at the cost of age 3: ages 3+ stay as they are."""
+    """Return the numbers in the next survey, by sex and age.
+
+    Age 4 is off by a lognormal error, at the cost of age 3, so the total of ages 3+ stays as it is.
+    """
     number = np.column_stack([[recruits / 2] * 2, survivors[:, :3], survivors[:, 3:].sum(axis=1)])
     while True:
         shift = number[:, 3] * (random.lognormal(0, sigma, 2) - 1)
@@ -100,7 +103,10 @@ def _next_survey(survivors: np.ndarray, recruits: float, sigma: float, random: n
 
 
 def stocks(truth: dict[str, Any], random: np.random.Generator) -> dict[str, pd.DataFrame]:
-    """The tables that drive a fit, for all of `YEARS`. What the survey sees is what the next year starts from."""
+    """Simulate all of `YEARS`, and return the tables that drive a fit.
+
+    What the survey sees is what the next year starts from.
+    """
     temperature, herring = temperatures(random), herring_stock(random)
     young_herring = herring.query("1 <= age <= 2").eval("number_billions * weight_kg").groupby(herring["year"]).sum()
     cod = _cod_year(YEARS[0], 0.7 * np.exp(-0.55 * (COD_AGES - 3)), 0.5, 1.5, random)
@@ -160,7 +166,7 @@ def stocks(truth: dict[str, Any], random: np.random.Generator) -> dict[str, pd.D
 
 
 def long_table(values: np.ndarray, name: str, **axes: Any) -> pd.DataFrame:
-    """An array as a table, with one column for each axis."""
+    """Return an array as a long table, with one column for each axis and the values in the column `name`."""
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({name: np.ravel(values)}, index).reset_index()
 

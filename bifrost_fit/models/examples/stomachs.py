@@ -24,7 +24,7 @@ TRIAL_EXPONENTS = Exponents(content=0.46, weight=0.54, temperature=0.11)
 def stomach_tables(
     consumption: pd.DataFrame, cod: pd.DataFrame, random: np.random.Generator
 ) -> dict[str, pd.DataFrame]:
-    """Tables whose stomachs stand for the true `consumption`. Each station has four cod of each age."""
+    """Return tables whose stomachs stand for the true `consumption`. Each station has four cod of each age."""
     shares = random.dirichlet([20, 12, 8], len(YEARS))
     axes = {"year": YEARS, "quarter": range(1, 5), "station": range(1, STATIONS.sum() + 1)}
     station = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)

@@ -16,7 +16,10 @@ from bifrost_fit.modelling.protocol import Term
 
 
 def _bands(term: Term, power: Array) -> tuple[Array, list[Array]]:
-    """The misfit's slope in each cell's x, and its second derivative in that and the x of 0, 1, … places before."""
+    """Return the misfit's slope in each cell's x, and the bands of its second derivatives.
+
+    Band k is the second derivative in a cell's x and the x of k places before, for k = 0, 1, …
+    """
     errors = term.distribution
     weight, scale = jnp.where(term.mask, 1 / errors.rest, 0.0), power / errors.sigma  # type: ignore[attr-defined]
     pull = term.standardised() * weight
@@ -31,7 +34,7 @@ def _bands(term: Term, power: Array) -> tuple[Array, list[Array]]:
 def observed_hessian(
     term: Term, power: Array, by_f: tuple[Array, Array], plus: np.ndarray, shares: Array, states: np.ndarray
 ) -> Array:
-    """Arrays are by fleet and age.
+    """Return the Hessian of the misfit of a year's catches and surveys in its state. Arrays are by fleet and age.
 
     `by_f` are the first two derivatives of x in log F. `plus` marks each fleet's plus group, and `shares` are those of
     its ages in it. `states` says which state each age's log N is, and then each age's log F.

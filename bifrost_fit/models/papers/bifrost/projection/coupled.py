@@ -27,7 +27,7 @@ _FIRST_AGES = {"cod": FIRST_COD_AGE, "herring": 0}
 
 
 class ProjectionOptions(RecentOptions):
-    """Options of Bifrost's projection."""
+    """These are the options of Bifrost's projection."""
 
     without: tuple[Covariate, ...] = ()
     """Covariates to switch off."""
@@ -35,7 +35,10 @@ class ProjectionOptions(RecentOptions):
 
 
 class CoupledProjector(FittedProjector):
-    """A subclass adds the capelin. Advice needs no sub-models, so they are fitted on first use."""
+    """This base class projects the cod and the herring, and a subclass adds the capelin.
+
+    Advice needs no sub-models, so they are fitted on first use.
+    """
 
     _own_pools: Mapping[str, Pool]
     _options_kind: type[ProjectionOptions] = ProjectionOptions
@@ -71,13 +74,13 @@ class CoupledProjector(FittedProjector):
 
     @cached_property
     def _best(self) -> tuple[Curves, dict[str, np.ndarray]]:
-        """The sub-models at the estimates, and their residuals."""
+        """Return the sub-models at the estimates, and their residuals."""
         curves = self._form.curves(self._curves())
         return curves, self._past.residuals(curves)
 
     @cached_property
     def _assessed(self) -> dict[str, np.ndarray]:
-        """The columns of a `ReplayData`, and a year before them."""
+        """Return the cod and herring columns of a `ReplayData`, with one more year at their start."""
         tables = self._tables
         found = {"cod_biomass": tables.cod.stock.biomass()}
         found |= fished_history("cod", tables.cod.stock, tables.cod_catch_weight, FIRST_COD_AGE)

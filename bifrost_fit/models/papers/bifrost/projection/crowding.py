@@ -24,7 +24,7 @@ _EDGE = 1e-6
 
 
 def size_cases(sizes: Mapping[str, np.ndarray], number: np.ndarray, used: np.ndarray) -> dict[str, Cases]:
-    """The data of the sub-models of these pools. Their ages start at 1."""
+    """Return the data to which the sub-models of these pools of sizes are fitted. Their ages start at 1."""
     found = {}
     for name, values in sizes.items():
         if name == INDEX:
@@ -36,13 +36,16 @@ def size_cases(sizes: Mapping[str, np.ndarray], number: np.ndarray, used: np.nda
 
 
 def size_curves(curves: Mapping[str, Curve]) -> dict[str, Curve]:
-    """Those that were fitted, by pool."""
+    """Return the curves of capelin size that were fitted, by pool."""
     found = {name: by_age(curves, name) for name in BY_AGE if f"{name}_1" in curves}
     return found | ({INDEX: curves[INDEX]} if INDEX in curves else {})
 
 
 def crowded(curves: Mapping[str, Curve], name: str, drawn: Array, its_number: Any, number: Any) -> Array:
-    """A drawn pool, as it would be after so many billions. Without a sub-model it stays as it is."""
+    """Return a drawn pool as it would be after a stock of `number` billions, in place of `its_number`.
+
+    A pool without a sub-model stays as it is.
+    """
     if name not in curves:
         return drawn
     change = curves[name].linear([number]) - curves[name].linear([its_number])

@@ -69,6 +69,7 @@ class Past(StockPast):
 
     def expected_larvae(self, curves: Curves, ssb: np.ndarray) -> np.ndarray:
         """Return the median year class of capelin from these spawning stocks, as its number at age 1."""
+        assert curves.capelin is not None
         return curves.capelin.recruits(ssb, self._on_larvae, self._larval_predators)
 
     def residuals(self, curves: Curves) -> dict[str, np.ndarray]:

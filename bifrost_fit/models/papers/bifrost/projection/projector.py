@@ -24,7 +24,7 @@ from bifrost_fit.models.papers.bifrost.projection.stocks import QUANTITIES
 
 
 class BifrostProjector(CoupledProjector):
-    """The `Projector` and `Adviser` of Bifrost."""
+    """This is the `Projector` and the `Adviser` of Bifrost."""
 
     quantities = QUANTITIES
     _own_pools = POOLS
@@ -66,7 +66,9 @@ class BifrostProjector(CoupledProjector):
                 "leaves fewer spawners than there were, so compare capelin targets and risks with care."
             )
             notices.append(Notice("catch_capped", message))
-        if (exponent := float(self._best[0].capelin.values[SLOTS.index("exponent")])) < 1:
+        recruitment = self._best[0].capelin
+        assert recruitment is not None
+        if (exponent := float(recruitment.values[SLOTS.index("exponent")])) < 1:
             message = (
                 f"Capelin recruitment falls as the spawning stock to the power {exponent:.2f}, where the paper has 1. "
                 "Recovery from a collapse rests on that. Also try without = ['capelin_recruitment.ssb_exponent']."
@@ -77,7 +79,7 @@ class BifrostProjector(CoupledProjector):
     def replicate(self, start: int, draw: Draw = None) -> Replicate:
         (past, constants, pools), at, tables = self._drawn(draw), start - self.years[0], self._tables
         solved, last = past.solved, at + 1 == len(self.years)
-        state = State(
+        fields = [
             np.append(past.age1[at], past.number[1:, at]),
             np.asarray(past.expected_larvae(constants.curves, solved.ssb)[at - 1] if last else past.age1[at + 1]),
             solved.young_cod[:, at],
@@ -87,8 +89,8 @@ class BifrostProjector(CoupledProjector):
             np.asarray(past.eaten_before[at]),
             np.asarray(solved.residual_mortality[max(at - 1, 0)]),
             np.asarray(past.total_before[at]),
-        )
-        return Replicate(constants, state, pools, self._catches_in(start))
+        ]
+        return Replicate(constants, State._make(fields), pools, self._catches_in(start))
 
     def advice_inputs(self, request: Request) -> AdviceInputs:
         return advice.advice_inputs(self._fitted, self._young_weights or (), self._solved, request)

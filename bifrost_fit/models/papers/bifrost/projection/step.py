@@ -9,12 +9,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from bifrost_fit.management.protocol import Manager
 from bifrost_fit.modelling.protocol import Values
@@ -44,20 +45,20 @@ class State(NamedTuple):
     arrays hold one number for each rule.
     """
 
-    capelin: Any
-    larvae: Any
+    capelin: Float[Array, "age *lane"]
+    larvae: Float[Array, "*lane"]
     """This year's capelin, as the number that will be there at age 1."""
-    young_cod: Any
-    coming: Any
+    young_cod: Float[Array, "3 *lane"]
+    coming: Float[Array, "3 *lane"]
     """The same year classes, as the numbers that will enter at age 3."""
     cod: CodYear
-    herring: Any
+    herring: Float[Array, "herring_age *lane"]
     """The survivors at the end of this year."""
-    eaten: Any
+    eaten: Float[Array, "*lane"]
     """Mt of capelin, from January to September."""
-    residual_mortality: Any
+    residual_mortality: Float[Array, "*lane"]
     """Of the year that has ended."""
-    number_before: Any
+    number_before: Float[Array, "*lane"]
     """The billions of capelin when it began."""
 
 
@@ -148,6 +149,7 @@ class BifrostDynamics:
         stock, later = run(p, stock, new_cod, capelin, mortality, born, NEW_YEAR)
         ssb = later.spawned[2] * weights[2]
         predators = [herring.biomass(YOUNG_HERRING), born, (stock.immature * weights[1]).sum(axis=0)]
+        assert curves.capelin is not None
         larvae = curves.capelin.recruits(ssb, [year["warming"]], predators)
         larvae *= jnp.exp(year["capelin_recruitment_residual"] + recorded("capelin_recruitment_shift", 0.0))
         number = aged(stock.immature, state.larvae)

@@ -20,7 +20,11 @@ from bifrost_fit.models.papers.bifrost.projection.submodels import FIRST_COD_AGE
 
 
 def temperatures(table: pd.DataFrame, years: np.ndarray, place: str) -> dict[str, np.ndarray]:
-    """The mean of the year; that of August to October; and August to December less January to April."""
+    """Return three measures of temperature by year.
+
+    They are the mean of the year, the mean of August to October, and the warming: the mean of August to December less
+    that of January to April.
+    """
     monthly = grid(table, "temperature_c", {"month": range(1, 13), "year": years})
     if (gaps := np.isnan(monthly).any(axis=0)).any():
         raise InputError(f"{place}: months are missing in {spans(years[gaps])}. Give all twelve for those years.")
@@ -32,7 +36,10 @@ def temperatures(table: pd.DataFrame, years: np.ndarray, place: str) -> dict[str
 
 
 class Tables(NamedTuple):
-    """What no parameter changes. Stocks have one year more than the pools: that of the first survey."""
+    """These tables hold what no parameter changes.
+
+    The stocks have one year more than the pools: the year of the first survey.
+    """
 
     cod: CodYear
     cod_catch_weight: np.ndarray
@@ -48,7 +55,7 @@ class Tables(NamedTuple):
 
     @classmethod
     def of(cls, data: Data, surveys: np.ndarray, young_weights: tuple[float, ...] | None) -> "Tables":
-        """For a fit to these years."""
+        """Return the tables for a fit to these survey years."""
         data._require(("herring", "temperature"), "a projection", "Add it, and fit again.")
         place, herring = data._place, data["herring"]
         classes, known = year_classes(data["cod"], np.arange(surveys[0] - 2, surveys[-1] + 1), place)
@@ -64,15 +71,15 @@ class Tables(NamedTuple):
         )  # type: ignore[call-arg]
 
     def usual_cod(self) -> np.ndarray:
-        """The mean kg at each age."""
+        """Return the mean weight of cod at each age, in kg."""
         return self.cod.stock.weight.mean(axis=1, keepdims=True)
 
     def coming(self, at: int) -> np.ndarray:
-        """The cod aged 0, 1 and 2 at the start of a pool year, as their numbers at age 3."""
+        """Return the cod aged 0, 1 and 2 at the start of a pool year, as their numbers at age 3."""
         return self.cod_classes[at : at + 3][::-1]
 
     def pool_labels(self) -> dict[str, Pool]:
-        """Those of the cod, the herring and the temperature."""
+        """Return the ages and bounds of the pools of cod, herring, temperature and recruitment residuals."""
         cod, herring = tuple(self.cod.ages.tolist()), tuple(range(len(self.herring.number)))
         recorded = {f"cod_{name}": cod for name in ("f", "process_error", "catch_weight")}
         recorded |= {f"herring_{x}": herring for x in ("f", "process_error", "catch_weight", "weight", "maturity", "m")}
@@ -87,7 +94,7 @@ class Tables(NamedTuple):
 
 
 class StockPast:
-    """The cod and the herring in the pool years, at one set of parameters.
+    """This is the history of the cod and the herring in the pool years, at one set of parameters.
 
     `eaten` is the Mt of capelin in the calendar year before each, and `fed` says where that rests on data. `born` are
     the cod year classes, at the age at which they are drawn.
@@ -102,7 +109,7 @@ class StockPast:
         self._on_maturity = [tables.temperatures["temperature"], self.cod.biomass()]
 
     def cases(self) -> dict[str, Cases]:
-        """The data of the sub-models."""
+        """Return the data to which each sub-model is fitted."""
         cod, herring, always = self.cod, self.tables.long_herring, np.ones_like(self._fed)
         data = {
             "cod_recruitment": cases(self._born, self.tables.cod_assessed, self._on_cod, cod.ssb()),
@@ -119,11 +126,11 @@ class StockPast:
         return data
 
     def size_cases(self) -> dict[str, Cases]:
-        """The data of those for the sizes of capelin."""
+        """Return the data to which the sub-models of capelin size are fitted."""
         raise NotImplementedError
 
     def residuals(self, curves: Curves) -> dict[str, np.ndarray]:
-        """What the sub-models leave."""
+        """Return the residuals of the sub-models: what these curves leave unexplained."""
         cod, herring, weight = self.cod, self.herring, curves.cod_weight.linear(self._on_weight)
         return {
             "cod_recruitment_residual": log_ratio(self._born, curves.cod.recruits(cod.ssb(), self._on_cod)),
@@ -133,7 +140,7 @@ class StockPast:
         }
 
     def pools(self, curves: Curves, residuals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Every pool."""
+        """Return the values of every pool, by name."""
         tables = self.tables
         recorded = {
             "cod_f": self.cod.f,

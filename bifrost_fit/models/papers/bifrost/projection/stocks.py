@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
+from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.management.protocol import Manager, Quantity
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.common.assessed import Assessed, fished
@@ -30,25 +32,25 @@ QUANTITIES = {
 
 
 class Constants(NamedTuple):
-    """What no year changes. Arrays by age end with an axis of length 1."""
+    """The constants are what stays the same in every projected year. Arrays by age end with an axis of length 1."""
 
     parameters: Values
     curves: Curves
-    cod_selection: Any
-    cod_catch_weight: Any
+    cod_selection: Float[AnyArray, "cod_age 1"]
+    cod_catch_weight: Float[AnyArray, "cod_age 1"]
     """Relative to the weight in the stock."""
-    usual_cod: Any
-    lightest_cod: Any
+    usual_cod: Float[AnyArray, "cod_age 1"]
+    lightest_cod: Float[AnyArray, "cod_age 1"]
     herring: Assessed
     """Its `f` is the selection, and it has no numbers."""
-    herring_catch_weight: Any
+    herring_catch_weight: Float[AnyArray, "herring_age 1"]
     """Relative to the weight in the stock."""
-    largest_herring_class: Any
+    largest_herring_class: Float[AnyArray, ""]
     """On record. The residual of a strong class from a collapsed stock would take a full stock far beyond it."""
 
 
 class Year(NamedTuple):
-    """A scenario year, with a lane for each rule."""
+    """This is one scenario year, with a lane for each harvest rule."""
 
     pools: Mapping[str, Array]
     manager: Manager
@@ -73,7 +75,10 @@ class Year(NamedTuple):
 def cod_year(
     form: CodForm, arrays: Constants, old: Assessed, age3: Array, eaten: Array, year: Year, seen: Mapping[str, Array]
 ) -> tuple[Assessed, Array, dict[str, Array]]:
-    """From last year's stock and the capelin that it ate: this year's, its year class, and its quantities."""
+    """Return this year's cod stock, its new year class, and its reported quantities.
+
+    They follow from last year's stock, `old`, and the Mt of capelin that it ate.
+    """
     curves, pools = arrays.curves, year.pools
     number = whole_fish(aged(old.survivors(), age3) * year.recorded("cod_process_error", 1.0))
     weight = curves.cod_weight.linear(form.on_weight(old, eaten))
@@ -90,10 +95,10 @@ def cod_year(
 def herring_year(
     arrays: Constants, survivors: Array, year: Year, seen: Mapping[str, Array]
 ) -> tuple[Assessed, dict[str, Array]]:
-    """From last year's survivors: this year's stock, and its quantities."""
+    """Return this year's herring stock and its reported quantities, given last year's survivors."""
     number = whole_fish(aged(survivors, jnp.zeros_like(survivors[0])) * year.recorded("herring_process_error", 1.0))
     herring, curves, crowd = arrays.herring._replace(number=number), arrays.curves, on_herring(number)
-    if curves.herring_weight is not None:
+    if curves.herring_weight is not None and curves.herring_maturity is not None:
         weight, maturity = jnp.exp(curves.herring_weight.linear(crowd)), curves.herring_maturity.linear(crowd)
         herring = herring._replace(weight=weight, maturity=maturity.clip(0.0, 1.0))
     catch_weight = year.recorded("herring_catch_weight", arrays.herring_catch_weight * herring.weight)
@@ -108,10 +113,10 @@ def herring_year(
 
 
 def foreseen(cod: CodYear, age3: Array) -> CodYear:
-    """Next year's cod, with this year's weights, maturity and mortality."""
+    """Return next year's cod as they are foreseen, with this year's weights, maturity and mortality."""
     return cod._replace(stock=cod.stock._replace(number=aged(cod.stock.survivors(), age3)))
 
 
 def cod_as_seen(cod: CodYear) -> dict[str, Array]:
-    """What a rule for capelin is shown of them."""
+    """Return what a harvest rule for capelin is shown of the cod: their spawning stock and their biomass."""
     return {"cod_ssb": cod.stock.ssb(), "cod_biomass": cod.stock.biomass()}

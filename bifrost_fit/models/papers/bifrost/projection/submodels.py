@@ -42,9 +42,9 @@ Covariate = Literal[
 
 
 class Curves(NamedTuple):
-    """The fitted sub-models."""
+    """These are the fitted curves of the sub-models."""
 
-    capelin: Any
+    capelin: Curve | None
     """None where the fit itself has their recruitment."""
     cod: Curve
     herring: Curve
@@ -52,13 +52,13 @@ class Curves(NamedTuple):
     cod_maturity: Curve
     capelin_sizes: dict[str, Curve]
     """By pool; empty where they do not follow the stock."""
-    herring_weight: Any = None
-    herring_maturity: Any = None
+    herring_weight: Curve | None = None
+    herring_maturity: Curve | None = None
     """None in the paper's form."""
 
 
 def on_herring(number: Any) -> list[Any]:
-    """The covariate of their growth and maturity: the logarithm of the billions aged 4 and over."""
+    """Return the covariate of herring growth and maturity: the logarithm of the billions aged 4 and over."""
     return [_log(number[4:].sum(axis=0) + 1e-9)]
 
 
@@ -68,36 +68,42 @@ def _log(x: Any) -> Any:
 
 @dataclass(frozen=True)
 class CodForm:
-    """How cod recruit and grow: as in the paper, or with density dependence. It takes NumPy and JAX arrays alike."""
+    """This says how cod recruit and grow: as in the paper, or with density dependence.
+
+    Its methods take NumPy and JAX arrays alike.
+    """
 
     paper: bool
     endless_crowding: bool = False
     """Whether capelin go on growing more slowly when there are more of them than history ever had."""
 
     def on_recruits(self, cod: Assessed, temperature: Any) -> list[Any]:
-        """The covariates, in the year of spawning."""
+        """Return the covariates of cod recruitment, in the year of spawning."""
         return [temperature, *(cod.spawner_means(FIRST_COD_AGE) if self.paper else [cod.biomass()])]
 
     def on_weight(self, before: Assessed, eaten: Any) -> list[Any]:
-        """The covariates, from the cod of the year before and the Mt of capelin that they ate."""
+        """Return the covariates of cod weight, from the cod of the year before and the Mt of capelin that they ate."""
         if self.paper:
             return [(CROWDED - before.ssb()).clip(None, 0.0), eaten]
         return [before.ssb(), _log(eaten / (before.biomass() + 1e-12) + 1e-6)]
 
     def weight(self, linear: Any, residual: Any, usual: Any) -> Any:
-        """Kg. A residual is in kg too: by default, those of a fish of the usual weight."""
+        """Return the weight of cod in kg, from the linear predictor and a residual.
+
+        The residual is in kg too. Outside the paper's form, it is the residual of a fish of the `usual` weight.
+        """
         return linear + residual if self.paper else np.e**linear * (1 + residual / usual)
 
     def weight_residual(self, linear: np.ndarray, weight: np.ndarray, usual: np.ndarray) -> np.ndarray:
-        """The inverse."""
+        """Return the residual that gives this weight. This is the inverse of the method `weight`."""
         return weight - linear if self.paper else usual * (weight / np.exp(linear) - 1)
 
     def submodels(self) -> dict[str, dict[str, Parameter]]:
-        """The rows of each kind."""
+        """Return the rows of the parameter table for each kind of sub-model."""
         return PAPERS if self.paper else PAPERS | _CROWDED | crowding.SUBMODELS
 
     def curves(self, curves: Mapping[str, Curve]) -> Curves:
-        """Curves by name, with those by age stacked."""
+        """Return the `Curves` made of these named curves, with those that are by age stacked."""
         cod, weight = curves["cod_recruitment"], by_age(curves, "cod_weight")
         found = Curves(
             curves.get("capelin_recruitment"),
