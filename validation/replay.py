@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,10 @@ from _shared import keep, run_parts, show
 
 import bifrost_fit as bf
 from bifrost_fit.analysis.projectors import projector_of, replay_of
-from bifrost_fit.management.replay import free_runs
+from bifrost_fit.management import chunks
+from bifrost_fit.management.chunks import replicate_arguments
+from bifrost_fit.management.pools import pool_table
+from bifrost_fit.management.replay import free_runs, judged
 from tests.models.assessment.sam import ROWS
 
 MODELS = {
@@ -133,6 +137,26 @@ def assessments() -> None:
             show(f"{row.folder}: what fails", fit.diagnose("replay")["replay"].summary().query("not passed"))
 
 
+def trends() -> None:
+    """The two cod assessments, with one kind of pool taken in its historic order and the others at random."""
+    for row in (ROWS[0], ROWS[4]):
+        fit = bf.fit(bf.Assessment(Path(os.environ["BIFROST_SOURCES"]) / row.folder, configuration=row.configuration))
+        past = projector_of(fit).with_drawn_states(np.random.default_rng(0)).replay_data()  # type: ignore[attr-defined]
+        own, rows = pool_table(past.projector)[: len(past.history)], {}
+        for kind in ("none", "maturity", "weight", "recruits"):
+            in_order = np.flatnonzero(own.columns.str.startswith(kind))
+
+            def arguments(*given: Any, columns: np.ndarray = in_order, table: pd.DataFrame = own) -> Any:
+                found = replicate_arguments(*given)
+                found[2].scenario[: len(table), columns] = table.to_numpy()[:, columns]
+                return found
+
+            with patch.object(chunks, "replicate_arguments", arguments):
+                summary = judged(past, free_runs(past)).set_index(["quantity", "statistic"])
+            rows[kind] = summary.loc[("ssb", "autocorrelation"), ["history", "runs", "upper", "passed"]]
+        show(f"{row.folder}: the autocorrelation of the spawning stock, by the pool that is in order", rows)
+
+
 def causes() -> None:
     """Bifrost, with one part of the projection changed at a time."""
     fit, rows = fitted("Bifrost"), {}
@@ -156,4 +180,4 @@ def causes() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(checks, long_runs, capelin, upper_tail, assessments, causes)
+    run_parts(checks, long_runs, capelin, upper_tail, assessments, trends, causes)
