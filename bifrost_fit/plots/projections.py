@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from bifrost_fit.core.display import amount
-from bifrost_fit.core.stock_names import name_for
+from bifrost_fit.core.stock_names import ONLY_STOCK, name_for
 from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, label, legend, legend_below, marked, panels
 from bifrost_fit.storage.frames import table_of
 
@@ -59,7 +59,8 @@ def yields(summary: pd.DataFrame, rules: pd.DataFrame, projection: xr.Dataset) -
             (stock, rows), layer = stocks[at // len(layers)], layers[at % len(layers)]
             part, note = (rows, "") if layer is None else (rows[rows[varying[2]] == layer], f"; {varying[2]} {layer:g}")
             _surface(panel, part, varying[0], varying[1], rows["yield"].max())
-            label(panel, f"{stock.capitalize()}: {mass or 'yield'}; risk{note}", varying[1], varying[0])
+            whose = "Yield" if stock == ONLY_STOCK else stock.capitalize()
+            label(panel, f"{whose}: {mass or 'own unit'}; risk{note}", varying[1], varying[0])
         figure.supxlabel(
             f"The mean yield and the risk under each rule. Hatched: a risk above {RISK_LIMIT:.0%}.", fontsize=9
         )

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from bifrost_fit.core.stock_names import by_stock
 from bifrost_fit.management.advice.result import STUDY_PREFIX, Advice
 from bifrost_fit.management.result import RISK_LIMIT, STUDY, Projection
 from bifrost_fit.plots import projections as simulation_plots
@@ -50,8 +51,7 @@ def projection(studies: Studies) -> list[Section]:
     result = Projection(data := studies[STUDY])
     about, summary, several = data.attrs, result.summary(), data.sizes["rule"] > 1
     unit = result._unit or "the model's unit"
-    limits = ", ".join(f"{stock} {limit:.7g}" for stock, limit in data["limit"].to_series().items())
-    recent = ", ".join(f"{stock} {f:.3g}" for stock, f in data["recent_f"].to_series().dropna().items())
+    limits, recent = by_stock(data["limit"].to_series(), 6), by_stock(data["recent_f"].to_series().dropna(), 3)
     pooled = f" Scenario years: {data.sizes['pool_row']}, order {about['order']}." * bool(data.sizes["pool_column"])
     blocks: list[Any] = [
         f"{result._headline()}{pooled} Seed: {about['seed']}.",

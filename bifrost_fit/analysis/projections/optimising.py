@@ -17,7 +17,7 @@ from bifrost_fit.analysis.rule_search import RULE_SEARCH, RuleSearch
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.core.progress import shown
-from bifrost_fit.core.stock_names import name_for
+from bifrost_fit.core.stock_names import by_stock, name_for
 from bifrost_fit.management.planning import make_plan
 from bifrost_fit.management.protocol import ManagedStock
 from bifrost_fit.management.rules import HarvestRule, check_rule, named_for, split_name
@@ -189,7 +189,7 @@ def optimise_rule(
                 {"search": at, "step": step, **problem.rule(trial.point), "weighted_yield": one @ trial.yields, **risks}
             )
     unit = judged._unit or "own units"
-    lowest = ", ".join(f"{stock} {limit:g}" for stock, limit in plan.limits.items())
+    lowest = by_stock(plan.limits, 6)
     about = (
         f"Yields ({unit} a year) and risks are from {replicates} fresh replicates of {years - discard} years. Risk is "
         f"the share of years with the spawning stock below its limit ({lowest} {unit})."
