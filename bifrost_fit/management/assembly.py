@@ -18,6 +18,7 @@ from bifrost_fit.management.statistics import STATISTICS
 from bifrost_fit.storage.frames import frame_to_dataset
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+FAR_BEYOND = 100
 log = logging.getLogger("bifrost_fit")
 
 
@@ -50,7 +51,14 @@ def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
             ("ssb", "spawning stock", fishery.largest_ssb),
             ("yield", "catch", fishery.largest_yield),
         ):
-            if count := (by_name[name] > most).sum():
+            if name == "ssb" and (count := (by_name[name] > FAR_BEYOND * most).sum()):
+                message = (
+                    f"Under {count} of {len(plan.rules)} rules the mean {words}{of_stock} is over {FAR_BEYOND} times "
+                    f"the most in history, {amount(most, unit)}. Nothing in the model holds it back, as when recruits "
+                    "are a random walk. Give it density dependence, or project fewer years."
+                )
+                notices.append(Notice(UNFAMILIAR, message))
+            elif count := (by_name[name] > most).sum():
                 message = (
                     f"Under {count} of {len(plan.rules)} rules the mean {words}{of_stock} is above the most that the "
                     f"model knows from history, {amount(most, unit)}. Those results are extrapolations."

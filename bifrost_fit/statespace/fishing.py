@@ -32,19 +32,19 @@ class Fishing(Protocol):
     def state_from(self, state: State, pools: Mapping[str, Array]) -> State:
         """Return the state with any part that comes from the pools, and not from the transition."""
 
-    # These two run on the host, on NumPy arrays of all the fitted years.
+    def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:
+        """Return a fitted year's F, and that F times its selection. It undoes `fished`."""
 
     def pools(self, states: State, years: Years) -> dict[str, np.ndarray]:
-        """Return what a projection takes from history, with years first."""
-
-    def effort(self, states: State, years: Years, series: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
-        """Return each year's F, and that F times its selection."""
+        """Return what a projection takes from history. This runs on the host, on all the fitted years at once."""
 
 
 class OneStock(NamedTuple):
     """What a model's method ``one_stock()`` returns."""
 
     fishing: Fishing
+    arrays: Years
+    """The fitted years, with a usable value in each input that a projection reads."""
     unit: str
     """The unit of the stock and the catch."""
     limit: float | None
@@ -57,3 +57,5 @@ class OneStock(NamedTuple):
     pool_ranges: Mapping[str, tuple[float, float]]
     """The values that a pool can have, where they are limited."""
     notices: tuple[Notice, ...] = ()
+    catch_is_given: bool = False
+    """Whether the catch is an input, which is taken from the biomass as a share."""

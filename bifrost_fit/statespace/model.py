@@ -85,6 +85,10 @@ class StateSpaceModel:
         """Return the years for a hindcast, in which a model that scores its catches takes them as given."""
         return years
 
+    def after_new_fishing(self, shared: Any, state: State, year: Years, drawn: State, drawn_year: Years) -> State:
+        """Return `state` with any part that was drawn under the fishing of `drawn`, moved to the fishing it now has."""
+        return state
+
     def scaled_to_stock(self, shared: Any, state: State, fitted: State, year: Years, next_year: Years) -> Years:
         """Return next year's inputs for simulated data, whose stock is `state` where the fit had `fitted`."""
         return next_year

@@ -13,6 +13,7 @@ from scipy import stats
 import bifrost_fit as bf
 from bifrost_fit.analysis.outputs import report_of
 from bifrost_fit.cli import main
+from bifrost_fit.models.assessment.forecast import forecast_draws
 from tests.management import known
 from tests.models.assessment import made_up
 from tests.own import NOISY, codes, noisy, surplus
@@ -295,3 +296,106 @@ def test_the_commands_on_a_users_model(tmp_path):
     assert main(["simulate", out, "--rule", "harvest_rate=0.15", "--spec", str(spec)]) == 0
     assert main(["optimise", out, "--rule", "harvest_rate=0.1", "--spec", str(spec)]) == 0
     assert bf.load(out).study("simulation").rules().to_dict("records") == [{"harvest_rate": 0.15}]
+
+
+@cache
+def spawning_late():
+    """Recruits of age 0, whose parents meet half of the year's F before they spawn."""
+    tables = {name: table.assign(age=table["age"] - 1) for name, table in made_up.tables().items()}
+    tables["stock_biology"] = tables["stock_biology"].assign(f_before_spawning=0.5)
+    return bf.fit(bf.Assessment(bf.read_data(tables), fbar_ages=(2, 4), recruitment="ricker"))
+
+
+def off_the_curve(fit, recruits, ssb):
+    return np.log(recruits / (fit.estimates["recruitment_slope"] * ssb)) + fit.estimates["recruitment_density"] * ssb
+
+
+@pytest.mark.parametrize("f", [0.0, 0.3])
+def test_recruits_of_age_0_come_from_the_spawners_that_the_rule_leaves(f):
+    fit = replace(spawning_late(), studies={})
+    run = paths(fit, bf.HarvestRule(f=f), years=6, discard=0, **EXACT).isel(replicate=0)
+    assert run["recruits"][0] == pytest.approx(series(fit)["recruits"].iloc[-1])
+    assert off_the_curve(fit, run["recruits"], run["ssb"]).values[1:] == pytest.approx(0, abs=1e-9)
+
+
+def test_so_they_do_in_a_forecast():
+    fit = spawning_late()
+    closed, heavy = (forecast_draws(fit, {2021: f}, None, 400, 0)[0] for f in (0.0, 2.0))
+    assert np.median(heavy["ssb"][:, 1] / closed["ssb"][:, 1]) < 0.5
+    residuals = [off_the_curve(fit, x["recruits"][:, 1], x["ssb"][:, 1]) for x in (closed, heavy)]
+    assert np.median(residuals[0] - residuals[1]) == pytest.approx(0, abs=0.05)
+
+
+def test_the_rule_first_sees_the_spawners_that_last_years_f_would_leave():
+    fit = replace(spawning_late(), studies={})
+    settings = {"years": 1, "discard": 0, "start": 2010, **EXACT}
+    as_before = paths(fit, bf.HarvestRule(f=series(fit)["fbar"][2009]), **settings)["ssb"].item()
+    assert paths(fit, bf.HarvestRule(harvest_rate=0.1), **settings)["yield"].item() == pytest.approx(0.1 * as_before)
+
+
+def escapement(frame=lambda table: table, unit=1.0, scale=1.0, growth=0.0):
+    """The spawners are what the catch leaves. `unit` is that of the catch; `scale` is that of the whole stock."""
+
+    def left(state, d):
+        return state["b"] - d["catch"] * unit
+
+    def step(p, state, d):
+        return {"b": bf.LogNormal((0.5 + growth) * jnp.abs(left(state, d)) + d["gain"], p["sd"])}
+
+    def observe(p, state, d):
+        return {"y": bf.LogNormal(state["b"], d["cv"]), "spawners": left(state, d)}
+
+    amounts = {"catch": 2.0 / unit, "gain": [2.0, 3, 4] * 4, "y": [5.6, 3.3, 4.1] * 4}
+    table = frame(pd.DataFrame(amounts).mul(scale).assign(year=range(2000, 2012), cv=0.05))
+    rows, fishery = [bf.Parameter("sd", start=0.3, lower=0)], bf.Fishery("catch", "spawners")
+    return bf.fit(bf.StateSpace(lambda p, d: {"b": bf.Flat(5 * scale)}, step, observe, table, rows, fishery=fishery))
+
+
+def test_the_recent_f_takes_the_recent_share_also_where_the_spawners_are_what_is_left():
+    fit = escapement()
+    run = paths(fit, None, years=1, discard=0, options={"recent_years": (2011, 2011)}, replicates=1, draws=None)
+    assert run["yield"].item() == pytest.approx(2.0)
+
+
+def test_only_the_columns_that_a_projection_reads_limit_its_years():
+    def without(column, years):
+        return lambda table: table.assign(**{name: table[name].mask(table["year"].isin(years)) for name in column})
+
+    assert len(bf.pools(escapement(without(["y", "cv"], range(2002, 2009))))) == 12
+    runs = bf.simulate(escapement(without(["gain"], [2011])), bf.HarvestRule(), years=2, discard=0, **EXACT)
+    stock = runs.trajectories["b"].values.ravel()
+    assert stock[1] == pytest.approx(0.5 * stock[0] + 3)  # the gain of 2010, not the mean
+    assert any("gain has empty cells in 2011" in x.message for x in runs.warnings)
+
+
+def test_years_that_are_never_drawn_are_named():
+    def observe(p, state, d):
+        return {"y": bf.LogNormal(state["biomass"], 0.2), "ssb": state["biomass"] * d["mature"]}
+
+    table = pd.DataFrame({"year": range(2000, 2012), "catch": 50.0, "y": [250.0, 330, 280] * 4, "mature": 0.5})
+    table.loc[2:4, "mature"] = np.nan
+    rows = [bf.Parameter(name, start=x, lower=0, fixed=name != "r") for name, x in list(known.TRUTH.items())[:3]]
+    fit = bf.fit(bf.StateSpace(known.first, known.step, observe, table, rows, fishery=bf.Fishery("catch", "ssb")))
+    assert any("2002–2004 are never drawn" in x.message for x in bf.simulate(fit, **FEW).warnings)
+
+
+def test_a_catch_in_another_unit_than_the_biomass_is_refused_or_not_trusted():
+    with pytest.raises(bf.InputError, match=r"The catch is above the biomass in 2000–2011\. Give both in one"):
+        bf.simulate(escapement(unit=1e-3))
+    assert not bf.simulate(escapement(unit=1e3), **FEW).trusted
+
+
+def test_a_stock_that_nothing_holds_back_is_not_trusted():
+    runs = bf.simulate(escapement(growth=0.8), bf.HarvestRule(), **FEW)
+    assert not runs.trusted
+    assert any("Nothing in the model holds it back" in x.message for x in runs.warnings)
+
+
+def test_the_search_works_in_a_very_small_unit():
+    rule, settings = bf.HarvestRule(f=0.3, trigger=0), {"max_risk": 1, **EXACT}
+    usual, small = (bf.optimise_rule(escapement(scale=x), rule, **settings).summary() for x in (1.0, 1e-8))
+    assert small["yield"].item() == pytest.approx(1e-8 * usual["yield"].item(), rel=1e-3)
+
+
+def test_the_replay_check_keeps_its_noise_in_a_projection_that_has_none():
+    assert "replay_failed" not in codes(bf.simulate(fresh("ricker"), **EXACT))

@@ -65,7 +65,7 @@ def _ranges(
             lower, upper = _RANGES[kind]
         else:
             most = fisheries[stock].largest_ssb
-            lower, upper = 0.0, max(most if math.isfinite(most) else 0.0, 4 * fisheries[stock].limit, 1e-3)
+            lower, upper = 0.0, max(most if math.isfinite(most) else 0.0, 4 * fisheries[stock].limit) or 1e-3
         pair = bounds.get(name, (min(lower, rule[name]), max(upper, rule[name])))
         if not (
             np.shape(pair) == (2,)

@@ -14,6 +14,7 @@ from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.state_draws import StateSpread
 from bifrost_fit.management.protocol import Draw
 from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.statespace.fishing import Fishing
 from bifrost_fit.statespace.forward import Position, preceded_by
 from bifrost_fit.statespace.states import State
 from bifrost_fit.statespace.years import Years
@@ -29,6 +30,8 @@ class FittedHistory(NamedTuple):
     series: dict[str, Any]
     noise: Float[np.ndarray, "year noise"]
     """The noise that leads into each year's state; 0 in the first year."""
+    effort: tuple[np.ndarray, ...]
+    """For a model of one stock, each year's F, and that F times its selection."""
 
     def position(self, at: int, memory: Any) -> Position:
         """Return where a run stands that starts in the year at this place."""
@@ -37,28 +40,31 @@ class FittedHistory(NamedTuple):
 
 
 @partial(Program, whole_loops=False)
-def _unfolded(spec: StaticSpec, values: Array, arrays: Years, vectors: Array) -> tuple[Any, ...]:
+def _unfolded(form: tuple[StaticSpec, Fishing | None], values: Array, arrays: Years, vectors: Array) -> tuple[Any, ...]:
+    spec, fishing = form
     model = spec.kernel
     shared, years = model.prepared(spec.by_name(values), arrays)
     years = model.with_known_catches(years)
 
-    def series_of(vector: Array, year: Years) -> dict[str, Array]:
-        return model.observe_vector(shared, vector, year)[1]
+    def series_of(state: State, year: Years) -> dict[str, Array]:
+        return model.observe(shared, state, year)[1]
 
     def noise_into(vector: Array, next_vector: Array, year: Years, next_year: Years) -> Array:
         transition = model.transition(shared, model.layout.unpack(vector), year, next_year)
         return transition.noise_of(model.layout.unpack(next_vector))
 
     noise = jax.vmap(noise_into)(vectors[:-1], vectors[1:], years.at(slice(-1)), years.at(slice(1, None)))
-    series = jax.vmap(series_of)(vectors, years)
-    return shared, years, model.layout.unpack(vectors), series, preceded_by(np.zeros(noise.shape[1]), noise)
+    states = model.layout.unpack(vectors)
+    effort = () if fishing is None else jax.vmap(partial(fishing.effort, series=series_of))(states, years)
+    series = jax.vmap(series_of)(states, years)
+    return shared, years, states, series, preceded_by(np.zeros(noise.shape[1]), noise), effort
 
 
 class Histories:
     """The history of a fit at its estimates, and at drawn parameters. A draw of those brings one of the states."""
 
-    def __init__(self, fitted: Fitted, optimum: Optimum) -> None:
-        self._fitted, self._optimum = fitted, optimum
+    def __init__(self, fitted: Fitted, optimum: Optimum, fishing: Fishing | None = None) -> None:
+        self._fitted, self._optimum, self._fishing = fitted, optimum, fishing
         self._spec = StaticSpec(fitted.kernel, tuple(fitted.estimates))
 
     @cached_property
@@ -71,6 +77,6 @@ class Histories:
         values, vectors = np.array([parameters[name] for name in self._spec.names]), self._optimum.task.states
         if draw is not None:
             vectors = self._spread.at(values) + self._spread.scatter(draw[1], 1)[0]
-        shared, *by_year = jax.device_get(_unfolded(self._spec, values, arrays, vectors))
+        shared, *by_year = jax.device_get(_unfolded((self._spec, self._fishing), values, arrays, vectors))
         count = arrays.active.sum()
         return FittedHistory(shared, *jax.tree.map(lambda leaf: leaf[:count], by_year))

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.errors import UNFAMILIAR, InputError, Notice
 from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.core.stock_names import ONLY_STOCK
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.management.pools import RUN_YEARS
 from bifrost_fit.management.protocol import Draw, ManagedStock, Pool, Quantity, ReplayData, Replicate
+from bifrost_fit.management.rules import MAX_F
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import FittedHistory, Histories
 from bifrost_fit.management.state_space.steering import NOISE, Constants, Memory, OneStockSteering
@@ -44,12 +45,13 @@ class OneStockProjector:
     ) -> None:
         self._stock = stock = model.one_stock()
         self._options = parse_options(ProjectionOptions, options, "option of the projection")
-        fitted = Fitted(model.name, model.kernel, model.arrays, model.data, model.years, dict(estimates))
-        self._histories, self._estimates = Histories(fitted, optimum), fitted.estimates
+        fitted = Fitted(model.name, model.kernel, stock.arrays, model.data, model.years, dict(estimates))
+        self._histories, self._estimates = Histories(fitted, optimum, stock.fishing), fitted.estimates
         self._best = best = self._histories.at(None)
         self._own_selection = False
 
         self.years, self.drawable = np.arange(model.years[0], model.years[1] + 1), stock.drawable
+        self._of_catches = self._check_the_catches()
         self._recent = self._recent_years()
         self.dynamics = StateSpaceDynamics(model.kernel, OneStockSteering, stock.fishing, lanes=4)
         self.fisheries = {ONLY_STOCK: self._fishery()}
@@ -67,7 +69,25 @@ class OneStockProjector:
         return {name: np.asarray(x) for name, x in self._stock.fishing.measures(history.series, history.years).items()}
 
     def _effort(self, history: FittedHistory) -> tuple[np.ndarray, np.ndarray]:
-        return self._stock.fishing.effort(history.states, history.years, history.series)
+        f, by_age = history.effort
+        return np.minimum(f, MAX_F) if self._stock.catch_is_given else f, by_age
+
+    def _check_the_catches(self) -> list[Notice]:
+        """A rule takes a share of the biomass, so a catch that is given must be in the unit of that biomass."""
+        f = self._best.effort[0]
+        fished = self._stock.catch_is_known & (f > 0)
+        if not (self._stock.catch_is_given and fished.any()):
+            return []
+        remedy = "Give both in one unit, or name the series that the catch is taken from, as Fishery(biomass=...)."
+        too_large = fished & np.isinf(f)
+        if too_large.sum() > fished.sum() / 2:
+            raise InputError(f"The catch is above the biomass in {spans(self.years[too_large])}. {remedy}")
+        if too_large.any():
+            message = f"The catch is above the biomass in {spans(self.years[too_large])}, which no rule can take."
+            return [Notice(UNFAMILIAR, f"{message} {remedy}")]
+        if f[fished].max() < 1e-3:
+            return [Notice(UNFAMILIAR, f"No catch in history is a thousandth of the biomass. {remedy}")]
+        return []
 
     def _recent_years(self) -> np.ndarray:
         """Return which years the recent F and the selection come from."""
@@ -106,7 +126,7 @@ class OneStockProjector:
 
     @property
     def notices(self) -> list[Notice]:
-        notices = list(self._stock.notices)
+        notices = [*self._stock.notices, *self._of_catches]
         if self._stock.limit is None:
             message = (
                 f"Unless limits gives another, the limit is assumed to be the lowest spawning stock in the fit: "
@@ -139,7 +159,7 @@ class OneStockProjector:
         history, at = self._best if draw is None else self._histories.at(draw), start - self.years[0]
         pools = self._stock.fishing.pools(history.states, history.years) | {NOISE: history.noise}
         constants = Constants(history.years, self._selection(history), np.asarray(self._options.process_noise))
-        memory = Memory(np.asarray(at), np.array(True), np.asarray(self._effort(history)[0][at]))
+        memory = Memory(np.asarray(at), np.array(True), np.asarray(self._effort(history)[0][max(at - 1, 0)]))
         has_catch_before = at > 0 and self._stock.catch_is_known[at - 1]
         return Replicate(
             ReplicateArrays(history.shared, constants),
@@ -155,11 +175,12 @@ class OneStockProjector:
         return other
 
     def replay_data(self) -> ReplayData:
-        """Return the history up to the first year whose catch is not known, to be replayed with its own selection."""
+        """Return the history up to the first year whose catch is not known, to replay with noise and its selection."""
         count = int(np.cumprod(self._stock.catch_is_known).sum())
         columns = self._measures_of(self._best) | {"effort": self._effort(self._best)[0]}
         if np.array_equal(columns["biomass"], columns["ssb"]):
             del columns["biomass"]
         as_fished = copy.copy(self)
         as_fished._own_selection = True
+        as_fished._options = self._options.model_copy(update={"process_noise": True})
         return ReplayData(as_fished, pd.DataFrame(columns, self.years)[:count])

@@ -69,19 +69,21 @@ class OneStockSteering:
         selection = self.arrays.constants.selection[self._fitted_place(memory)]
 
         def fished(f: Array) -> tuple[State, Years]:
-            return fishing.fished(state, later.year, f, selection, self._series)
+            new, year = fishing.fished(state, later.year, f, selection, self._series)
+            moved = self.model.after_new_fishing(self.arrays.shared, new, year, state, later.year)
+            return either(memory.is_start, new, moved), year
 
         def measures(f: Array) -> dict[str, Array]:
-            state, year = fished(f)
-            return fishing.measures(self._series(state, year), year)
+            new, year = fished(f)
+            return fishing.measures(self._series(new, year), year)
 
         expected, error = measures(memory.f), self.manager.error(ONLY_STOCK)
         seen = {name: error * expected[name] for name in ("ssb", "biomass")}
         f = self.manager.fishing_mortality(ONLY_STOCK, seen, lambda f: measures(f)["yield"])
-        state, year = either(self.manager.recorded, (state, later.year), fished(f))
+        new, year = either(self.manager.recorded, (state, later.year), fished(f))
 
-        series = self._series(state, year)
+        series = self._series(new, year)
         found = series | fishing.measures(series, year)
         found["yield"] = jnp.where(self.manager.recorded | (f != 0), found["yield"], 0.0)  # a closure is exact
         found = {name: value for name, value in found.items() if value.ndim == 0}
-        return Position(state, year, Memory(memory.place + 1, jnp.array(False), f)), found
+        return Position(new, year, Memory(memory.place + 1, jnp.array(False), f)), found

@@ -86,12 +86,17 @@ class _ToTargets:
     def _series(self, state: Any, year: Years) -> dict[str, Array]:
         return self.kernel.observe(self.shared, state, year)[1]
 
-    def fished(self, position: Position, given: _ComingYear, earlier_effort: Array) -> tuple[Position, Any]:
+    def fished(
+        self, position: Position, given: _ComingYear, earlier_effort: Array, *, is_fitted: bool = False
+    ) -> tuple[Position, Any]:
         """Return the position with the F that meets the year's target, and the year's series."""
         fishing = AgeStructuredFishing(self.kernel.stock)
 
         def at(effort: Array) -> tuple[Any, Years]:
-            return fishing.fished(position.state, position.year, effort, self.last_f, self._series)
+            state, year = fishing.fished(position.state, position.year, effort, self.last_f, self._series)
+            if not is_fitted:
+                state = self.kernel.after_new_fishing(self.shared, state, year, position.state, position.year)
+            return state, year
 
         def halve(_: Array, span: Array) -> Array:
             too_little = self._series(*at(span.mean()))["catch"] < given.amount
@@ -127,7 +132,7 @@ def _onwards(
         first, later = (jax.tree.map(itemgetter(part), yearly) for part in (0, slice(1, None)))
         steering = _ToTargets(kernel, shared, jnp.exp(last["log_f"]))
         # A fishery that was closed has no effort, and so stays closed until a year has an F or a catch.
-        start, series = steering.fished(Position(last, first.inputs), first, first.inputs.rows.effort)
+        start, series = steering.fished(Position(last, first.inputs), first, first.inputs.rows.effort, is_fitted=True)
         return preceded_by(series, run_forwards(kernel, shared, steering, start, later, for_states))
 
     keys = jax.random.split(jax.random.fold_in(jax.random.key(counters[0]), counters[1]), len(values))

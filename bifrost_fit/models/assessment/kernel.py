@@ -72,6 +72,9 @@ class AssessmentKernel(StateSpaceModel):
         term = self.observe(shared, state, year)[0][ALL]
         return self.fleets.hessian(shared.fleets, self.stock.at_age(state, year.rows), year.rows, term)
 
+    def after_new_fishing(self, shared: Shared, state: State, year: Years, drawn: State, drawn_year: Years) -> State:
+        return self.stock.spawned_again(shared.process, state, year.rows, drawn, drawn_year.rows)
+
     def tags(self, name: str, size: int) -> tuple[int, ...]:
         return self.ages
 

@@ -214,6 +214,7 @@ class Assessment(TableModel):
             notices.append(Notice("no_stock_recruitment", message))
         return OneStock(
             fishing=AgeStructuredFishing(stock),
+            arrays=self.arrays,
             unit=self.series["ssb"].unit,
             limit=None,
             f_ages="ages {}–{}".format(*stock.fbar),

@@ -58,7 +58,7 @@ class Fishery:
 
 @dataclass(frozen=True)
 class OwnFishing:
-    """The `Fishing` of a user's model. Every column that it reads is pooled, but for the one that a rule sets."""
+    """The `Fishing` of a user's model. A column that the step or a series reads is pooled, unless a rule sets it."""
 
     catch: str
     ssb: str
@@ -69,11 +69,14 @@ class OwnFishing:
     is_logarithm: bool
     pooled: tuple[str, ...]
 
+    def _before_catch(self, state: State, year: Years, series: SeriesOf) -> Array:
+        unfished = year._replace(rows=year.rows | {self.catch: jnp.zeros(())})
+        return jnp.maximum(series(state, unfished)[self.biomass], 0.0)
+
     def fished(self, state: State, year: Years, f: Array, selection: Array, series: SeriesOf) -> tuple[State, Years]:
         """Where the catch is a column, F takes the share 1 − exp(−F) of the biomass."""
         if not self.carrier:
-            unfished = year._replace(rows=year.rows | {self.catch: jnp.zeros(())})
-            catch = -jnp.expm1(-f) * jnp.maximum(series(state, unfished)[self.biomass], 0.0)
+            catch = -jnp.expm1(-f) * self._before_catch(state, year, series)
             return state, year._replace(rows=year.rows | {self.catch: catch})
         value = f * selection + TINY  # so that a closed fishery still has a logarithm
         if self.is_logarithm:
@@ -98,15 +101,16 @@ class OwnFishing:
     def pools(self, states: State, years: Years) -> dict[str, np.ndarray]:
         return {name: years.rows[name] for name in self.pooled}
 
-    def effort(self, states: State, years: Years, series: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
+    def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:
+        """A catch of the whole biomass or more has an infinite F."""
         if not self.carrier:
-            share = years.rows[self.catch] / np.maximum(series[self.biomass], TINY)
-            f = -np.log1p(-np.minimum(share, 0.99))
+            share = year.rows[self.catch] / jnp.maximum(self._before_catch(state, year, series), TINY)
+            f = -jnp.log1p(-jnp.minimum(share, 1.0))
             return f, f
-        values = np.asarray(states[self.carrier] if self.is_state else years.rows[self.carrier])
+        values = state[self.carrier] if self.is_state else year.rows[self.carrier]
         if self.is_logarithm:
-            values = np.exp(values)
-        return values.reshape(len(values), -1).mean(axis=1), values
+            values = jnp.exp(values)
+        return values.mean(), values
 
 
 def fishing_of(fishery: Fishery, functions: Functions) -> OwnFishing:
@@ -141,7 +145,7 @@ def fishing_of(fishery: Fishery, functions: Functions) -> OwnFishing:
             raise InputError(
                 f"Fishery, catch: the column '{set_by_rule}' is by age. Give the year's total in rows with no age."
             )
-    read = traces.step.uses.columns | traces.observe.uses.columns
+    read = traces.step.uses.columns | traces.observe.used_by(lambda results: results[1]).columns
     pooled = [name for name in columns if name in read and name not in ("year", "age", set_by_rule)]
     return OwnFishing(
         catch=fishery.catch,

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import FunctionLost, InputError, unknown_name
+from bifrost_fit.core.errors import FunctionLost, InputError, Notice, unknown_name
+from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.own import declared
 from bifrost_fit.modelling.own.frames import FromFrame
@@ -149,15 +150,41 @@ class StateSpace(FromFrame):
                 f"{self._columns.place}: no year has all of {', '.join(fishing.pooled)}, so a projection has no year "
                 "to draw. Fill in the empty cells."
             )
+        known, notices = self._without_empty_inputs()
+        if not drawable[:-1].all():
+            lacking = ", ".join(name for name in fishing.pooled if not is_complete([name])[:-1].all())
+            message = f"{spans(self._columns.years[~drawable])} are never drawn, since they have empty cells"
+            notices.append(Notice("pool_years_left_out", f"{message} of {lacking}. Fill those in to use all years."))
         return OneStock(
             fishing=fishing,
+            arrays=known,
             unit=self._units.get(fishing.ssb) or self._units.get(fishing.catch, ""),
             limit=self._fishery.limit if self._fishery else None,
             f_ages=f"the mean of {fishing.carrier}" if fishing.carrier else "",
             catch_is_known=is_complete([] if fishing.is_state else [fishing.carrier or fishing.catch]),
             drawable=drawable,
             pool_ranges={},
+            notices=tuple(notices),
+            catch_is_given=not fishing.carrier,
         )
+
+    def _without_empty_inputs(self) -> tuple[Years, list[Notice]]:
+        """Return the arrays with the latest earlier value in each empty cell for which the fit has a stand-in.
+
+        No density reads such a cell, but a projection that starts in its year does.
+        """
+        rows, notices, count = dict(self.arrays.rows), [], len(self._columns.years)
+        for name, given in self._columns.arrays.items():
+            if name not in rows or not np.isnan(given).any() or np.isnan(rows[name]).any():
+                continue
+            nearest = pd.DataFrame(given.reshape(count, -1)).ffill().bfill().to_numpy().reshape(given.shape)
+            nearest = nearest[np.minimum(np.arange(self._rows), count - 1)]
+            rows[name] = np.where(np.isnan(nearest), rows[name], nearest)
+            if name in (*self._fishing.pooled, self._fishing.carrier or self._fishing.catch):
+                years = spans(self._columns.years[np.isnan(given).reshape(count, -1).any(axis=1)])
+                message = f"{name} has empty cells in {years}. A projection that needs them takes the latest value."
+                notices.append(Notice("gap_filled", message))
+        return self.arrays._replace(rows=rows), notices
 
     def _elements(self, name: str, shape: tuple[int, ...]) -> list[str]:
         return [f"{name}[{tag}]" for tag in self.kernel.tags(name, shape[0])] if shape else [name]

@@ -58,5 +58,5 @@ class AgeStructuredFishing:
             pools["recruits"] = np.exp(states["log_recruits"])
         return pools
 
-    def effort(self, states: State, years: Years, series: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
-        return np.asarray(series["fbar"]), years.rows.effort[:, None] * np.exp(states["log_f"])
+    def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:
+        return series(state, year)["fbar"], year.rows.effort * jnp.exp(state["log_f"])

@@ -159,6 +159,14 @@ class AgeStructured:
         coming = jnp.concatenate([spawned[None], state["pre_recruits"]])
         return {"pre_recruits": Normal(coming[:-1], sigma), "log_recruits": Normal(coming[-1], sigma)}
 
+    def spawned_again(self, process: Process, state: State, row: Rows, drawn: State, drawn_row: Rows) -> State:
+        """Recruits of age 0 depend on the F before spawning. Give them that of `state`, with the noise of `drawn`."""
+        if not self.on_spawners or self.ages[0] > 0:
+            return state
+        before = self._spawned(process, self.at_age(drawn, drawn_row), drawn_row)
+        after = self._spawned(process, self.at_age(state, row), row)
+        return state | {"log_recruits": state["log_recruits"] + after - before}
+
     def _spawned(self, process: Process, stock: AtAge, row: Rows) -> Array:
         """Return the median of log recruits from this year's spawners."""
         ssb, (level, density_dependence) = self.ssb(stock, row), process.recruitment
