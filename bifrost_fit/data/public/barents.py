@@ -13,6 +13,7 @@ from bifrost_fit.core.resources import shipped
 from bifrost_fit.data.dataset import Data, read_data
 from bifrost_fit.data.formats.assessments.lowestoft import read_lowestoft
 from bifrost_fit.data.formats.r_files import read_r
+from bifrost_fit.data.formats.workbooks import read_frame
 from bifrost_fit.data.problems import spans
 from bifrost_fit.data.public import herring
 from bifrost_fit.data.public.sources import excerpt, fetch
@@ -189,7 +190,7 @@ def _herring(paths: dict[str, Path], summary: pd.DataFrame, notes: list[str]) ->
 
 def kola_temperature(path: Path, notes: list[str]) -> pd.DataFrame:
     """A missing month is its long-term mean plus an anomaly, interpolated between the months around the gap."""
-    wide = pd.read_excel(path, engine="calamine", index_col=0).set_axis(range(1, 13), axis=1)
+    wide = read_frame(path).set_axis(range(1, 13), axis=1)
     long = long_table({"temperature_c": wide}, "month")["temperature_c"]
     normal = np.tile(wide.mean(), len(wide))
     filled = (normal + pd.Series(long.to_numpy() - normal).interpolate().to_numpy()).round(2)
@@ -208,6 +209,6 @@ def _consumption(eaten: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def _cannibalism(path: Path) -> pd.DataFrame:
-    sheet = pd.read_excel(path, sheet_name="Data", engine="calamine", index_col=0)
+    sheet = read_frame(path, "Data")
     millions = sheet[[f"Age{age}" for age in range(7)]].set_axis(range(7), axis=1)
     return long_table({"number_billions": millions / 1000}, "prey_age")

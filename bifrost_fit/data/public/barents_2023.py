@@ -7,6 +7,7 @@ import pandas as pd
 
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.formats.assessments.lowestoft import read_lowestoft
+from bifrost_fit.data.formats.workbooks import read_frame
 from bifrost_fit.data.public import barents
 from bifrost_fit.data.public.herring import calculated_back
 from bifrost_fit.data.public.sources import fetch
@@ -39,7 +40,7 @@ def build(sources: str | os.PathLike[str] | None, cod: pd.DataFrame, herring: pd
 
 
 def _survey_by_age(path: Path, notes: list[str]) -> pd.DataFrame:
-    sheet = pd.read_excel(path, sheet_name="Data", engine="calamine", index_col=0).loc[_REVISED_FROM:]
+    sheet = read_frame(path, "Data").loc[_REVISED_FROM:]
     numbers = sheet[[f"Age{age}" for age in range(1, 6)]].set_axis(range(1, 6), axis=1)
     totals = sheet[["Total stock biomass", "Biomass of the maturing component"]].rename_axis("year")
     notes += [
@@ -81,8 +82,8 @@ def _herring(assessed: pd.DataFrame, paths: dict[str, Path], notes: list[str]) -
 
 def _temperature(monthly: pd.DataFrame, paths: dict[str, Path], notes: list[str]) -> pd.DataFrame:
     """Later years have the usual course of the months about their own mean."""
-    kola = pd.read_excel(paths[_KOLA], engine="calamine", index_col=0)["Kola"]
-    inflow = pd.read_excel(paths[_INFLOW], sheet_name="Data", engine="calamine", index_col=0)["Temperature"]
+    kola = read_frame(paths[_KOLA])["Kola"]
+    inflow = read_frame(paths[_INFLOW], "Data")["Temperature"]
     warmer = (inflow - kola).mean()
     means = kola.combine_first(inflow - warmer).loc[monthly.index.max() + 1 : LAST_YEAR]
     course = (monthly.mean() - monthly.mean().mean()).to_numpy()

@@ -1,6 +1,7 @@
 """Workbooks, R files and frames."""
 
 import datetime
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -44,6 +45,25 @@ def test_a_number_that_a_spreadsheet_turned_into_a_date(tmp_path, only_problem):
 def test_a_spreadsheet_error_is_not_taken_for_a_blank(tmp_path, only_problem):
     cells = {"A1": "year", "B1": 0, "C1": 1, "A2": 1984, "B2": 2.5, "C2": "#DIV/0!"}
     problem = only_problem(workbook(tmp_path / "cannibalism.number_billions.xlsx", **cells))
+    assert (problem.row, problem.column, "spreadsheet error" in problem.message) == (2, "1", True)
+
+
+def test_a_spreadsheet_error_in_an_open_document_is_not_taken_for_a_blank(tmp_path, only_problem):
+    def text(value):
+        return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+
+    failed = (  # as LibreOffice writes it
+        '<table:table-cell table:formula="of:=1/0" office:value-type="string" office:string-value="" '
+        'calcext:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>'
+    )
+    rows = [text("year") + text(0) + text(1), text(1984) + text(2.5) + failed]
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    path = tmp_path / "cannibalism.number_billions.ods"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Sheet">{table}</table:table>')
+    problem = only_problem(path)
     assert (problem.row, problem.column, "spreadsheet error" in problem.message) == (2, "1", True)
 
 
