@@ -211,6 +211,14 @@ def test_an_advice_by_two_methods_opens_and_is_reported(tmp_path):
         assert "Advise again" not in page
 
 
+def test_the_projection_of_an_assessment_opens_and_is_reported():
+    old = bf.load(FORMATS / "fit-3-managed.nc")
+    table = old.study("simulation").summary()
+    assert table[["f", "max_change"]].to_numpy().tolist() == [[0.2, 0.2], [0.4, 0.2]]
+    assert table["yield"].tolist() == pytest.approx([88076.147, 120958.210])
+    assert ">Replay of history<" in report_of(old)
+
+
 @pytest.mark.slow
 def test_an_assessment_of_format_3_refits_to_the_same_result():
     old = bf.load(FORMATS / "fit-3-assessment.nc")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import bifrost_fit as bf
 from tests.fits import add_studies
+from tests.management import known
 from tests.models.assessment import stock
 from tests.own import noisy, surplus
 
@@ -78,6 +79,14 @@ def with_two_methods(_):
     return fit
 
 
+def managed(_):
+    """The assessment of a simulated stock, projected under two rules with no prefix, and replayed."""
+    fit = bf.fit(known.by_age(0))
+    bf.simulate(fit, bf.HarvestRule.grid(f=[0.2, 0.4], max_change=0.2), replicates=4, years=15, discard=5)
+    fit.diagnose("replay")
+    return fit
+
+
 FILES = {
     "fit-1.nc": studied,
     "fit-1-projected.nc": projected,
@@ -86,6 +95,7 @@ FILES = {
     "fit-3-assessment.nc": assessment,
     "fit-3-bifrost.nc": with_survey_error,
     "fit-3-two-methods.nc": with_two_methods,
+    "fit-3-managed.nc": managed,
 }
 
 if __name__ == "__main__":
