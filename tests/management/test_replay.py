@@ -44,9 +44,9 @@ def failures(kind, fault):
 @pytest.mark.parametrize("kind", known.FAULTS)
 def test_it_passes_the_right_model_and_catches_known_faults(kind):
     assert failures(kind, {}) == set()
-    assert "level" in failures(kind, known.FAULTS[kind]["recruitment doubled"])
-    assert "level" in failures(kind, known.FAULTS[kind]["no density dependence"])
-    assert "peak" in failures(kind, known.FAULTS[kind]["noise tripled"])
+    assert {"level", "peak"} <= failures(kind, known.FAULTS[kind]["recruitment doubled"])
+    assert {"level", "peak"} <= failures(kind, known.FAULTS[kind]["no density dependence"])
+    assert "spread" in failures(kind, known.FAULTS[kind]["noise tripled"])
 
 
 @pytest.mark.long
