@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import bifrost_fit as bf
+from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.models.examples.state_space import TRUTH, generate
+from bifrost_fit.studies.checks import hindcast
 from tests.fits import example_data, state_space_fit
 
 pytestmark = pytest.mark.long
@@ -168,6 +170,21 @@ def test_peels_and_hindcasts(fit):
     assert found["hindcast"].summary().query("years_ahead == 1 and term == 'biomass_2_plus'")["predictions"].item() == 2
 
 
+def test_in_a_hindcast_the_cod_do_not_eat_from_a_catch_that_the_stock_could_not_give(fit):
+    spec, arrays = StaticSpec.of(fit.model), fit.model.arrays
+    values = np.array([[fit.estimates[name] for name in spec.names]])
+    first_state, places, seed = fit._states[None, 10], np.arange(10, 12), np.zeros(2, np.uint32)
+
+    def eaten_in_winter(winter_catch):
+        catch = arrays.rows.catch._replace(maturing=np.tile([0.0, winter_catch], (len(arrays.active), 1)))
+        fished = arrays._replace(rows=arrays.rows._replace(catch=catch))
+        expected, _ = hindcast._onwards(spec, values, fished, first_state, places, seed)["consumption_capelin"]
+        return float(expected[0, 1, 0].sum())
+
+    assert 0 < eaten_in_winter(1000.0) < eaten_in_winter(0.0)
+    assert eaten_in_winter(2000.0) == pytest.approx(eaten_in_winter(1000.0), rel=1e-3)
+
+
 @pytest.mark.slow
 def test_the_example_gives_back_its_history():
     history, truth = state_space_fit().history().set_index(["year", "quantity"]), generate()[1].stack()
@@ -188,7 +205,9 @@ def test_student_t_surveys_with_t_poisson_stomachs_in_all_quarters():
 
 
 @pytest.mark.slow
-def test_the_public_data(sources):
+def test_the_public_data(sources, monkeypatch):
+    # The survey of 1990 lies 2% inside its interval, which is less than the error of the usual number of draws.
+    monkeypatch.setattr(hindcast, "DRAWS", 40_000)
     fit = bf.fit(bf.BifrostStateSpace(bf.datasets.barents_2023(sources=sources)))
     assert fit.converged
     assert fit.model.years == (1972, 2023)
