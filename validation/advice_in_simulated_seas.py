@@ -34,7 +34,7 @@ from bifrost_fit.models.papers.bifrost.advice import methods, official
 from bifrost_fit.stocks.capelin.sizes import Sizes, growth_index
 from bifrost_fit.studies.refits import _sharing, _simulate
 
-SEAS, DRAWS, YEARS = 60, 2000, range(1984, 2023, 3)
+SEAS, DRAWS, YEARS = 180, 2000, range(1984, 2023, 3)
 PRIORS = ("as they are", "drawn about the truth", "none on the scale")
 
 
