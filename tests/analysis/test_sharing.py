@@ -1,6 +1,7 @@
 """Commands and notebooks that meet on one saved fit, and files that cannot be written."""
 
 import errno
+import os
 import re
 import shutil
 import subprocess
@@ -163,6 +164,22 @@ def test_sampling_does_not_start_without_arviz(monkeypatch, capsys):
     monkeypatch.setattr("bifrost_fit.studies.draws.sampling.run_chains", lambda *_: pytest.fail("it sampled"))
     assert main(["sample", "run"]) == 2
     assert "ArviZ cannot be imported" in capsys.readouterr().err
+
+
+def test_two_jobs_may_import_arviz_at_the_same_moment(tmp_path):
+    code = """
+import os, pathlib
+from bifrost_fit.studies.draws.export import arviz
+
+def after_another_job(path, target):
+    os.replace(path, target)
+    os.replace(path, target)
+
+pathlib.Path.replace = after_another_job
+assert callable(arviz().rhat)
+"""
+    no_cache_yet = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", code], env=no_cache_yet).returncode == 0
 
 
 def test_the_lock_of_a_job_that_died_on_another_machine_expires(monkeypatch, caplog):

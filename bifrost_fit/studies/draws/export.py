@@ -37,7 +37,11 @@ def arviz() -> ModuleType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         try:
-            import arviz
+            try:
+                import arviz
+            except FileNotFoundError:
+                # The first import of a day renames a file in ArviZ's cache. Another process has just done so too.
+                import arviz
         except Exception as error:  # it also fails where it cannot write to the user's folders
             reason = f"{type(error).__name__}: {error}"
             raise InputError(f"ArviZ cannot be imported ({reason}). Mend that, or install it again.") from error
