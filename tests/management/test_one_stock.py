@@ -14,6 +14,7 @@ import bifrost_fit as bf
 from bifrost_fit.analysis.outputs import report_of
 from bifrost_fit.cli import main
 from bifrost_fit.models.assessment.forecast import forecast_draws
+from tests.batches.dask_processes import scheduler, workers
 from tests.management import known
 from tests.models.assessment import made_up
 from tests.own import NOISY, codes, noisy, surplus
@@ -264,7 +265,9 @@ def test_checkpoints_the_wide_program_and_a_cluster_give_the_same_numbers(name, 
     plain = bf.simulate(fit, rules, **FEW).trajectories
     for _ in range(2):
         xr.testing.assert_equal(bf.simulate(fit, rules, checkpoint=tmp_path, chunk=2, **FEW).trajectories, plain)
-    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    (logs := tmp_path / "cluster").mkdir()
+    with scheduler(logs) as (address, _), workers(address, logs), Client(address) as client:
+        client.wait_for_workers(1, timeout=120)
         xr.testing.assert_allclose(bf.simulate(fit, rules, client=client, **FEW).trajectories, plain, rtol=1e-10)
     monkeypatch.setenv("BIFROST_STRATEGY", "vector")
     xr.testing.assert_allclose(bf.simulate(fit, rules, **FEW).trajectories, plain, rtol=1e-8)
