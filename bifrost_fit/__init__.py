@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from bifrost_fit.modelling.own.custom import Custom as Custom
     from bifrost_fit.modelling.parameters import Parameter as Parameter
     from bifrost_fit.models.assessment.model import Assessment as Assessment
+    from bifrost_fit.models.barents_sea.model import BarentsSea as BarentsSea
     from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace as BifrostStateSpace
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
     from bifrost_fit.models.harp_seal import HarpSeal as HarpSeal
@@ -83,6 +84,7 @@ __all__, _find = on_first_use(
         "models.papers.aggmult.model": "Aggmult",
         "models.assessment.model": "Assessment",
         "models.papers.bifrost.model": "Bifrost",
+        "models.barents_sea.model": "BarentsSea",
         "models.bifrost_state_space.model": "BifrostStateSpace",
         "models.papers.cod.model": "Cod",
         "models.evacuation": "Evacuation",

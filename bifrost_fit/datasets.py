@@ -1,6 +1,6 @@
 """Ready-made data: the public Barents Sea tables, and a simulated example."""
 
-from bifrost_fit.analysis.ready_made import barents_2023
+from bifrost_fit.analysis.ready_made import barents_2023, barents_sea
 from bifrost_fit.data.ready_made import (
     barents,
     barents_cod,
@@ -17,6 +17,7 @@ __all__ = [
     "barents",
     "barents_2023",
     "barents_cod",
+    "barents_sea",
     "cod_assessment",
     "example",
     "example_state_space",

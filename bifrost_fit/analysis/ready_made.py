@@ -1,4 +1,4 @@
-"""The data sets that a specification can name, and the one of them that rests on fits."""
+"""The data sets that a specification can name, and those of them that rest on fits."""
 
 import logging
 import os
@@ -11,6 +11,7 @@ from bifrost_fit.data import ready_made
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.public import assessments
 from bifrost_fit.data.public import barents_2023 as to_2023
+from bifrost_fit.data.public import barents_sea as whole_sea
 from bifrost_fit.data.public.sources import fetch
 
 Sources = str | os.PathLike[str] | None
@@ -42,11 +43,22 @@ def barents_2023(*, sources: Sources = None) -> Data:
     )
 
 
+def barents_sea(*, sources: Sources = None) -> Data:
+    """The public data for `BarentsSea`: `barents_2023`, with the catches, surveys and biology of cod and herring.
+
+    The files are found as for `barents`. The tables `cod` and `herring` serve only where a link is switched off.
+    """
+    fetch(whole_sea.FILES, sources)
+    to_build_on = barents_2023(sources=sources)
+    return kept(lambda: whole_sea.build(sources, to_build_on), "barents_sea")
+
+
 READY_MADE: dict[str, Callable[..., Data]] = {
     make.__name__: make
     for make in (
         ready_made.barents,
         barents_2023,
+        barents_sea,
         ready_made.barents_cod,
         ready_made.cod_assessment,
         ready_made.example,

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.integral import gaussian
-from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.estimation.normal import Optimum, normal_draws
 from bifrost_fit.estimation.objective import StaticSpec, Task
@@ -24,7 +24,7 @@ CHUNK = 250
 
 @partial(Program, whole_loops=False)
 def _scatter(spec: StaticSpec, values: Array, arrays: Any, mode: Mode, normal: Array) -> Array:
-    return jax.vmap(gaussian(Joint.of(spec.kernel, spec.by_name(values), arrays), mode).coloured)(normal)
+    return jax.vmap(gaussian(joint_of(spec.kernel, spec.by_name(values), arrays), mode).coloured)(normal)
 
 
 class StateSpread(NamedTuple):

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 _MODELS = {
     "aggmult": "papers.aggmult.model:Aggmult",
     "assessment": "assessment.model:Assessment",
+    "barents_sea": "barents_sea.model:BarentsSea",
     "bifrost": "papers.bifrost.model:Bifrost",
     "bifrost_state_space": "bifrost_state_space.model:BifrostStateSpace",
     "cod": "papers.cod.model:Cod",

@@ -31,6 +31,11 @@ class StateSpaceModel:
     """The parts whose first distribution is a vague prior and not a process. Simulated data start from their fit."""
 
     @property
+    def hessian_inputs(self) -> tuple[str, ...]:
+        """The fields of the rows that `observed_hessian` takes as variables too, after the state."""
+        return ()
+
+    @property
     def layout(self) -> StateLayout:
         """The named parts of the state."""
         raise NotImplementedError

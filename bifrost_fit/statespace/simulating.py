@@ -73,7 +73,7 @@ def simulate_data(
     The `first` state and the `noise` of the later years are drawn, unless they are given.
     """
     for_first, for_states, for_observations = jax.random.split(key, 3)
-    shared, years = model.prepared(parameters, arrays)
+    shared, years = model.prepared(parameters, arrays._replace(start=fitted))  # type: ignore[arg-type]
     if first is None:
         initial = model.initial(shared, years.at(0))
         first = model.layout.pack(

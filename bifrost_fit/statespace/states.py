@@ -29,6 +29,11 @@ class StateLayout(NamedTuple):
 
     parts: tuple[StatePart, ...]
 
+    @property
+    def size(self) -> int:
+        """The length of the vector."""
+        return sum(math.prod(part.shape) for part in self.parts)
+
     def is_positive(self, name: str) -> bool:
         """Return whether the vector holds the logarithm of this part."""
         return any(part.positive for part in self.parts if part.name == name)

@@ -26,5 +26,10 @@ def predation_capacity(p: Values, cod: Float[Array, "*batch age"], weight: Float
 
 
 def appetite(p: Values, food: Array) -> Array:
-    """Return the mortality that a billion cod of 1 kg inflict, among this much available capelin."""
+    """Return the mortality that a billion cod of 1 kg inflict, among this much available capelin.
+
+    Where the parameters hold `other_food`, it shares the meal with the capelin.
+    """
+    if "other_food" in p:
+        food = food + p["other_food"]
     return clearance(food, p["max_consumption"], p["feeding_half"], p["feeding_exponent"])

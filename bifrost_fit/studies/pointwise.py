@@ -8,8 +8,8 @@ from jax import Array
 
 from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.integral import gaussian
-from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, flat_series
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.modelling.protocol import Evaluation
@@ -25,7 +25,7 @@ def _evaluate(
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(counters[0]), _PREDICTIVE), counters[1])
     terms, series = evaluation.terms, flat_series(evaluation)
     if spec.has_states:
-        joint, mode = Joint.of(spec.kernel, spec.by_name(values), arrays), evaluation.solution
+        joint, mode = joint_of(spec.kernel, spec.by_name(values), arrays), evaluation.solution
         key, for_states = jax.random.split(key)
         states = mode.states + gaussian(joint, mode).coloured(jax.random.normal(for_states, mode.states.shape))
         blocks, series = spec.kernel.observe_all(joint.shared, joint.safe(states), joint.years)

@@ -142,8 +142,10 @@ def _cod(paths: dict[str, Path], notes: list[str]) -> pd.DataFrame:
     return with_young_cod(long_table({name: x.reindex_like(wide["f"]) for name, x in wide.items()}), paths, notes)
 
 
-def with_young_cod(assessed: pd.DataFrame, paths: dict[str, Path], notes: list[str]) -> pd.DataFrame:
-    """An assessment by year and age, with the Svalbard shares and the weights at ages 1-2."""
+def with_young_cod(
+    assessed: pd.DataFrame, paths: dict[str, Path], notes: list[str], table: str = "cod"
+) -> pd.DataFrame:
+    """A table of cod by year and age, with the Svalbard shares and the weights at ages 1-2."""
     svalbard, weights = _stomach_data(paths[_STOMACHS])["SV"], _stomach_data(paths[_STOMACHS])["Wco"] / 1000
     years, ages = assessed.index.unique("year"), range(1, 16)
     wide = {name: column.unstack().reindex(columns=ages) for name, column in assessed.items()}
@@ -152,9 +154,9 @@ def with_young_cod(assessed: pd.DataFrame, paths: dict[str, Path], notes: list[s
         svalbard.reindex(years).fillna(svalbard.mean().round(6)).reindex(columns=ages).ffill(axis=1)
     )
     notes += [
-        f"cod: svalbard_share, and the weights at ages 1-2, are known for {spans(svalbard.index)}; "
+        f"{table}: svalbard_share, and the weights at ages 1-2, are known for {spans(svalbard.index)}; "
         f"{spans(years.difference(svalbard.index))} have the mean at age. Ages 11-15 have the share of age 10.",
-        "cod: m includes cannibalism at ages 3-6.",
+        f"{table}: m includes cannibalism at ages 3-6.",
     ]
     return long_table(wide)
 

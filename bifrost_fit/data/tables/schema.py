@@ -197,6 +197,40 @@ _PLUS_GROUP = Column("plus_group", "integer", 0, 1, optional=True, default=0, wo
 _ANY_WEIGHT = Column("weight", high=1e7, blank=True)
 _MULTSPEC_AREA = replace(_AREA, low=1, high=7)
 
+
+def _assessment_inputs(
+    stock: str, caught: Column, weight: Column, more_biology: tuple[Column, ...] = ()
+) -> tuple[Table, Table, Table]:
+    """Return the tables of a named stock's catch, biology and surveys."""
+    catch = (
+        YEAR,
+        _age("age"),
+        replace(caught, blank=True),
+        replace(weight, name="catch_weight_kg", blank=True, units={"catch_weight_g": 1e3}),
+    )
+    biology = (
+        YEAR,
+        _age("age"),
+        replace(weight, blank=True),
+        Column("maturity", high=1, blank=True),
+        Column("m", high=5, usual=(0.05, 2), optional=True, blank=True),
+        *more_biology,
+    )
+    survey = (
+        YEAR,
+        Column("fleet", "label"),
+        _age("age", rules.BIOMASS_AGE, "marked"),
+        Column("abundance", high=1e15),
+        Column("time_of_year", high=1),
+        _PLUS_GROUP,
+    )
+    return (
+        Table(f"{stock}_catch", ("year", "age"), catch, whole=True, rule=rules.catch_at_age),
+        Table(f"{stock}_biology", ("year", "age"), biology, whole=True, rule=rules.biology),
+        Table(f"{stock}_survey", ("year", "fleet", "age"), survey, yearly=False, rule=rules.fleets),
+    )
+
+
 _TABLES = (
     Table(
         "capelin_survey",
@@ -392,44 +426,31 @@ _TABLES = (
         closes=True,
     ),
     Table("area_temperature", ("year", "month", "area"), (YEAR, _MONTH, _MULTSPEC_AREA, _TEMPERATURE)),
-    Table(
-        "cod_catch",
-        ("year", "age"),
-        (
-            YEAR,
-            _age("age"),
-            replace(_billions(5, (1e-4, 0.2), steady=0), blank=True),
-            replace(_WEIGHT_AT_AGE, name="catch_weight_kg", blank=True, units={"catch_weight_g": 1e3}),
-        ),
-        whole=True,
-        rule=rules.catch_at_age,
+    *_assessment_inputs(
+        "cod",
+        caught=_billions(5, (1e-4, 0.2), steady=0),
+        weight=_WEIGHT_AT_AGE,
+        more_biology=(Column("svalbard_share", high=1, optional=True, blank=True),),
+    ),
+    *_assessment_inputs(
+        "herring",
+        caught=_billions(100, (1e-3, 2), steady=0),
+        weight=replace(_WEIGHT_AT_AGE, high=3, usual=(0.01, 0.6)),
     ),
     Table(
-        "cod_biology",
-        ("year", "age"),
+        "annual_consumption",
+        ("year",),
         (
             YEAR,
-            _age("age"),
-            replace(_WEIGHT_AT_AGE, blank=True),
-            Column("maturity", high=1, blank=True),
-            Column("m", high=5, usual=(0.05, 2), optional=True, blank=True),
+            Column(
+                "capelin_kt",
+                high=3e4,
+                usual=(30, 1e4),
+                steady=100,
+                positive=True,
+                units={"capelin_t": 1e3, "capelin_tonnes": 1e3, "capelin_mt": 1e-3},
+            ),
         ),
-        whole=True,
-        rule=rules.biology,
-    ),
-    Table(
-        "cod_survey",
-        ("year", "fleet", "age"),
-        (
-            YEAR,
-            Column("fleet", "label"),
-            _age("age", rules.BIOMASS_AGE, "marked"),
-            Column("abundance", high=1e15),
-            Column("time_of_year", high=1),
-            _PLUS_GROUP,
-        ),
-        yearly=False,
-        rule=rules.fleets,
     ),
     Table(
         "stock_catch",

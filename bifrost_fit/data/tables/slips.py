@@ -47,6 +47,7 @@ _CEILINGS = {
     "cod": _Ceiling("biomass", 12, "Mt", "number_billions", "weight_kg"),
     "herring": _Ceiling("biomass", 60, "Mt", "number_billions", "weight_kg"),
     "cod_catch": _Ceiling("catch", 4, "Mt", "number_billions", "catch_weight_kg"),
+    "herring_catch": _Ceiling("catch", 6, "Mt", "number_billions", "catch_weight_kg"),
 }
 
 

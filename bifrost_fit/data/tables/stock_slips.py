@@ -45,6 +45,7 @@ class _Stock(NamedTuple):
 _STOCKS = (
     _Stock("stock_catch", "stock_survey", "stock_biology", "number", "catch_weight", "weight"),
     _Stock("cod_catch", "cod_survey", "cod_biology", "number_billions", "catch_weight_kg", "weight_kg"),
+    _Stock("herring_catch", "herring_survey", "herring_biology", "number_billions", "catch_weight_kg", "weight_kg"),
 )
 
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.lax import stop_gradient
 
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
 from bifrost_fit.estimation.laplace.tridiagonal import Factor
@@ -52,16 +53,17 @@ def gaussian(joint: Joint, mode: Mode) -> Factor:
 
 def integrated(kernel: StateSpaceModel, parameters: Values, arrays: Years, guess: Any = None) -> Evaluation:
     """Return the terms and series at the most likely states, with the negative log-likelihood in `totals`."""
-    joint = Joint.of(kernel, parameters, arrays)
-    still = Joint(kernel, *stop_gradient((joint.shared, joint.years)))
+    joint = joint_of(kernel, parameters, arrays)
+    still = type(joint)(kernel, *stop_gradient((joint.shared, joint.years)))
     guess = Mode.near(jnp.full(arrays.start.shape, jnp.nan)) if guess is None else stop_gradient(guess)
     mode, error = guess if isinstance(guess, Settled) else find_mode(still, guess)
-    factor = gaussian(still, mode)
     states = mode.states - mode.factor.solve(_slope_of(jax.grad(joint.penalised)(mode.states)))
+    curvature = joint.curvature(states, gauss_newton=kernel.gauss_newton)
+    factor = Factor.of(stop_gradient(curvature)) if kernel.gauss_newton else mode.factor
 
     count = arrays.active.sum() * states.shape[1]
     volume = factor.half_log_determinant() - count * math.log(2 * math.pi) / 2
-    volume += _slope_of(factor.inverse().inner(joint.curvature(states, gauss_newton=kernel.gauss_newton)) / 2)
+    volume += _slope_of(factor.inverse().inner(curvature) / 2)
     terms, series = kernel.observe_all(joint.shared, joint.safe(states), joint.years)
     densities = kernel.by_term({name: term.log_density().sum(axis=0, keepdims=True) for name, term in terms.items()})
     totals = [*(-densities[name].sum() for name in sorted(densities)), joint.process_misfits(states).sum() + volume]

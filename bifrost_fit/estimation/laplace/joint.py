@@ -21,7 +21,8 @@ Measure = Callable[..., Any]
 """``measure(part, *states)``."""
 
 
-def _only(active: AnyArray, values: Array, otherwise: Any = 0.0) -> Array:
+def only(active: AnyArray, values: Array, otherwise: Any = 0.0) -> Array:
+    """Return the values of the active years, and `otherwise` in the rest."""
     return jnp.where(active.reshape(-1, *[1] * (values.ndim - 1)), values, otherwise)
 
 
@@ -39,26 +40,26 @@ def residuals(part: Part, *states: Array) -> Array:
     return jnp.concatenate([found[name].standardised().ravel() for name in sorted(found)])
 
 
-def _rows(function: Callable[[Array], Any], point: Array) -> Any:
+def slopes_along_each(function: Callable[[Array], Any], point: Array) -> Any:
     """Return the derivatives along each element of the point, with that axis first."""
     return jax.vmap(lambda along: jax.jvp(function, (point,), (along,))[1])(jnp.eye(len(point)))
 
 
 def _exact(part: Part, *states: Array) -> Any:
     """Return the Hessian in one state. For a step, return its blocks: in the earlier, across, and in the later."""
-    own = _rows(jax.grad(partial(misfit, part, *states[:-1])), states[-1])
+    own = slopes_along_each(jax.grad(partial(misfit, part, *states[:-1])), states[-1])
     if len(states) == 1:
         return own
-    earlier, across = _rows(lambda x: jax.grad(partial(misfit, part), (0, 1))(x, states[1]), states[0])
+    earlier, across = slopes_along_each(lambda x: jax.grad(partial(misfit, part), (0, 1))(x, states[1]), states[0])
     return earlier, across.T, own
 
 
 def _gauss_newton(part: Part, *states: Array) -> Any:
     """Return the same blocks as `_exact`, of JᵀJ."""
-    later = _rows(partial(residuals, part, *states[:-1]), states[-1])
+    later = slopes_along_each(partial(residuals, part, *states[:-1]), states[-1])
     if len(states) == 1:
         return later @ later.T
-    earlier = _rows(lambda x: residuals(part, x, states[1]), states[0])
+    earlier = slopes_along_each(lambda x: residuals(part, x, states[1]), states[0])
     return earlier @ earlier.T, later @ earlier.T, later @ later.T
 
 
@@ -76,7 +77,7 @@ class Joint(NamedTuple):
 
     def safe(self, states: Array) -> Array:
         """Return the states, with a real one in each year that pads."""
-        return _only(self.years.active, states, states[0])
+        return only(self.years.active, states, states[0])
 
     def first(self) -> Part:
         """Return the density of the first state."""
@@ -102,11 +103,11 @@ class Joint(NamedTuple):
 
         later = self.years.active[1:]
         steps = states[:-1], states[1:], self.years.at(slice(-1)), self.years.at(slice(1, None))
-        steps = jax.vmap(step)(*jax.tree.map(lambda leaf: _only(later, leaf, leaf[0]), steps))
-        return measure(self.first(), states[0]), jax.tree.map(lambda x: _only(later, x), steps)
+        steps = jax.vmap(step)(*jax.tree.map(lambda leaf: only(later, leaf, leaf[0]), steps))
+        return measure(self.first(), states[0]), jax.tree.map(lambda x: only(later, x), steps)
 
     def _by_year(self, function: Callable[[Array, Years], Any], states: Array) -> Any:
-        return jax.tree.map(lambda x: _only(self.years.active, x), jax.vmap(function)(self.safe(states), self.years))
+        return jax.tree.map(lambda x: only(self.years.active, x), jax.vmap(function)(self.safe(states), self.years))
 
     def of_observations(self, measure: Measure, states: Array) -> Any:
         """Return a measure of each year's observations."""
@@ -137,7 +138,7 @@ class Joint(NamedTuple):
 
     def _observed_hessian(self, state: Array, year: Years) -> Array:
         known = self.kernel.observed_hessian(self.shared, self.kernel.layout.unpack(state), year)
-        return _rows(jax.grad(partial(self.penalised_misfit, year=year)), state) if known is None else known
+        return slopes_along_each(jax.grad(partial(self.penalised_misfit, year=year)), state) if known is None else known
 
     def curvature(self, states: Array, *, gauss_newton: bool = False) -> Blocks:
         """Return the Hessian of f in the states, or JᵀJ of its residuals. A year that pads has an identity."""
@@ -149,4 +150,4 @@ class Joint(NamedTuple):
         )
         none = jnp.zeros_like(own[:1])
         own += jnp.concatenate([first[None], later]) + jnp.concatenate([earlier, none])
-        return Blocks(_only(self.years.active, own, jnp.eye(len(first))), jnp.concatenate([none, back]))
+        return Blocks(only(self.years.active, own, jnp.eye(len(first))), jnp.concatenate([none, back]))

@@ -8,6 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+_LARGEST_SMALL = 31
+"""The most states in a block that counts as small. Larger ones are the faster for other ways to the same result."""
+
 
 class Blocks(NamedTuple):
     """A symmetric block-tridiagonal matrix is held as two stacks of blocks.
@@ -32,22 +35,30 @@ def _transposed_times(matrices: Array, vectors: Array) -> Array:
 
 
 def _product(left: Array, right: Array) -> Array:
-    """Return the matrix product. In a loop that is compiled as one CPU kernel, this is faster than ``@``."""
+    """Return the matrix product. In a loop that is one CPU kernel, this way is faster than ``@`` for small ones."""
+    if len(left) > _LARGEST_SMALL:
+        return left @ right
     return (left[:, :, None] * right).sum(axis=1)
 
 
-def _scanned(step: Callable[..., Any], given: tuple[Array, Array], *, reverse: bool = False) -> tuple[Array, ...]:
+def _scanned(step: Callable[..., Any], given: tuple[Array, Array], **how: bool) -> tuple[Array, ...]:
     """Run a scan whose step stacks its two results, and return them separately.
 
     If the step kept them apart, XLA would fuse their writes and copy all years at each step.
     """
-    return jnp.unstack(jax.lax.scan(step, jnp.zeros_like(given[0][0]), given, reverse=reverse)[1], axis=1)
+    return jnp.unstack(jax.lax.scan(step, jnp.zeros_like(given[0][0]), given, **how)[1], axis=1)
 
 
 def _inverse_root(matrix: Array) -> Array:
     """Return L⁻¹, where L Lᵀ is the matrix. The result holds NaN unless the matrix is positive definite."""
     if len(matrix) == 1:
         return jax.lax.rsqrt(matrix)
+    if len(matrix) > _LARGEST_SMALL:  # BLAS would share the solve between threads, which then idle busily
+        half = len(matrix) // 2
+        upper = _inverse_root(matrix[:half, :half])
+        below = matrix[half:, :half] @ upper.T
+        rest = _inverse_root(matrix[half:, half:] - below @ below.T)
+        return jnp.block([[upper, jnp.zeros_like(below.T)], [-rest @ below @ upper, rest]])
     lower = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
     return jax.lax.linalg.triangular_solve(lower, jnp.eye(len(matrix)), left_side=True, lower=True)
 
@@ -120,4 +131,6 @@ class Factor(NamedTuple):
             back = -_product(own, year[1])
             return -_product(year[1].T, back), jnp.stack([own, back])
 
-        return Blocks(*_scanned(step, (self.root.mT @ self.root, self.gain), reverse=True))
+        # A loop becomes one CPU kernel, whose products of large blocks are five times slower than the library's.
+        is_large = self.root.shape[1] > _LARGEST_SMALL
+        return Blocks(*_scanned(step, (self.root.mT @ self.root, self.gain), reverse=True, unroll=is_large))

@@ -11,7 +11,7 @@ from jax import Array
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
-from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.tridiagonal import Blocks
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.statespace.model import StateSpaceModel
@@ -22,7 +22,7 @@ LEAST_NOISE = 1e-5
 
 @partial(Program, whole_loops=False)
 def _inspected(kernel: StateSpaceModel, parameters: Values, arrays: Any, states: Array) -> Any:
-    joint = Joint.of(kernel, parameters, arrays)
+    joint = joint_of(kernel, parameters, arrays)
     states = jnp.where(jnp.isfinite(states).all(), states, kernel.starts(joint.shared, joint.years))
     terms = kernel.by_term(kernel.observe_all(joint.shared, joint.safe(states), joint.years)[0])
     densities = {f"the term '{name}'": term.log_density() for name, term in terms.items()}

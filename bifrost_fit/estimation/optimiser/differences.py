@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.integral import gaussian
-from bifrost_fit.estimation.laplace.joint import Joint
 from bifrost_fit.estimation.laplace.mode import Mode, Settled, find_mode
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, StaticSpec, Task, flat_series, objective
 from bifrost_fit.modelling.protocol import Term
@@ -23,7 +23,7 @@ STEP, LONGEST_STEP = 2e-6, 1e-2
 """These are the usual and the longest step of a finite difference, on the working scale."""
 ROUNDING = 1e-4
 ROUGH = 0.01
-"""A Hessian is refined if its asymmetry, which shows its error, is above this share of its least curvature."""
+"""A Hessian is never refined if its error is under this share of its least curvature."""
 LANCZOS_STEPS = 12
 
 
@@ -54,7 +54,7 @@ def settled(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: Mode
 
     This is the first half of an evaluation, and `slope` takes it in place of a guess.
     """
-    joint = Joint.of(spec.kernel, spec.by_name(task.to_values(point, jnp)), spec.weighted(arrays, task.weights))
+    joint = joint_of(spec.kernel, spec.by_name(task.to_values(point, jnp)), spec.weighted(arrays, task.weights))
     return Settled(*find_mode(joint, guess))
 
 
@@ -67,7 +67,7 @@ def slope(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: Mode |
 
 def given_states(spec: StaticSpec, values: Array, arrays: Any, mode: Mode) -> tuple[dict[str, Term], Array]:
     """Return the terms at these states, and the variance that the states alone give each entry of `flat_series`."""
-    joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
+    joint = joint_of(spec.kernel, spec.by_name(values), arrays)
 
     def series(state: Array, year: Any) -> tuple[Array, dict[str, Term]]:
         terms, found = spec.kernel.observe_vector(joint.shared, state, year)
@@ -97,6 +97,21 @@ def rates(centre: Any, one: Any, two: Any, step: Any) -> Any:
     return (4 * (one - centre) - (two - centre)) / (2 * step)
 
 
+def _is_rough(hessian: np.ndarray) -> bool:
+    """Return whether a Hessian from single steps may be too far off. Its asymmetry shows the size of its error.
+
+    A large model may have most of that error in its steepest directions, where it does no harm.
+    """
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    asymmetry, least = hessian - hessian.T, np.abs(values).min()
+    error = np.linalg.norm(asymmetry, 2)
+    if not error < least / 2:
+        return True
+    in_standard_errors = vectors / np.sqrt(np.abs(values))
+    relative_error = np.linalg.norm(in_standard_errors.T @ asymmetry @ in_standard_errors, 2)
+    return bool(error > ROUGH * least and relative_error > ROUGH / 10)
+
+
 def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, two: Callable[[], Any]) -> np.ndarray:
     """Return, for each parameter, the derivative of a vector that begins with the gradient.
 
@@ -105,10 +120,9 @@ def all_rows(task: Task, step: np.ndarray, centre: np.ndarray, one: np.ndarray, 
     """
     free, rows = np.flatnonzero(task.free), np.zeros((len(step), len(centre)))
     rows[free] = (one - centre) / step[free, None]
-    if free.size and np.isfinite(hessian := rows[np.ix_(free, free)]).all():
-        least = np.abs(np.linalg.eigvalsh(hessian + hessian.T)).min() / 2
-        if np.linalg.norm(hessian - hessian.T, 2) > ROUGH * least or np.abs(step).max() > 10 * STEP:
-            rows[free] = rates(centre, one, two(), step[free, None])
+    hessian = rows[np.ix_(free, free)]
+    if free.size and np.isfinite(hessian).all() and (_is_rough(hessian) or np.abs(step).max() > 10 * STEP):
+        rows[free] = rates(centre, one, two(), step[free, None])
     return rows
 
 

@@ -17,7 +17,7 @@ from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.core.threads import shared_pool
 from bifrost_fit.estimation import stacks
-from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.mode import Mode, Settled
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, NO_HESSIAN, SKETCH, StaticSpec, Task
 from bifrost_fit.estimation.optimiser import differences
@@ -47,7 +47,7 @@ def _information(spec: StaticSpec, point: Array, task: Task, arrays: Any, mode: 
     """Return a rough Hessian: JᵀJ of the standardised residuals in the parameters, less what the states can take up."""
 
     def residuals(point: Array, states: Array) -> Array:
-        joint = Joint.of(spec.kernel, spec.by_name(task.to_values(point, jnp)), arrays)
+        joint = joint_of(spec.kernel, spec.by_name(task.to_values(point, jnp)), arrays)
         return joint.all_residuals(states)
 
     slopes = jax.jacfwd(residuals)(point, mode.states)

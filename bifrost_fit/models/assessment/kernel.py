@@ -36,11 +36,17 @@ class AssessmentKernel(StateSpaceModel):
     stock: AgeStructured
     fleets: Fleets
     gauss_newton: bool = False
+    is_prey: bool = False
+    """Whether a larger model supplies its `log_predation`."""
 
     @property
     def ages(self) -> tuple[int, ...]:
         """The ages of the stock."""
         return self.stock.ages
+
+    @property
+    def hessian_inputs(self) -> tuple[str, ...]:
+        return ("log_predation",) if self.is_prey else ()
 
     @property
     def layout(self) -> StateLayout:
@@ -70,7 +76,8 @@ class AssessmentKernel(StateSpaceModel):
 
     def observed_hessian(self, shared: Shared, state: State, year: Years) -> Array | None:
         term = self.observe(shared, state, year)[0][ALL]
-        return self.fleets.hessian(shared.fleets, self.stock.at_age(state, year.rows), year.rows, term)
+        stock = self.stock.at_age(state, year.rows)
+        return self.fleets.hessian(shared.fleets, stock, year.rows, term, year.mask[BLANK])
 
     def after_new_fishing(self, shared: Shared, state: State, year: Years, drawn: State, drawn_year: Years) -> State:
         return self.stock.spawned_again(shared.process, state, year.rows, drawn, drawn_year.rows)

@@ -11,6 +11,7 @@ from jaxtyping import Float
 from bifrost_fit.modelling.distributions import LogNormal
 from bifrost_fit.modelling.protocol import Term, Values
 from bifrost_fit.models.bifrost_state_space.inputs import Recorded
+from bifrost_fit.models.bifrost_state_space.stomachs import StomachTerm
 from bifrost_fit.models.common.distributions import LogStudentT
 from bifrost_fit.models.papers.bifrost.dynamics import WINTER, WINTER_CATCH
 from bifrost_fit.statespace.model import StateSpaceModel
@@ -53,12 +54,10 @@ class Inputs(NamedTuple):
 
 @dataclass(frozen=True)
 class StateSpaceKernel(StateSpaceModel):
-    """The terms are the survey and, unless `stomachs` is empty, the capelin in cod."""
+    """The terms are the survey and, unless `stomachs` is None, the capelin in cod."""
 
     survey_errors: str
-    stomachs: str
-    empty_stomachs: bool
-    """Whether a lognormal consumption is censored."""
+    stomachs: StomachTerm | None
     gauss_newton: bool = True
     ages = tuple(AGES.tolist())
     priors_of_first_state = ("log_number", "log_spawners")
@@ -99,12 +98,8 @@ class StateSpaceKernel(StateSpaceModel):
         p, (survey_limit, sampled, eaten) = shared, year.rows.observing
         found, intake = series(p, state, year.rows)
         given = {SURVEY: self.survey(p, state, survey_limit)}
-        expected = intake[: len(sampled)] * sampled
-        if self.stomachs == "t_poisson":
-            given[EATEN] = eaten.term(expected, p[f"error_scale_{EATEN}"]).distribution
-        elif self.stomachs:
-            limit = eaten.limit if self.empty_stomachs else None
-            given[EATEN] = LogNormal(expected, p[f"sigma_{EATEN}"] * eaten.spread, limit)
+        if self.stomachs:
+            given[EATEN] = self.stomachs.distribution(p, intake[: len(sampled)] * sampled, eaten)
         return {name: Term(x, year.observed[name], year.mask[name]) for name, x in given.items()}, found
 
     def starts(self, shared: Values, years: Years) -> Array:

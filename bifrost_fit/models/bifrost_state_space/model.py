@@ -18,9 +18,9 @@ from bifrost_fit.models.bifrost_state_space.kernel import EATEN, OLDER, SURVEY, 
 from bifrost_fit.models.bifrost_state_space.options import StateSpaceOptions
 from bifrost_fit.models.bifrost_state_space.parameters import parameter_table
 from bifrost_fit.models.bifrost_state_space.projector import StateSpaceProjector
+from bifrost_fit.models.bifrost_state_space.stomachs import Stomachs, StomachTerm, stomachs_of
 from bifrost_fit.models.bifrost_state_space.survey import FEWEST_SURVEYS, Surveys, surveys
 from bifrost_fit.models.common.observations import Observed, observe
-from bifrost_fit.models.papers.bifrost import targets
 from bifrost_fit.models.papers.bifrost.inputs import CodYear, cod_assessment
 from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.capelin.sizes import AGES, growth_index
@@ -59,22 +59,18 @@ class BifrostStateSpace(TableModel):
     def _build(self) -> None:
         place, years = self._place, np.arange(self.years[0], self.years[1] + 1)
         survey = surveys(self._table("capelin_survey"), self.data.get(BY_AGE), years, place)
-        cod = cod_assessment(self.data["cod"], years, None, place, self.notices)
-        herring = inputs.young_herring(self.data["herring"], years[:-1], f"{place}, table herring")
+        cod, herring = self._cod(years), self._young_herring(years[:-1])
         catch = inputs.catches(self.data, years, survey.sizes, self.notices)
         growth = growth_index(survey.sizes)
-        observed = {SURVEY: self._survey(survey, years)}
-        quarters, sampled, eaten = self._consumption(cod, years)
-        observed |= {EATEN: eaten} if eaten else {}
-        observed = jax.tree.map(np.transpose, observed)
+        observed = {SURVEY: jax.tree.map(np.transpose, self._survey(survey, years))}
+        stomachs, term = self._stomachs(cod, years), None
+        if stomachs:
+            observed[EATEN] = stomachs.eaten
+            term = StomachTerm(EATEN, self.options.consumption_likelihood, stomachs.is_censored())
 
-        stomachs = self.options.consumption_likelihood if eaten else ""
-        censored = isinstance(eaten, Observed) and bool(eaten.limit.any())
-        self.kernel = StateSpaceKernel(
-            self.options.survey_errors, stomachs, censored, self.options.curvature == "gauss_newton"
-        )
+        self.kernel = StateSpaceKernel(self.options.survey_errors, term, self.options.curvature == "gauss_newton")
         self.parameters = parameter_table(
-            stomachs, unsplit=bool(catch.unsplit.any()), fishery=bool(catch.fishery.any())
+            term.likelihood if term else "", unsplit=bool(catch.unsplit.any()), fishery=bool(catch.fishery.any())
         )
         rows = Inputs(
             sizes=survey.sizes,
@@ -86,15 +82,21 @@ class BifrostStateSpace(TableModel):
             catch=catch,
             observing=Observing(
                 survey_limit=observed[SURVEY].limit,
-                sampled=np.moveaxis(sampled, -1, 0),
-                eaten=observed[EATEN]._replace(value=None, mask=None) if eaten else None,
+                sampled=stomachs.hunting if stomachs else np.zeros((len(years), 1, len(cod.ages))),
+                eaten=stomachs.details() if stomachs else None,
             ),
         )
         values, masks = ({name: getattr(x, field) for name, x in observed.items()} for field in ("value", "mask"))
         arrays = Years(rows, values, masks, np.ones(len(years), bool), np.zeros((len(years), len(self.state_names))))
         self.arrays = arrays.padded(self._rows)
         self._rows = len(self.arrays.active)
-        self._label(quarters)
+        self._label(stomachs)
+
+    def _cod(self, years: np.ndarray) -> CodYear:
+        return cod_assessment(self.data["cod"], years, None, self._place, self.notices)
+
+    def _young_herring(self, years: np.ndarray) -> np.ndarray:
+        return inputs.young_herring(self.data["herring"], years, f"{self._place}, table herring")
 
     def _survey(self, survey: Surveys, years: np.ndarray) -> Observed:
         held = ~np.isnan(survey.number[:, 0])
@@ -112,38 +114,25 @@ class BifrostStateSpace(TableModel):
         self.notices += notices
         return observed
 
-    def _consumption(self, cod: CodYear, years: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
-        """The quarters that the term holds, its cod, and its observations. The first winter has no stock before it."""
-        options, values = self.options, np.full((4, len(years)), np.nan)
+    def _stomachs(self, cod: CodYear, years: np.ndarray) -> Stomachs | None:
+        found = None
         if "consumption" in self.data:
-            rows = targets.with_cod(self._table("consumption"), years, cod, self._place, calendar=True)
-            totals = targets.consumption_totals(rows, "capelin", years, cod.ages)
-            values = np.where((years == years[0]) & (targets.QUARTERS[:, None] == 1), np.nan, totals.eaten)
-        if np.isnan(values).all():
+            table = self._table("consumption")
+            found = stomachs_of("capelin", table, cod, years, self.options, self._place, self.notices)
+        if found is None:
             message = (
                 f"The term '{EATEN}' is left out: no table has capelin in cod for these years. Predation is assumed."
             )
             self._notice("term_left_out", message)
-            return np.array([1]), np.zeros((1, *cod.stock.number.shape)), None
-        eaten: Any
-        if options.consumption_likelihood == "t_poisson":
-            eaten = targets.stomach_means(rows, "capelin", values, years, options, self._place, self.notices)
-        else:
-            spread = targets.stomach_spread(totals, self._place) if options.weight_by_stomachs else 1.0
-            limit = options.detection_limits.get("consumption_capelin")
-            eaten, notices = observe(EATEN, values, options.zeros, limit, spread)
-            self.notices += notices
-        order = np.argsort(targets.QUARTERS)[: 4 if eaten.mask[targets.QUARTERS > 1].any() else 1]
-        sampled = np.where(eaten.mask[:, None], totals.cod.hunting, 1.0)
-        return targets.QUARTERS[order], sampled[order], jax.tree.map(lambda x: x[order], eaten)
+        return found
 
-    def _label(self, quarters: np.ndarray) -> None:
+    def _label(self, stomachs: Stomachs | None) -> None:
         active = self.arrays.active
         year = self.years[0] + np.arange(len(active))
         later, rate = active & (year > year[0]), "1/quarter"
         self.cells = {SURVEY: Cells("Capelin in the survey", "billions", {"year": year[:, None], "age": AGES})}
-        if self.kernel.stomachs:
-            labels = {"year": year[:, None], "quarter": quarters}
+        if stomachs:
+            labels = {"year": year[:, None], "quarter": stomachs.quarters}
             self.cells[EATEN] = Cells("Capelin eaten by the sampled cod ages in a quarter", "Mt", labels)
         self.totals = {OLDER: Cells("Capelin aged 2+ in the survey", "Mt", {"year": year})}
         self.series = {

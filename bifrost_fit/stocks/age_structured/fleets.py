@@ -1,12 +1,13 @@
 """The catches and surveys of an age-structured stock. All are scored in one array, by fleet and age."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy  # its parts load when they are first used
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
@@ -14,7 +15,7 @@ from jaxtyping import Float
 from bifrost_fit.modelling.correlated import LogErrors, shifted
 from bifrost_fit.modelling.distributions import TINY
 from bifrost_fit.modelling.protocol import Term
-from bifrost_fit.stocks.age_structured.curvature import observed_hessian
+from bifrost_fit.stocks.age_structured.curvature import CellSlopes, observed_hessian
 from bifrost_fit.stocks.age_structured.inputs import Names, ParameterTable, Rows
 from bifrost_fit.stocks.age_structured.population import AgeStructured, AtAge
 
@@ -81,7 +82,7 @@ class Fleets:
     def _log_numbers(self, log_number: Array, log_f: Array, row: Rows) -> Float[Array, "fleet age"]:
         """Return the logarithm of the fish that are caught, or are alive at each survey."""
         fished, is_open = self.stock.is_fished, row.effort > 0
-        total = jnp.where(fished, row.effort * jnp.exp(log_f), 0.0) + row.m
+        total = jnp.where(fished, row.effort * jnp.exp(log_f), 0.0) + row.natural_mortality()
         safe = jnp.where(fished & is_open, total, 1.0)
         caught = log_f + jnp.log(jnp.where(is_open, row.effort, 1.0)) + jnp.log(-jnp.expm1(-safe) / safe)
         return log_number + jnp.where(self._is_fleet(0), caught, -total * row.time[:, None])
@@ -119,11 +120,31 @@ class Fleets:
     def distribution(self, values: FleetValues, stock: AtAge, row: Rows) -> LogErrors:
         """Return the distribution of a year's catches and indices."""
         assert row.rest is not None, "the rows must come from prepare"
-        expected, sigma = self._log_expected(values, stock, row), values.sigma
-        if (by_size := self._of_each("variance_powers") != "").any():
-            sized = jnp.log(sigma) + jnp.where(by_size, (values.variance_power - 2) * expected, 0.0)
-            sigma = jnp.where(by_size, jnp.sqrt(jnp.log1p(jnp.exp(sized))), sigma)
-        return LogErrors(expected, sigma, row.links, row.rest)
+        expected = self._log_expected(values, stock, row)
+        return LogErrors(expected, self._sigma(values, expected), row.links, row.rest)
+
+    def _sigma(self, values: FleetValues, log_expected: Array) -> Float[Array, "fleet age"]:
+        by_size = self._of_each("variance_powers") != ""
+        if not by_size.any():
+            return values.sigma
+        sized = jnp.log(values.sigma) + jnp.where(by_size, (values.variance_power - 2) * log_expected, 0.0)
+        return jnp.where(by_size, jnp.sqrt(jnp.log1p(jnp.exp(sized))), values.sigma)
+
+    def _cell_slopes(self, values: FleetValues, term: Term, blank: Array) -> CellSlopes:
+        """Return how each cell's error and sigma change with the log of the fish that it measures."""
+        expected, none = cast(LogErrors, term.distribution).log_median, jnp.zeros(term.mask.shape)
+        if not (self._of_each("variance_powers") != "").any():
+            return CellSlopes(error=(-values.power / values.sigma, none), log_sigma=(none, none))
+
+        def error_and_log_sigma(expected: Array) -> tuple[Array, Array]:
+            sigma = self._sigma(values, expected)
+            return (jnp.log(term.observed) - expected) / sigma, jnp.where(term.mask | blank, jnp.log(sigma), 0.0)
+
+        def slopes(expected: Array) -> tuple[Array, Array]:
+            return jax.jvp(error_and_log_sigma, (expected,), (values.power,))[1]
+
+        first, second = jax.jvp(slopes, (expected,), (values.power,))
+        return CellSlopes(error=(first[0], second[0]), log_sigma=(first[1], second[1]))
 
     def mode_penalty(self, values: FleetValues, stock: AtAge, row: Rows, blank: Array) -> ArrayLike:
         """SAM takes a blank cell as a random effect. With a variance by size, that moves its most likely states."""
@@ -131,21 +152,31 @@ class Fleets:
             return 0.0
         return jnp.where(blank, jnp.log(self.distribution(values, stock, row).sigma), 0.0).sum()
 
-    def hessian(self, values: FleetValues, stock: AtAge, row: Rows, term: Term) -> Array | None:
-        """Return the Hessian of a year's observations in the stock's vector, or None where autodiff must give it.
+    def hessian(self, values: FleetValues, stock: AtAge, row: Rows, term: Term, blank: Array) -> Array | None:
+        """Return the Hessian of a year's observations and `mode_penalty`, or None where autodiff must give it.
 
-        It holds only while M is an input. A model that takes M from its states must not use it.
+        It is in the stock's vector, and then in the row's `log_predation` if it has one.
         """
-        if any(fleet.biomass or any(fleet.variance_powers) for fleet in self.members):
+        if any(fleet.biomass for fleet in self.members):
             return None
-        ones = jnp.ones(len(self.stock.ages))
+        rates = [stock.log_f] if row.log_predation is None else [stock.log_f, row.log_predation]
 
-        def with_slope(log_f: Array) -> tuple[Array, Array]:
-            return jax.jvp(lambda x: self._log_numbers(stock.log_number, x, row), (log_f,), (ones,))
+        def log_numbers(moves: Array) -> Array:
+            """Each cell depends on the rates of its own age alone, so all ages can be moved at once."""
+            moved = row if row.log_predation is None else row._replace(log_predation=row.log_predation + moves[1])
+            return self._log_numbers(stock.log_number, stock.log_f + moves[0], moved)
 
-        (log_numbers, first), (_, second) = jax.jvp(with_slope, (stock.log_f,), (ones,))
-        plus, _, shares = self._plus_groups(log_numbers)
-        return observed_hessian(term, values.power, (first, second), plus, shares, self.stock.vector_to_ages())
+        def slope(function: Callable[[Array], Array], along: Array) -> Callable[[Array], Array]:
+            return lambda moves: jax.jvp(function, (moves,), (along,))[1]
+
+        still, directions = jnp.zeros(len(rates)), list(jnp.eye(len(rates)))
+        first = [slope(log_numbers, along)(still) for along in directions]
+        second = [[slope(slope(log_numbers, one), other)(still) for other in directions] for one in directions]
+        plus, _, shares = self._plus_groups(log_numbers(still))
+        states = self.stock.vector_to_ages()
+        if row.log_predation is not None:
+            states = scipy.linalg.block_diag(states, np.eye(len(self.stock.ages), len(row.log_predation)))
+        return observed_hessian(term, self._cell_slopes(values, term, blank), (first, second), plus, shares, states)
 
     def by_term(self, block: Any) -> dict[str, Any]:
         """Split arrays by fleet and age into those of each fleet."""

@@ -41,6 +41,18 @@ class Rows(NamedTuple):
     rest: Float[Array, "*year fleet age"] | None = None
     """`links` and `rest` are the correlations of the errors, as `LogErrors` takes them."""
 
+    # A larger model may supply these.
+    log_predation: Float[Array, "*year prey_age"] | None = None
+    """The logarithm of a mortality that is added to `m` at the youngest ages."""
+    recruitment_shift: Float[Array, "*year"] | None = None
+    """It is added to the log recruits that this year's spawners give."""
+
+    def natural_mortality(self) -> Array:
+        """Return one year's M, with any predation."""
+        if self.log_predation is None:
+            return jnp.asarray(self.m)
+        return jnp.pad(jnp.exp(self.log_predation), (0, len(self.m) - len(self.log_predation))) + self.m
+
 
 class ParameterTable:
     """Looks parameters up by arrays of their names."""

@@ -137,7 +137,7 @@ class AgeStructured:
         }
 
     def _log_survivors(self, stock: AtAge, row: Rows) -> Array:
-        left = stock.log_number - stock.f - row.m
+        left = stock.log_number - stock.f - row.natural_mortality()
         oldest = left[-2:-1]
         if self.plus_group:
             oldest += jnp.log1p(jnp.exp(left[-1:] - left[-2:-1]))
@@ -170,6 +170,8 @@ class AgeStructured:
     def _spawned(self, process: Process, stock: AtAge, row: Rows) -> Array:
         """Return the median of log recruits from this year's spawners."""
         ssb, (level, density_dependence) = self.ssb(stock, row), process.recruitment
+        if row.recruitment_shift is not None:
+            level = level * jnp.exp(row.recruitment_shift)
         if self.recruitment == "ricker":
             return jnp.log(level) + (jnp.log(ssb) - density_dependence * ssb)
         return jnp.log(level) + jnp.log(beverton_holt(ssb, density_dependence))
@@ -177,13 +179,13 @@ class AgeStructured:
     @staticmethod
     def ssb(stock: AtAge, row: Rows) -> Array:
         """Return the spawning stock at spawning time."""
-        alive = jnp.exp(stock.log_number - row.f_before * stock.f - row.m_before * row.m)
+        alive = jnp.exp(stock.log_number - row.f_before * stock.f - row.m_before * row.natural_mortality())
         return (alive * row.weight * row.maturity).sum()
 
     def fishable(self, stock: AtAge, row: Rows) -> Array:
         """Return the biomass in the middle of the year, weighted by the selection."""
         selection = jnp.exp(stock.log_f) * self.is_fished
-        midyear = jnp.exp(stock.log_number) * jnp.exp(-(stock.f + row.m) / 2)
+        midyear = jnp.exp(stock.log_number) * jnp.exp(-(stock.f + row.natural_mortality()) / 2)
         return (selection / selection.sum() * midyear * row.catch_weight).sum()
 
     def series(self, stock: AtAge, row: Rows) -> dict[str, Array]:
@@ -192,7 +194,7 @@ class AgeStructured:
         youngest, oldest = (age - self.ages[0] for age in self.fbar)
         return {
             "ssb": self.ssb(stock, row),
-            "catch": (baranov_catch(number, stock.f, jnp.asarray(row.m)) * row.catch_weight).sum(),
+            "catch": (baranov_catch(number, stock.f, row.natural_mortality()) * row.catch_weight).sum(),
             "biomass": (number * row.weight).sum(),
             "fbar": stock.f[youngest : oldest + 1].mean(),
             "recruits": number[0],

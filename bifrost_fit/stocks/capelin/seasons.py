@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from bifrost_fit.modelling.protocol import Values
@@ -21,6 +23,8 @@ from bifrost_fit.stocks.capelin.sizes import Capelin
 from bifrost_fit.stocks.predation import appetite
 
 ROUNDS = 16
+YOUNG_GROWN = np.array([1 / 2, 5 / 6])
+"""The weight at age 1 in the second quarter and the third, over that of 1 October. It is a third until April."""
 
 
 class Catches(NamedTuple):
@@ -69,9 +73,45 @@ def summer_food(number: Array, fish: Capelin, catches: Catches) -> Array:
     return ((number + catches.immature[3]) * fish.weight())[1:].sum(axis=0)
 
 
-def summer_rates(p: Values, food: Array, fish: Capelin, predation_capacity: Array, mortality: Array) -> Array:
+def _back_to_mid_quarters(mortality: Array) -> Array:
+    return jnp.exp(jnp.stack([1.5 * mortality, mortality / 2]))
+
+
+class Uncounted(NamedTuple):
+    """Capelin that cod eat in summer, and that no survey would have counted. Their loss changes no state."""
+
+    spent: Array
+    """The Mt of spawners, which die after 1 April, eaten or not."""
+    spent_availability: ArrayLike
+    young: Float[Array, "2"]
+    """The available Mt of age 1, before its first survey, in the second quarter and the third."""
+
+    @classmethod
+    def of(cls, p: Values, recruits: Array, spawners: Array, fish: Capelin, mortality: Array) -> "Uncounted | None":
+        """Return those whose availability is among the parameters; or None if neither is."""
+        if "spent_availability" not in p and "young_availability" not in p:
+            return None
+        young = recruits * fish.weight()[0] * YOUNG_GROWN * _back_to_mid_quarters(mortality)
+        young_availability = p.get("young_availability", 0.0) * p["immature_availability"]
+        return cls(spawners, p.get("spent_availability", 0.0), young_availability * young)
+
+    def available(self) -> Array:
+        """Return the Mt that they add to the food of each quarter."""
+        return self.young + jnp.array([1.0, 0.0]) * self.spent_availability * self.spent
+
+    def eaten(self, pressure: Array) -> Array:
+        """Return the Mt that are eaten in each quarter, where fully available fish have the mortality `pressure`."""
+        spent = deaths(self.spent, self.spent_availability * pressure[0])
+        return self.young * pressure + jnp.array([1.0, 0.0]) * spent
+
+
+def summer_rates(
+    p: Values, food: Array, fish: Capelin, predation_capacity: Array, mortality: Array, uncounted: Uncounted | None
+) -> Array:
     """Return the predation in the second quarter and the third. The food is taken back to the middle of each."""
-    available = p["immature_availability"] * food * fish.grown * jnp.exp(jnp.stack([1.5 * mortality, mortality / 2]))
+    available = p["immature_availability"] * food * fish.grown * _back_to_mid_quarters(mortality)
+    if uncounted is not None:
+        available += uncounted.available()
     return p["immature_availability"] * predation_capacity[3:5] * appetite(p, available)
 
 

@@ -20,9 +20,9 @@ from bifrost_fit.statespace.states import State
 from bifrost_fit.statespace.transitions import Density, Given
 from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.capelin import seasons
-from bifrost_fit.stocks.capelin.seasons import Catches
+from bifrost_fit.stocks.capelin.seasons import Catches, Uncounted
 from bifrost_fit.stocks.capelin.sizes import AGES
-from bifrost_fit.stocks.capelin.year import DEVIATIONS, LAYOUT, Row, expected_recruits, mortality_in, summer_of
+from bifrost_fit.stocks.capelin.year import DEVIATIONS, LAYOUT, Row, expected_recruits, in_year, mortality_in, summer_of
 
 FIRST_NUMBER, FIRST_SPAWNERS = np.array([200.0, 100.0, 30.0, 3.0]), 0.3
 """The medians of a wide lognormal prior for the first year, in billions and in Mt."""
@@ -75,7 +75,8 @@ class CapelinTransition:
     def _january(self, deviations: Array) -> _January:
         p, before, row = self.p, self.before, self.year.rows
         mortality = mortality_in(p, row, deviations[0])
-        autumn = seasons.autumn(p, jnp.exp(self.state["log_number"]), before.fish, before.predation_capacity)
+        number = jnp.exp(self.state["log_number"])
+        autumn = seasons.autumn(in_year(p, before), number, before.fish, before.predation_capacity)
         unfished, caught = autumn.january(row.catches, mortality)
         recruits = expected_recruits(p, jnp.exp(self.state["log_spawners"]), before.herring) + deviations[2]
         return _January(
@@ -95,13 +96,14 @@ class CapelinTransition:
 
         Where there was a fishery, its catch is scored too: a fleet takes more from a larger stock, and never all.
         """
-        p, row = self.p, self.year.rows
+        p, row = in_year(self.p, self.year.rows), self.year.rows
         number, spawners = jnp.exp(state["log_number"]), jnp.exp(state["log_spawners"])
         fishery = False if row.fishery is None else row.fishery
         log_median, caught, mortality = self._january(_deviations(state))
+        uncounted = Uncounted.of(p, number[0], spawners, row.fish, mortality)
 
         def back_to_january(food: Array, times: Array) -> tuple[tuple[Array, Array], Array]:
-            summer = summer_of(p, number, row, mortality, food)
+            summer = summer_of(p, number, row, mortality, food, uncounted)
             catch = (1 + fishery * (times - 1)) * row.catches.winter  # a fishery's catch grows with the spawners
             winter = seasons.winter(p, times * spawners, catch, row.predation_capacity, mortality)
             return (summer.start(number[_OLDER]), winter.start(times * spawners)), summer.gain
@@ -111,6 +113,7 @@ class CapelinTransition:
         needed = jnp.log(jnp.concatenate([number[:1], older, maturing[None]]) + caught)
 
         # The ages act on each other only through the food: their matrix of slopes is a diagonal plus one of rank 1.
+        # The uncounted fish act on the older ones, but nothing acts back. So they do not enter the determinant.
         slopes = jnp.append(number * jnp.where(AGES > 1, gain, 1.0), by_times + fishery * caught[_MATURING])
         diagonal = jnp.log(slopes) - needed
         log_jacobian = diagonal.sum() + jnp.log1p((by_food * row.fish.weight()[1:]).sum() / gain)
@@ -133,16 +136,13 @@ class CapelinTransition:
 
     def outcome(self, noise: Array) -> tuple[State, Years]:
         """Run the seasons forwards from 1 January. A catch is cut to what the stock can give."""
-        p, row, wanted = self.p, self.year.rows, self.year.rows.catches
+        p, row, wanted = in_year(self.p, self.year.rows), self.year.rows, self.year.rows.catches
         moves = _sigmas(p) * noise[:_OF_FLEET]
         deviations = _autocorrelations(p) * _deviations(self.state) + moves[_OF_DEVIATIONS]
         january = self._january(deviations)
         unfished, mortality = jnp.exp(january.log_median + moves[_OF_STOCK]), january.mortality
 
         stock, in_autumn = seasons.left(unfished, january.caught)
-        older, in_summer = seasons.forwards(
-            lambda older: summer_of(p, jnp.append(stock[0], older), row, mortality), stock[_OLDER]
-        )
         spawners, in_winter = seasons.forwards(
             lambda spawners: seasons.winter(p, spawners, wanted.winter, row.predation_capacity, mortality),
             stock[_MATURING],
@@ -154,6 +154,10 @@ class CapelinTransition:
             of_maturing = either(row.fishery, (left, times, times), of_maturing)
 
         spawners, autumn_share, winter_share = of_maturing
+        uncounted = Uncounted.of(p, stock[0], spawners, row.fish, mortality)
+        older, in_summer = seasons.forwards(
+            lambda older: summer_of(p, jnp.append(stock[0], older), row, mortality, uncounted=uncounted), stock[_OLDER]
+        )
         by_quarter = jnp.stack([in_autumn[_NUMBERS], *[jnp.append(in_autumn[0], in_summer)] * 3])
         taken = Catches(
             immature=wanted.immature * by_quarter,
@@ -171,7 +175,7 @@ class CapelinTransition:
 
         def again(_: Array, spawners: Array) -> Array:
             catch = per_spawner * spawners * catches.winter
-            winter = seasons.winter(self.p, spawners, catch, row.predation_capacity, january.mortality)
+            winter = seasons.winter(in_year(self.p, row), spawners, catch, row.predation_capacity, january.mortality)
             return unfished / (winter.gain + winter.caught / spawners + per_spawner * january.caught[_MATURING])
 
         spawners = jax.lax.fori_loop(0, seasons.ROUNDS, again, unfished / 2)

@@ -11,7 +11,7 @@ from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.processes.life.recruitment import beverton_holt
 from bifrost_fit.statespace.states import State, StateLayout, StatePart
 from bifrost_fit.stocks.capelin import seasons
-from bifrost_fit.stocks.capelin.seasons import Catches, Season
+from bifrost_fit.stocks.capelin.seasons import Catches, Season, Uncounted
 from bifrost_fit.stocks.capelin.sizes import AGES, Capelin
 
 DEVIATIONS = ("mortality_deviation", "year_effect", "recruit_deviation")
@@ -36,6 +36,15 @@ class Row(NamedTuple):
     """A scenario may multiply the residual mortality, and add to the log recruits."""
     observing: Any = None
     """What only the observations need."""
+    young_cod: Float[Array, "*year"] | None = None
+    """The Mt of small cod that are available to the larger ones, where those share the meal."""
+
+
+def in_year(p: Values, row: Row) -> Values:
+    """Return the parameters with this year's small cod added to the other food."""
+    if row.young_cod is None:
+        return p
+    return {**p, "other_food": p["other_food"] + row.young_cod}
 
 
 def residual_mortality(p: Values, growth: ArrayLike, deviation: ArrayLike) -> Array:
@@ -54,21 +63,29 @@ def expected_recruits(p: Values, spawners: Array, herring: Array) -> Array:
     return jnp.log(p["max_recruits"] * beverton_holt(spawners, p["half_ssb"])) - p["herring_effect"] * herring
 
 
-def summer_of(p: Values, number: Array, row: Row, mortality: Array, food: Array | None = None) -> Season:
+def summer_of(
+    p: Values, number: Array, row: Row, mortality: Array, food: Array | None = None, uncounted: Uncounted | None = None
+) -> Season:
     """Return the summer that ends in these numbers, at the rates of predation that its food gives."""
     if food is None:
         food = seasons.summer_food(number, row.fish, row.catches)
-    rates = seasons.summer_rates(p, food, row.fish, row.predation_capacity, mortality)
+    rates = seasons.summer_rates(p, food, row.fish, row.predation_capacity, mortality, uncounted)
     return seasons.summer(number, rates, row.fish, row.catches, row.predation_capacity, mortality)
 
 
 def series(p: Values, state: State, row: Row) -> tuple[dict[str, Array], Float[Array, " quarter"]]:
     """Return a calendar year's quantities, and the kg of capelin that a cod of 1 kg ate in each quarter."""
     number, spawners = jnp.exp(state["log_number"]), jnp.exp(state["log_spawners"])
+    p = in_year(p, row)
     mortality, cod = mortality_in(p, row, state["mortality_deviation"]), row.predation_capacity
     winter = seasons.winter(p, spawners, row.catches.winter, cod, mortality)
-    rates = seasons.summer_rates(p, seasons.summer_food(number, row.fish, row.catches), row.fish, cod, mortality)
+    uncounted = Uncounted.of(p, number[0], spawners, row.fish, mortality)
+    food = seasons.summer_food(number, row.fish, row.catches)
+    rates = seasons.summer_rates(p, food, row.fish, cod, mortality, uncounted)
     summer = seasons.summer(number, rates, row.fish, row.catches, cod, mortality)
+    if uncounted is not None:
+        eaten = summer.eaten + uncounted.eaten(rates / p["immature_availability"])
+        summer = summer._replace(eaten=eaten, intake=eaten / cod[3:5])
     autumn = seasons.autumn(p, number, row.fish, cod)
     found = {
         "capelin_biomass": (number * row.fish.weight()).sum(),

@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.core.programs.compiling import Program
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint, Part, misfit, residuals
 from bifrost_fit.estimation.laplace.mode import Mode
@@ -54,7 +55,7 @@ def _sampled(spec: StaticSpec, values: Array, arrays: Any, mode: Mode, counters:
     The states are drawn from the last year back, and are resampled after each. The product of the mean weights is then
     still unbiased, and the sample does not dwindle with the number of years.
     """
-    joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
+    joint = joint_of(spec.kernel, spec.by_name(values), arrays)
     factor, count = gaussian(joint, mode), len(mode.states)
     key = jax.random.fold_in(jax.random.key(counters[0]), counters[1])
 

@@ -14,7 +14,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.cells import split_series
 from bifrost_fit.estimation.inheritance import inherited
-from bifrost_fit.estimation.laplace.joint import Joint
+from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.record import Estimate
@@ -34,7 +34,7 @@ def require_states(fit: Estimate, what: str) -> None:
 @partial(Program, whole_loops=False)
 def _series(spec: StaticSpec, values: Array, arrays: Any, states: Array) -> Array:
     def of_draw(values: Array, states: Array) -> Array:
-        joint = Joint.of(spec.kernel, spec.by_name(values), arrays)
+        joint = joint_of(spec.kernel, spec.by_name(values), arrays)
         return spec.kernel.observe_all(joint.shared, joint.safe(states), joint.years)[1]
 
     return jax.vmap(of_draw)(values, states)

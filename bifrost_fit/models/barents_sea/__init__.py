@@ -1,0 +1,1 @@
+"""Cod, capelin and herring in one likelihood."""

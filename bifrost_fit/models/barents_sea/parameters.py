@@ -1,0 +1,90 @@
+"""The parameters of the links. Each stock keeps those of its own model."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
+from bifrost_fit.models.barents_sea.feeding import ANNUAL, CANNIBALISM, GROWTH, OF_COD, RATION, FeedingKernel
+from bifrost_fit.models.common.stomach_means import error_scale
+
+_SUITABILITY_STARTS = {0: 0.2, 1: 0.2, 2: 0.1, 3: 0.03, 4: 0.01}
+
+
+def of_capelin(links: Collection[str], terms: Collection[str]) -> Iterator[Parameter]:
+    """Yield the parameters that the links add to the capelin's own equations. `terms` are those of the cod's meal."""
+    if "shared_meal" in links:
+        about = "Food besides capelin and cod. It shares the meal with them"
+        yield estimated("other_food", "Mt", 0.5, 1e-3, 100, about, fixed=not {RATION, "consumption_other"} & {*terms})
+    if "spent_capelin" in links:
+        about = "Availability of spent fish in April–June, over that of spawners in winter"
+        yield estimated("spent_availability", "", 0.2, 1e-3, 3, about, prior="lognormal(-1.6, 0.7)")
+    if "young_capelin" in links:
+        about = "Availability of age 1 before its first survey, over that of older immature fish"
+        yield assumed("young_availability", "", 1.0, 1e-3, 100, about)
+
+
+def _of_cannibalism(links: Collection[str], prey_ages: tuple[int, ...], *, early: bool) -> Iterator[Parameter]:
+    yield assumed("cod_residual_mortality", "1/year", 0.2, 0.01, 2, "M besides cannibalism, at the ages that are prey")
+    for age in prey_ages:
+        about = "Part of the biomass of this age that counts as food for a cod that is large enough"
+        yield estimated(f"suitability[{age}]", "", _SUITABILITY_STARTS[age], 1e-6, 100, about)
+    about = "How far capelin shield small cod. 0 is not at all; in the form feeding_level, 1 is the paper's"
+    yield estimated("shielding", "", 0.0, -30, 30, about, scale=1, fixed="shielding" not in links)
+    about = "Log factor on cannibalism in the years before the capelin surveys, in place of shielding"
+    yield estimated("cannibalism_before_surveys", "", 0.0, -5, 5, about, scale=0.5, fixed=not early)
+
+
+def _of_deviation(*, acts: bool) -> Iterator[Parameter]:
+    about = "Autocorrelation of the deviations in cannibalism"
+    yield estimated("cannibalism_correlation", "", 0.4, -0.98, 0.98, about, scale=0.3, fixed=not acts)
+    yield replace(
+        sigma("sigma_cannibalism_deviation", 0.3, "what is new in each year's log cannibalism"), fixed=not acts
+    )
+
+
+_OF_GROWTH = (
+    estimated("growth_level", "", 0, -2, 2, "Gain in log weight over the usual one, less 1", scale=0.05),
+    estimated("growth_food_effect", "", 0, -20, 20, "Its rise with the capelin's share of the meal", scale=0.5),
+    estimated("growth_crowding_effect", "", 0, -2, 2, "Its fall with the log biomass of cod", scale=0.05),
+    estimated(
+        "growth_persistence", "", 0.6, -0.5, 1.2, "Part of a year class's excess weight that it keeps", scale=0.2
+    ),
+    estimated("growth_correlation", "", 0.4, -0.98, 0.98, "Correlation of its errors with the next age", scale=0.3),
+    sigma("sigma_growth", 0.1, "the log weight of cod"),
+    sigma("sigma_weight_at_entry", 0.15, "the log weight at age 3"),
+)
+
+
+def _of_terms(feeding: FeedingKernel) -> Iterator[Parameter]:
+    if CANNIBALISM in feeding.terms:
+        yield from (sigma(f"sigma_cannibalism[{age}]", 0.6, "log cod eaten") for age in feeding.prey_ages)
+    if RATION in feeding.terms:
+        yield sigma("sigma_ration", 0.2, "the log ration at one age")
+        yield assumed("sigma_ration_level", "", 0.2, 1e-2, 20, "Standard deviation of its error that all ages share")
+    if GROWTH in feeding.terms:
+        yield from _OF_GROWTH
+    if ANNUAL in feeding.terms:
+        yield estimated("annual_consumption_scale", "", 1.0, 0.01, 100, "Capelin eaten in that table, over the model's")
+        yield sigma("sigma_annual_consumption", 0.4, "log capelin eaten in a year")
+    if OF_COD in feeding.terms:
+        about = "Cod in the stomachs, which hold age 0 too, over the cod that the model has as prey"
+        yield estimated("consumption_cod_scale", "", 1.0, 0.01, 100, about)
+    for term in feeding.stomachs:
+        if term.likelihood == "t_poisson":
+            yield error_scale(f"error_scale_{term.name}", f"the term {term.name}")
+        else:
+            yield sigma(f"sigma_{term.name}", 0.6, f"the logarithm of {term.name}")
+
+
+def of_links(
+    links: Collection[str], feeding: FeedingKernel | None, prey_ages: tuple[int, ...], *, early: bool
+) -> Iterator[Parameter]:
+    """Yield the other parameters of the links. `early` says whether the cod start before the capelin."""
+    if "cannibalism" in links:
+        yield from _of_cannibalism(links, prey_ages, early=early)
+    if feeding is not None:
+        yield from _of_deviation(acts="cannibalism" in links)
+        yield from _of_terms(feeding)
+    if "temperature" in links:
+        about = "Rise in log recruits of cod for each °C in the year of spawning"
+        yield estimated("temperature_effect", "1/°C", 0.0, -10, 10, about, scale=0.5)
