@@ -121,6 +121,18 @@ def _predicted(known: np.ndarray, score: np.ndarray, slope: np.ndarray, *, toget
     return np.array([white * sd - score, sd**2 - 1])
 
 
+def _with_wide_priors(rows: np.ndarray, size: int, wide: float) -> np.ndarray:
+    """Return the rows of a state's density, and one with the variance `wide` for each direction in which it is flat.
+
+    The slopes in that state are the last `size` before the score. A stock that starts late is flat in a later year.
+    """
+    scored = rows[rows[:, :-1].any(axis=1)]
+    if len(scored) >= size:
+        return rows
+    flat = scipy.linalg.null_space(scored[:, -1 - size : -1]) if len(scored) else np.eye(size)
+    return np.vstack([scored, np.pad(flat.T / np.sqrt(wide), [(0, 0), (rows.shape[1] - 1 - size, 1)])])
+
+
 def _filtered(
     first: Linear, steps: Linear, years: list[list[tuple[Linear, bool]]], wide: float
 ) -> Iterator[np.ndarray]:
@@ -131,15 +143,11 @@ def _filtered(
     very vague first state and a state with almost no noise lose no digits.
     """
     size = first.slope.shape[1]
-    rows = np.column_stack([first.slope, first.score])
-    if len(rows) < size:
-        flat = scipy.linalg.null_space(first.slope) if len(rows) else np.eye(size)
-        rows = np.vstack([rows, np.pad(flat.T / np.sqrt(wide), [(0, 0), (0, 1)])])
-    known = _triangular(rows)[:size]
+    known = _triangular(_with_wide_priors(np.column_stack([first.slope, first.score]), size, wide))[:size]
     for year, groups in enumerate(years):
         if year:
             earlier = np.column_stack([known[:, :-1], np.zeros((size, size)), known[:, -1]])
-            step = np.column_stack([steps.slope[year - 1], steps.score[year - 1]])
+            step = _with_wide_priors(np.column_stack([steps.slope[year - 1], steps.score[year - 1]]), size, wide)
             known = _triangular(np.vstack([earlier, step]))[size : 2 * size, size:]
         for (score, slope, _), together in groups:
             yield _predicted(known, score, slope, together=together)
@@ -160,7 +168,8 @@ def one_step_residuals(model: Model, values: Any, states: Any, terms: dict[str, 
 
     years = [[group(name, year) for name in names] for year, names in enumerate(places)]
     runs = [{name: np.full((2, *mask.shape), np.nan) for name, mask in masks.items()} for _ in _DIFFUSE]
-    for run, wide in zip(runs, _DIFFUSE if len(first.score) < size else _DIFFUSE[:1], strict=False):
+    has_flat_states = len(first.score) < size or not steps.slope[: count - 1].any(axis=2).all()
+    for run, wide in zip(runs, _DIFFUSE if has_flat_states else _DIFFUSE[:1], strict=False):
         cells = ((name, year) for year, names in enumerate(places) for name in names)
         try:
             with np.errstate(all="ignore"):

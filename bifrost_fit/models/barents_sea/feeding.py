@@ -18,14 +18,14 @@ from bifrost_fit.statespace.model import StateSpaceModel
 from bifrost_fit.statespace.states import State, StateLayout, StatePart
 from bifrost_fit.statespace.transitions import Distributions, Given
 from bifrost_fit.statespace.years import Years
-from bifrost_fit.stocks.cod.growth import UsualWeights, next_weights
+from bifrost_fit.stocks.cod.growth import UsualWeights, conditions, next_weights
 from bifrost_fit.stocks.cod.meal import QUARTERS
 from bifrost_fit.stocks.predation import predation_capacity
 
 CANNIBALISM: Final = "cannibalism"
 RATION, GROWTH, ANNUAL = "ration", "growth", "annual_consumption"
 OF_COD, OF_OTHER = "consumption_cod", "consumption_other"
-DEVIATION, RATION_SO_FAR = "cannibalism_deviation", "ration_so_far"
+CANNIBALISM_DEVIATION, GROWTH_DEVIATION, RATION_SO_FAR = "cannibalism_deviation", "growth_deviation", "ration_so_far"
 
 
 class Ration(NamedTuple):
@@ -79,18 +79,25 @@ class FeedingRows(NamedTuple):
 
 @dataclass(frozen=True)
 class FeedingKernel(StateSpaceModel):
-    """Its states are a deviation in cannibalism that all prey ages share, and the ration of a period so far."""
+    """Its states are the deviations in cannibalism and in growth that all ages share, and a period's ration so far."""
 
     terms: tuple[str, ...]
     prey_ages: tuple[int, ...]
     """Those of the term of cannibalism."""
+    grown_ages: tuple[int, ...]
+    """Those of the term of growth."""
     stomachs: tuple[StomachTerm, ...]
     gauss_newton: bool = True
 
     @property
     def layout(self) -> StateLayout:
-        names = [DEVIATION, RATION_SO_FAR] if RATION in self.terms else [DEVIATION]
+        names = (*self._deviations, RATION_SO_FAR) if RATION in self.terms else self._deviations
         return StateLayout(tuple(map(StatePart, names)))
+
+    @property
+    def _deviations(self) -> tuple[str, ...]:
+        """These are autoregressive."""
+        return (CANNIBALISM_DEVIATION, GROWTH_DEVIATION) if GROWTH in self.terms else (CANNIBALISM_DEVIATION,)
 
     @property
     def inputs(self) -> tuple[StatePart, ...]:
@@ -113,8 +120,10 @@ class FeedingKernel(StateSpaceModel):
         return state[RATION_SO_FAR] + row.of_terms[RATION].share * row.log_ration
 
     def initial(self, shared: Values, year: Years) -> Distributions:
-        steady = shared["sigma_cannibalism_deviation"] / jnp.sqrt(1 - shared["cannibalism_correlation"] ** 2)
-        given: dict[str, Given] = {DEVIATION: Normal(jnp.zeros(()), steady)}
+        given: dict[str, Given] = {
+            name: Normal(jnp.zeros(()), shared[f"sigma_{name}"] / jnp.sqrt(1 - shared[f"{name}_correlation"] ** 2))
+            for name in self._deviations
+        }
         if RATION in self.terms:
             given[RATION_SO_FAR] = Normal(jnp.zeros(()), self._ration_noise(shared, year.rows))
         return Distributions(self.layout, given, year)
@@ -122,17 +131,18 @@ class FeedingKernel(StateSpaceModel):
     def transition(self, shared: Values, state: State, year: Years, next_year: Years) -> Distributions:
         p = shared
         given: dict[str, Given] = {
-            DEVIATION: Normal(p["cannibalism_correlation"] * state[DEVIATION], p["sigma_cannibalism_deviation"])
+            name: Normal(p[f"{name}_correlation"] * state[name], p[f"sigma_{name}"]) for name in self._deviations
         }
         if RATION in self.terms:
             carried = year.rows.of_terms[RATION].goes_on * self._ration_with(state, year.rows)
             given[RATION_SO_FAR] = Normal(carried, self._ration_noise(p, next_year.rows))
         return Distributions(self.layout, given, next_year, earlier=state)
 
-    def next_weights(self, p: Values, row: Any) -> LogErrors:
+    def next_weights(self, p: Values, state: State, row: Any) -> LogErrors:
         """Return the distribution of next year's weights."""
         usual, weight = row.of_terms[GROWTH]
-        return next_weights(p, usual, weight, row.capelin_share, row.log_cod_biomass)
+        of_year = conditions(p, row.capelin_share, row.log_cod_biomass, state[GROWTH_DEVIATION])
+        return next_weights(p, self.grown_ages, usual, weight, of_year)
 
     def _of_stomachs(self, p: Values, term: StomachTerm, row: Any) -> Any:
         sampled = row.of_terms[term.name]
@@ -154,7 +164,7 @@ class FeedingKernel(StateSpaceModel):
             expected = jnp.exp(self._ration_with(state, row)) * by_age
             given[RATION] = LogNormal(expected, jnp.full_like(expected, p["sigma_ration"]))
         if GROWTH in self.terms:
-            given[GROWTH] = self.next_weights(p, row)
+            given[GROWTH] = self.next_weights(p, state, row)
         if ANNUAL in self.terms:
             expected = p["annual_consumption_scale"] * jnp.exp(row.log_capelin_eaten)
             given[ANNUAL] = LogNormal(expected, p["sigma_annual_consumption"])

@@ -15,7 +15,7 @@ from jaxtyping import Float
 
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.assessment.kernel import AssessmentKernel
-from bifrost_fit.models.barents_sea.feeding import DEVIATION, FeedingKernel
+from bifrost_fit.models.barents_sea.feeding import CANNIBALISM_DEVIATION, FeedingKernel
 from bifrost_fit.models.barents_sea.options import Link
 from bifrost_fit.models.bifrost_state_space.inputs import YOUNG_HERRING
 from bifrost_fit.processes.life.cohorts import baranov_catch
@@ -74,6 +74,8 @@ class SeaKernel(Coupled):
             cod = cod._replace(m=jnp.where(is_prey, parameters["cod_residual_mortality"], cod.m))
         if "temperature" in self.links:
             cod = cod._replace(recruitment_shift=parameters["temperature_effect"] * arrays.rows.links.warmth)
+        if "recruit_persistence" in self.links:
+            cod = cod._replace(recruit_persistence=jnp.full(len(arrays.active), parameters["recruit_persistence"]))
         return super().prepare(parameters, self.with_rows(arrays, COD, cod))
 
     def cod(self, state: State, year: Years) -> meal.Cod:
@@ -123,8 +125,8 @@ class SeaKernel(Coupled):
 
         found["cod_intake"] = jnp.zeros(())
         if small_cod is not None:
-            log_factor = self._log_shielding(p, share, capelin, year) + self[FEEDING].own(state)[DEVIATION]
-            found["log_predation"] = jnp.log(small_cod.mortality_without_capelin(p)) + log_factor
+            log_factor = self._log_shielding(p, share, capelin, year) + self[FEEDING].own(state)[CANNIBALISM_DEVIATION]
+            found["log_predation"] = small_cod.log_mortality_without_capelin(p, cod) + log_factor
             prey, mortality = slice(len(self.prey_ages)), jnp.exp(found["log_predation"])
             eaten = baranov_catch(cod.number[prey], mortality, cod.mortality[prey])
             series |= {"cod_predation_mortality": mortality, "cod_eaten": eaten @ cod.weight[prey]}

@@ -7,12 +7,16 @@ import numpy as np
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.modelling.protocol import Cells, Series
-from bifrost_fit.models.barents_sea.feeding import DEVIATION, RATION_SO_FAR
+from bifrost_fit.models.barents_sea.feeding import CANNIBALISM_DEVIATION, GROWTH_DEVIATION, RATION_SO_FAR
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, HERRING, SeaKernel
 from bifrost_fit.models.barents_sea.observations import Observations
 from bifrost_fit.statespace.members import Member
 
-_STATES_OF_FEEDING = {DEVIATION: "the deviation in cannibalism", RATION_SO_FAR: "the mean ration"}
+_STATES_OF_FEEDING = {
+    CANNIBALISM_DEVIATION: "the deviation in cannibalism",
+    GROWTH_DEVIATION: "the deviation in growth",
+    RATION_SO_FAR: "the mean ration",
+}
 
 
 class Labels(NamedTuple):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.data.problems import spans
+from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.parameters import Parameters
 from bifrost_fit.models.barents_sea import labels, observations, parameters, stocks
@@ -17,6 +18,7 @@ from bifrost_fit.models.barents_sea.feeding import CANNIBALISM, GROWTH, FeedingK
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, FEEDING, HERRING, LinkRows, SeaKernel
 from bifrost_fit.models.barents_sea.observations import Observations, Setting
 from bifrost_fit.models.barents_sea.options import LINKS, BarentsSeaOptions, Link
+from bifrost_fit.models.barents_sea.projection.projector import SeaProjector
 from bifrost_fit.models.bifrost_state_space.inputs import YOUNG_HERRING
 from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace
 from bifrost_fit.models.bifrost_state_space.options import StateSpaceOptions
@@ -72,7 +74,12 @@ class BarentsSea(TableModel):
         self._terms = terms = self._feeding_terms(years, prey_ages)
         feeding = None
         if terms or "cannibalism" in self._on:
-            feeding = FeedingKernel(tuple(x.name for x in terms), prey_ages, tuple(x.form for x in terms if x.form))
+            feeding = FeedingKernel(
+                terms=tuple(term.name for term in terms),
+                prey_ages=prey_ages,
+                grown_ages=next((tuple(term.labels["age"].tolist()) for term in terms if term.name == GROWTH), ()),
+                stomachs=tuple(term.form for term in terms if term.form),
+            )
 
         of_capelin = [*capelin.parameters, *parameters.of_capelin(self._on, [term.name for term in terms])]
         of_links = list(parameters.of_links(self._on, feeding, prey_ages, early=capelin.years[0] > years[0]))
@@ -86,10 +93,11 @@ class BarentsSea(TableModel):
         self.arrays = joined_years(members, arrays, link_rows).padded(self._rows)
         self._rows = len(self.arrays.active)
 
-        self.parameters = [*of_links, *of_capelin]
+        table = [*of_links, *of_capelin]
         for stock, model in self._assessments.items():
-            self.parameters += [replace(row, name=f"{stock}_{row.name}") for row in model.parameters]
+            table += [replace(row, name=f"{stock}_{row.name}") for row in model.parameters]
             self.notices += labels.of_stock(stock, model.notices)
+        self.parameters = list(parameters.with_priors(table, self._on))
         self.notices += capelin.notices
         self.cells, self.totals, self.series, self.state_names = labels.labels_of(
             self.kernel, self._stocks(), terms, years[0], self.arrays.active
@@ -111,10 +119,9 @@ class BarentsSea(TableModel):
                 f'{herring.ages[0]}. Add a survey of the younger ones to herring_survey, or set without = ["herring"].'
             )
         if "temperature" in self._on and not cod.on_spawners:
-            raise InputError(
-                "The temperature acts on the recruits that the spawners of cod give, so it needs their recruitment to "
-                'be "beverton_holt" or "ricker". Choose one, or set without = ["temperature"].'
-            )
+            self._leave_out("temperature", "it acts on a curve of stock and recruits, and the cod have none")
+        if "recruit_persistence" in self._on and not (cod.on_spawners and cod.ages[0] == 1):
+            self._leave_out("recruit_persistence", "it needs cod that recruit at age 1, on a curve of their spawners")
 
     def _leave_out(self, link: Link, reason: str) -> None:
         self._on.remove(link)
@@ -184,7 +191,7 @@ class BarentsSea(TableModel):
                     found.append(observations.of_stomachs(prey, stomachs, capelin.cod.stock.weight.T, given))
         terms = [term for term in found if term is not None]
         if "growth" in on and GROWTH not in [term.name for term in terms]:
-            self._leave_out("growth", f"too few years from {self.options.growth_from} have weights of cod")
+            self._leave_out("growth", f"too few years from {self.options.cod_surveyed_from} have weights of cod")
         return terms
 
     def _stock_members(self, prey_ages: tuple[int, ...], of_capelin: tuple[str, ...]) -> Iterator[Member]:
@@ -256,6 +263,10 @@ class BarentsSea(TableModel):
             own = own.assign(term=own["term"].str.removeprefix(f"{stock}_"))
             notices += labels.of_stock(stock, model.review_residuals(own))
         return notices
+
+    def projector(self, estimates: Mapping[str, float], options: Mapping[str, Any], optimum: Optimum) -> SeaProjector:
+        """Return this model at this optimum, ready to project."""
+        return SeaProjector(self, estimates, options, optimum)
 
     def observed_totals(self) -> pd.DataFrame:
         """The surveyed biomass of capelin at ages 2+, which a hindcast predicts beside the terms."""

@@ -107,12 +107,12 @@ def weights(given: Setting) -> Observations | None:
     """Return the weights of the next year. A year is scored if both it and the next were weighed at all those ages."""
     grown = np.flatnonzero((given.ages >= growth.YOUNGEST) & (given.ages <= growth.OLDEST))
     grown = grown[(grown > 0) & (grown < len(given.ages) - 1)]
-    weighed = given.weighed[:, grown].all(axis=1) & (given.years >= given.options.growth_from)
+    weighed = given.weighed[:, grown].all(axis=1) & (given.years >= given.options.cod_surveyed_from)
     scored = weighed & np.append(weighed[1:], False) & given.with_capelin
     if scored.sum() < FEWEST_YEARS or not grown.size:
         return None
     usual = np.log(given.weight[weighed]).mean(axis=0)
-    by_age = growth.UsualWeights(usual[grown], usual[grown - 1], (given.ages[grown] > growth.YOUNGEST).astype(float))
+    by_age = growth.UsualWeights(usual[grown], usual[grown - 1])
     rows = Growth(jax.tree.map(lambda x: np.tile(x, (len(scored), 1)), by_age), given.weight[:, grown - 1])
     values = np.where(scored[:, None], np.roll(given.weight[:, grown], -1, axis=0), np.nan)
     title = "Weight of cod on 1 January of the next year"

@@ -16,6 +16,7 @@ Link = Literal[
     "shared_meal",
     "growth",
     "temperature",
+    "recruit_persistence",
 ]
 LINKS: tuple[Link, ...] = get_args(Link)
 CensoredTerm = Literal["survey", "consumption_capelin", "consumption_cod", "consumption_other", "cannibalism"]
@@ -28,8 +29,8 @@ class BarentsSeaOptions(StateSpaceOptions):
     """The links to switch off."""
     shielding_form: Literal["feeding_level", "power"] = "feeding_level"
     """Whether cannibalism falls with the capelin's share of the meal, or as a power of the capelin's biomass."""
-    growth_from: int = 1983
-    """The first year whose weights of cod are from surveys. Earlier ones are from catches, and are not scored."""
+    cod_surveyed_from: int = 1983
+    """The first year whose weights and maturity of cod are from surveys. Earlier ones are neither scored nor drawn."""
     cod: dict[str, Any] = {}
     herring: dict[str, Any] = {}
     """Options of an `Assessment`. They are laid over this model's own settings for that stock."""

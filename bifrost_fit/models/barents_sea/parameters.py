@@ -1,13 +1,27 @@
 """The parameters of the links. Each stock keeps those of its own model."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
 from bifrost_fit.models.barents_sea.feeding import ANNUAL, CANNIBALISM, GROWTH, OF_COD, RATION, FeedingKernel
 from bifrost_fit.models.common.stomach_means import error_scale
+from bifrost_fit.stocks.cod.growth import sigma_name
 
 _SUITABILITY_STARTS = {0: 0.2, 1: 0.2, 2: 0.1, 3: 0.03, 4: 0.01}
+_PRIORS = {
+    # Cannibalism and the curve of stock and recruits both hold back the recruits of a large stock.
+    "cod_recruitment_half": ("cannibalism", "lognormal(-0.7, 1)"),
+    # Capelin in the stomachs show only the sum of this and the other food.
+    "feeding_half": ("shared_meal", "lognormal(-1, 1)"),
+}
+
+
+def with_priors(table: Iterable[Parameter], links: Collection[str]) -> Iterator[Parameter]:
+    """Yield the rows, with a wide prior on each parameter of a stock that a link leaves undetermined."""
+    for row in table:
+        link, prior = _PRIORS.get(row.name, ("", ""))
+        yield replace(row, prior=prior) if link in links and not row.fixed else row
 
 
 def of_capelin(links: Collection[str], terms: Collection[str]) -> Iterator[Parameter]:
@@ -28,31 +42,36 @@ def _of_cannibalism(links: Collection[str], prey_ages: tuple[int, ...], *, early
     for age in prey_ages:
         about = "Part of the biomass of this age that counts as food for a cod that is large enough"
         yield estimated(f"suitability[{age}]", "", _SUITABILITY_STARTS[age], 1e-6, 100, about)
+    yield assumed(
+        "predator_exponent", "", 1.0, -5, 5, "Cannibalism rises as the cod's capacity to this power", scale=0.5
+    )
+    yield assumed("prey_exponent", "", 0.0, -1, 1, "And as the number of the prey to this power", scale=0.2)
     about = "How far capelin shield small cod. 0 is not at all; in the form feeding_level, 1 is the paper's"
     yield estimated("shielding", "", 0.0, -30, 30, about, scale=1, fixed="shielding" not in links)
     about = "Log factor on cannibalism in the years before the capelin surveys, in place of shielding"
     yield estimated("cannibalism_before_surveys", "", 0.0, -5, 5, about, scale=0.5, fixed=not early)
 
 
-def _of_deviation(*, acts: bool) -> Iterator[Parameter]:
-    about = "Autocorrelation of the deviations in cannibalism"
-    yield estimated("cannibalism_correlation", "", 0.4, -0.98, 0.98, about, scale=0.3, fixed=not acts)
+def _of_deviation(of: str, start: float, *, acts: bool = True, prior: str = "") -> Iterator[Parameter]:
+    about = f"Autocorrelation of the yearly deviations in {of}"
+    yield estimated(f"{of}_deviation_correlation", "", 0.4, -0.98, 0.98, about, scale=0.3, fixed=not acts)
     yield replace(
-        sigma("sigma_cannibalism_deviation", 0.3, "what is new in each year's log cannibalism"), fixed=not acts
+        sigma(f"sigma_{of}_deviation", start, f"what is new in each year's deviation in {of}"),
+        fixed=not acts,
+        prior=prior,
     )
 
 
-_OF_GROWTH = (
-    estimated("growth_level", "", 0, -2, 2, "Gain in log weight over the usual one, less 1", scale=0.05),
-    estimated("growth_food_effect", "", 0, -20, 20, "Its rise with the capelin's share of the meal", scale=0.5),
-    estimated("growth_crowding_effect", "", 0, -2, 2, "Its fall with the log biomass of cod", scale=0.05),
-    estimated(
-        "growth_persistence", "", 0.6, -0.5, 1.2, "Part of a year class's excess weight that it keeps", scale=0.2
-    ),
-    estimated("growth_correlation", "", 0.4, -0.98, 0.98, "Correlation of its errors with the next age", scale=0.3),
-    sigma("sigma_growth", 0.1, "the log weight of cod"),
-    sigma("sigma_weight_at_entry", 0.15, "the log weight at age 3"),
-)
+def _of_growth(ages: tuple[int, ...]) -> Iterator[Parameter]:
+    yield estimated("growth_level", "", 0, -2, 2, "Cod's gain in log weight over the usual one, less 1", scale=0.2)
+    yield estimated("growth_food_effect", "", 0, -20, 20, "Its rise with the capelin's share of the meal", scale=1)
+    yield estimated("growth_crowding_effect", "", 0, -2, 2, "Its fall with the log biomass of cod", scale=0.2)
+    yield from _of_deviation("growth", 0.05, prior="lognormal(-3, 0.7)")
+    about = "Part of a year class's excess in log weight that it keeps"
+    yield estimated("growth_persistence", "", 0.6, -0.5, 1.2, about, scale=0.2)
+    yield estimated("growth_correlation", "", 0.4, -0.98, 0.98, "Correlation of errors with the next age", scale=0.3)
+    for name in dict.fromkeys(map(sigma_name, ages)):
+        yield sigma(name, 0.1, "the log weight of cod")
 
 
 def _of_terms(feeding: FeedingKernel) -> Iterator[Parameter]:
@@ -62,7 +81,7 @@ def _of_terms(feeding: FeedingKernel) -> Iterator[Parameter]:
         yield sigma("sigma_ration", 0.2, "the log ration at one age")
         yield assumed("sigma_ration_level", "", 0.2, 1e-2, 20, "Standard deviation of its error that all ages share")
     if GROWTH in feeding.terms:
-        yield from _OF_GROWTH
+        yield from _of_growth(feeding.grown_ages)
     if ANNUAL in feeding.terms:
         yield estimated("annual_consumption_scale", "", 1.0, 0.01, 100, "Capelin eaten in that table, over the model's")
         yield sigma("sigma_annual_consumption", 0.4, "log capelin eaten in a year")
@@ -83,8 +102,11 @@ def of_links(
     if "cannibalism" in links:
         yield from _of_cannibalism(links, prey_ages, early=early)
     if feeding is not None:
-        yield from _of_deviation(acts="cannibalism" in links)
+        yield from _of_deviation("cannibalism", 0.3, acts="cannibalism" in links)
         yield from _of_terms(feeding)
     if "temperature" in links:
         about = "Rise in log recruits of cod for each °C in the year of spawning"
         yield estimated("temperature_effect", "1/°C", 0.0, -10, 10, about, scale=0.5)
+    if "recruit_persistence" in links:
+        about = "Part of last year's distance from the curve that the log recruits of cod keep"
+        yield estimated("recruit_persistence", "", 0.3, -0.98, 0.98, about, scale=0.3)

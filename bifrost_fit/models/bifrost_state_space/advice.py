@@ -63,7 +63,8 @@ class StateSpaceForecast:
 
 def winter_response(p: dict[str, np.ndarray]) -> official.Response:
     """Return the cod's feeding response. It has the official form, as in winter they eat maturing capelin alone."""
-    return official.Response(p["max_consumption"] / 3, p["feeding_half"], p["feeding_exponent"])
+    half = p["feeding_half"] + p.get("other_food", 0.0)
+    return official.Response(p["max_consumption"] / 3, half, p["feeding_exponent"])
 
 
 def surveyed_mortalities(data: Data, years: tuple[int, int]) -> np.ndarray:
@@ -80,7 +81,7 @@ def _to(table: pd.DataFrame, year: int) -> Any:
     return table[table["year"] <= year]
 
 
-def _fish(data: Data, year: int) -> Fish:
+def surveyed_fish(data: Data, year: int) -> Fish:
     """Return the survey of this year as the model takes it. Its replicates differ in their sizes."""
     table, by_age = _to(data[BY_LENGTH], year), _to(data[BY_AGE], year) if BY_AGE in data else None
     estimate = table[table["replicate"] == 0] if "replicate" in table else table
@@ -149,6 +150,48 @@ def coming(p: dict[str, np.ndarray], states: np.ndarray, growth: Any, random: np
     }
 
 
+def tables_for(fitted: Fitted, request: Request) -> Data:
+    """Return the request's tables, laid over those of the fit. They must hold the survey of its year."""
+    year, data = request.settings.year, request.data
+    has_all_surveys = set(fitted.data["capelin_survey"]["year"]) <= set(surveyed_years(data, SURVEYS))
+    if not has_all_surveys or set(fitted.data) - set(data):
+        data = overlaid(fitted.data, data)._relabelled(data.source, data)
+    require_survey(data, year, SURVEYS)
+    if year < fitted.years[0]:
+        raise InputError(f"The fit starts in {fitted.years[0]}, after the survey of {year}. Choose a later year.")
+    return data
+
+
+def surprise(fish: Fish, drawn_numbers: np.ndarray, year: int) -> list[Notice]:
+    """Return a warning if a survey is far from the model's draws of its numbers, which are by age and draw."""
+    weight = fish.biomass[0].sum(axis=(0, 2)) * (AGES > 1)
+    if 1 / _SURPRISE < (times := fish.number[0] @ weight / np.median(weight @ drawn_numbers)) < _SURPRISE:
+        return []
+    message = f"At ages 2+ the survey of {year} is {times:.2g} times what the model makes of it and those before."
+    return [Notice("surprising_survey", f"{message} Check it, and compare the two kinds of errors.")]
+
+
+def basis_of(
+    fitted: Fitted,
+    fish: Fish,
+    cod: list[CodYear],
+    mortality: np.ndarray,
+    estimated: Callable[[np.random.Generator], dict[str, Any]],
+) -> methods.Basis:
+    """Return the basis of an advice with these capelin's seasons."""
+    return methods.Basis(
+        forecast=StateSpaceForecast(),
+        fish=fish,
+        cod=cod,
+        more=None,
+        mortality=mortality,
+        surveyed_mortality=surveyed_mortalities(fitted.data, fitted.years),
+        response=winter_response,
+        tables=SURVEYS,
+        estimated=estimated,
+    )
+
+
 def advice_inputs(
     fitted: Fitted, derive: Derive, optimum: Optimum, mortality: np.ndarray, request: Request
 ) -> AdviceInputs:
@@ -157,15 +200,8 @@ def advice_inputs(
     The request's tables are laid over those of the fit.
     """
     year, first, notices = request.settings.year, fitted.years[0], list[Notice]()
-    data = request.data
-    if not set(fitted.data["capelin_survey"]["year"]) <= set(surveyed_years(data, SURVEYS)) or set(fitted.data) - set(
-        data
-    ):
-        data = overlaid(fitted.data, data)._relabelled(data.source, data)
-    require_survey(data, year, SURVEYS)
-    if year < first:
-        raise InputError(f"The fit starts in {first}, after the survey of {year}. Choose a later year.")
-    fish, cod = _fish(data, year), two_years(fitted, None, data, year, notices)
+    data = tables_for(fitted, request)
+    fish, cod = surveyed_fish(data, year), two_years(fitted, None, data, year, notices)
 
     def estimated(random: np.random.Generator) -> dict[str, Any]:
         held = surveyed_years(data, SURVEYS)
@@ -180,23 +216,8 @@ def advice_inputs(
         states = last_states(spec, arrays, own, request.draws.to_numpy(), random)
         p = {name: request.draws[name].to_numpy() for name in request.draws}
         found = coming(p, states, growth_index(Sizes(fish.length, fish.share[0], fish.biomass[0])), random)
-        weight = fish.biomass[0].sum(axis=(0, 2)) * (AGES > 1)
-        if not 1 / _SURPRISE < (times := fish.number[0] @ weight / np.median(weight @ found["survey"])) < _SURPRISE:
-            message = (
-                f"At ages 2+ the survey of {year} is {times:.2g} times what the model makes of it and those before."
-            )
-            notices.append(Notice("surprising_survey", f"{message} Check it, and compare the two kinds of errors."))
+        notices.extend(surprise(fish, found["survey"], year))
         return found
 
-    basis = methods.Basis(
-        forecast=StateSpaceForecast(),
-        fish=fish,
-        cod=cod,
-        more=None,
-        mortality=mortality,
-        surveyed_mortality=surveyed_mortalities(fitted.data, fitted.years),
-        response=winter_response,
-        tables=SURVEYS,
-        estimated=estimated,
-    )
+    basis = basis_of(fitted, fish, cod, mortality, estimated)
     return methods.advice_inputs(fitted, request._replace(data=data), basis, notices)

@@ -19,8 +19,7 @@ from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.bifrost_state_space import advice
 from bifrost_fit.models.bifrost_state_space.pools import POOLS, Past
 from bifrost_fit.models.bifrost_state_space.steering import CapelinSteering, Constants, Surroundings
-from bifrost_fit.models.common.assessed import LIMITS, reference_f
-from bifrost_fit.models.common.capelin import fished_spawners
+from bifrost_fit.models.common.assessed import reference_f
 from bifrost_fit.models.common.grids import ratio
 from bifrost_fit.models.papers.bifrost.projection import coupled, stocks
 from bifrost_fit.models.papers.bifrost.projection.stocks import QUANTITIES
@@ -62,29 +61,11 @@ class StateSpaceProjector(coupled.CoupledProjector):
         return other
 
     def _capelin(self) -> tuple[ManagedStock, dict[str, np.ndarray]]:
-        p, series, catches = self._fitted.estimates, self._past.history.series, self._past.history.years.rows.catches
-        before = series["capelin_biomass"][:-1], series["capelin_maturing"][:-1]
-        columns = fished_spawners(*before, series["capelin_ssb"][1:], (catches.autumn + catches.winter.sum(axis=1))[1:])
-        fishery = ManagedStock(
-            "catch",
-            LIMITS["capelin"],
-            survey_cv=np.hypot(p["sigma_year_effect"], p["sigma_survey"]),
-            largest_ssb=columns["capelin_ssb"].max(),
-            largest_yield=columns["capelin_yield"].max(),
-            surveyed=True,
-        )
-        return fishery, columns
-
-    def _most_recruits(self, past: Past) -> float:
-        return float(self._options.recruit_ceiling * past.history.series["capelin_recruits"].max())
+        return self._past.capelin.fishery()
 
     @property
     def notices(self) -> list[Notice]:
-        message = (
-            f"No year class of capelin is assumed to exceed {self._most_recruits(self._past):.0f} billion at age 1 "
-            "(option recruit_ceiling). The data say nothing of larger ones."
-        )
-        return [*self._pinned(), Notice("assumption", message)]
+        return [*self._pinned(), self._past.capelin.ceiling_notice(self._options.recruit_ceiling)]
 
     def advice_inputs(self, request: Request) -> AdviceInputs:
         later = slice(1, len(self._calendar))
@@ -119,6 +100,7 @@ class StateSpaceProjector(coupled.CoupledProjector):
         yearly = tables.cod, tables.herring.survivors(), past.history.series["capelin_eaten"]
         cod, herring, eaten = jax.tree.map(lambda leaf: leaf[..., at, None], yearly)
         around = Surroundings(cod, tables.coming(at)[:, None], herring, eaten, np.array(0))  # type: ignore[arg-type]
-        constants = Constants(of_stocks, np.asarray(self._most_recruits(past)), *self._selections(of_stocks, at))
+        most_recruits = np.asarray(past.capelin.most_recruits(self._options.recruit_ceiling))
+        constants = Constants(of_stocks, most_recruits, *self._selections(of_stocks, at))
         arrays, position = ReplicateArrays(past.history.shared, constants), past.history.position(at, around)
         return Replicate(arrays, position, pools, self._catches_in(start))

@@ -6,7 +6,7 @@ under rules of their own, so here the sub-models of the Bifrost paper supply the
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,25 +16,14 @@ from jaxtyping import Float, Int
 
 from bifrost_fit.management.protocol import Manager
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays
+from bifrost_fit.models.bifrost_state_space import projected_capelin as capelin
 from bifrost_fit.models.bifrost_state_space.inputs import predation_capacity_of
 from bifrost_fit.models.bifrost_state_space.kernel import StateSpaceKernel
-from bifrost_fit.models.papers.bifrost.dynamics import WINTER, WINTER_CATCH
 from bifrost_fit.models.papers.bifrost.inputs import CodYear
 from bifrost_fit.models.papers.bifrost.projection import stocks
-from bifrost_fit.models.papers.bifrost.projection.crowding import crowded
 from bifrost_fit.models.papers.bifrost.projection.submodels import YOUNG_HERRING, CodForm
-from bifrost_fit.processes.life.cohorts import ONE_FISH
 from bifrost_fit.statespace.forward import NextYear, Position
-from bifrost_fit.stocks.capelin import seasons
-from bifrost_fit.stocks.capelin.seasons import Catches
-from bifrost_fit.stocks.capelin.sizes import AGES, Capelin
-from bifrost_fit.stocks.capelin.survey import catchability
-from bifrost_fit.stocks.capelin.year import residual_mortality, series
-
-SIZE_POOLS = tuple(
-    f"capelin_{x}" for x in ("maturing_share", "immature_weight", "maturing_weight", "summer_weight", "growth")
-)
-"""The pools that make a `Capelin`, in the order of its fields."""
+from bifrost_fit.stocks.capelin.year import series
 
 
 class Constants(NamedTuple):
@@ -82,44 +71,12 @@ class CapelinSteering:
     manager: Manager
 
     def _quota(self, now: Position, key: Array) -> tuple[Array, dict[str, Array]]:
-        """Return the winter's quota, and what the manager believes of the capelin.
-
-        The manager takes a survey for the stock, and expects the usual mortality and this year's kind of cod.
-        """
-        p, manager, row, around = self.arrays.shared, self.manager, now.year.rows, now.memory
-        number = manager.error("capelin") * self.kernel.survey(p, now.state).sample(key) / catchability(p)
-        caution, cod_error = manager.caution("capelin"), manager.error("cod")
-        autumn = seasons.autumn(p, caution * number, row.fish, cod_error * row.predation_capacity)
-        mortality = residual_mortality(p, row.fish.growth, 0.0)
-        january = autumn.maturing * jnp.exp(-autumn.rates[1] - mortality)
-        next_cod = cod_error * predation_capacity_of(p, stocks.foreseen(around.cod, around.coming_cod[2]))
-
-        def spawners(catch: Array) -> Array:
-            return seasons.spawning_stock(p, january, WINTER_CATCH[WINTER] * catch, next_cod, mortality)
-
-        seen = {"capelin_biomass": (number * row.fish.weight()).sum()}
-        more = {"capelin_maturing": autumn.maturing / caution}
-        more |= _one_number_each(stocks.cod_as_seen(around.cod.times(cod_error)))
-        return manager.quota("capelin", seen | more, spawners, january), seen
-
-    def _sizes(self, now: Position, drawn: stocks.Year) -> Capelin:
-        """Return the sizes of a pool year, moved to suit the number of capelin that there are now."""
-        numbers = drawn.beside("capelin_number", jnp.exp(now.state["log_number"]).sum(keepdims=True))
-        curves = self.arrays.constants.of_stocks.curves.capelin_sizes
-        return Capelin(*(crowded(curves, name, drawn.pools[name], *numbers)[..., 0] for name in SIZE_POOLS))
-
-    def _catches(self, pools: Mapping[str, Array], quota: Array) -> Catches:
-        """A rule sets the winter's catch alone. The replay of history also takes the other catches."""
-
-        def recorded(name: str, otherwise: Any) -> Array:
-            return jnp.where(self.manager.recorded, pools[f"recorded_{name}"], otherwise)
-
-        return Catches(
-            immature=recorded("immature_catch", 0.0).reshape(-1, len(AGES)),
-            elapsed=recorded("catch_time", 0.5),
-            autumn=recorded("autumn_catch", 0.0),
-            winter=WINTER_CATCH[WINTER] * recorded("winter_catch", quota),
+        p, around, error = self.arrays.shared, now.memory, self.manager.error("cod")
+        cod = capelin.ComingCod(
+            predation_capacity=error * predation_capacity_of(p, stocks.foreseen(around.cod, around.coming_cod[2])),
+            seen=_one_number_each(stocks.cod_as_seen(around.cod.times(error))),
         )
+        return capelin.winter_quota(self.kernel, p, self.manager, now.state, now.year.rows, cod, key)
 
     def plan(self, now: Position, given: Mapping[str, Array], key: Array) -> NextYear:
         p, constants, around = self.arrays.shared, self.arrays.constants.in_year(now.memory.elapsed), now.memory
@@ -132,14 +89,9 @@ class CapelinSteering:
         )
         cod = around.cod._replace(stock=stock, svalbard=drawn.pools["cod_svalbard_share"])
         herring, of_herring = stocks.herring_year(constants, around.herring, drawn, seen)
-        row = now.year.rows._replace(
-            fish=self._sizes(now, drawn),
-            growth_before=now.year.rows.fish.growth,
-            predation_capacity=predation_capacity_of(p, cod),
-            herring=herring.biomass(YOUNG_HERRING)[0],
-            catches=self._catches(given, quota),
-            mortality_factor=given["capelin_residual_mortality"] / p["median_residual_mortality"],
-            recruitment_shift=given["capelin_recruitment_residual"],
+        fish = capelin.sizes_after(now.state, constants.curves.capelin_sizes, given, as_recorded)
+        row = capelin.next_row(p, now.year.rows, fish, given, quota, self.manager.recorded)._replace(
+            predation_capacity=predation_capacity_of(p, cod), herring=herring.biomass(YOUNG_HERRING)[0]
         )
         later = around._replace(
             cod=cod,
@@ -152,11 +104,7 @@ class CapelinSteering:
 
     def settle(self, now: Position, later: Position, given: Mapping[str, Array]) -> tuple[Position, dict[str, Array]]:
         (around, found), row = later.memory, later.year.rows
-        log_number = later.state["log_number"].at[0].min(jnp.log(self.arrays.constants.most_recruits))
-        state = later.state | {
-            "log_number": jnp.maximum(log_number, np.log(ONE_FISH)),
-            "log_spawners": jnp.maximum(later.state["log_spawners"], np.log(ONE_FISH)),
-        }
+        state = capelin.within_bounds(later.state, self.arrays.constants.most_recruits)
         of_year = series(self.arrays.shared, state, row)[0]
         found |= {
             "capelin_biomass": (jnp.exp(now.state["log_number"]) * now.year.rows.fish.weight()).sum(),

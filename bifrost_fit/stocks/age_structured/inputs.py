@@ -46,6 +46,8 @@ class Rows(NamedTuple):
     """The logarithm of a mortality that is added to `m` at the youngest ages."""
     recruitment_shift: Float[Array, "*year"] | None = None
     """It is added to the log recruits that this year's spawners give."""
+    recruit_persistence: Float[Array, "*year"] | None = None
+    """The part of this year's distance from that curve that the next log recruits keep. They must be of age 1."""
 
     def natural_mortality(self) -> Array:
         """Return one year's M, with any predation."""

@@ -154,6 +154,8 @@ class AgeStructured:
                 "log_recruits": lambda new: Normal(self._spawned(process, self.at_age(new, next_row), next_row), sigma)
             }
         spawned = self._spawned(process, self.at_age(state, row), row)
+        if row.recruit_persistence is not None:
+            spawned += row.recruit_persistence * (state["log_recruits"] - spawned)
         if not self.pre_recruits:
             return {"log_recruits": Normal(spawned, sigma)}
         coming = jnp.concatenate([spawned[None], state["pre_recruits"]])

@@ -68,9 +68,14 @@ class SmallCod(NamedTuple):
         exposure = suitability * (can_eat @ (cod.number * cod.appetites(p)))
         return cls(exposure, exposure @ (cod.number * cod.weight)[: len(prey_ages)] / cod.capacity(p))
 
-    def mortality_without_capelin(self, p: Values) -> Float[Array, " prey_age"]:
-        """Return the yearly mortality from cannibalism in a sea without capelin."""
-        return QUARTERS * self.exposure * appetite(p, self.food)
+    def log_mortality_without_capelin(self, p: Values, cod: Cod) -> Float[Array, " prey_age"]:
+        """Return the logarithm of the yearly mortality from cannibalism in a sea without capelin.
+
+        The two exponents depart from the shared meal, unless they are 1 and 0.
+        """
+        of_predators = (p["predator_exponent"] - 1) * jnp.log(cod.capacity(p))
+        of_prey = p["prey_exponent"] * jnp.log(cod.number[: len(self.exposure)])
+        return jnp.log(QUARTERS * self.exposure * appetite(p, self.food)) + of_predators + of_prey
 
 
 def capelin_shares(p: Values, intake: Float[Array, " quarter"]) -> Float[Array, " quarter"]:
