@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.modelling.distributions import Normal
@@ -36,6 +36,8 @@ class CoupledRows(NamedTuple):
     """The rows of each member. Before it starts, they repeat its first."""
     links: Any
     """What only the coupling needs."""
+    keeps: Bool[AnyArray, "*year"]
+    """Whether a draw of this year takes each member's `kept` parts from the year's `start`, as simulated data do."""
 
 
 class Shared(NamedTuple):
@@ -64,7 +66,8 @@ def joined_years(members: Sequence[Member], of_members: Sequence[Years], links: 
         observed |= member.in_whole(own.observed)
         masks |= member.in_whole({name: (mask.T & started).T for name, mask in own.mask.items()})
         starts.append(own.start * started[:, None])
-    return Years(CoupledRows(np.arange(count), rows, links), observed, masks, np.ones(count, bool), np.hstack(starts))
+    of_whole = CoupledRows(np.arange(count), rows, links, keeps=np.zeros(count, bool))
+    return Years(of_whole, observed, masks, np.ones(count, bool), np.hstack(starts))
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,10 @@ class Coupled(StateSpaceModel):
     def priors_of_first_state(self) -> tuple[str, ...]:  # type: ignore[override]
         """Those of the members."""
         return tuple(member.key(name) for member in self.members for name in member.model.priors_of_first_state)
+
+    @property
+    def keeps_states(self) -> bool:
+        return any(member.kept for member in self.members)
 
     def columns(self, member: Member) -> slice:
         """Return where a member's state lies in the vector."""
@@ -200,7 +207,7 @@ class Coupled(StateSpaceModel):
             )
             rows = either(year.rows.place >= member.first, scaled.rows, own_next.rows)
             next_year = self.with_rows(next_year, member.name, rows)
-        return next_year
+        return next_year._replace(rows=next_year.rows._replace(keeps=jnp.array(True)))
 
     def with_simulated_inputs(self, arrays: Years, prepared: Years, simulated: Years) -> Years:
         for member in self.members:
@@ -270,9 +277,10 @@ class CoupledTransition:
             own, met = self.of(member, linked).outcome(noises[member.name])
             # The year keeps what the draw changed, such as a catch that was cut, but never the link inputs.
             rows = member.without_inputs(met, unlinked).rows
+            start = member.model.layout.unpack(unlinked.start)
+            own |= {name: jnp.where(year.rows.keeps, start[name], own[name]) for name in member.kept}
             if member.first:
-                waiting = member.model.layout.unpack(unlinked.start), unlinked.rows
-                own, rows = either(year.rows.place <= member.first, waiting, (own, rows))
+                own, rows = either(year.rows.place <= member.first, (start, unlinked.rows), (own, rows))
             state, year = state | member.in_whole(own), self.model.with_rows(year, member.name, rows)
         return state, year
 

@@ -33,6 +33,8 @@ class Member:
     """These two hold its own names, without the prefix."""
     inputs: tuple[StatePart, ...] = ()
     """The names and shapes of its link inputs."""
+    kept: tuple[str, ...] = ()
+    """The parts of its state that simulated data take from the fit. No other part's draw may depend on them."""
 
     def chosen(self, offered: LinkInputs) -> LinkInputs:
         """Return the link inputs that it takes, from all that a coupling offers."""

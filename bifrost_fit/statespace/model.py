@@ -31,6 +31,11 @@ class StateSpaceModel:
     """The parts whose first distribution is a vague prior and not a process. Simulated data start from their fit."""
 
     @property
+    def keeps_states(self) -> bool:
+        """Whether simulated data take some states from the fit in every year, and not only in the first."""
+        return False
+
+    @property
     def hessian_inputs(self) -> tuple[str, ...]:
         """The fields of the rows that `observed_hessian` takes as variables too, after the state."""
         return ()

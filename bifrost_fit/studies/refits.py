@@ -21,6 +21,7 @@ from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import SKETCH, StaticSpec, Task, program_key
 from bifrost_fit.estimation.optimiser.solve import FLAT, Solution, spectrum
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.estimation.state_draws import StateSpread
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.modelling.parameters import Parameter
 from bifrost_fit.modelling.protocol import Model
@@ -94,7 +95,11 @@ def _sharing(arrays: Any, original: Any) -> Any:
 
 def _simulated(fit: Estimate, seed: int, number: int) -> tuple[Any, Any]:
     counters, arrays = np.array([seed, number], np.uint32), fit.model.arrays
-    drawn, truth = _simulate(StaticSpec.of(fit.model), fit._values, arrays, fit._states, counters)
+    spec, states = StaticSpec.of(fit.model), fit._states
+    if spec.has_states and spec.kernel.keeps_states:  # the most likely states are smoother than true ones
+        spread = StateSpread.of(spec, arrays, Optimum.of(fit)._replace(active=np.zeros(len(spec.names), bool)))
+        states = states + spread.scatter(np.random.default_rng([seed, number, 1]), 1)[0]
+    drawn, truth = _simulate(spec, fit._values, arrays, states, counters)
     return _sharing(drawn, arrays), truth
 
 

@@ -26,6 +26,14 @@ CANNIBALISM: Final = "cannibalism"
 RATION, GROWTH, ANNUAL = "ration", "growth", "annual_consumption"
 OF_COD, OF_OTHER = "consumption_cod", "consumption_other"
 CANNIBALISM_DEVIATION, GROWTH_DEVIATION, RATION_SO_FAR = "cannibalism_deviation", "growth_deviation", "ration_so_far"
+TABLE_ERROR = "cod_eaten_error"
+STATES = {
+    CANNIBALISM_DEVIATION: "the deviation in cannibalism",
+    GROWTH_DEVIATION: "the deviation in growth",
+    TABLE_ERROR: "the error that all ages share in the table of cod eaten",
+    RATION_SO_FAR: "the mean ration",
+}
+"""The states in words. The table of cod eaten rests on an older assessment, so its error drifts."""
 
 
 class Ration(NamedTuple):
@@ -79,7 +87,7 @@ class FeedingRows(NamedTuple):
 
 @dataclass(frozen=True)
 class FeedingKernel(StateSpaceModel):
-    """Its states are the deviations in cannibalism and in growth that all ages share, and a period's ration so far."""
+    """It has those of the `STATES` that its terms need, and always the deviation in cannibalism."""
 
     terms: tuple[str, ...]
     prey_ages: tuple[int, ...]
@@ -97,7 +105,8 @@ class FeedingKernel(StateSpaceModel):
     @property
     def _deviations(self) -> tuple[str, ...]:
         """These are autoregressive."""
-        return (CANNIBALISM_DEVIATION, GROWTH_DEVIATION) if GROWTH in self.terms else (CANNIBALISM_DEVIATION,)
+        of_terms = {GROWTH: GROWTH_DEVIATION, CANNIBALISM: TABLE_ERROR}
+        return (CANNIBALISM_DEVIATION, *(name for term, name in of_terms.items() if term in self.terms))
 
     @property
     def inputs(self) -> tuple[StatePart, ...]:
@@ -158,7 +167,9 @@ class FeedingKernel(StateSpaceModel):
         given = {term.name: self._of_stomachs(p, term, row) for term in self.stomachs}
         if CANNIBALISM in self.terms:
             sigma = jnp.stack([p[f"sigma_cannibalism[{age}]"] for age in self.prey_ages])
-            given[CANNIBALISM] = LogNormal(jnp.exp(row.log_cod_eaten), sigma, row.of_terms[CANNIBALISM])
+            given[CANNIBALISM] = LogNormal(
+                jnp.exp(row.log_cod_eaten + state[TABLE_ERROR]), sigma, row.of_terms[CANNIBALISM]
+            )
         if RATION in self.terms:
             by_age = ability(row.of_terms[RATION].weight, p["weight_exponent"])
             expected = jnp.exp(self._ration_with(state, row)) * by_age

@@ -7,16 +7,10 @@ import numpy as np
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.modelling.protocol import Cells, Series
-from bifrost_fit.models.barents_sea.feeding import CANNIBALISM_DEVIATION, GROWTH_DEVIATION, RATION_SO_FAR
+from bifrost_fit.models.barents_sea.feeding import STATES
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, HERRING, SeaKernel
 from bifrost_fit.models.barents_sea.observations import Observations
 from bifrost_fit.statespace.members import Member
-
-_STATES_OF_FEEDING = {
-    CANNIBALISM_DEVIATION: "the deviation in cannibalism",
-    GROWTH_DEVIATION: "the deviation in growth",
-    RATION_SO_FAR: "the mean ration",
-}
 
 
 class Labels(NamedTuple):
@@ -81,6 +75,6 @@ def labels_of(
         series |= _series(member, model.series, year, model.years[0])
         state_names += [f"{state} ({name})" for state in model.state_names]
     if kernel.feeding is not None:
-        state_names += [_STATES_OF_FEEDING[part.name] for part in kernel.feeding.layout.parts]
+        state_names += [STATES[part.name] for part in kernel.feeding.layout.parts]
     cells |= {term.name: term.cells(year) for term in terms}
     return Labels(cells, totals, series | _of_links(kernel, year, active), tuple(state_names))

@@ -205,6 +205,7 @@ class BarentsSea(TableModel):
                 parameters=tuple(row.name for row in model.parameters),
                 terms=tuple(model.cells),
                 inputs=(StatePart("log_predation", (len(prey_ages),)),) if is_prey else (),
+                kept=("log_f",),  # over so many years, a random walk of F would wipe a stock out in most seas
             )
         inputs = {
             StatePart("predation_capacity", STEPS.shape): "predation" in self._on,

@@ -4,7 +4,18 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
-from bifrost_fit.models.barents_sea.feeding import ANNUAL, CANNIBALISM, GROWTH, OF_COD, RATION, FeedingKernel
+from bifrost_fit.models.barents_sea.feeding import (
+    ANNUAL,
+    CANNIBALISM,
+    CANNIBALISM_DEVIATION,
+    GROWTH,
+    GROWTH_DEVIATION,
+    OF_COD,
+    RATION,
+    STATES,
+    TABLE_ERROR,
+    FeedingKernel,
+)
 from bifrost_fit.models.common.stomach_means import error_scale
 from bifrost_fit.stocks.cod.growth import sigma_name
 
@@ -52,13 +63,11 @@ def _of_cannibalism(links: Collection[str], prey_ages: tuple[int, ...], *, early
     yield estimated("cannibalism_before_surveys", "", 0.0, -5, 5, about, scale=0.5, fixed=not early)
 
 
-def _of_deviation(of: str, start: float, *, acts: bool = True, prior: str = "") -> Iterator[Parameter]:
-    about = f"Autocorrelation of the yearly deviations in {of}"
-    yield estimated(f"{of}_deviation_correlation", "", 0.4, -0.98, 0.98, about, scale=0.3, fixed=not acts)
+def _of_deviation(name: str, start: float, *, acts: bool = True, prior: str = "") -> Iterator[Parameter]:
+    about = f"Autocorrelation of {STATES[name]}"
+    yield estimated(f"{name}_correlation", "", 0.5, -0.98, 0.98, about, scale=0.3, fixed=not acts)
     yield replace(
-        sigma(f"sigma_{of}_deviation", start, f"what is new in each year's deviation in {of}"),
-        fixed=not acts,
-        prior=prior,
+        sigma(f"sigma_{name}", start, f"what is new each year in {STATES[name]}"), fixed=not acts, prior=prior
     )
 
 
@@ -66,7 +75,7 @@ def _of_growth(ages: tuple[int, ...]) -> Iterator[Parameter]:
     yield estimated("growth_level", "", 0, -2, 2, "Cod's gain in log weight over the usual one, less 1", scale=0.2)
     yield estimated("growth_food_effect", "", 0, -20, 20, "Its rise with the capelin's share of the meal", scale=1)
     yield estimated("growth_crowding_effect", "", 0, -2, 2, "Its fall with the log biomass of cod", scale=0.2)
-    yield from _of_deviation("growth", 0.05, prior="lognormal(-3, 0.7)")
+    yield from _of_deviation(GROWTH_DEVIATION, 0.05, prior="lognormal(-3, 0.7)")
     about = "Part of a year class's excess in log weight that it keeps"
     yield estimated("growth_persistence", "", 0.6, -0.5, 1.2, about, scale=0.2)
     yield estimated("growth_correlation", "", 0.4, -0.98, 0.98, "Correlation of errors with the next age", scale=0.3)
@@ -77,6 +86,7 @@ def _of_growth(ages: tuple[int, ...]) -> Iterator[Parameter]:
 def _of_terms(feeding: FeedingKernel) -> Iterator[Parameter]:
     if CANNIBALISM in feeding.terms:
         yield from (sigma(f"sigma_cannibalism[{age}]", 0.6, "log cod eaten") for age in feeding.prey_ages)
+        yield from _of_deviation(TABLE_ERROR, 0.3)
     if RATION in feeding.terms:
         yield sigma("sigma_ration", 0.2, "the log ration at one age")
         yield assumed("sigma_ration_level", "", 0.2, 1e-2, 20, "Standard deviation of its error that all ages share")
@@ -102,7 +112,7 @@ def of_links(
     if "cannibalism" in links:
         yield from _of_cannibalism(links, prey_ages, early=early)
     if feeding is not None:
-        yield from _of_deviation("cannibalism", 0.3, acts="cannibalism" in links)
+        yield from _of_deviation(CANNIBALISM_DEVIATION, 0.3, acts="cannibalism" in links)
         yield from _of_terms(feeding)
     if "temperature" in links:
         about = "Rise in log recruits of cod for each °C in the year of spawning"

@@ -96,5 +96,7 @@ def self_test(fit: Estimate, refits: int, seed: int) -> xr.Dataset:
         about += (
             " Each data set has new states. A series is judged over all its years, by the logarithm if it is positive."
         )
+        if fit.model.kernel.keeps_states:
+            about += " The fishing mortalities are not drawn anew: each data set takes one draw of those of the fit."
     title = "Self-test on simulated refits"
     return record(fit, "self_test", title, about, summary, details, notices, seed=seed, refits=refits, converged=used)
