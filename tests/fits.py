@@ -41,6 +41,22 @@ def public_state_space_fit(sources):
 
 
 @cache
+def sea_data():
+    return bf.datasets.example_sea()
+
+
+@cache
+def sea_model():
+    """The simulated surveys cover age 1 from their start."""
+    return bf.BarentsSea(sea_data(), age1_from=1972)
+
+
+@cache
+def sea_fit():
+    return bf.fit(sea_model())
+
+
+@cache
 def maturation_fit():
     """The maturation model on the example: quick, and it needs no sources."""
     return bf.fit(bf.Maturation(example_data(), years=(1972, 2010)))

@@ -62,6 +62,7 @@ READY_MADE: dict[str, Callable[..., Data]] = {
         ready_made.barents_cod,
         ready_made.cod_assessment,
         ready_made.example,
+        ready_made.example_sea,
         ready_made.example_state_space,
         ready_made.harp_seal,
         ready_made.herring_assessment,

@@ -38,6 +38,11 @@ def example() -> Data:
     return read_data(shipped("data", "example"))
 
 
+def example_sea() -> Data:
+    """Simulated tables for `BarentsSea`, drawn from that model. They need no network."""
+    return read_data(shipped("data", "example-sea"))
+
+
 def example_state_space() -> Data:
     """Simulated tables for `BifrostStateSpace`, drawn from that model. They need no network."""
     return read_data(shipped("data", "example-state-space"))

@@ -76,7 +76,7 @@ class Coupled(StateSpaceModel):
 
     The members are drawn in their order. So an input that acts on the step *into* a year may depend only on members
     that come earlier. One that acts on the step out of it, or on the observations, may depend on all. No input acts on
-    a member's first state.
+    a member's first state, or on the spread of its noise.
     """
 
     members: tuple[Member, ...]
@@ -242,8 +242,11 @@ class CoupledTransition:
         shared = self.shared.members[member.name]
         return member.model.transition(shared, member.own(self.state), self.before[member.name], own_year)
 
-    def _unlinked(self, member: Member) -> Transition:
-        return self.of(member, self.model.year_of(member, self.year))
+    def _noise_of_each(self, key: Array) -> list[Array]:
+        """No link input changes the distribution of the noise, so the earlier state can stand in for the new one."""
+        members, years = self.model.members, self.model.linked_years(self.shared, self.state, self.year)
+        keys = jax.random.split(key, len(members))
+        return [self.of(member, years[member.name]).draw_noise(k) for member, k in zip(members, keys, strict=True)]
 
     def density(self, state: State) -> Density:
         years, place = self.model.linked_years(self.shared, state, self.year), self.year.rows.place
@@ -260,14 +263,12 @@ class CoupledTransition:
         return Density(tuple(parts), rest)
 
     def draw_noise(self, key: Array) -> Array:
-        keys = jax.random.split(key, len(self.model.members))
-        return jnp.concatenate([self._unlinked(x).draw_noise(k) for x, k in zip(self.model.members, keys, strict=True)])
+        return jnp.concatenate(self._noise_of_each(key))
 
     def split_noise(self, noise: Array) -> dict[str, Array]:
         """Return each member's part of the noise."""
-        members, key = self.model.members, jax.random.key(0)
-        sizes = [jax.eval_shape(self._unlinked(member).draw_noise, key).size for member in members]
-        return dict(zip((member.name for member in members), jnp.split(noise, np.cumsum(sizes)[:-1]), strict=True))
+        ends = np.cumsum([part.size for part in jax.eval_shape(self._noise_of_each, jax.random.key(0))])
+        return dict(zip((member.name for member in self.model.members), jnp.split(noise, ends[:-1]), strict=True))
 
     def outcome(self, noise: Array) -> tuple[State, Years]:
         state, year, noises = dict(self.state), self.year, self.split_noise(noise)

@@ -19,7 +19,7 @@ from bifrost_fit.estimation.optimiser import curvature, differences, stepwise
 from bifrost_fit.modelling.base import TableModel
 from bifrost_fit.models.assessment.options import FleetOptions
 from bifrost_fit.studies import refits
-from tests.fits import example_data
+from tests.fits import example_data, sea_data
 from tests.models.assessment import made_up
 from tests.models.papers.cod.sea import sea
 
@@ -51,6 +51,24 @@ CASES = {
             "f_sigmas": [0, 1, 1, 1, 1, 1],
             "number_sigmas": [0, 1, 1, 1, 1, 2],
             "number_unit": "billions",
+        },
+    ],
+    "BarentsSea": [
+        {
+            "shielding_form": "power",
+            "cod_surveyed_from": 1990,
+            "herring": {"recruitment": "ricker"},
+            "weight_by_stomachs": True,
+            "detection_limits": {"survey": 0.5, "cannibalism": 0.001, "consumption_cod": 0.001},
+            "age1_from": 1985,
+        },
+        {
+            **STOMACH_MEANS,
+            "without": ["shielding", "growth", "spent_capelin"],
+            "cod": {"f_correlation": "none"},
+            "survey_errors": "student_t",
+            "zeros": "drop",
+            "curvature": "exact",
         },
     ],
     "Bifrost": [
@@ -115,7 +133,7 @@ def built(name, options, request):
     if name in ("HarpSeal", "ScenarioC"):
         read = bf.datasets.harp_seal if name == "HarpSeal" else bf.datasets.scenario_c
         return getattr(bf, name)(read(sources=request.getfixturevalue("sources")), **options)
-    data = {"Cod": cod_data, "Multspec": bf.datasets.multspec}.get(name, example_data)()
+    data = {"BarentsSea": sea_data, "Cod": cod_data, "Multspec": bf.datasets.multspec}.get(name, example_data)()
     return getattr(bf, name)(data, **options)
 
 
@@ -148,7 +166,14 @@ def trace(model):
     assert jax.tree.map(np.shape, drawn) == jax.tree.map(np.shape, arrays)
 
 
-@pytest.mark.parametrize(("name", "case"), [(name, case) for name in CASES for case in range(len(CASES[name]))])
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [
+        pytest.param(name, case, marks=[pytest.mark.long] if name == "BarentsSea" else [])
+        for name in CASES
+        for case in range(len(CASES[name]))
+    ],
+)
 def test_a_built_in_model(name, case, request):
     trace(built(name, CASES[name][case], request))
 

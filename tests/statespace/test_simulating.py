@@ -12,7 +12,7 @@ from scipy import stats
 import bifrost_fit as bf
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.statespace.simulating import simulate_data
-from tests.fits import state_space_data
+from tests.fits import sea_data, state_space_data
 from tests.management import known
 from tests.models.assessment import made_up
 
@@ -47,6 +47,7 @@ MODELS = {
     "assessment, recruits at age 0": lambda: assessment("ricker", 0),
     "assessment, recruits at age 3": lambda: assessment("beverton_holt", 3),
     "Bifrost with survey error": lambda: bf.BifrostStateSpace(state_space_data()),
+    "the whole sea": lambda: bf.BarentsSea(sea_data(), years=(1972, 2023)),
     "own, with a catch": lambda: known.one_biomass(0),
     "own, with correlated states": correlated,
 }
@@ -74,6 +75,8 @@ def built(name):
 def residuals(name, scored_at=None):
     model, truth = built(name)
     found = np.asarray(transitions(model.kernel, truth, scored_at or truth, model.arrays))
+    if model.kernel.keeps_states:  # simulated data do not draw the sea's F
+        found = found[..., [not state.startswith("F at") for state in model.state_names]]
     return found[:, model.arrays.active[1:]].reshape(-1, found.shape[-1])
 
 

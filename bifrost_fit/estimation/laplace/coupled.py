@@ -59,6 +59,12 @@ class CoupledJoint(Joint):
         years = self.kernel.year_of(member, self.years).at(slice(member.first, None))
         return Joint(WithInputsAsStates(member), self.shared.members[member.name], years)
 
+    def vector_of(self, member: Member, vector: Array, year: Years) -> Array:
+        """Return a member's states and inputs in one year."""
+        return jnp.append(
+            vector[self.kernel.columns(member)], self.link_inputs(vector, year)[self.input_columns(member)]
+        )
+
     def _members(self, states: Array, inputs: Array | None = None) -> Iterator[tuple[Member, Joint, Array]]:
         """Yield each member, its joint density, and its vectors."""
         if inputs is None:

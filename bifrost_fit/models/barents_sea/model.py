@@ -1,7 +1,7 @@
 """`BarentsSea`: the models of the three stocks and their links, bound to one kernel."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -23,6 +23,7 @@ from bifrost_fit.models.bifrost_state_space.inputs import YOUNG_HERRING
 from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace
 from bifrost_fit.models.bifrost_state_space.options import StateSpaceOptions
 from bifrost_fit.models.bifrost_state_space.stomachs import stomachs_of
+from bifrost_fit.models.bifrost_state_space.survey import FEWEST_SURVEYS
 from bifrost_fit.models.common.grids import fill_with_mean, grid
 from bifrost_fit.statespace.coupled import joined_years
 from bifrost_fit.statespace.members import Member
@@ -55,6 +56,16 @@ class BarentsSea(TableModel):
             "herring_catch": (first, stocks.first_and_last(self.data, HERRING)[1]),
             "capelin_survey": (first, stocks.surveyed_years(self.data)[1]),
         }
+
+    def _checked_years(self, years: Sequence[int] | None) -> tuple[int, int]:
+        first, last = super()._checked_years(years)
+        latest = max(first, stocks.first_and_last(self.data, HERRING)[0], stocks.surveyed_years(self.data)[0])
+        if last - latest < FEWEST_SURVEYS:
+            raise InputError(
+                f"{self._place}: years {first} to {last} cannot be used. The data have all three stocks from {latest}. "
+                f"Choose a last year of {latest + FEWEST_SURVEYS} or later."
+            )
+        return first, last
 
     def _build(self) -> None:
         self._assessments = {

@@ -1,5 +1,6 @@
 """The parameters of the links. Each stock keeps those of its own model."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
@@ -58,24 +59,27 @@ def _of_cannibalism(links: Collection[str], prey_ages: tuple[int, ...], *, early
     )
     yield assumed("prey_exponent", "", 0.0, -1, 1, "And as the number of the prey to this power", scale=0.2)
     about = "How far capelin shield small cod. 0 is not at all; in the form feeding_level, 1 is the paper's"
-    yield estimated("shielding", "", 0.0, -30, 30, about, scale=1, fixed="shielding" not in links)
+    yield estimated("shielding", "", 0.0, -30, 30, about, scale=2, fixed="shielding" not in links)
     about = "Log factor on cannibalism in the years before the capelin surveys, in place of shielding"
-    yield estimated("cannibalism_before_surveys", "", 0.0, -5, 5, about, scale=0.5, fixed=not early)
-
-
-def _of_deviation(name: str, start: float, *, acts: bool = True, prior: str = "") -> Iterator[Parameter]:
-    about = f"Autocorrelation of {STATES[name]}"
-    yield estimated(f"{name}_correlation", "", 0.5, -0.98, 0.98, about, scale=0.3, fixed=not acts)
-    yield replace(
-        sigma(f"sigma_{name}", start, f"what is new each year in {STATES[name]}"), fixed=not acts, prior=prior
+    yield estimated(
+        "cannibalism_before_surveys", "", 0.0, -5, 5, about, scale=1, fixed=not early, prior="normal(0, 1.5)"
     )
+
+
+def _of_deviation(name: str, usual: float, *, acts: bool = True) -> Iterator[Parameter]:
+    """Yield the two parameters of an autoregressive state. Without priors, neither is determined where it is small."""
+    about = f"Autocorrelation of {STATES[name]}"
+    correlation = estimated(f"{name}_correlation", "", 0.5, -0.99, 0.99, about, scale=0.3, prior="normal(0.5, 0.3)")
+    spread = sigma(f"sigma_{name}", usual, f"what is new each year in {STATES[name]}")
+    for row in (correlation, replace(spread, prior=f"lognormal({math.log(usual):.1f}, 0.7)")):
+        yield row if acts else replace(row, fixed=True, prior="")
 
 
 def _of_growth(ages: tuple[int, ...]) -> Iterator[Parameter]:
     yield estimated("growth_level", "", 0, -2, 2, "Cod's gain in log weight over the usual one, less 1", scale=0.2)
     yield estimated("growth_food_effect", "", 0, -20, 20, "Its rise with the capelin's share of the meal", scale=1)
     yield estimated("growth_crowding_effect", "", 0, -2, 2, "Its fall with the log biomass of cod", scale=0.2)
-    yield from _of_deviation(GROWTH_DEVIATION, 0.05, prior="lognormal(-3, 0.7)")
+    yield from _of_deviation(GROWTH_DEVIATION, 0.05)
     about = "Part of a year class's excess in log weight that it keeps"
     yield estimated("growth_persistence", "", 0.6, -0.5, 1.2, about, scale=0.2)
     yield estimated("growth_correlation", "", 0.4, -0.98, 0.98, "Correlation of errors with the next age", scale=0.3)

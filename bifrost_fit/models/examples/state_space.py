@@ -15,7 +15,7 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost_state_space.inputs import monthly_weights
-from bifrost_fit.models.bifrost_state_space.kernel import EATEN, SURVEY, StateSpaceKernel
+from bifrost_fit.models.bifrost_state_space.kernel import EATEN, SURVEY, Inputs, StateSpaceKernel
 from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace
 from bifrost_fit.models.bifrost_state_space.survey import MATURING_CM
 from bifrost_fit.models.examples import generate as other
@@ -58,7 +58,7 @@ def _drawn(kernel: StateSpaceKernel, truth: Values, arrays: Years, key: Any) -> 
     return simulate_data(kernel, truth, arrays, surveyed, key, first=LAYOUT.pack(first), noise=noise)
 
 
-def _setting(random: np.random.Generator) -> dict[str, pd.DataFrame]:
+def setting(random: np.random.Generator) -> dict[str, pd.DataFrame]:
     """Return the tables of the other example's sea, with the sexes pooled and the years moved later.
 
     The consumption table among them only marks which cod were sampled.
@@ -80,18 +80,10 @@ def _setting(random: np.random.Generator) -> dict[str, pd.DataFrame]:
     return tables | {"consumption": per_cod.assign(quarter=1, prey="capelin", mature=0.0, stomachs=100)}
 
 
-def generate(seed: int = SEED) -> tuple[Data, pd.DataFrame]:
-    """Return a simulated data set made from `TRUTH`, and its true history."""
-    tables = _setting(np.random.default_rng(other.SEED))
-    model = BifrostStateSpace(Data(tables), age1_from=int(YEARS[0]))
-    truth = {row.name: float(TRUTH.get(row.name, row.start)) for row in model.parameters}
-    arrays, series = jax.device_get(_drawn(model.kernel, truth, model.arrays, jax.random.key(seed)))
-    history = pd.DataFrame(series.reshape(len(model.series), -1).T[: len(YEARS)], YEARS, sorted(model.series))
-    rows, observed = arrays.at(slice(len(YEARS)))[:2]
-
-    survey = tables["capelin_survey"]
+def capelin_tables(survey: pd.DataFrame, rows: Inputs, surveyed: np.ndarray) -> dict[str, pd.DataFrame]:
+    """Return the capelin's tables, with the sizes of `survey`, the catches of `rows` and the `surveyed` numbers."""
     share = survey["number_billions"] / survey.groupby(["year", "age"])["number_billions"].transform("sum")
-    survey = survey.assign(number_billions=share * observed[SURVEY][survey["year"] - YEARS[0], survey["age"] - 1])
+    survey = survey.assign(number_billions=share * surveyed[survey["year"] - YEARS[0], survey["age"] - 1])
     kt = survey.eval("number_billions * weight_g")
     by_age = survey.groupby(["year", "age"], as_index=False)["number_billions"].sum().query("year >= @BY_AGE_FROM")
     for name, part in (("total", kt), ("maturing", kt * (survey["length_cm"] > MATURING_CM))):
@@ -99,15 +91,27 @@ def generate(seed: int = SEED) -> tuple[Data, pd.DataFrame]:
 
     summer = rows.catch.immature[:, 3]
     landed = np.column_stack([rows.catch.maturing[:, 1], (summer * monthly_weights(rows.sizes)[:, 10]).sum(axis=1)])
-    each, at = rows.cod_weight ** truth["weight_exponent"], STOMACH_YEARS - YEARS[0]
-    intake = observed[EATEN][at] / (rows.observing.sampled[:, 0] * each)[at].sum(axis=1, keepdims=True)
-    drawn = {
+    return {
         "capelin_survey": survey,
         "capelin_survey_by_age": by_age,
         "capelin_catch": long_table(summer, "number_billions", year=YEARS, age=AGES).assign(month=8),
         "capelin_landings": long_table(1000 * landed, "catch_kt", year=YEARS, season=["winter", "autumn"]),
-        "consumption": tables["consumption"].assign(kg_per_cod=np.ravel(intake * each[at, : len(COD_AGES)])),
     }
+
+
+def generate(seed: int = SEED) -> tuple[Data, pd.DataFrame]:
+    """Return a simulated data set made from `TRUTH`, and its true history."""
+    tables = setting(np.random.default_rng(other.SEED))
+    model = BifrostStateSpace(Data(tables), age1_from=int(YEARS[0]))
+    truth = {row.name: float(TRUTH.get(row.name, row.start)) for row in model.parameters}
+    arrays, series = jax.device_get(_drawn(model.kernel, truth, model.arrays, jax.random.key(seed)))
+    history = pd.DataFrame(series.reshape(len(model.series), -1).T[: len(YEARS)], YEARS, sorted(model.series))
+    rows, observed = arrays.at(slice(len(YEARS)))[:2]
+
+    each, at = rows.cod_weight ** truth["weight_exponent"], STOMACH_YEARS - YEARS[0]
+    intake = observed[EATEN][at] / (rows.observing.sampled[:, 0] * each)[at].sum(axis=1, keepdims=True)
+    consumption = tables["consumption"].assign(kg_per_cod=np.ravel(intake * each[at, : len(COD_AGES)]))
+    drawn = capelin_tables(tables["capelin_survey"], rows, observed[SURVEY]) | {"consumption": consumption}
     tables |= {name: other.rounded(table) for name, table in drawn.items()}
     stated = ", ".join(f"{name} {value:g}" for name, value in truth.items())
     notes = ["Every table is simulated. The years are labels only.", f"True parameters: {stated}."]

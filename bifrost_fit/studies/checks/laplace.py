@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.core.programs.compiling import Program
-from bifrost_fit.estimation.laplace.coupled import joint_of
+from bifrost_fit.estimation.laplace.coupled import CoupledJoint, joint_of
 from bifrost_fit.estimation.laplace.integral import gaussian
 from bifrost_fit.estimation.laplace.joint import Joint, Part, misfit, residuals
 from bifrost_fit.estimation.laplace.mode import Mode
@@ -22,6 +22,7 @@ from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec
 from bifrost_fit.estimation.optimiser.stepwise import evaluator
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.statespace.members import Member
 from bifrost_fit.studies.refits import BETTER
 from bifrost_fit.studies.result import record
 
@@ -30,22 +31,52 @@ LEAST_SAMPLE = 100
 LARGE_GAP = 1.0
 
 
-def _excess(
-    joint: Joint, part: Part, at: tuple[Array, ...], moves: tuple[Array, ...], mode_penalty: Any = None
-) -> Array:
+class _Move(NamedTuple):
+    """A draw of one year's vector."""
+
+    start: Array
+    step: Array
+    end: Array
+    """This is start + step, unless the vector holds link inputs. Their step is linear, and their end is exact."""
+
+
+def _excess(joint: Joint, part: Part, *moves: _Move, mode_penalty: Any = None) -> Array:
     """A part's misfit, less the quadratic that stands for it. The quadratics of all parts add up to the normal's."""
 
     def along(function: Callable[..., Any], length: Array) -> Any:
-        return function(part, *(state + length * move for state, move in zip(at, moves, strict=True)))
+        return function(part, *(move.start + length * move.step for move in moves))
 
     def penalised(length: Array) -> Array:
-        return along(misfit, length) + (mode_penalty(at[0] + length * moves[0]) if mode_penalty else 0.0)
+        penalty = mode_penalty(moves[0].start + length * moves[0].step) if mode_penalty else 0.0
+        return along(misfit, length) + penalty
 
     zero, one = jnp.zeros(()), jnp.ones(())
     slope, bend = jax.jvp(jax.grad(penalised), (zero,), (one,))
     if joint.kernel.gauss_newton:
         bend = (jax.jvp(partial(along, residuals), (zero,), (one,))[1] ** 2).sum()
-    return along(misfit, one) - along(misfit, zero) - slope - bend / 2
+    return misfit(part, *(move.end for move in moves)) - along(misfit, zero) - slope - bend / 2
+
+
+def _excess_of_year(joint: Joint, place: Array, stepped: Array, now: _Move, later: _Move) -> Array:
+    """Return the excess of a year's observations and of the step out of it; in the first year, also of its state."""
+    year, next_year = joint.years.at(place), joint.years.at(jnp.minimum(place + 1, len(joint.years.active) - 1))
+    total = _excess(joint, joint.observed(year), now, mode_penalty=partial(joint.mode_penalty, year=year))
+    total += jnp.where(stepped, _excess(joint, joint.step(year, next_year), now, later), 0.0)
+    return total + jnp.where(place == 0, _excess(joint, joint.first(), now), 0.0)
+
+
+def _excess_of_members(joint: CoupledJoint, place: Array, stepped: Array, now: _Move, later: _Move) -> Array:
+    def of_member(member: Member, move: _Move, at: Array) -> _Move:
+        year = joint.years.at(jnp.minimum(at, len(joint.years.active) - 1))
+        vector_of = partial(joint.vector_of, member, year=year)
+        return _Move(*jax.jvp(vector_of, (move.start,), (move.step,)), vector_of(move.end))
+
+    total = jnp.zeros(())
+    for member in joint.kernel.members:
+        moves = of_member(member, now, place), of_member(member, later, place + 1)
+        own = _excess_of_year(joint.of_member(member), jnp.maximum(place - member.first, 0), stepped, *moves)
+        total += jnp.where(place >= member.first, own, 0.0)
+    return total
 
 
 @partial(Program, whole_loops=False)
@@ -65,16 +96,11 @@ def _sampled(spec: StaticSpec, values: Array, arrays: Any, mode: Mode, counters:
         moves = jax.random.normal(keys[0], later.shape) @ factor.root[place] - stepped * later @ factor.gain[following]
 
         def excess(move: Array, next_move: Array) -> Array:
-            step = joint.step(year, joint.years.at(following))
-            total = _excess(
-                joint,
-                joint.observed(year),
-                (state,),
-                (move,),
-                partial(joint.mode_penalty, year=year),
-            )
-            total += jnp.where(stepped, _excess(joint, step, (state, mode.states[following]), (move, next_move)), 0.0)
-            return total + jnp.where(place == 0, _excess(joint, joint.first(), (state,), (move,)), 0.0)
+            next_state = mode.states[following]
+            both = _Move(state, move, state + move), _Move(next_state, next_move, next_state + next_move)
+            if isinstance(joint, CoupledJoint):
+                return _excess_of_members(joint, place, stepped, *both)
+            return _excess_of_year(joint, place, stepped, *both)
 
         logs = jnp.where(year.active, -jax.vmap(excess)(moves, later), 0.0)
         logs = jnp.where(jnp.isnan(logs), -jnp.inf, logs)  # states that the model rules out

@@ -116,11 +116,12 @@ def test_the_integrated_likelihood(name, tmp_path):
     assert fit.nll == pytest.approx(float(value) + np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2, abs=1e-7)
 
 
-def test_the_curvature_from_the_structure_is_that_of_differentiation(tmp_path):
+@pytest.mark.parametrize("by_size", [{}, {"variance_powers": 0}])
+def test_the_curvature_from_the_structure_is_that_of_differentiation(by_size, tmp_path):
     data = bf.read_data(stock.write(tmp_path))
     data = data.replace(stock_survey=data["stock_survey"].query("fleet == 'Trawl'"))
     options = {"powers": [0, -1, -1, 1], "correlations": [0, 1, 1], "plus_group": True}
-    model = bf.Assessment(data, fleets={"trawl": options})
+    model = bf.Assessment(data, fleets={"trawl": options | by_size, "catch": by_size})
 
     @Program
     def both(kernel, p, arrays):
