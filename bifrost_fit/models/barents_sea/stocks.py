@@ -12,18 +12,10 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.modelling.base import YearLimits
 from bifrost_fit.models.assessment import inputs
 from bifrost_fit.models.assessment.model import Assessment
-from bifrost_fit.models.assessment.options import CATCH, NONE, AssessmentOptions
+from bifrost_fit.models.assessment.options import AssessmentOptions
+from bifrost_fit.models.barents_sea.settings import default_settings
 from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace
 from bifrost_fit.models.papers.bifrost.inputs import CodYear, cod_assessment
-
-_FBAR_AGES = {"cod": (5, 10), "herring": (5, 12)}
-_FIRST_AGES_OF_GROUPS = {
-    "cod": {"catch": (4, 5, 11, 13), "survey": (4, 9), "f_sigmas": (4,), "last_f_state": 14},
-    "herring": {"catch": (3, 5, 11), "survey": (5,), "f_sigmas": (), "last_f_state": 10},
-}
-"""Ages share a standard deviation until the next group starts. The youngest and oldest fish are sampled the worst."""
-_YOUNGEST_RECRUITED = 3
-"""A survey has one catchability at each age below this, though its two oldest ages otherwise share one."""
 
 
 def table_names(stock: str) -> tuple[str, str, str]:
@@ -44,36 +36,6 @@ def assessment_tables(data: Data, stock: str) -> Data:
     return data._beside(Data(tables, source=data.source, simulated=data.simulated))
 
 
-def _groups(ages: range, first_ages: tuple[int, ...]) -> list[int]:
-    return np.searchsorted(first_ages, ages, side="right").tolist()
-
-
-def _default_settings(tables: Data, stock: str) -> dict[str, Any]:
-    """Return settings that suit the stock, for whichever ages and fleets its tables hold."""
-    fleets, groups = inputs.sources(tables), dict[str, Any](_FIRST_AGES_OF_GROUPS[stock])
-    ages, (youngest, oldest) = inputs.age_range(fleets), _FBAR_AGES[stock]
-    of_fleets: dict[str, dict[str, Any]] = {}
-    for fleet in filter(lambda fleet: fleet.ages, fleets):
-        own = of_fleets[fleet.term] = {
-            "sigmas": _groups(fleet.ages, groups["catch" if fleet.term == CATCH else "survey"])
-        }
-        if fleet.ages[-1] < _YOUNGEST_RECRUITED:
-            own["catchabilities"] = list(range(len(fleet.ages)))
-        elif fleet.term != CATCH or stock == "herring":
-            own["correlations"] = 0
-        if fleet.term != CATCH:
-            own["plus_group"] = bool(fleet.ages[-1] > oldest or fleet.ages[-1] == ages[-1] or fleet.marked_plus)
-    if stock == "herring":  # its catch at one age spans six orders of magnitude, and small ones are the less precise
-        of_fleets[CATCH]["variance_powers"] = 0
-    return {
-        "recruitment": "beverton_holt",
-        "fbar_ages": (youngest, min(oldest, ages[-1])),
-        "f_states": [min(age, groups["last_f_state"], ages[-1] - 1) if age in fleets[0].ages else NONE for age in ages],
-        "f_sigmas": _groups(ages, groups["f_sigmas"]),
-        "fleets": of_fleets,
-    }
-
-
 def assessment_of(data: Data, stock: str, years: tuple[int, int], given: Mapping[str, Any]) -> Assessment:
     """Return the assessment of the cod or of the herring. It starts in the first of `years` that it has data for."""
     parse_options(AssessmentOptions, given, f"option of the {stock}")
@@ -81,7 +43,7 @@ def assessment_of(data: Data, stock: str, years: tuple[int, int], given: Mapping
         raise InputError(f"The {stock} takes no number_unit: the headings of {stock}_catch state it. Leave it out.")
     tables = assessment_tables(data, stock)
     try:
-        settings = {} if given.get("configuration") else _default_settings(tables, stock)
+        settings = {} if given.get("configuration") else default_settings(inputs.sources(tables), stock)
         fleets = settings.get("fleets", {})
         for name, own in given.get("fleets", {}).items():
             fleets[name] = fleets.get(name, {}) | own
