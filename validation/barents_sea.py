@@ -25,6 +25,7 @@ SPAWNERS = ["cod_ssb", "capelin_ssb", "herring_ssb"]
 PEELS, REPLICATES = 20, 400
 COD_F, HERRING_F, TARGET, UNFISHED = 0.4, 0.125, 0.25, 100.0
 """The rule that the others are set against; and a target of capelin that no stock reaches."""
+WITHOUT_THE_TABLE = "without the table of cod eaten"
 FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "the default": ({}, {}),
     "no shielding": ({}, {"fixed": {"shielding": 0}}),
@@ -37,6 +38,7 @@ FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {},
         {"fixed": {"sigma_cod_eaten_error": 0.01, "cod_eaten_error_correlation": 0}},
     ),
+    WITHOUT_THE_TABLE: ({}, {}),
 }
 """The options of the model, and the arguments of its fit."""
 
@@ -44,7 +46,10 @@ FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 @cache
 def fitted(form: str = "the default") -> bf.Fit:
     options, arguments = FORMS[form]
-    return bf.fit(bf.BarentsSea(bf.datasets.barents_sea(), **options), **arguments)
+    data = bf.datasets.barents_sea()
+    if form == WITHOUT_THE_TABLE:
+        data = data.replace(cannibalism=None)
+    return bf.fit(bf.BarentsSea(data, **options), **arguments)
 
 
 def estimates() -> None:
@@ -132,7 +137,7 @@ def without_shielding() -> None:
 
 
 def _predictions(fit: bf.Fit, peels: int = PEELS) -> pd.DataFrame:
-    """The hindcasts of the surveys of cod at age 3, and of the capelin at ages 2+, beside the mean of earlier values."""
+    """The hindcasts of the surveys of cod aged 3 and of capelin aged 2+, beside the mean of earlier values."""
     rows = fit.diagnose("hindcast", peels=peels)["hindcast"].details()
     rows = rows[
         (rows["term"] == "biomass_2_plus")
@@ -270,11 +275,5 @@ def forms() -> None:
     show("Forms", rows)
 
 
-def without_the_table() -> None:
-    """The table of cod eaten rests on an older assessment. Without it, the surveys alone speak of shielding."""
-    fit = fitted()
-    show("Each term left out", fit.diagnose("leave_out")["leave_out"].details().query("parameter == 'shielding'"))
-
-
 if __name__ == "__main__":
-    run_parts(estimates, checks, hindcasts, question, forms, without_the_table, self_test, without_shielding)
+    run_parts(estimates, checks, hindcasts, question, forms, self_test, without_shielding)

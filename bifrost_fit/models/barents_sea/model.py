@@ -14,7 +14,7 @@ from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.parameters import Parameters
 from bifrost_fit.models.barents_sea import labels, observations, parameters, stocks
-from bifrost_fit.models.barents_sea.feeding import CANNIBALISM, GROWTH, FeedingKernel, FeedingRows
+from bifrost_fit.models.barents_sea.feeding import CANNIBALISM, GROWTH, OF_OTHER, RATION, FeedingKernel, FeedingRows
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, FEEDING, HERRING, LinkRows, SeaKernel
 from bifrost_fit.models.barents_sea.observations import Observations, Setting
 from bifrost_fit.models.barents_sea.options import LINKS, BarentsSeaOptions, Link
@@ -93,7 +93,7 @@ class BarentsSea(TableModel):
             )
 
         of_capelin = [*capelin.parameters, *parameters.of_capelin(self._on, [term.name for term in terms])]
-        of_links = list(parameters.of_links(self._on, feeding, prey_ages, early=capelin.years[0] > years[0]))
+        of_links = list(parameters.of_links(self._on, feeding, early=capelin.years[0] > years[0]))
         members = [*self._stock_members(prey_ages, tuple(row.name for row in of_capelin))]
         arrays = [model.arrays.at(model.arrays.active) for model in self._stocks().values()]
         if feeding is not None:
@@ -201,7 +201,13 @@ class BarentsSea(TableModel):
                 ):
                     found.append(observations.of_stomachs(prey, stomachs, capelin.cod.stock.weight.T, given))
         terms = [term for term in found if term is not None]
-        if "growth" in on and GROWTH not in [term.name for term in terms]:
+        names = [term.name for term in terms]
+        if "cannibalism" in on and CANNIBALISM not in names:
+            message = f"No table cannibalism has {observations.FEWEST_YEARS} of these years, so priors set its level."
+            self._notice("assumption", message)
+        if "shared_meal" in on and not {RATION, OF_OTHER} & {*names}:
+            self._notice("assumption", "No table has the cod's ration or their other food, so other_food is assumed.")
+        if "growth" in on and GROWTH not in names:
             self._leave_out("growth", f"too few years from {self.options.cod_surveyed_from} have weights of cod")
         return terms
 

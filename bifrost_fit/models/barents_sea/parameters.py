@@ -49,11 +49,16 @@ def of_capelin(links: Collection[str], terms: Collection[str]) -> Iterator[Param
         yield assumed("young_availability", "", 1.0, 1e-3, 100, about)
 
 
-def _of_cannibalism(links: Collection[str], prey_ages: tuple[int, ...], *, early: bool) -> Iterator[Parameter]:
+def _of_cannibalism(
+    links: Collection[str], prey_ages: tuple[int, ...], *, early: bool, scored: bool
+) -> Iterator[Parameter]:
+    """Unless the cod eaten are `scored` by age, priors stand in for them."""
     yield assumed("cod_residual_mortality", "1/year", 0.2, 0.01, 2, "M besides cannibalism, at the ages that are prey")
     for age in prey_ages:
         about = "Part of the biomass of this age that counts as food for a cod that is large enough"
-        yield estimated(f"suitability[{age}]", "", _SUITABILITY_STARTS[age], 1e-6, 100, about)
+        usual = _SUITABILITY_STARTS[age]
+        prior = "" if scored else f"lognormal({math.log(usual):.1f}, 0.7)"
+        yield estimated(f"suitability[{age}]", "", usual, 1e-6, 100, about, prior=prior)
     yield assumed(
         "predator_exponent", "", 1.0, -5, 5, "Cannibalism rises as the cod's capacity to this power", scale=0.5
     )
@@ -109,13 +114,11 @@ def _of_terms(feeding: FeedingKernel) -> Iterator[Parameter]:
             yield sigma(f"sigma_{term.name}", 0.6, f"the logarithm of {term.name}")
 
 
-def of_links(
-    links: Collection[str], feeding: FeedingKernel | None, prey_ages: tuple[int, ...], *, early: bool
-) -> Iterator[Parameter]:
+def of_links(links: Collection[str], feeding: FeedingKernel | None, *, early: bool) -> Iterator[Parameter]:
     """Yield the other parameters of the links. `early` says whether the cod start before the capelin."""
-    if "cannibalism" in links:
-        yield from _of_cannibalism(links, prey_ages, early=early)
     if feeding is not None:
+        if "cannibalism" in links:
+            yield from _of_cannibalism(links, feeding.prey_ages, early=early, scored=CANNIBALISM in feeding.terms)
         yield from _of_deviation(CANNIBALISM_DEVIATION, 0.3, acts="cannibalism" in links)
         yield from _of_terms(feeding)
     if "temperature" in links:

@@ -94,6 +94,14 @@ def test_a_link_without_data_is_left_out_with_a_notice():
     assert not {"temperature_effect", "growth_food_effect"} & names(model)
 
 
+def test_priors_stand_in_for_a_table_of_cod_eaten():
+    model = bf.BarentsSea(sea_data().replace(cannibalism=None, ration=None, consumption=None))
+    assert not sea_model().parameters["suitability[1]"].prior
+    assert model.parameters["suitability[1]"].prior == "lognormal(-1.6, 0.7)"
+    assert model.parameters["other_food"].fixed
+    assert all(any(words in x.message for x in model.notices) for words in ("priors set its level", "other_food is"))
+
+
 def without(**rows):
     return sea_data().replace(**{name: sea_data()[name].query(kept) for name, kept in rows.items()})
 
