@@ -16,6 +16,7 @@ validation:
 nav:
   - Start:
       - index.md
+      - cod-yield.md
       - from-tmb.md
       - this-autumn.md
   - How to:
@@ -35,6 +36,7 @@ nav:
       - notebooks/5-your-own-data.md
       - notebooks/6-your-own-model.md
   - Models:
+      - barents-sea.md
       - bifrost-state-space.md
       - bifrost.md
       - projections.md

@@ -35,7 +35,7 @@ OF_ENGINES = {
     *("settings", "derive", "review", "review_residuals", "projector", "replicate", "current", "refuse_start"),
     *("centre", "log_density", "cdf", "sample", "over", "standardised"),
     *("one_stock", "no_projection"),
-    *("no_forecast", "years_ahead", "peeled", "notices", "state_names", "totals", "observed_totals"),
+    *("no_forecast", "years_ahead", "peeled", "notices", "state_names", "totals", "observed_totals", "late"),
 }
 """What the engines ask of a model or a distribution."""
 INTERNAL = {"Flags.converged"}
@@ -122,6 +122,7 @@ def parameters():
     models = [
         *(kind(data) for kind in (bf.Bifrost, bf.BifrostStateSpace, bf.Maturation, bf.Evacuation)),
         bf.Multspec(bf.datasets.multspec()),
+        bf.BarentsSea(bf.datasets.example_sea()),
     ]
     tables = {model.name: model.parameters for model in models}
     tables |= {"aggmult": AGGMULT_PARAMETERS, "harp_seal": SEAL_PARAMETERS}

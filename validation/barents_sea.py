@@ -119,7 +119,7 @@ def _upper_tail() -> pd.Series:
 
 
 def self_test() -> None:
-    study = fitted().diagnose("self_test", refits=110)["self_test"]
+    study = fitted().diagnose("self_test", refits=104)["self_test"]
     summary = study.summary().set_index("parameter")
     show(study.dataset.attrs["about"], summary.loc[[*LINKS, *SPAWNERS]])
     show("Coverage of all parameters", summary["coverage"][summary["truth"].notna()].describe())

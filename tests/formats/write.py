@@ -87,6 +87,13 @@ def managed(_):
     return fit
 
 
+def whole_sea(_):
+    """The simulated sea, with a projection."""
+    fit = bf.fit(bf.BarentsSea(bf.datasets.example_sea(), age1_from=1972))
+    bf.simulate(fit, bf.HarvestRule(cod_f=0.4, herring_f=0.125, capelin_target=0.3), replicates=4, years=15, discard=5)
+    return fit
+
+
 FILES = {
     "fit-1.nc": studied,
     "fit-1-projected.nc": projected,
@@ -96,6 +103,7 @@ FILES = {
     "fit-3-bifrost.nc": with_survey_error,
     "fit-3-two-methods.nc": with_two_methods,
     "fit-3-managed.nc": managed,
+    "fit-3-sea.nc": whole_sea,
 }
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def assessment_tables(data: Data, stock: str) -> Data:
         "stock_biology": biology[["year", "age", "weight_kg", "maturity", "m"]].rename(columns={"weight_kg": "weight"}),
         "stock_survey": survey,
     }
-    return data._beside(Data(tables, source=data.source, simulated=data.simulated))
+    return Data(tables, source=data.source, simulated=data.simulated)
 
 
 def assessment_of(data: Data, stock: str, years: tuple[int, int], given: Mapping[str, Any]) -> Assessment:
@@ -41,10 +41,15 @@ def assessment_of(data: Data, stock: str, years: tuple[int, int], given: Mapping
     parse_options(AssessmentOptions, given, f"option of the {stock}")
     if given.get("number_unit") not in (None, "billions"):
         raise InputError(f"The {stock} takes no number_unit: the headings of {stock}_catch state it. Leave it out.")
+    if given.get("configuration"):
+        raise InputError(
+            f"The {stock} takes no configuration: such a file knows the fleets by their order, and {stock}_survey has "
+            "none. Give the settings by their plain names, and those of a fleet under fleets."
+        )
     tables = assessment_tables(data, stock)
     try:
-        settings = {} if given.get("configuration") else default_settings(inputs.sources(tables), stock)
-        fleets = settings.get("fleets", {})
+        settings = default_settings(inputs.sources(tables), stock)
+        fleets = settings["fleets"]
         for name, own in given.get("fleets", {}).items():
             fleets[name] = fleets.get(name, {}) | own
         settings |= {**given, "fleets": fleets, "number_unit": "billions"}

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bifrost_fit as bf
+from bifrost_fit.cli import main
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation.laplace.coupled import joint_of
 from bifrost_fit.estimation.laplace.joint import Joint
@@ -154,11 +155,26 @@ def test_the_advice_for_a_new_survey_forecasts_the_cod():
     assert np.isfinite(advice.catch_kt)
 
 
-def test_it_is_saved_and_reported(tmp_path):
+def test_a_profile_and_a_batch_agree():
     fit = sea_fit()
-    fit.save(tmp_path / "fit.nc")
+    lower, upper = fit.profile("shielding", points=5).interval
+    assert lower < fit.estimates["shielding"] < upper
+    batch = bf.fit_many(fit, fixed={"shielding": [lower]})
+    assert batch["nll"].item() - fit.nll == pytest.approx(1.92, abs=0.05)
+
+
+def test_the_search_finds_a_better_rule():
+    start, settings = bf.HarvestRule(**{**RULE, "cod_f": 0.1}), {"replicates": 4, "years": 40, "discard": 15}
+    found = bf.optimise_rule(sea_fit(), start, free=["cod_f"], weights={"cod": 1}, max_risk=1, draws=None, **settings)
+    yields = bf.simulate(sea_fit(), [start, found.rule], draws=None, **settings).summary().query("stock == 'cod'")
+    assert yields["yield"].iloc[1] > 1.3 * yields["yield"].iloc[0]
+
+
+def test_the_shipped_specification_runs(tmp_path):
+    assert main(["run", "example-sea", "--out", str(tmp_path)]) == 0
     loaded = bf.load(tmp_path / "fit.nc")
-    assert loaded.model.kernel == fit.model.kernel
-    pd.testing.assert_frame_equal(loaded.history(), fit.history())
-    page = bf.report(loaded, tmp_path / "report.html").read_text()
+    assert loaded.model.kernel == sea_fit().model.kernel
+    assert loaded.nll == pytest.approx(sea_fit().nll)
+    assert {"cod_ssb", "herring_ssb", "capelin_ssb"} < set(pd.read_csv(tmp_path / "history.csv")["quantity"])
+    page = (tmp_path / "report.html").read_text()
     assert all(words in page for words in ("Cod: spawning stock", "Herring: spawning stock", "shielding"))

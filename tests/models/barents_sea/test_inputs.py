@@ -123,6 +123,7 @@ OVERLAPPING = pd.DataFrame({"first_year": [1984, 1990], "last_year": [1995, 2000
         (lambda: sea_data().replace(ration=OVERLAPPING), {}, "1990–2000 overlaps another"),
         (sea_data, {"cod": {"recruitmnt": "ricker"}}, "option of the cod.*recruitment"),
         (sea_data, {"herring": {"number_unit": "millions"}}, "takes no number_unit"),
+        (sea_data, {"cod": {"configuration": "conf.cfg"}}, "takes no configuration"),
         (sea_data, {"years": (1960, 2030)}, "years 1960 to 2030 cannot be used"),
         (sea_data, {"years": (1960, 1970)}, "1960 to 1970"),
     ],

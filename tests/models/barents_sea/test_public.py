@@ -32,8 +32,8 @@ def test_the_tables(data):
 
 def test_the_fit(fit, data):
     assert fit.converged
-    assert fit.nll == pytest.approx(2679.8193, abs=1e-3)
-    assert fit.estimates["shielding"] == pytest.approx(2.159, abs=0.002)
+    assert fit.nll == pytest.approx(2698.1727, abs=1e-3)
+    assert fit.estimates["shielding"] == pytest.approx(2.208, abs=0.002)
     ssb = fit.history().query("quantity == 'cod_ssb'").set_index("year")["value"]
     alone = data["cod"].eval("number_billions * weight_kg * maturity").groupby(data["cod"]["year"]).sum()
     assert np.abs(np.log(ssb / alone).dropna()).max() < 0.15
