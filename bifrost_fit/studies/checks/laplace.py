@@ -69,7 +69,8 @@ def _excess_of_members(joint: CoupledJoint, place: Array, stepped: Array, now: _
     def of_member(member: Member, move: _Move, at: Array) -> _Move:
         year = joint.years.at(jnp.minimum(at, len(joint.years.active) - 1))
         vector_of = partial(joint.vector_of, member, year=year)
-        return _Move(*jax.jvp(vector_of, (move.start,), (move.step,)), vector_of(move.end))
+        start, step = jax.jvp(vector_of, (move.start,), (move.step,))
+        return _Move(start, step, vector_of(move.end))
 
     total = jnp.zeros(())
     for member in joint.kernel.members:
