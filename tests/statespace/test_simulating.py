@@ -75,8 +75,9 @@ def built(name):
 def residuals(name, scored_at=None):
     model, truth = built(name)
     found = np.asarray(transitions(model.kernel, truth, scored_at or truth, model.arrays))
-    if model.kernel.keeps_states:  # simulated data do not draw the sea's F
-        found = found[..., [not state.startswith("F at") for state in model.state_names]]
+    if model.kernel.keeps_states:
+        # Simulated data do not draw the sea's F. A stock scores its recruits last, so its F stands one place earlier.
+        found = np.delete(found, np.flatnonzero([x.startswith("F at") for x in model.state_names]) - 1, axis=-1)
     return found[:, model.arrays.active[1:]].reshape(-1, found.shape[-1])
 
 

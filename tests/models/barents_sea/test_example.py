@@ -177,4 +177,4 @@ def test_the_shipped_specification_runs(tmp_path):
     assert loaded.nll == pytest.approx(sea_fit().nll)
     assert {"cod_ssb", "herring_ssb", "capelin_ssb"} < set(pd.read_csv(tmp_path / "history.csv")["quantity"])
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ("Cod: spawning stock", "Herring: spawning stock", "shielding"))
+    assert all(words in page for words in ("Cod: spawning stock", "herring_sigma_recruits", "shielding"))
