@@ -219,6 +219,16 @@ def test_the_projection_of_an_assessment_opens_and_is_reported():
     assert ">Replay of history<" in report_of(old)
 
 
+def test_a_fit_of_the_whole_sea_opens_with_its_states_and_is_reported():
+    old = bf.load(FORMATS / "fit-3-sea.nc")
+    assert old.estimates["shielding"] == pytest.approx(1.345091, abs=1e-6)
+    assert old._states.shape == old.model.arrays.start.shape
+    assert old.study("simulation").summary()["yield"].tolist() == pytest.approx(
+        [0.087298, 0.705801, 0.753237], abs=1e-6
+    )
+    assert "Cod: spawning stock" in report_of(old)
+
+
 @pytest.mark.slow
 def test_an_assessment_of_format_3_refits_to_the_same_result():
     old = bf.load(FORMATS / "fit-3-assessment.nc")
