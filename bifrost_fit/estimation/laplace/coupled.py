@@ -38,7 +38,7 @@ def _from_first_year(member: Member, by_year: Array) -> Array:
 
 
 class CoupledJoint(Joint):
-    """It gives the numbers that `Joint` gives for the same kernel, and is much faster."""
+    """It gives `Joint`'s density and exact Hessian, much faster. In the determinant, each member keeps its own kind."""
 
     kernel: Coupled
 

@@ -82,7 +82,7 @@ class BarentsSea(TableModel):
         link_rows = LinkRows(self._svalbard_shares(years), self._warmth(years))
         self._capelin = capelin = self._capelin_model(link_rows.svalbard_share)
         prey_ages = tuple(age for age in cod.kernel.ages if age <= OLDEST_PREY)
-        self._terms = terms = self._feeding_terms(years, prey_ages)
+        terms = self._feeding_terms(years, prey_ages)
         feeding = None
         if terms or "cannibalism" in self._on:
             feeding = FeedingKernel(

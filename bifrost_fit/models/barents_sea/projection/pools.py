@@ -5,6 +5,7 @@ import numpy as np
 
 from bifrost_fit.management.protocol import Pool
 from bifrost_fit.management.state_space.history import FittedHistory
+from bifrost_fit.management.state_space.steering import NOISE
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, HERRING, SeaKernel
 from bifrost_fit.models.bifrost_state_space import projected_capelin
 from bifrost_fit.models.bifrost_state_space.projected_capelin import CapelinHistory
@@ -18,7 +19,6 @@ BIOLOGY = {
     "catch_weight": ("catch_weight", 0, 1000),
 }
 """The pools of the cod and of the herring, after the stock's name: the field of the rows, and the bounds."""
-NOISE = "recorded_noise"
 
 
 def pool_labels(kernel: SeaKernel, noise_size: int) -> dict[str, Pool]:
@@ -45,10 +45,7 @@ class SeaHistory:
 
     def __init__(self, kernel: SeaKernel, history: FittedHistory) -> None:
         first = max(member.first for member in kernel.members)
-        self.kernel, self.fitted = (
-            kernel,
-            FittedHistory(history.shared, *jax.tree.map(lambda x: x[first:], history[1:])),
-        )
+        self.fitted = FittedHistory(history.shared, *jax.tree.map(lambda x: x[first:], history[1:]))
         self.rows, self.series = self.fitted.years.rows, self.fitted.series
         self.capelin = CapelinHistory(history.shared.members[CAPELIN], self.rows.members[CAPELIN], self.series)
 

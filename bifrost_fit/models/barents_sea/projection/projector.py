@@ -18,6 +18,7 @@ from bifrost_fit.management.pools import RUN_YEARS
 from bifrost_fit.management.protocol import Draw, ManagedStock, Quantity, ReplayData, Replicate
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import Histories
+from bifrost_fit.management.state_space.one_stock import RECENT_YEARS
 from bifrost_fit.models.barents_sea.kernel import COD, HERRING, SeaKernel
 from bifrost_fit.models.barents_sea.projection import advice
 from bifrost_fit.models.barents_sea.projection.pools import SeaHistory, pool_labels
@@ -27,7 +28,6 @@ from bifrost_fit.models.common.regression import Curve, Regression, estimates_ta
 from bifrost_fit.models.papers.bifrost.projection import crowding
 from bifrost_fit.models.papers.bifrost.projection.stocks import QUANTITIES
 
-RECENT_YEARS = 3
 _OF_LINKS = ("cod_eaten", "capelin_share_of_meal", "herring_young")
 
 

@@ -17,9 +17,10 @@ from jaxtyping import Bool, Float, Int
 from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.management.protocol import Manager
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays
+from bifrost_fit.management.state_space.steering import NOISE
 from bifrost_fit.models.barents_sea.feeding import GROWTH
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, FEEDING, HERRING, SeaKernel
-from bifrost_fit.models.barents_sea.projection.pools import BIOLOGY, NOISE
+from bifrost_fit.models.barents_sea.projection.pools import BIOLOGY
 from bifrost_fit.models.bifrost_state_space import projected_capelin as capelin
 from bifrost_fit.models.bifrost_state_space.kernel import StateSpaceKernel
 from bifrost_fit.models.common.regression import Curve
