@@ -24,6 +24,8 @@ STEP, LONGEST_STEP = 2e-6, 1e-2
 ROUNDING = 1e-4
 ROUGH = 0.01
 """A Hessian is never refined if its error is under this share of its least curvature."""
+MANY_PARAMETERS = 100
+"""Past this number, refining a Hessian takes seconds, and is done only if it would change the standard errors."""
 LANCZOS_STEPS = 12
 
 
@@ -107,6 +109,8 @@ def _is_rough(hessian: np.ndarray) -> bool:
     error = np.linalg.norm(asymmetry, 2)
     if not error < least / 2:
         return True
+    if len(hessian) <= MANY_PARAMETERS:
+        return bool(error > ROUGH * least)
     in_standard_errors = vectors / np.sqrt(np.abs(values))
     relative_error = np.linalg.norm(in_standard_errors.T @ asymmetry @ in_standard_errors, 2)
     return bool(error > ROUGH * least and relative_error > ROUGH / 10)
