@@ -268,7 +268,8 @@ def forms() -> None:
             row |= {f"{name} {point}": change[point] for point in (0.05, 0.5, 0.95)}
         predictions = _predictions(fit)
         skill = _rmse(predictions["predicted"], predictions)
-        row |= {"cod 1": skill["cod", 1], "cod 3": skill["cod", 3], "capelin 1": skill["capelin", 1]}
+        row |= {f"{stock} {ahead}": skill[stock, ahead] for stock in ("cod", "capelin") for ahead in (1, 3)}
+        row["Laplace gap"] = fit.diagnose("laplace")["laplace"].summary()["gap"].item()
         row["replay"] = float(fit.diagnose("replay")["replay"].summary()["passed"].all())
         rows[form] = row
         show(form, pd.DataFrame([row]))

@@ -18,6 +18,7 @@ LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
 """Assumed spawning stocks, in Mt, below which a projection counts a stock as collapsed."""
 F_AGES = {"cod": "ages 5–10", "herring": "ages 5–14, weighted by numbers"}
 """What a rule's F refers to, in every model."""
+REFERENCE_AGES = {"cod": (5, 10), "herring": (5, 14)}
 COLUMNS = ("number_billions", "weight_kg", "maturity", "f", "m")
 """Of a stock's table, in the order of `Assessed`."""
 
@@ -83,7 +84,8 @@ def reference_f(name: str, stock: Assessed, first_age: int, axis: int | None = N
 
     The mean for herring is weighted by numbers, and is 0 where those ages have no fish.
     """
-    ages = slice(5 - first_age, (11 if name == "cod" else 15) - first_age)
+    youngest, oldest = REFERENCE_AGES[name]
+    ages = slice(youngest - first_age, oldest + 1 - first_age)
     weights = np.ones_like(stock.f[ages]) if name == "cod" else stock.number[ages]
     return (stock.f[ages] * weights).sum(axis=axis) / (weights.sum(axis=axis) + 1e-300)
 

@@ -37,9 +37,20 @@ class AgeStructuredFishing:
     """
 
     stock: AgeStructured
+    weighted_ages: tuple[int, int] | None = None
+    """If given, a rule's F is the mean over these ages, weighted by the year's numbers, as for herring."""
+
+    def _weighted_f(self, state: State, year: Years, ages: tuple[int, int]) -> Array:
+        at_age, all_ages = self.stock.at_age(state, year.rows), np.array(self.stock.ages)
+        weights = jnp.exp(at_age.log_number) * ((ages[0] <= all_ages) & (all_ages <= ages[1]))
+        return at_age.f @ weights / weights.sum()
 
     def fished(self, state: State, year: Years, f: Array, selection: Array, series: SeriesOf) -> tuple[State, Years]:
-        return state | {"log_f": jnp.log(selection)}, year._replace(rows=year.rows._replace(effort=f))
+        state, effort = state | {"log_f": jnp.log(selection)}, f
+        if self.weighted_ages:
+            at_selection = year._replace(rows=year.rows._replace(effort=1.0))
+            effort = f / self._weighted_f(state, at_selection, self.weighted_ages)
+        return state, year._replace(rows=year.rows._replace(effort=effort))
 
     def measures(self, series: Mapping[str, Array], year: Years) -> dict[str, Array]:
         return {"yield": series["catch"], "ssb": series["ssb"], "biomass": series["biomass"]}
@@ -59,4 +70,5 @@ class AgeStructuredFishing:
         return pools
 
     def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:
-        return series(state, year)["fbar"], year.rows.effort * jnp.exp(state["log_f"])
+        f = self._weighted_f(state, year, self.weighted_ages) if self.weighted_ages else series(state, year)["fbar"]
+        return f, year.rows.effort * jnp.exp(state["log_f"])

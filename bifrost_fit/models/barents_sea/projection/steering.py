@@ -23,12 +23,14 @@ from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, FEEDING, HERRING
 from bifrost_fit.models.barents_sea.projection.pools import BIOLOGY
 from bifrost_fit.models.bifrost_state_space import projected_capelin as capelin
 from bifrost_fit.models.bifrost_state_space.kernel import StateSpaceKernel
+from bifrost_fit.models.common.assessed import REFERENCE_AGES
 from bifrost_fit.models.common.regression import Curve
 from bifrost_fit.processes.life.cohorts import ONE_FISH
 from bifrost_fit.statespace.coupled import CoupledTransition
 from bifrost_fit.statespace.forward import NextYear, Position, either
 from bifrost_fit.statespace.states import State
 from bifrost_fit.statespace.years import Years
+from bifrost_fit.stocks.age_structured.fishing import AgeStructuredFishing
 from bifrost_fit.stocks.age_structured.inputs import Rows
 
 Pools = Mapping[str, Array]
@@ -61,6 +63,11 @@ class Memory(NamedTuple):
     """The years since the start."""
     capelin_eaten: Float[AnyArray, ""]
     """The Mt of the state's year."""
+
+
+def fishing_of(kernel: SeaKernel, name: str) -> AgeStructuredFishing:
+    """Return how a rule fishes the cod or the herring."""
+    return AgeStructuredFishing(kernel.stock(name), REFERENCE_AGES[HERRING] if name == HERRING else None)
 
 
 @dataclass(frozen=True)
@@ -128,19 +135,20 @@ class SeaSteering:
 
         The F that takes a quota of cod is found at last year's cannibalism, since this year's depends on the capelin.
         """
-        member, stock = self.kernel[name], self.kernel.stock(name)
+        member, fishing = self.kernel[name], fishing_of(self.kernel, name)
         year = self.kernel.year_of(member, moving.year)
         transition, selections = moving.of(member, year), self.arrays.constants.log_selections[name]
-        state = transition.outcome(noise)[0] | {"log_f": selections[jnp.minimum(elapsed, len(selections) - 1)]}
-        expected = year.rows._replace(log_predation=moving.before[name].rows.log_predation)
+        state, selection = transition.outcome(noise)[0], jnp.exp(selections[jnp.minimum(elapsed, len(selections) - 1)])
+        expected = year._replace(rows=year.rows._replace(log_predation=moving.before[name].rows.log_predation))
 
         def series_at(f: Any) -> dict[str, Array]:
-            row = expected._replace(effort=f)
-            return stock.series(stock.at_age(state, row), row)
+            new, fished = fishing.fished(state, expected, f, selection, None)
+            return fishing.stock.series(fishing.stock.at_age(new, fished.rows), fished.rows)
 
         believed = {f"{name}_{x}": self.manager.error(name) * series_at(0.0)[x] for x in ("ssb", "biomass")}
         f = self.manager.fishing_mortality(name, {**seen, **believed}, lambda f: series_at(f)["catch"])
-        by_rule = transition.noise_of(state), year.rows._replace(effort=f)
+        new, fished = fishing.fished(state, year, f, selection, None)
+        by_rule = transition.noise_of(new), fished.rows
         return either(self.manager.recorded, (noise, year.rows), by_rule)
 
     def plan(self, now: Position, given: Pools, key: Array) -> NextYear:
