@@ -8,17 +8,16 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 from _measuring import Targets, best_of, in_process, write_for_r
+from _tmb_assessment import tmb_inputs
 
 import bifrost_fit as bf
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation.objective import StaticSpec, Task
 from bifrost_fit.estimation.optimiser.stepwise import evaluator
-from bifrost_fit.models.assessment.kernel import ALL
 
 TEMPLATES = Path(__file__).parent / "tmb"
 PEELS = 5
@@ -26,30 +25,6 @@ FIRST_FIT = """
 import bifrost_fit as bf
 assert bf.fit(bf.Assessment(bf.datasets.cod_assessment(), configuration="conf.cfg")).converged
 """
-
-
-def tmb_inputs(model: Any) -> dict[str, Any]:
-    kernel, arrays = model.kernel, model.arrays.at(model.arrays.active)
-    places = {row.name: place for place, row in enumerate(model.parameters)}
-    keys = np.vectorize(lambda name: places.get(name, -1))
-    year, fleet, age = cells = np.nonzero(arrays.mask[ALL])
-    starts = [-np.log2(x.start) if x.name.startswith("correlation") else x.start for x in model.parameters]
-    return {
-        **{name: getattr(arrays.rows, name) for name in ("m", "weight", "maturity")},
-        **{"year": year, "fleet": fleet, "age": age, "gap": arrays.rows.gap[cells]},
-        "observed": arrays.observed[ALL][cells],
-        "time": arrays.rows.time[year, fleet],
-        "plus_from": [one.plus_from for one in kernel.fleets.members],
-        "f_state": kernel.stock.f_states,
-        "f_sigma": keys(kernel.stock.f_sigmas),
-        "n_sigma": keys(kernel.stock.number_sigmas),
-        "q_key": keys([one.catchabilities for one in kernel.fleets.members]),
-        "sigma_key": keys([one.sigmas for one in kernel.fleets.members]),
-        "correlation_key": keys([one.correlations for one in kernel.fleets.members]),
-        "point": np.log(starts),
-        "log_n": arrays.start[:, : len(kernel.ages)],
-        "log_f": arrays.start[:, len(kernel.ages) :],
-    }
 
 
 def evaluation_seconds(fit: bf.Fit, times: int) -> float:

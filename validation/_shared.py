@@ -1,5 +1,6 @@
 """What the scripts share."""
 
+import os
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -11,6 +12,7 @@ import pandas as pd
 import bifrost_fit as bf
 
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
+SOURCES = Path(os.environ.get("BIFROST_SOURCES") or Path(__file__).parents[2] / "shared" / "sources")
 
 
 @cache

@@ -1,5 +1,6 @@
-// The state-space assessment with the settings of the public cod: independent changes of log F, recruits as a random
-// walk, a plus group, and survey errors that are a Markov chain over ages. Keys are places in `point`, or -1.
+// The state-space assessment with the settings of the Arctic and the North Sea cod: changes of log F and survey errors
+// that may be Markov chains over ages, recruits as a random walk, a plus group, and scaled catches. Keys are places in
+// `point`, or -1.
 #include <TMB.hpp>
 
 template <class Type> Type objective_function<Type>::operator()() {
@@ -8,7 +9,8 @@ template <class Type> Type objective_function<Type>::operator()() {
   DATA_IVECTOR(year); DATA_IVECTOR(fleet); DATA_IVECTOR(age); DATA_IVECTOR(gap);
   DATA_IVECTOR(plus_from); DATA_IVECTOR(f_state); DATA_IVECTOR(f_sigma); DATA_IVECTOR(n_sigma);
   DATA_IMATRIX(q_key); DATA_IMATRIX(sigma_key); DATA_IMATRIX(correlation_key);
-  PARAMETER_VECTOR(point);  // logarithms; for a correlation 0.5^d, that of d
+  DATA_IVECTOR(scale_key); DATA_INTEGER(f_correlation_key);
+  PARAMETER_VECTOR(point);  // logarithms; for a survey's correlation 0.5^d, that of d; for that of F, its atanh
   PARAMETER_MATRIX(log_n); PARAMETER_MATRIX(log_f);
 
   int years = log_n.rows(), ages = log_n.cols();
@@ -25,7 +27,18 @@ template <class Type> Type objective_function<Type>::operator()() {
     log_ssb(y) = log(ssb);
     log_fbar(y) = log(f / 6);
     if (y == 0) continue;
-    for (int s = 0; s < log_f.cols(); s++) nll -= dnorm(log_f(y, s), log_f(y - 1, s), value(f_sigma(s)), true);
+    Type before = 0;
+    for (int s = 0; s < log_f.cols(); s++) {
+      Type change = (log_f(y, s) - log_f(y - 1, s)) / value(f_sigma(s));
+      if (s > 0 && f_correlation_key >= 0) {
+        Type rho = tanh(point(f_correlation_key));
+        nll -= dnorm(change, rho * before, sqrt(1 - rho * rho), true);
+      } else {
+        nll -= dnorm(change, Type(0), Type(1), true);
+      }
+      nll += point(f_sigma(s));
+      before = change;
+    }
     for (int a = 0; a < ages; a++) {
       Type expected = a == 0 ? log_n(y - 1, 0) : log_n(y - 1, a - 1) - z(y - 1, a - 1);
       if (a == ages - 1) expected = log(exp(expected) + exp(log_n(y - 1, a) - z(y - 1, a)));
@@ -39,6 +52,7 @@ template <class Type> Type objective_function<Type>::operator()() {
     Type expected = log_n(y, a) - z(y, a) * time(i);
     if (k == 0) {
       expected = log_n(y, a) + log_f(y, f_state(a)) + log((1 - exp(-z(y, a))) / z(y, a));
+      if (scale_key(i) >= 0) expected -= point(scale_key(i));
     } else {
       if (a == plus_from(k)) {
         Type all = 0;

@@ -101,7 +101,7 @@ _curvature = Program(curvature_in_lanes, whole_loops=False, spread=True)
 class Lanes(InBlocks):
     """This strategy uses as many lanes as `count` fits keep busy, and as the compiler's account of memory allows."""
 
-    def __init__(self, spec: StaticSpec, tasks: Task, arrays: Any, count: int) -> None:
+    def __init__(self, spec: StaticSpec, tasks: Task, arrays: Any, count: int, *, only_descends: bool = False) -> None:
         super().__init__(arrays)
         mesh = all_devices()
         self._shared = jax.tree.map(
@@ -112,10 +112,11 @@ class Lanes(InBlocks):
         while True:
             self.layout = Layout(spec, int(np.clip(2 ** np.ceil(np.log2(lanes)), 2, MOST_LANES)), mesh)
             width = self.layout.lanes * mesh.size
-            programs = (
-                _curvature.prepare(self.layout, *self._block(0, width, tasks, arrays, tasks.values, guesses)),
-                _descend.prepare(self.layout, *self._block(0, QUEUE * width, tasks, arrays)),
-            )
+            programs = []
+            if not only_descends:
+                block = self._block(0, width, tasks, arrays, tasks.values, guesses)
+                programs.append(_curvature.prepare(self.layout, *block))
+            programs.append(_descend.prepare(self.layout, *self._block(0, QUEUE * width, tasks, arrays)))
             self.bytes = max(bytes_of(program.result()) for program in programs)
             if self.bytes <= memory_budget() or self.layout.lanes == 2:
                 return

@@ -1,6 +1,7 @@
 """Many fits at once: the choice of strategy for a device, and the cutting of a stack into chunks."""
 
 import os
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.descent import Descent
 from bifrost_fit.estimation.optimiser.solve import Solution, solve
 from bifrost_fit.estimation.optimiser.strategies import one_by_one
 from bifrost_fit.statespace.years import Years
@@ -74,6 +76,14 @@ def solve_chunk(
     elif strategy == "vector":
         how = lanes.Lanes(spec, tasks, arrays, count)
     return solve(spec, tasks, arrays, how)
+
+
+def descended(spec: StaticSpec, tasks: Task, arrays: Sequence[Any], strategy: str, count: int) -> Descent:
+    """Run the searches alone, with no Hessian and so no errors. Up to `count` fits share the compiled programs."""
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arrays)
+    if strategy == "vector" and len(arrays) > 1:
+        return lanes.Lanes(spec, tasks, stacked, count, only_descends=True).descend(spec, tasks, stacked)
+    return one_by_one(spec, alone=True).descend(spec, tasks, stacked)
 
 
 def _solve_part(spec: StaticSpec, tasks: Task, arrays: Any, strategy: str, part: slice) -> tuple[int, Solution]:

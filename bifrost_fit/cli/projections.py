@@ -74,6 +74,8 @@ def simulate(
     /,
     *,
     rule: list[str] | None = None,
+    in_force: bool = False,
+    assessment: str | None = None,
     spec: str | None = None,
     replicates: int | None = None,
     years: int | None = None,
@@ -92,6 +94,10 @@ def simulate(
     rule
         A setting and its values, as cod_f=0.2,0.4, or f=0.2,0.4 for a model of one stock. Repeat it for a grid. By
         default the recent fishery.
+    in_force
+        Start from the rules in force in the Barents Sea. Each --rule then changes one of their settings.
+    assessment
+        With refit, each year's quota comes from an assessment that is fitted to simulated catches and surveys.
     spec
         A specification, whose table [simulation] gives all that the other options do not. A fit of your own model
         needs its specification, whose code is then run.
@@ -112,7 +118,8 @@ def simulate(
     checkpoint
         A folder for finished replicates. The same command resumes from it.
     """
-    flags = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
+    flags: dict[str, Any] = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
+    flags |= {"in_force": in_force or None, "assessment": assessment}
     settings, folder, code = _table(spec, flags | {"rules": named_numbers(rule) if rule else None})
 
     from bifrost_fit.analysis.projections.simulating import simulate_table
@@ -149,7 +156,7 @@ def optimise(
     rule
         A setting and its start, as cod_f=0.4. Repeat it. By default each stock has an F and a trigger, or a target.
     free
-        A setting to search over. It may be repeated. By default all but the CVs.
+        A setting to search over. It may be repeated. By default each F, trigger, target and limit on change.
     bounds
         The range of a setting, as cod_f=0.1,0.8. It may be repeated.
     weight

@@ -13,7 +13,7 @@ from bifrost_fit.core.errors import DATA, DOUBTS, Notice, by_weight
 Verbose = Annotated[bool, Parameter(help="Print every table and warning in full.")]
 _ESTIMATES, _RULES, _WARNINGS, _WIDTH = 8, 12, 5, 240
 _MANY, _YEARS = 30, 6
-_WHOLE = (DATA, *DOUBTS, "better_optimum", "no_safe_rule", "kept_apart")
+_WHOLE = (DATA, *DOUBTS, "better_optimum", "no_safe_rule", "outside_history", "kept_apart")
 """These name a place or a remedy, and are never cut or left out."""
 
 

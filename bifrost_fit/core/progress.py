@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 PATIENCE = 2.0
 """Seconds of silence."""
+LONGEST_SILENCE = 10.0
+"""After so many seconds, a long job says how far it has come."""
 
 log = logging.getLogger("bifrost_fit")
 
@@ -52,3 +54,29 @@ def shown() -> Iterator[None]:
         drawing.join()
         log.setLevel(level)
         log.removeFilter(note)
+
+
+def _in_words(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 2 * 3600 else f"{seconds / 3600:.1f} hours"
+
+
+class Countdown:
+    """It logs each quarter of a job, and more often in a long one, with the time that is left."""
+
+    def __init__(self, verb: str, things: str, total: int, done: int = 0) -> None:
+        self._words, self._total, self._done = (verb, things), total, done
+        self._began = self._logged = time.monotonic()
+        self._done_before = done
+
+    def advance(self, count: int) -> None:
+        """Note that so many more are done."""
+        before, now = self._done, time.monotonic()
+        self._done += count
+        if 4 * self._done // self._total == 4 * before // self._total and now - self._logged < LONGEST_SILENCE:
+            return
+        left = (now - self._began) / (self._done - self._done_before) * (self._total - self._done)
+        ending = f"; about {_in_words(left)} left" if left >= LONGEST_SILENCE else ""
+        log.info("%s %d of %d %s%s", self._words[0], self._done, self._total, self._words[1], ending)
+        self._logged = now

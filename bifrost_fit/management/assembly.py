@@ -1,41 +1,90 @@
 """From the outcomes of chunks to a labelled result."""
 
 import json
-import logging
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bifrost_fit.core.display import amount
 from bifrost_fit.core.errors import UNFAMILIAR, Notice
 from bifrost_fit.core.stock_names import ONLY_STOCK, name_for
+from bifrost_fit.estimation import stacks
+from bifrost_fit.management import risks
+from bifrost_fit.management.assessing.shortcut import refit_table
 from bifrost_fit.management.chunks import Outcome, Plan
 from bifrost_fit.management.pools import columns
 from bifrost_fit.management.replay import Replay
 from bifrost_fit.management.result import UNCHECKED, Projection
+from bifrost_fit.management.rules import STOCK_SIZES, HarvestRule, is_own_code, name_of_code
 from bifrost_fit.management.statistics import STATISTICS
 from bifrost_fit.storage.frames import frame_to_dataset
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 FAR_BEYOND = 100
-log = logging.getLogger("bifrost_fit")
+MOST_FAILED = 0.05
+"""With a larger share of failed refits, the policy for them is a part of the rule that is tested."""
 
 
-def _gather(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[np.ndarray, np.ndarray]:
-    settings, rules = plan.settings, len(plan.rules)
-    found = np.full((settings.replicates, len(plan.limits), len(STATISTICS), rules), np.nan)
-    paths = np.empty((min(settings.keep, settings.replicates), len(plan.projector.quantities), rules, settings.years))
-    done = 0
+class _Gathered(NamedTuple):
+    """The outcomes of all chunks. The statistics and the paths are those of the user's rules alone."""
+
+    statistics: np.ndarray
+    paths: np.ndarray
+    comparison: pd.DataFrame
+    refits: pd.DataFrame
+
+
+def _gather(plan: Plan, outcomes: Iterable[Outcome]) -> _Gathered:
+    settings, stocks, own = plan.settings, list(plan.limits), len(plan.own_rules)
+    found = np.empty((settings.replicates, len(stocks), len(STATISTICS), own))
+    paths = np.empty((min(settings.keep, settings.replicates), len(plan.quantities), own, settings.years))
+    times_below = np.zeros((len(stocks), len(plan.rules), settings.years), int)
+    by_term, refits, done = {}, {}, 0
     for outcome in outcomes:
-        first, before = outcome.replicates.start, done
-        found[outcome.replicates], paths[first : first + len(outcome.paths)] = outcome.statistics, outcome.paths
+        first = outcome.replicates.start
+        found[outcome.replicates] = outcome.statistics[..., :own]
+        paths[first : first + len(outcome.paths)] = outcome.paths[:, :, :own]
+        times_below += outcome.below.sum(axis=0)
+        by_term[first], refits[first] = outcome.by_term, outcome.refits
         done += len(outcome.replicates)
-        if 4 * done // settings.replicates > 4 * before // settings.replicates:
-            log.info("Projected %d of %d replicates", done, settings.replicates)
-    if np.isnan(found).any():
+    if done != settings.replicates:
         raise RuntimeError("An outcome did not come back for every chunk.")
-    return found, paths
+
+    def in_order(parts: dict[int, Any]) -> Any:
+        return stacks.concatenate([parts[first] for first in sorted(parts)])
+
+    unfished = next((at for at, rule in enumerate(plan.rules) if type(rule) is HarvestRule and not rule), None)
+    compared = risks.comparison(in_order(by_term), times_below, stocks, plan.yardsticks, settings.discard, unfished)
+    refitted = refit_table(in_order(refits), stocks) if plan.assessors else pd.DataFrame()
+    return _Gathered(found, paths, compared[compared["rule"] < own], refitted)
+
+
+def _of_assessments(plan: Plan, refits: pd.DataFrame) -> list[Notice]:
+    """Return what a user should know about the refits."""
+    notices = [notice for assessor in plan.assessors.values() for notice in assessor.notices]
+    if any(name_for(x, "lag") not in rule and rule._of(x) for rule in plan.own_rules for x in plan.assessors):
+        message = (
+            "A rule has no lag, so its manager already has the surveys of the year of the quota. ICES assesses a stock "
+            "a year earlier, which adds to the risk. For that, give the rule a lag of 1."
+        )
+        notices.append(Notice("no_lag", message))
+    if len(refits) and (failed := refits["failed"].sum()):
+        message = (
+            f"{failed} of {refits['refits'].sum()} refits failed, also from a second start. In those years the manager "
+            "carried the assessment of the year before forward. refits() counts them by rule and stock."
+        )
+        many = (refits["failed"] > MOST_FAILED * refits["refits"]).any()
+        notices.append(Notice("many_refits_failed" if many else "some_refits_failed", message))
+    return notices
+
+
+def _assessment_in_words(plan: Plan) -> str:
+    if plan.assessors:
+        return "refit"
+    return "truth" if plan.shortcut is None else "shortcut"
 
 
 def _unit(plan: Plan, stock: str) -> str:
@@ -43,7 +92,7 @@ def _unit(plan: Plan, stock: str) -> str:
 
 
 def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
-    notices = []
+    notices, rules = [], len(plan.own_rules)
     for (stock, fishery), means in zip(plan.projector.fisheries.items(), found.mean(axis=0), strict=True):
         by_name, unit = dict(zip(STATISTICS, means, strict=True)), _unit(plan, stock)
         of_stock = "" if stock == ONLY_STOCK else f" of {stock}"
@@ -53,14 +102,14 @@ def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
         ):
             if name == "ssb" and (count := (by_name[name] > FAR_BEYOND * most).sum()):
                 message = (
-                    f"Under {count} of {len(plan.rules)} rules the mean {words}{of_stock} is over {FAR_BEYOND} times "
+                    f"Under {count} of {rules} rules the mean {words}{of_stock} is over {FAR_BEYOND} times "
                     f"the most in history, {amount(most, unit)}. Nothing in the model holds it back, as when recruits "
                     "are a random walk. Give it density dependence, or project fewer years."
                 )
                 notices.append(Notice(UNFAMILIAR, message))
             elif count := (by_name[name] > most).sum():
                 message = (
-                    f"Under {count} of {len(plan.rules)} rules the mean {words}{of_stock} is above the most that the "
+                    f"Under {count} of {rules} rules the mean {words}{of_stock} is above the most that the "
                     f"model knows from history, {amount(most, unit)}. Those results are extrapolations."
                 )
                 notices.append(Notice("extrapolation", message))
@@ -77,7 +126,7 @@ def _in_another_unit(plan: Plan) -> list[Notice]:
                 message = f"The limit of {stock}, {limit:g} Mt, is far above any stock in history."
                 notices.append(Notice(UNFAMILIAR, f"{message} Give it in million tonnes."))
             continue
-        stated = [("limit", limit), *(("trigger", rule.get("trigger", 0.0)) for rule in plan.rules)]
+        stated = [("limit", limit), *((kind, rule.get(kind, 0.0)) for rule in plan.rules for kind in STOCK_SIZES)]
         for name, value in dict.fromkeys(stated):
             if value > 10 * fishery.largest_ssb or 0 < value < min(fishery.largest_ssb / 1000, fishery.limit / 10):
                 message = (
@@ -99,22 +148,22 @@ def assemble(
 ) -> Projection:
     """Return the result of a plan. `draws` says in words where its parameters came from."""
     projector, settings = plan.projector, plan.settings
-    found, paths = _gather(plan, outcomes)
+    found, paths, compared, refits = _gather(plan, outcomes)
     verdicts, notices = (replay.verdicts(), [*replay.notices, *notices]) if replay else ({}, notices)
-    labels, axes = projector.quantities, ("quantity", "rule", "year")
-    shared = {"rule": np.arange(len(plan.rules)), "year": plan.first_year + np.arange(settings.years)}
+    labels, axes = plan.quantities, ("quantity", "rule", "year")
+    shared = {"rule": np.arange(len(plan.own_rules)), "year": plan.first_year + np.arange(settings.years)}
     with np.errstate(over="ignore", invalid="ignore"):  # a user's own series may be infinite in a closed year
         fan = np.stack([np.quantile(paths[:, index], QUANTILES, axis=0) for index in range(len(labels))], axis=1)
         fan, example = fan.astype(np.float32), paths[0].astype(np.float32)
     rules = [
-        {name: getattr(value, "__name__", "function") if callable(value) else value for name, value in rule.items()}
-        for rule in plan.rules
+        {name: name_of_code(value) if is_own_code(value) else value for name, value in rule.items()}
+        for rule in plan.own_rules
     ]
     variables = {
         "statistics": (("replicate", "stock", "statistic", "rule"), found),
         "fan": (("quantile", *axes), fan),
         "example": (axes, example),
-        "label": ("rule", [str(rule) for rule in plan.rules]),
+        "label": ("rule", [str(rule) for rule in plan.own_rules]),
         "title": ("quantity", [label.title for label in labels.values()]),
         "unit": ("quantity", [label.unit for label in labels.values()]),
         "limit": ("stock", list(plan.limits.values())),
@@ -128,12 +177,14 @@ def assemble(
         **settings.model_dump(include={"discard", "seed", "order", "block"}),
         "kept": len(paths),
         "draws": draws,
+        "assessment": _assessment_in_words(plan),
         "simulated": int(simulated),
         "rules": json.dumps(rules),
         "options": json.dumps(projector.settings()),
         "warnings": json.dumps(
             [
                 *notices,
+                *_of_assessments(plan, refits),
                 *projector.notices,
                 *plan.scenarios.notices,
                 *_beyond_history(plan, found),
@@ -148,4 +199,6 @@ def assemble(
         for index, (name, label) in enumerate(labels.items())
     }
     dataset = xr.Dataset(variables, coordinates, attributes).assign(submodels)
+    for name, table in (("comparison", compared), ("refits", refits)):
+        dataset = dataset.assign(frame_to_dataset(table.add_prefix(f"{name}_"), name))
     return Projection(dataset, xr.Dataset(trajectories, shared))

@@ -15,8 +15,12 @@ from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 from jax import Array
+from jax.typing import ArrayLike
 
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.statespace.fishing import Fishing
+from bifrost_fit.statespace.monitoring import Monitoring, Record, Surveys
+from bifrost_fit.statespace.years import Years
 
 Draw = tuple[Mapping[str, float], np.random.Generator] | None
 """Drawn parameters, with a generator for any further draws; or None for the estimates."""
@@ -41,6 +45,8 @@ class ManagedStock(NamedTuple):
     """Whether the model itself shows the manager a survey with the error `survey_cv`. A rule's error adds to it."""
     takes_quotas: bool = False
     """Whether the model can take a stated catch exactly, as a harvest rate and a limit on change need."""
+    is_forecast: bool = False
+    """Whether the model gives the manager a `Belief` to forecast from; or, for capelin, the official method's input."""
 
 
 class Quantity(NamedTuple):
@@ -75,6 +81,49 @@ class Replicate(NamedTuple):
     """By name, with the axes (age, pool year) or (pool year)."""
     last_catches: Mapping[str, float] = {}
     """By stock, the catch of the year before the first, where it is known."""
+    first_quotas: Mapping[str, float] = {}
+    """By stock, the quota of the first years under a rule with a lag: the latest catch that is known."""
+    surveys: Mapping[str, Surveys] = {}
+    """By stock, when it will be observed."""
+
+
+class Belief(Protocol):
+    """What is held true of one stock in one year, before its fishing is decided. It is a pytree."""
+
+    @property
+    def last_f(self) -> ArrayLike:
+        """The F of the year before."""
+
+    def spawners_and_biomass(self) -> tuple[Array, Array]:
+        """Return the spawning stock and the biomass, at last year's F."""
+
+    def catch_at(self, f: ArrayLike) -> Array:
+        """Return the year's catch at this F."""
+
+    def next_year(self, f: ArrayLike) -> "Belief":
+        """Return the forecast for next year, after this F."""
+
+
+class TrueStock(NamedTuple):
+    """What a manager's model is checked against. A projector that can be refitted has these as ``true_stocks``."""
+
+    fishing: Fishing
+    monitoring: Monitoring
+    arrays: Years
+    """The fitted years, with the inputs that the stock really had."""
+    first_year: int
+    ages: tuple[int, ...]
+
+
+class OfficialMethod(NamedTuple):
+    """The settings of the official method for capelin, in one rule."""
+
+    target: Array
+    probability: Array
+    survey_cv: Array
+    predator_cv: Array
+    is_open: Array
+    """False under a rule that does not fish the stock."""
 
 
 class Manager(Protocol):
@@ -90,8 +139,26 @@ class Manager(Protocol):
     def caution(self, stock: str) -> Array:
         """Return the stock that the manager plans for, over the assessed one."""
 
-    def fishing_mortality(self, stock: str, seen: Mapping[str, Array], catch_at: Callable[[Array], Array]) -> Array:
-        """Return the F that the stock suffers. `catch_at` gives the true catch at an F."""
+    def fishing_mortality(
+        self, stock: str, seen: Mapping[str, Array], catch_at: Callable[[Array], Array], truth: Belief | None = None
+    ) -> Array:
+        """Return the F that the stock suffers. `catch_at` gives the true catch at an F.
+
+        A stock that `is_forecast` also gives the `truth`: what a manager without errors would believe.
+        """
+
+    def observe(self, stock: str, draw: Callable[[Array], Record]) -> None:
+        """Let the manager observe a stock in the year that has just been fished. `draw` takes a random key."""
+
+    def official_method(self, stock: str) -> "OfficialMethod | None":
+        """Return the rule's settings, if it sets this stock's catch by the official method."""
+
+    def forecast_for_this_year(self, stock: str, last_year: Belief) -> Belief:
+        """Return what last year's assessment and catch foretold. Without refits, the truth `last_year` serves."""
+
+    @property
+    def refits(self) -> bool:
+        """Whether the assessments are refitted."""
 
     def quota(self, stock: str, seen: Mapping[str, Array], forecast: Callable[[Array], Array], most: Array) -> Array:
         """Return the catch, up to `most`. `forecast` gives the spawners that are expected after a catch."""

@@ -67,7 +67,7 @@ def free_runs(past: ReplayData, seed: int = 0, replicates: int = REPLICATES) -> 
     effort = history[[name_for(stock, "effort") for stock in projector.fisheries]].to_numpy()
     plan = make_plan(projector, AsFished(), None, settings)._replace(effort=effort)
     paths = np.concatenate([one.paths for one in sorted(outcomes(plan), key=lambda one: one.replicates.start)])[:, :, 0]
-    return dict(zip(projector.quantities, np.moveaxis(paths, 1, 0), strict=True))
+    return dict(zip(plan.quantities, np.moveaxis(paths, 1, 0), strict=True))
 
 
 def _compared(past: ReplayData, runs: dict[str, np.ndarray]) -> Iterator[tuple[str, str, str, float, np.ndarray]]:

@@ -14,7 +14,7 @@ from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management import statistics
 from bifrost_fit.management.rules import split_name
-from bifrost_fit.storage.frames import Stored
+from bifrost_fit.storage.frames import Stored, table_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +24,8 @@ STUDY = "simulation"
 UNCHECKED = "not checked"
 RISK_LIMIT = 0.05
 """What a summary takes for safe."""
+_MOST_SETTINGS = 8
+"""With more than these, a display has one column for them all."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +81,30 @@ class Projection(Stored, Shown):
             rows[name], rows[f"{name}_se"] = mean.ravel(), error.ravel()
         return rows
 
+    def comparison(self) -> pd.DataFrame:
+        """Return the statistics that ICES judges rules by, with one row for each rule, stock and term.
+
+        The short term is the years 1–5, the medium term 6–10, and the long term the later years that are not discarded.
+        """
+        if "comparison" not in self.dataset.dims:
+            raise InputError("This projection is from an earlier release, which kept no such table. Simulate again.")
+        return table_of(self.dataset, "comparison")
+
+    def plot_comparison(self) -> "Figure":
+        """Plot each rule's yield, risk and change in the quota, for each stock and term."""
+        from bifrost_fit.plots import comparing_rules
+
+        return comparing_rules.side_by_side(self.comparison(), self.dataset)
+
+    def refits(self) -> pd.DataFrame:
+        """Return for each rule and stock how many refits failed, and how far their forecasts were from the truth.
+
+        Pass the table to `simulate` as `assessment`, for a shortcut that has the same errors.
+        """
+        if "refits" not in self.dataset.dims:
+            raise InputError("This projection refitted no assessment. Simulate with assessment='refit'.")
+        return table_of(self.dataset, "refits")
+
     def _rivals(self, stock: str) -> list[np.ndarray]:
         """Return the rules, in groups that fish all other stocks alike."""
         rules = self.rules()
@@ -126,12 +152,24 @@ class Projection(Stored, Shown):
         return (
             f"Projection{marks}. Rules: {sizes['rule']}; replicates: "
             f"{sizes['replicate']}; years: {sizes['year']}, the first {about['discard']} discarded. "
-            f"Parameters are from {about['draws']}."
+            f"Parameters are from {about['draws']}.{self._about_the_manager()}"
         )
+
+    def _about_the_manager(self) -> str:
+        if "refits" in self.dataset.dims:
+            refits = self.refits()
+            return (
+                f" The assessment is refitted each year: {refits['failed'].sum()} of {refits['refits'].sum()} failed."
+            )
+        if self.dataset.attrs.get("assessment") == "shortcut":
+            return " The errors of the assessment are drawn, by a shortcut."
+        return ""
 
     def _display(self) -> Display:
         """Return the display, which has one row for each rule: its settings, and each stock's yield and risk."""
         rows = self.rules()
+        if len(rows.columns) > _MOST_SETTINGS:
+            rows = self.dataset["label"].to_dataframe(name="settings")
         for index, stock in enumerate(self.dataset["stock"].to_numpy()):
             for name in ("yield", "risk"):
                 rows[name_for(stock, name)] = self._values(name)[..., index].mean(axis=0)

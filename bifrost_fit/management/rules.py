@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.core.stock_names import ONLY_STOCK, name_for
+from bifrost_fit.management.in_force import ESCAPEMENT, IN_FORCE, PER_MT
 
 if TYPE_CHECKING:
     from bifrost_fit.management.protocol import ManagedStock
@@ -16,28 +17,57 @@ if TYPE_CHECKING:
 MOST_RULES = 1_000_000
 MAX_F = 5.0
 """No stock suffers a higher fishing mortality in a year."""
+MOST_LAG, MOST_FORECAST_YEARS = 3, 10
+_AN_F, _A_STOCK = (MAX_F, "a fishing mortality per year"), (100.0, "a spawning stock in million tonnes")
+_A_CHANGE, _A_CV = (1.0, "a share of last year's catch"), (2.0, "a coefficient of variation")
 # A kind comes before any other that it ends with.
 _RANGES = {
     "relative_f": (100.0, "a multiple of the recent F"),
-    "f": (MAX_F, "a fishing mortality per year"),
+    **dict.fromkeys(("low_f", "high_f", "floor_f", "f"), _AN_F),
     "harvest_rate": (1.0, "a share of the spawning stock"),
-    "max_change": (1.0, "a share of last year's catch"),
-    "trigger": (100.0, "a spawning stock in million tonnes"),
-    "target": (100.0, "a spawning stock in million tonnes"),
+    **dict.fromkeys(("max_change", "max_decrease", "max_increase"), _A_CHANGE),
+    **dict.fromkeys(("trigger", "low_ssb", "high_from", "high_ssb", "target"), _A_STOCK),
+    "lag": (MOST_LAG, "a whole number of years"),
+    "forecast_years": (MOST_FORECAST_YEARS, "a whole number of years"),
     "probability": (1.0, "a probability, such as 0.95,"),
-    "cv": (2.0, "a coefficient of variation"),
+    "official": (1.0, "True or False"),
+    **dict.fromkeys(("survey_cv", "predator_cv", "cv"), _A_CV),
     "rate": (1.0, "a share of the adult stock"),
     "level": (10.0, "a multiple of the first adult stock"),
 }
-_KINDS = (*_RANGES, "function")
-_AIMS = ("f", "relative_f", "harvest_rate", "target", "function", "level", "rate")
-_ALLOWED = {"f": ("f", "relative_f", "trigger", "cv", "function"), "catch": ("target", "probability", "cv", "function")}
-_WITH_QUOTAS = ("harvest_rate", "max_change")
+OWN_CODE = ("function", "procedure")
+STOCK_SIZES = ("trigger", "low_ssb", "high_from", "high_ssb")
+"""The kinds that are a spawning stock, in the rule of a stock that is managed by its F."""
+_KINDS = (*_RANGES, *OWN_CODE)
+_AIMS = ("f", "relative_f", "harvest_rate", "target", "function", "procedure", "level", "rate")
+_ALLOWED = {
+    "f": ("f", "relative_f", *STOCK_SIZES, "low_f", "high_f", "cv", "function"),
+    "catch": ("target", "probability", "cv", "function"),
+}
+_LIMITS_ON_CHANGE = ("max_change", "max_decrease", "max_increase")
+_WITH_QUOTAS = ("harvest_rate", *_LIMITS_ON_CHANGE)
+_WITH_FORECASTS = {
+    "f": ("lag", "forecast_years", "floor_f", "procedure"),
+    "catch": ("official", "survey_cv", "predator_cv"),
+}
+_BY_F = ("f", "relative_f")
 _NEEDS = {
     "probability": ("target",),
-    "trigger": ("f", "relative_f", "harvest_rate"),
-    "max_change": ("f", "relative_f", "harvest_rate", "function"),
+    "official": ("target",),
+    **dict.fromkeys(("survey_cv", "predator_cv"), ("official",)),
+    "trigger": (*_BY_F, "harvest_rate"),
+    **dict.fromkeys(_LIMITS_ON_CHANGE, (*_BY_F, "harvest_rate", "function")),
+    **dict.fromkeys(("low_f", "low_ssb"), ("trigger",)),
+    "high_f": ("high_ssb",),
+    "high_ssb": ("high_from",),
+    "high_from": ("high_f",),
+    "floor_f": _LIMITS_ON_CHANGE,
+    "forecast_years": (*_BY_F, "function"),
+    "lag": (*_BY_F, "harvest_rate", *OWN_CODE),
 }
+"""Each of these kinds needs one of the others beside it."""
+IN_ORDER = (("low_ssb", "trigger"), ("high_from", "high_ssb"))
+"""Pairs of spawning stocks, of which the first must be the lower."""
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -51,20 +81,63 @@ def split_name(name: str) -> tuple[str, str]:
     raise InputError(unknown_name("setting of a rule", name, known))
 
 
-def _checked(name: str, value: Any) -> Any:
-    kind = split_name(name)[1]
-    if kind == "function":
+def is_own_code(value: Any) -> bool:
+    """Return whether the value of a setting is a function or a procedure of the user's, and not a number."""
+    return not isinstance(value, Real)
+
+
+def name_of_code(value: Any) -> str:
+    """Return the name that a user's function or procedure is shown by."""
+    return getattr(value, "__name__", "function" if callable(value) else type(value).__name__)
+
+
+def _checked_code(name: str, value: Any) -> Any:
+    if split_name(name)[1] == "function":
         if not callable(value):
             raise InputError(f"{name} = {value!r} cannot be called. Give a function of what the manager sees.")
-        return value
-    highest, meaning = _RANGES[kind]
-    if name == "trigger":
+    elif isinstance(value, type) or not all(callable(getattr(value, x, None)) for x in ("start", "advise")):
+        raise InputError(
+            f"{name} = {value!r} cannot be used. Give an object with the methods start() and advise(memory, stock)."
+        )
+    return value
+
+
+def _checked(name: str, value: Any) -> Any:
+    stock, kind = split_name(name)
+    if kind in OWN_CODE:
+        return _checked_code(name, value)
+    if kind == "official":
+        if not (isinstance(value, Real) and value in (0, 1)):
+            raise InputError(f"{name} = {value!r} cannot be used. Give True or False.")
+        return float(value)
+    lowest, (highest, meaning) = int(kind == "forecast_years"), _RANGES[kind]
+    if stock == ONLY_STOCK and kind in STOCK_SIZES:
         highest, meaning = 1e18, "a spawning stock in the model's own unit,"
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not (0 < number < 1 if kind == "probability" else 0 <= number <= highest):
-        several = " For several rules, use HarvestRule.grid." * isinstance(value, list | tuple)
-        raise InputError(f"{name} = {value!r} cannot be used. Give {meaning} between 0 and {highest:g}.{several}")
+    is_allowed = 0 < number < 1 if kind == "probability" else lowest <= number <= highest
+    if not is_allowed or (kind in ("lag", "forecast_years") and not number.is_integer()):
+        remedy = f"Give {meaning} between {lowest} and {highest:g}."
+        if isinstance(value, list | tuple):
+            remedy += " For several rules, use HarvestRule.grid."
+        raise InputError(f"{name} = {value!r} cannot be used. {remedy}")
     return number
+
+
+def _check_together(stock: str, given: Mapping[str, Any]) -> None:
+    """Refuse settings of one stock that contradict each other, or that would have no effect."""
+    for rivals in (_AIMS, ("max_change", "max_decrease"), ("max_change", "max_increase")):
+        if len(chosen := [name_for(stock, kind) for kind in rivals if kind in given]) > 1:
+            what = "the fishery" if rivals is _AIMS else "the limit on change"
+            raise InputError(f"{chosen[0]} and {chosen[1]} both set {what}. Keep one.")
+    shape_of_f = dict.fromkeys(("low_f", "high_f"), _BY_F)
+    for kind, needs in (*_NEEDS.items(), *shape_of_f.items()):
+        if kind in given and not any(need in given for need in needs):
+            idle, needed = name_for(stock, kind), name_for(stock, needs[0])
+            raise InputError(f"{idle} has no effect without {needed}. Add that, or drop it.")
+    for lower, upper in IN_ORDER:
+        if lower in given and not given[lower] < given[upper]:
+            first, second = (f"{name_for(stock, kind)} = {given[kind]:g}" for kind in (lower, upper))
+            raise InputError(f"{first} is not below {second}. Change one of them.")
 
 
 class HarvestRule(Mapping[str, Any]):
@@ -82,6 +155,17 @@ class HarvestRule(Mapping[str, Any]):
     - ``_cv``: the error of the assessment that the manager acts on. None by default.
     - ``_function``: your own function, in ``jax.numpy``, from a dict of what the manager sees to the F or the catch.
 
+    The rules `in_force` need a few more.
+
+    - ``_low_f``, ``_low_ssb``: F falls from the trigger to this F at this spawning stock, and no further.
+    - ``_high_f``, ``_high_from``, ``_high_ssb``: F rises to this F between these two spawning stocks.
+    - ``_max_decrease``, ``_max_increase``: the two sides of ``_max_change``.
+    - ``_floor_f``: the limit on change never holds F below this.
+    - ``_lag``: the years from the assessment to the quota. The manager forecasts through them. None by default.
+    - ``_forecast_years``: the quota is the mean catch of so many years at the rule's F.
+    - ``_official``: the capelin's quota is that of the official method, with its ``_survey_cv`` and ``_predator_cv``.
+    - ``_procedure``: your own object, with a memory, which returns the quota.
+
     Seals and whales, where a model has them, are held at their first numbers unless the rule has one of these.
 
     - ``_level``: hold the adults at this multiple of their first number.
@@ -91,14 +175,26 @@ class HarvestRule(Mapping[str, Any]):
     def __init__(self, **settings: Any) -> None:
         self._settings = {name: _checked(name, value) for name, value in settings.items() if value is not None}
         for stock in {split_name(name)[0] for name in self}:
-            kinds = self._of(stock)
-            if len(chosen := [kind for kind in _AIMS if kind in kinds]) > 1:
-                one, other = (name_for(stock, kind) for kind in chosen[:2])
-                raise InputError(f"{one} and {other} both set the fishery. Keep one.")
-            for kind, needs in _NEEDS.items():
-                if kind in kinds and not any(need in kinds for need in needs):
-                    idle, needed = name_for(stock, kind), name_for(stock, needs[0])
-                    raise InputError(f"{idle} has no effect without {needed}. Add that, or drop it.")
+            _check_together(stock, self._of(stock))
+
+    @classmethod
+    def in_force(cls, stock: str | None = None, /, *, unit: str = "Mt", **changes: Any) -> "HarvestRule":
+        """The rules that the Barents Sea is managed by: ``HarvestRule.in_force()``, or ``in_force(cod_f=0.5)``.
+
+        Every number in them is a setting. Change one by its name, or drop it with None. For an assessment of one stock,
+        ``in_force("cod", unit="t")`` gives that stock's rule with no prefix, and its amounts in "t", "kt" or "Mt".
+        """
+        if stock is None:
+            if unit != "Mt":
+                raise InputError(f"unit = {unit!r} needs one stock, as in_force('cod', unit='t'). The sea is in Mt.")
+            settings = {name_for(x, kind): value for x, own in IN_FORCE.items() for kind, value in own.items()}
+            return cls(**settings | changes)
+        if stock not in (by_f := [name for name, own in IN_FORCE.items() if "f" in own]):
+            raise InputError(unknown_name("stock with a rule of its own", stock, by_f))
+        if unit not in PER_MT:
+            raise InputError(unknown_name("unit", unit, PER_MT))
+        settings = {kind: x * PER_MT[unit] if kind in STOCK_SIZES else x for kind, x in IN_FORCE[stock].items()}
+        return cls(**settings | changes)
 
     @classmethod
     def grid(cls, **settings: Any) -> list["HarvestRule"]:
@@ -119,9 +215,9 @@ class HarvestRule(Mapping[str, Any]):
         return {split_name(name)[1]: value for name, value in self.items() if split_name(name)[0] == stock}
 
     def _with_functions(self, replaced: Callable[[str, Any], Any]) -> "HarvestRule":
-        """Return a copy with ``replaced(name, function)`` for each of the user's functions."""
+        """Return a copy with ``replaced(name, code)`` for each of the user's functions and procedures."""
         other = copy.copy(self)
-        other._settings = {name: replaced(name, x) if callable(x) else x for name, x in self.items()}
+        other._settings = {name: replaced(name, x) if is_own_code(x) else x for name, x in self.items()}
         return other
 
     def __getitem__(self, name: str) -> Any:
@@ -134,13 +230,23 @@ class HarvestRule(Mapping[str, Any]):
         return len(self._settings)
 
     def __str__(self) -> str:
-        words = (
-            f"{k}={getattr(v, '__name__', 'function') if callable(v) else format(v, 'g')}" for k, v in self.items()
-        )
-        return ", ".join(words) or "no fishing"
+        in_force = HarvestRule.in_force()
+        if not in_force.keys() <= self.keys():
+            return _in_words(self) or "no fishing"
+        changes = _in_words({name: value for name, value in self.items() if value != in_force.get(name)})
+        return f"in force, but {changes}" if changes else "the rules in force"
 
     def __repr__(self) -> str:
-        return f"HarvestRule({self if self else ''})"
+        return f"HarvestRule({_in_words(self)})"
+
+    def _needs_forecasts(self) -> bool:
+        """Return whether the manager must look beyond the stock of the year."""
+        kinds = {*_WITH_FORECASTS["f"], *_WITH_FORECASTS["catch"]}
+        return any(split_name(name)[1] in kinds for name in self)
+
+
+def _in_words(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={name_of_code(x) if is_own_code(x) else format(x, 'g')}" for name, x in settings.items())
 
 
 class Recorded(HarvestRule):
@@ -175,8 +281,15 @@ def check_rule(rule: HarvestRule, fisheries: Mapping[str, "ManagedStock"], hunts
         known += [name_for(stock, kind) for kind in _ALLOWED[fishery.control]]
         if fishery.takes_quotas:
             known += [name_for(stock, kind) for kind in _WITH_QUOTAS]
+        if fishery.is_forecast:
+            known += [name_for(stock, kind) for kind in _WITH_FORECASTS[fishery.control]]
     known += [f"{stock}_{kind}" for stock in hunts for kind in ("level", "rate")]
     for name, value in rule.items():
+        if name not in known and HarvestRule.in_force().keys() <= rule.keys():
+            raise InputError(
+                "The rules in force need a fit of BarentsSea. For an assessment of one stock, give its own rule, as "
+                "HarvestRule.in_force('cod', unit='t')."
+            )
         if name not in known:
             raise InputError(f"This model has no use for the setting '{name}'. Choose from: {', '.join(known)}.")
         stock, kind = split_name(name)
@@ -186,9 +299,9 @@ def check_rule(rule: HarvestRule, fisheries: Mapping[str, "ManagedStock"], hunts
 
 
 def recent_rule(fisheries: Mapping[str, "ManagedStock"]) -> HarvestRule:
-    """Return the recent F; and for a stock that is managed by its catch, its limit as a target with 95% probability."""
+    """Return the recent F; and for a stock that is managed by its catch, the usual target with 95% probability."""
     settings: dict[str, float] = {}
     for stock, fishery in fisheries.items():
-        own = {"relative_f": 1.0} if fishery.control == "f" else {"target": fishery.limit, "probability": 0.95}
+        own = {"relative_f": 1.0} if fishery.control == "f" else {"target": ESCAPEMENT, "probability": 0.95}
         settings |= {name_for(stock, kind): value for kind, value in own.items()}
     return HarvestRule(**settings)

@@ -18,7 +18,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management import chunks
-from bifrost_fit.management.manager import Controls, controls
+from bifrost_fit.management.manager.controls import Controls, controls
 from bifrost_fit.management.rules import HarvestRule
 from bifrost_fit.management.stepping import ProjectionSpec, RandomDraws, project
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, StrictBool, model_validator
 
 from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.management.rules import HarvestRule
@@ -37,6 +37,9 @@ class SimulationTable(Settings):
 
     rules: dict[str, Any] | None = None
     """Settings of a rule. Lists make a grid."""
+    in_force: StrictBool = False
+    """Whether `rules` are changes to the rules in force."""
+    assessment: Literal["refit"] | None = None
     draws: str = "normal"
     pools: str | None = None
     pool_years: tuple[int, int] | None = None
@@ -44,6 +47,8 @@ class SimulationTable(Settings):
 
     def grid(self) -> list[HarvestRule] | None:
         """Return the grid of rules that the table asks for, or None if the default rules apply."""
+        if self.in_force:
+            return HarvestRule.grid(**{**HarvestRule.in_force(), **(self.rules or {})})
         return None if self.rules is None else HarvestRule.grid(**self.rules)
 
 

@@ -22,7 +22,8 @@ STATISTICS = {
 }
 
 
-def _ratio(top: Any, bottom: Any, xp: Any = np) -> np.ndarray:
+def ratio(top: Any, bottom: Any, xp: Any = np) -> np.ndarray:
+    """Return the ratio, and 0 where there is nothing to divide by."""
     return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1.0), 0.0)
 
 
@@ -34,8 +35,8 @@ def of_replicate(catch: Any, ssb: Any, biomass: Any, limit: Any, xp: Any = np) -
     run = steps - (np.maximum.accumulate(safe, axis=-1) if xp is np else jax.lax.cummax(safe, safe.ndim - 1))
     found = {
         "yield": mean,
-        "yield_cv": _ratio(catch.std(axis=-1), mean, xp),
-        "yield_change": _ratio(xp.abs(xp.diff(catch)).sum(axis=-1) / max(years - 1, 1), mean, xp),
+        "yield_cv": ratio(catch.std(axis=-1), mean, xp),
+        "yield_change": ratio(xp.abs(xp.diff(catch)).sum(axis=-1) / max(years - 1, 1), mean, xp),
         "closed": (catch == 0).mean(axis=-1, dtype=float),
         "ssb": ssb.mean(axis=-1),
         "median_ssb": xp.median(ssb, axis=-1),
@@ -69,5 +70,5 @@ def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def collapse_length(risk: np.ndarray, collapses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return all years below the limit over all runs, and the error of that ratio. With no collapse it is 0."""
     runs = collapses / 100
-    length = _ratio(risk.mean(axis=0), runs.mean(axis=0))
-    return length, _ratio(mean_and_error(risk - length * runs)[1], runs.mean(axis=0))
+    length = ratio(risk.mean(axis=0), runs.mean(axis=0))
+    return length, ratio(mean_and_error(risk - length * runs)[1], runs.mean(axis=0))

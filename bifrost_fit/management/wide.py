@@ -15,9 +15,10 @@ from bifrost_fit.core.devices import AXIS, all_devices, bytes_of, memory_budget
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.core.runtime import require_float64
 from bifrost_fit.core.threads import shared_pool
-from bifrost_fit.management import statistics
+from bifrost_fit.management import risks, statistics
 from bifrost_fit.management.chunks import Chunk, Outcome, Plan, replicate_arguments, rule_blocks, run_chunk
-from bifrost_fit.management.manager import Controls
+from bifrost_fit.management.manager.controls import Controls
+from bifrost_fit.management.risks import Yardsticks
 from bifrost_fit.management.stepping import ProjectionSpec, project
 
 
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
     mesh: Mesh
 
 
-def _replicate(layout: Layout, rules: list[Controls], limits: Any, replicate: Any) -> Any:
+def _replicate(layout: Layout, rules: list[Controls], yardsticks: Yardsticks, replicate: Any) -> Any:
     blocks = [
         jax.vmap(partial(project, spec, *replicate))(x)  # type: ignore[call-arg]
         for spec, x in zip(layout.specs, rules, strict=True)
@@ -41,16 +42,18 @@ def _replicate(layout: Layout, rules: list[Controls], limits: Any, replicate: An
     )
     (first, last), spec = layout.counted, layout.specs[0]
     path = path[:, np.array(layout.order), :last]
-    found = statistics.of_stocks(spec.quantities, path[..., first:], dict(zip(spec.stocks, limits, strict=True)), jnp)
-    return found, jnp.isfinite(path).all(), path
+    limits = dict(zip(spec.stocks, yardsticks.limits, strict=True))
+    long_run = statistics.of_stocks(spec.quantities, path[..., first:], limits, jnp)
+    by_term, below = risks.of_replicate(spec.quantities, path, spec.stocks, yardsticks, first, jnp)
+    return long_run, by_term, below, jnp.isfinite(path).all(), path
 
 
-def project_widely(layout: Layout, rules: list[Controls], limits: Any, replicates: Any) -> Any:
+def project_widely(layout: Layout, rules: list[Controls], yardsticks: Yardsticks, replicates: Any) -> Any:
     """Project a stack of replicates, and return for each its statistics, whether its path is finite, and that path."""
     work = jax.vmap(partial(_replicate, layout), (None, None, 0))
     shared, split = PartitionSpec(), PartitionSpec(AXIS)
     spread = jax.shard_map(work, mesh=layout.mesh, in_specs=(shared, shared, split), out_specs=split, check_vma=False)
-    return spread(rules, limits, replicates)
+    return spread(rules, yardsticks, replicates)
 
 
 compiled = Program(project_widely, whole_loops=False, spread=True)
@@ -60,17 +63,18 @@ def _stacked(trees: Any) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
-def shared_arguments(plan: Plan, mesh: Mesh) -> tuple[Layout, list[Controls], np.ndarray]:
+def shared_arguments(plan: Plan, mesh: Mesh) -> tuple[Layout, list[Controls], Yardsticks]:
     """Return all the arguments that `project_widely` takes besides the replicates."""
     by_spec: dict[ProjectionSpec, list[tuple[list[int], Controls]]] = {}
     for places, spec, controls in rule_blocks(plan):
         by_spec.setdefault(spec, []).append((places, controls))
-    lanes, blocks = plan.projector.dynamics.lanes, [places for same in by_spec.values() for places, _ in same]
+    blocks = [places for same in by_spec.values() for places, _ in same]
+    lanes = controls.f.shape[-1]
     lane_of = {rule: at * lanes + lane for at, places in enumerate(blocks) for lane, rule in enumerate(places)}
     order = tuple(lane_of[rule] for rule in range(len(plan.rules)))
     layout = Layout(tuple(by_spec), order, (plan.settings.discard, plan.settings.years), mesh)
     rules = [_stacked([controls for _, controls in same]) for same in by_spec.values()]
-    return layout, rules, np.array([*plan.limits.values()])
+    return layout, rules, plan.yardsticks
 
 
 def run_widely(size: int, chunk: Chunk) -> Outcome:
@@ -94,9 +98,9 @@ def run_widely(size: int, chunk: Chunk) -> Outcome:
         each = max(int(each * memory_budget() / bytes_of(program) * 0.9), 1)
     parts, kept = [], max(plan.settings.keep - chunk.replicates.start, 0)
     for first in range(0, count, width):
-        found, finite, paths = program(*shared, _stacked([replicates[min(first + k, count - 1)] for k in range(width)]))
-        parts.append((found, finite, np.asarray(paths) if first < kept else np.empty((0, *paths.shape[1:]))))
-    found, finite, paths = (np.concatenate(columns)[:count] for columns in zip(*parts, strict=True))
+        *found, paths = program(*shared, _stacked([replicates[min(first + k, count - 1)] for k in range(width)]))
+        parts.append((*found, np.asarray(paths) if first < kept else np.empty((0, *paths.shape[1:]))))
+    long_run, by_term, below, finite, paths = (np.concatenate(columns)[:count] for columns in zip(*parts, strict=True))
     if not finite.all():
         return run_chunk(chunk)  # which names the place
-    return Outcome(chunk.replicates, found, paths[:kept])
+    return Outcome(chunk.replicates, long_run, by_term, below, paths[:kept])

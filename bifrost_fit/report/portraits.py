@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.modelling.protocol import Model
-from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import surveyed_and_landed
 from bifrost_fit.plots import fits as plots
 from bifrost_fit.plots.fits import Beside, Portrait, SeriesPanel, Term
@@ -27,7 +27,7 @@ def _beside(model: Model) -> dict[str, Beside]:
     survey, catch = (x.loc[model.years[0] : model.years[1]] for x in surveyed_and_landed(model.data))
     return {
         "capelin_biomass": Beside("survey", points=survey),
-        "capelin_ssb": Beside(f"limit, {LIMITS['capelin']:g} Mt", level=LIMITS["capelin"]),
+        "capelin_ssb": Beside(f"Blim, {BLIM['capelin']:g} Mt", level=BLIM["capelin"]),
         "capelin_eaten": Beside("catch", bars=catch),
     }
 

@@ -7,12 +7,31 @@ import pandas as pd
 from bifrost_fit.core.stock_names import by_stock
 from bifrost_fit.management.advice.result import STUDY_PREFIX, Advice
 from bifrost_fit.management.result import RISK_LIMIT, STUDY, Projection
+from bifrost_fit.plots import comparing_rules
 from bifrost_fit.plots import projections as simulation_plots
 from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, in_unit, notice_blocks, picture, table
 from bifrost_fit.storage.frames import dataset_to_frame
 from bifrost_fit.studies.result import Studies
 
-_MOST_ROWS = 36
+_MOST_ROWS, _MOST_COMPARED = 36, 6
+_OF_RISKS = {
+    "risk_1": "Risk 1",
+    "risk_2": "Risk 2",
+    "risk_3": "Risk 3",
+    "unfished_risk_3": "Risk 3, no fishing",
+    "risk_when_fished": "Risk in fished years",
+    "closed": "Share of years closed",
+    "quota_change": "Change in quota",
+}
+_OF_REFITS = {
+    "refits": "Refits",
+    "retried": "Started again",
+    "failed": "Failed",
+    "ssb_bias": "Mean error in SSB",
+    "ssb_sd": "SD of error in SSB",
+    "catch_bias": "Mean error in catch",
+    "catch_sd": "SD of error in catch",
+}
 _SHOWN = ("yield", "yield_cv", "ssb", "risk", "collapse_length")
 
 
@@ -44,6 +63,25 @@ def _best_rules(result: Projection, risks: pd.Series) -> list[Any]:
     return [Table(["Chosen as", *shown.header], lines, [False, *shown.numeric]), " ".join(notes)]
 
 
+def _risks(result: Projection) -> list[Any]:
+    """Return the rules by ICES's statistics, and what became of any refits."""
+    rows, one_stock = result.comparison(), result.dataset.sizes["stock"] == 1
+    shown = rows[["rule", "stock", "term", *_OF_RISKS]].rename(columns=_OF_RISKS)
+    blocks: list[Any] = [
+        "Risk 1 is the mean, over the years, of the probability that the spawning stock is below its limit. Risk 2 is "
+        "the probability that it falls below at least once, and risk 3 that of the worst year. ICES calls a rule "
+        "precautionary if risk 3 is at most 0.05. The short term is the years 1–5, the medium term 6–10, and the long "
+        "term the later years that count.",
+        picture("The rules side by side.", comparing_rules.side_by_side, rows, result.dataset),
+        table(shown.drop(columns="stock" if one_stock else []).round(3), 3),
+    ]
+    if "refits" in result.dataset.dims:
+        refits = result.refits()[["rule", "stock", *_OF_REFITS]].rename(columns=_OF_REFITS)
+        about = "The errors are the logarithm of the manager's forecast over that of a manager who knows the truth."
+        blocks += [about, table(refits.drop(columns="stock" if one_stock else []).round(3), 4)]
+    return blocks
+
+
 def projection(studies: Studies) -> list[Section]:
     """The latest projection, and its sub-models."""
     if STUDY not in studies:
@@ -56,7 +94,7 @@ def projection(studies: Studies) -> list[Section]:
     blocks: list[Any] = [
         f"{result._headline()}{pooled} Seed: {about['seed']}.",
         f"Yields and spawning stocks (ssb) are means in {unit}, ± their Monte Carlo error. Risk is the share of years "
-        f"with a spawning stock below its assumed limit ({unit}: {limits}), and a collapse is a run of such years."
+        f"with a spawning stock below its limit ({unit}: {limits}), and a collapse is a run of such years."
         + f" The recent F is: {recent}."
         * bool(recent),
     ]
@@ -81,6 +119,8 @@ def projection(studies: Studies) -> list[Section]:
         "Dotted: the first year that counts."
     )
     sections = [Section("Harvest rules", [*blocks, picture(caption, simulation_plots.fans, data, rule)])]
+    if "comparison" in data.dims and data.sizes["rule"] <= _MOST_COMPARED and data.sizes["replicate"] > 1:
+        sections.append(Section("Risks", _risks(result)))
     if len(fitted := dataset_to_frame(data, "submodel_row")):
         sections.append(Section("Sub-models", _submodels(fitted.rename(columns=lambda x: x.removeprefix("submodel_")))))
     return sections

@@ -1,13 +1,14 @@
 """What a state-space model of one stock adds to its year, so that a harvest rule can manage it."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from jax import Array
 from jaxtyping import Bool
 
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.statespace.monitoring import Monitoring
 from bifrost_fit.statespace.states import State
 from bifrost_fit.statespace.years import Years
 
@@ -35,14 +36,18 @@ class Fishing(Protocol):
     def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:
         """Return a fitted year's F, and that F times its selection. It undoes `fished`."""
 
-    def pools(self, states: State, years: Years) -> dict[str, np.ndarray]:
-        """Return what a projection takes from history. This runs on the host, on all the fitted years at once."""
+    def pools(self, states: State, years: Years) -> dict[str, Any]:
+        """Return what a projection takes from history, of one year or of many."""
+
+    def with_f_of(self, other: Any) -> "Fishing":
+        """Return this fishing, with an F that means what it does in another model of the same kind."""
 
 
 class OneStock(NamedTuple):
     """What a model's method ``one_stock()`` returns."""
 
     fishing: Fishing
+    monitoring: Monitoring
     arrays: Years
     """The fitted years, with a usable value in each input that a projection reads."""
     unit: str

@@ -28,8 +28,11 @@ def caught(number, f):
     return number * f * SELECTION / (f * SELECTION + M) * -np.expm1(-f * SELECTION - M)
 
 
-def by_age(seed, fleet="effort"):
-    """An assessment of simulated data. A fleet under "quota" changes its catch by at most 15% a year."""
+def by_age(seed, fleet="effort", errors=1.0, m=M):
+    """An assessment of simulated data, which assumes this M. The errors of its observations can be scaled.
+
+    A fleet under "quota" changes its catch by at most 15% a year.
+    """
     random, number, rows, last = np.random.default_rng(seed), 6e4 * np.exp(-0.5 * np.arange(6)), [], None
     for f in efforts(random, 0.4):
         if fleet == "quota" and last is not None:
@@ -43,11 +46,11 @@ def by_age(seed, fleet="effort"):
     number, f = (np.array(x)[BURN_IN:] for x in zip(*rows, strict=True))
     keys = {"year": np.repeat(YEARS, len(AGES)), "age": np.tile(AGES, len(YEARS))}
     weight, maturity = np.tile(WEIGHT, len(YEARS)), np.tile(MATURITY, len(YEARS))
-    catch = caught(number, f[:, None]) * random.lognormal(0, 0.15, number.shape)
-    index = 0.01 * number * random.lognormal(0, 0.3, number.shape)
+    catch = caught(number, f[:, None]) * random.lognormal(0, 0.15 * errors, number.shape)
+    index = 0.01 * number * random.lognormal(0, 0.3 * errors, number.shape)
     tables = {
         "stock_catch": keys | {"number": catch.ravel(), "catch_weight": weight},
-        "stock_biology": keys | {"weight": weight, "maturity": maturity, "m": M},
+        "stock_biology": keys | {"weight": weight, "maturity": maturity, "m": m},
         "stock_survey": keys | {"fleet": "winter", "abundance": index.ravel(), "time_of_year": 0.0},
     }
     data = bf.Data({name: pd.DataFrame(table) for name, table in tables.items()}, simulated=True)

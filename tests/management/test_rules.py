@@ -8,9 +8,9 @@ from scipy.optimize import brentq
 import bifrost_fit as bf
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.management import statistics
-from bifrost_fit.management.manager import controls
+from bifrost_fit.management.manager.controls import controls
+from bifrost_fit.management.manager.solving import largest_catch
 from bifrost_fit.management.protocol import ManagedStock
-from bifrost_fit.management.solving import largest_catch
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_only_large_projections_go_to_an_accelerator(fit, monkeypatch):
     small, large = (make_plan(projector_of(fit), RULES, None, Settings(replicates=n)) for n in (100, 100_000))
     assert not running._is_wide(large)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    assert [running._chunk_size(plan) for plan in (small, large)] == [5, 6250]
+    assert [running._chunk_size(plan, parted=False) for plan in (small, large)] == [5, 6250]
 
 
 def test_a_stopped_projection_resumes_and_refuses_any_change(fit, tmp_path, monkeypatch):

@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 import bifrost_fit as bf
 from bifrost_fit.analysis.outputs import report_of
 from bifrost_fit.cli import main
+from bifrost_fit.management.manager.solving import f_for_quota, largest_catch
 from bifrost_fit.management.pools import draw_rows
 from bifrost_fit.management.protocol import ManagedStock, Pool, Quantity, ReplayData, Replicate
 from bifrost_fit.management.settings import Settings
-from bifrost_fit.management.solving import f_for_quota, largest_catch
 from tests.management import toy
 
 pytestmark = pytest.mark.long

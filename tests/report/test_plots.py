@@ -34,7 +34,7 @@ def test_the_main_panels_of_bifrost_hold_the_history_the_data_and_their_bands():
     assert figure.axes[0].lines[1].get_ydata()[0] == pytest.approx(
         survey.eval("number_billions * weight_g").sum() / 1000
     )
-    assert list(figure.axes[1].lines[1].get_ydata()) == [0.2, 0.2]
+    assert list(figure.axes[1].lines[1].get_ydata()) == [0.068, 0.068]
     landed = fit.model.data["capelin_landings"].query("year == @fit.model.years[0]")["catch_kt"].sum()
     assert figure.axes[2].patches[0].get_height() == pytest.approx(landed / 1000)
 

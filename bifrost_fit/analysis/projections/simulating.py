@@ -11,6 +11,7 @@ import pandas as pd
 
 from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.projections.draws import Draws, notices_of_draws, parameter_draws
+from bifrost_fit.analysis.projections.managers import assessing
 from bifrost_fit.analysis.projectors import projector_of, replay_of
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.options import parse_options
@@ -18,7 +19,7 @@ from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.management import chunks
 from bifrost_fit.management.assembly import assemble
-from bifrost_fit.management.planning import Rules, make_plan
+from bifrost_fit.management.planning import Rules, make_plan, with_baseline
 from bifrost_fit.management.pools import by_year, pool_table, read_pools
 from bifrost_fit.management.protocol import Stated
 from bifrost_fit.management.result import STUDY, Projection
@@ -59,6 +60,7 @@ def simulate(
     start: int | None = None,
     limits: Mapping[str, float] | None = None,
     options: Mapping[str, Any] | None = None,
+    assessment: Any = None,
     keep: int = 100,
     chunk: int = 5,
     client: Any = None,
@@ -89,6 +91,11 @@ def simulate(
         your own model is called "stock", and has the model's own unit.
     options
         The model's own options for its projection.
+    assessment
+        How the manager learns of the stocks. By default it sees the truth. With "refit", each year's catches and
+        surveys are simulated, and the assessment is fitted to them. A model or a fit is refitted in its place, as the
+        manager's own; for the whole sea, give a dict of those by stock. The table ``refits()`` of such a run gives a
+        shortcut, which draws the same errors and fits nothing.
     keep
         How many replicates keep their trajectories. Fans are drawn from these.
     chunk, client
@@ -101,12 +108,13 @@ def simulate(
     given |= {"block": block, "start": start, "limits": limits or {}, "keep": keep, "chunk": chunk}
     settings = parse_options(Settings, given, "setting of a projection")
     log.info("Preparing the projection (the first one compiles it)")
-    plan = make_plan(projector_of(fit, options), rules, pools, settings)
+    projector = projector_of(fit, options)
+    plan = make_plan(projector, rules, pools, settings, assessing(fit, projector, assessment))
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
     if isinstance(fit, Stated):
         if not (draws is None or (isinstance(draws, str) and draws in ("normal", "none"))):
             raise InputError("Stated estimates have no parameters to draw. Leave draws out.")
-        found = outcomes(plan, None, client, folder)
+        found = outcomes(plan := with_baseline(plan), None, client, folder)
         return assemble(plan, found, draws="stated estimates, with no parameter uncertainty", simulated=False)
     result = projected(fit, plan, draws, client, folder)
     fit.studies[STUDY] = result.dataset
@@ -121,7 +129,7 @@ def drawn_parameters(fit: Fit, draws: Draws, settings: Settings) -> tuple[pd.Dat
 
 def projected(fit: Fit, plan: chunks.Plan, draws: Draws, client: Any = None, folder: Path | None = None) -> Projection:
     """Run a plan, and check its projector against history."""
-    recorded = isinstance(plan.rules[0], Recorded)
+    recorded, plan = isinstance(plan.rules[0], Recorded), with_baseline(plan)
     table, source = drawn_parameters(fit, None if recorded else draws, plan.settings)
     found = outcomes(plan, None if table is None else table.to_dict("records"), client, folder)
     notices = list(dict.fromkeys([*inherited(fit), *notices_of_draws(fit, None if recorded else draws, table)]))
@@ -144,5 +152,5 @@ def pools_of_table(fit: Fit, table: SimulationTable, folder: Path) -> pd.DataFra
 
 def simulate_table(fit: Fit, table: SimulationTable, folder: Path, **where: Any) -> Projection:
     """Run that table. `where` may hold a client and a checkpoint."""
-    settings = table.model_dump(exclude={"rules", "pools", "pool_years"})
+    settings = table.model_dump(exclude={"rules", "in_force", "pools", "pool_years"})
     return simulate(fit, table.grid(), pools=pools_of_table(fit, table, folder), **where, **settings)

@@ -34,6 +34,8 @@ class Descent(NamedTuple):
     """This is the last point at which the objective or its gradient was not finite, or NaN if there was none."""
     solution: Any
     """This is the solution of the inner solve at `point`. Each model has its own kind of pytree for it."""
+    slope: Array
+    """This is the length of the gradient there, scaled by the task's metric. It is infinite if the start failed."""
 
 
 class Trial(NamedTuple):
@@ -245,7 +247,8 @@ def _smallest_reach(task: Task) -> Array:
 def finish(frame: Frame, search: Search, task: Task) -> Descent:
     """Return the result of a search. One that never left its start reports that start exactly."""
     point = jnp.where(jnp.isfinite(search.value), frame.point(search.position), task.start(jnp))
-    return Descent(point, search.evaluations, search.failed_at, search.solution)
+    slope = jnp.where(jnp.isfinite(search.value), jnp.sqrt((search.gradient**2).sum()), jnp.inf)
+    return Descent(point, search.evaluations, search.failed_at, search.solution, slope)
 
 
 def descend(spec: StaticSpec, task: Task, arrays: Any) -> Descent:

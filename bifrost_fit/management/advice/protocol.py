@@ -11,11 +11,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.core.options import Options
 from bifrost_fit.data.dataset import Data
+from bifrost_fit.management.in_force import BLIM
 
 Errors = Literal["official", "estimated", "common"]
 """The first method is the official one throughout. The others are the fitted model's, with two kinds of errors."""
 CAVEAT = "caveat"
-BLIM_KT = 68.0
+BLIM_KT = round(1000 * BLIM["capelin"], 6)
 """This is the limit reference point of the capelin since the benchmark of 2023, on the survey's scale."""
 
 

@@ -12,8 +12,8 @@ from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.devices import at_home
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.programs.compiling import Program
-from bifrost_fit.management.advice.protocol import BLIM_KT, AdviceSettings, Forecast, Season
-from bifrost_fit.management.manager import largest_catch
+from bifrost_fit.management.advice.protocol import BLIM_KT, AdviceSettings, Forecast, Season, Winters
+from bifrost_fit.management.manager.solving import largest_catch
 
 _BATCH = 1000  # draws in one call: few enough to stay in the cache
 
@@ -42,6 +42,12 @@ class WinterDraws(NamedTuple):
         return float((self.surveyed_spawners < BLIM_KT).mean())
 
 
+def critical_catches(winters: Winters, limit: Array) -> Array:
+    """Return for each draw the Mt of catch that leave just the limit, which is in Mt on the survey's scale."""
+    aimed, target = winters.aimed or (lambda catch, _: winters.run(catch)[0]), limit * winters.scale
+    return largest_catch(lambda catch: aimed(catch, target), target, 2 * winters.january)
+
+
 @Program
 def _critical(forecast: Forecast, arrays: Any, draws: Any, limit: Array) -> Array:
     """Return two rows by draw: the catch that leaves just the limit, and the spawners with no catch.
@@ -49,8 +55,7 @@ def _critical(forecast: Forecast, arrays: Any, draws: Any, limit: Array) -> Arra
     The limit and the spawners are on the survey's scale.
     """
     winters = forecast(arrays, draws)
-    aimed, target = winters.aimed or (lambda catch, _: winters.run(catch)[0]), limit * winters.scale
-    catch = largest_catch(lambda catch: aimed(catch, target), target, 2 * winters.january)
+    catch = critical_catches(winters, limit)
     return jnp.stack([catch, winters.run(jnp.zeros_like(catch))[0].clip(0.0) / winters.scale])
 
 

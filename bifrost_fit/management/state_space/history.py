@@ -32,6 +32,8 @@ class FittedHistory(NamedTuple):
     """The noise that leads into each year's state; 0 in the first year."""
     effort: tuple[np.ndarray, ...]
     """For a model of one stock, each year's F, and that F times its selection."""
+    vectors: Float[np.ndarray, "year state"]
+    """The states, as the Laplace approximation holds them."""
 
     def position(self, at: int, memory: Any) -> Position:
         """Return where a run stands that starts in the year at this place."""
@@ -57,7 +59,7 @@ def _unfolded(form: tuple[StaticSpec, Fishing | None], values: Array, arrays: Ye
     states = model.layout.unpack(vectors)
     effort = () if fishing is None else jax.vmap(partial(fishing.effort, series=series_of))(states, years)
     series = jax.vmap(series_of)(states, years)
-    return shared, years, states, series, preceded_by(np.zeros(noise.shape[1]), noise), effort
+    return shared, years, states, series, preceded_by(np.zeros(noise.shape[1]), noise), effort, vectors
 
 
 class Histories:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,13 +16,16 @@ from bifrost_fit.core.stock_names import ONLY_STOCK
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.management.pools import RUN_YEARS
-from bifrost_fit.management.protocol import Draw, ManagedStock, Pool, Quantity, ReplayData, Replicate
+from bifrost_fit.management.protocol import Draw, ManagedStock, Pool, Quantity, ReplayData, Replicate, TrueStock
 from bifrost_fit.management.rules import MAX_F
+from bifrost_fit.management.state_space.belief import USUAL_YEARS
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import FittedHistory, Histories
-from bifrost_fit.management.state_space.steering import NOISE, Constants, Memory, OneStockSteering
+from bifrost_fit.management.state_space.steering import NOISE, Constants, Form, Memory, OneStockSteering
 from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.protocol import Fitted
+from bifrost_fit.statespace.fishing import OneStock
+from bifrost_fit.statespace.monitoring import Surveys
 
 RECENT_YEARS = 3
 
@@ -33,6 +37,15 @@ class ProjectionOptions(Options):
     """The first and last year behind the recent F and the selection. By default the last three with a catch."""
     process_noise: StrictBool = True
     """Without it, each state is the centre of its distribution."""
+    f_by_numbers: StrictBool = False
+    """Whether the mean F of an assessment is weighted by the numbers at age, as in the herring's rule."""
+
+
+def _weighted(stock: OneStock) -> OneStock:
+    fishing: Any = stock.fishing
+    if not hasattr(fishing, "by_numbers"):
+        raise InputError("f_by_numbers needs the numbers at age of an assessment. Leave it out.")
+    return stock._replace(fishing=replace(fishing, by_numbers=True), f_ages=f"{stock.f_ages}, weighted by numbers")
 
 
 class OneStockProjector:
@@ -43,8 +56,8 @@ class OneStockProjector:
     def __init__(
         self, model: Any, estimates: Mapping[str, float], optimum: Optimum, options: Mapping[str, Any]
     ) -> None:
-        self._stock = stock = model.one_stock()
         self._options = parse_options(ProjectionOptions, options, "option of the projection")
+        self._stock = stock = _weighted(model.one_stock()) if self._options.f_by_numbers else model.one_stock()
         fitted = Fitted(model.name, model.kernel, stock.arrays, model.data, model.years, dict(estimates))
         self._histories, self._estimates = Histories(fitted, optimum, stock.fishing), fitted.estimates
         self._best = best = self._histories.at(None)
@@ -53,7 +66,14 @@ class OneStockProjector:
         self.years, self.drawable = np.arange(model.years[0], model.years[1] + 1), stock.drawable
         self._of_catches = self._check_the_catches()
         self._recent = self._recent_years()
-        self.dynamics = StateSpaceDynamics(model.kernel, OneStockSteering, stock.fishing, lanes=4)
+        self.dynamics = StateSpaceDynamics(
+            model.kernel, OneStockSteering, Form(stock.fishing, stock.monitoring), lanes=4
+        )
+        arrays = stock.arrays.at(stock.arrays.active)
+        self.true_stocks = {
+            ONLY_STOCK: TrueStock(stock.fishing, stock.monitoring, arrays, model.years[0], model.kernel.ages)
+        }
+        self._observations = stock.monitoring.observations(arrays)
         self.fisheries = {ONLY_STOCK: self._fishery()}
         self.quantities = self._quantities(model.series)
         self.pools = {
@@ -113,6 +133,7 @@ class OneStockProjector:
             largest_yield=float(measures["yield"][stock.catch_is_known].max()),
             f_ages=stock.f_ages,
             takes_quotas=True,
+            is_forecast=True,
         )
 
     def _quantities(self, labels: Mapping[str, Any]) -> dict[str, Quantity]:
@@ -159,13 +180,17 @@ class OneStockProjector:
         history, at = self._best if draw is None else self._histories.at(draw), start - self.years[0]
         pools = self._stock.fishing.pools(history.states, history.years) | {NOISE: history.noise}
         constants = Constants(history.years, self._selection(history), np.asarray(self._options.process_noise))
-        memory = Memory(np.asarray(at), np.array(True), np.asarray(self._effort(history)[0][max(at - 1, 0)]))
-        has_catch_before = at > 0 and self._stock.catch_is_known[at - 1]
+        earlier = history.vectors[np.maximum(np.arange(at + 1 - USUAL_YEARS, at), 0)]
+        memory = Memory(np.asarray(at), np.array(True), np.asarray(self._effort(history)[0][max(at - 1, 0)]), earlier)
+        catches, known = self._measures_of(history)["yield"], self._stock.catch_is_known
+        latest_known = max(np.flatnonzero(known[: at + 1]), default=at)
         return Replicate(
             ReplicateArrays(history.shared, constants),
             history.position(at, memory),
             {name: values.T for name, values in pools.items()},
-            {ONLY_STOCK: float(self._measures_of(history)["yield"][at - 1])} if has_catch_before else {},
+            last_catches={ONLY_STOCK: float(catches[at - 1])} if at > 0 and known[at - 1] else {},
+            first_quotas={ONLY_STOCK: float(catches[latest_known])},
+            surveys={ONLY_STOCK: Surveys.of(self._observations, at)},
         )
 
     def with_drawn_states(self, random: np.random.Generator) -> Self:

@@ -83,6 +83,10 @@ class _ToTargets:
     shared: Shared
     last_f: Float[Array, " f_state"]
 
+    @property
+    def _fishing(self) -> AgeStructuredFishing:
+        return AgeStructuredFishing(self.kernel.stock, self.kernel.stock.fbar)
+
     def _series(self, state: Any, year: Years) -> dict[str, Array]:
         return self.kernel.observe(self.shared, state, year)[1]
 
@@ -90,10 +94,9 @@ class _ToTargets:
         self, position: Position, given: _ComingYear, earlier_effort: Array, *, is_fitted: bool = False
     ) -> tuple[Position, Any]:
         """Return the position with the F that meets the year's target, and the year's series."""
-        fishing = AgeStructuredFishing(self.kernel.stock)
 
         def at(effort: Array) -> tuple[Any, Years]:
-            state, year = fishing.fished(position.state, position.year, effort, self.last_f, self._series)
+            state, year = self._fishing.fished(position.state, position.year, effort, self.last_f, self._series)
             if not is_fitted:
                 state = self.kernel.after_new_fishing(self.shared, state, year, position.state, position.year)
             return state, year
@@ -111,7 +114,7 @@ class _ToTargets:
         return NextYear(given.inputs._replace(rows=given.inputs.rows._replace(effort=now.year.rows.effort)))
 
     def settle(self, now: Position, later: Position, given: _ComingYear) -> tuple[Position, Any]:
-        state = AgeStructuredFishing(self.kernel.stock).state_from(later.state, {"recruits": given.recruits})
+        state = self._fishing.state_from(later.state, {"recruits": given.recruits})
         return self.fished(later._replace(state=state), given, now.year.rows.effort)
 
 

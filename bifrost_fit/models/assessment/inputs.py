@@ -67,14 +67,15 @@ def age_range(fleets: list[Source]) -> range:
 def observations(fleets: list[Source], years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the observed values by year, fleet and age, and their times of year by year and fleet.
 
-    A value is −1 where its row is blank, and NaN where there is no row.
+    A value is −1 where its row is blank, and NaN where there is no row. A year without a survey has the time of the
+    one before.
     """
     ages = age_range(fleets)
     values, times = np.full((len(years), len(fleets), len(ages)), np.nan), np.zeros((len(years), len(fleets)))
     for place, fleet in enumerate(fleets):
         axes = {"year": years, "age": fleet.ages or [BIOMASS_AGE]}
         values[:, place, fleet.columns(ages)] = grid(fleet.rows, fleet.rows["value"].fillna(-1), axes)
-        times[:, place] = fleet.rows.groupby("year")["time_of_year"].mean().reindex(years, fill_value=0.0)
+        times[:, place] = fleet.rows.groupby("year")["time_of_year"].mean().reindex(years).ffill().bfill().fillna(0)
     return values, times
 
 

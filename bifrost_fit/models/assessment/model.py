@@ -20,6 +20,7 @@ from bifrost_fit.models.assessment import inputs, starts, timing
 from bifrost_fit.models.assessment.configuration import read_configuration
 from bifrost_fit.models.assessment.kernel import ALL, BLANK, AssessmentKernel
 from bifrost_fit.models.assessment.misfits import leaps_in_catch, misfit_notices
+from bifrost_fit.models.assessment.monitoring import AssessmentMonitoring
 from bifrost_fit.models.assessment.options import BILLION, AssessmentOptions
 from bifrost_fit.models.assessment.settings import resolved
 from bifrost_fit.models.assessment.structure import kernel_of, scale_names
@@ -213,7 +214,8 @@ class Assessment(TableModel):
             )
             notices.append(Notice("no_stock_recruitment", message))
         return OneStock(
-            fishing=AgeStructuredFishing(stock),
+            fishing=AgeStructuredFishing(stock, stock.fbar),
+            monitoring=AssessmentMonitoring(self.kernel),
             arrays=self.arrays,
             unit=self.series["ssb"].unit,
             limit=None,

@@ -247,6 +247,10 @@ class BarentsSea(TableModel):
         alone = BifrostStateSpace(self.data, years=self._capelin.years, **self._capelin.settings())
         return {**self._assessments, CAPELIN: alone}
 
+    def assessment_of(self, stock: str) -> Any:
+        """Return the model that assesses the cod or the herring alone, as their manager does."""
+        return self._assessments[stock]
+
     def settings(self) -> dict[str, Any]:
         """Every option, with all the settings of the two assessments, so that a saved fit needs no other file."""
         return super().settings() | {stock: model.settings() for stock, model in self._assessments.items()}

@@ -10,10 +10,10 @@ from jax import Array
 from jaxtyping import Float
 
 from bifrost_fit.core.errors import Notice
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.protocol import ManagedStock, Manager, Pool
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.models.bifrost_state_space.kernel import StateSpaceKernel
-from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import fished_spawners
 from bifrost_fit.models.common.regression import Cases, Curve
 from bifrost_fit.models.papers.bifrost.dynamics import WINTER, WINTER_CATCH
@@ -85,7 +85,7 @@ class CapelinHistory(NamedTuple):
         columns = fished_spawners(*before, series["capelin_ssb"][1:], caught[1:])
         fishery = ManagedStock(
             "catch",
-            LIMITS["capelin"],
+            BLIM["capelin"],
             survey_cv=float(np.hypot(self.p["sigma_year_effect"], self.p["sigma_survey"])),
             largest_ssb=columns["capelin_ssb"].max(),
             largest_yield=columns["capelin_yield"].max(),
@@ -97,13 +97,18 @@ class CapelinHistory(NamedTuple):
         """Return the largest year class that a projection allows: `ceiling` times the largest in the fit."""
         return float(ceiling * self.series["capelin_recruits"].max())
 
-    def ceiling_notice(self, ceiling: float) -> Notice:
-        """Return the notice of that assumption."""
+    def notices(self, ceiling: float) -> list[Notice]:
+        """Return the notices of that assumption, and of the scale that Blim is on."""
         message = (
             f"No year class of capelin is assumed to exceed {self.most_recruits(ceiling):.0f} billion at age 1 "
             "(option recruit_ceiling). The data say nothing of larger ones."
         )
-        return Notice("assumption", message)
+        blim, scale = BLIM["capelin"], float(self.p["survey_scale"])
+        of_scale = (
+            f"Unless limits gives another, the capelin's limit is Blim, {blim:g} Mt, set against the model's spawners. "
+            f"ICES states it on the survey's scale, where it stands for {blim * scale:.3f} Mt of those."
+        )
+        return [Notice("assumption", text) for text in ([message] if abs(scale - 1) < 0.05 else [message, of_scale])]
 
 
 class ComingCod(NamedTuple):
@@ -115,15 +120,20 @@ class ComingCod(NamedTuple):
     """What a user's rule is shown."""
 
 
+def surveyed_number(kernel: StateSpaceKernel, p: Values, manager: Manager, state: State, key: Array) -> Array:
+    """Draw the autumn's survey, in billions at age on its own scale."""
+    return manager.error("capelin") * kernel.survey(p, state).sample(key)
+
+
 def winter_quota(
-    kernel: StateSpaceKernel, p: Values, manager: Manager, state: State, row: Row, cod: ComingCod, key: Array
+    p: Values, manager: Manager, survey: Array, row: Row, cod: ComingCod
 ) -> tuple[Array, dict[str, Array]]:
     """Return the winter's quota, and what the manager believes of the capelin.
 
-    The manager takes a survey for the stock, and expects the usual mortality and this year's kind of cod.
+    The manager takes the survey for the stock, and expects the usual mortality and this year's kind of cod.
     """
     p = in_year(p, row)
-    number = manager.error("capelin") * kernel.survey(p, state).sample(key) / catchability(p)
+    number = survey / catchability(p)
     caution = manager.caution("capelin")
     autumn = seasons.autumn(p, caution * number, row.fish, manager.error("cod") * row.predation_capacity)
     mortality = residual_mortality(p, row.fish.growth, 0.0)

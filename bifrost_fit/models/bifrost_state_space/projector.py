@@ -65,7 +65,7 @@ class StateSpaceProjector(coupled.CoupledProjector):
 
     @property
     def notices(self) -> list[Notice]:
-        return [*self._pinned(), self._past.capelin.ceiling_notice(self._options.recruit_ceiling)]
+        return [*self._pinned(), *self._past.capelin.notices(self._options.recruit_ceiling)]
 
     def advice_inputs(self, request: Request) -> AdviceInputs:
         later = slice(1, len(self._calendar))

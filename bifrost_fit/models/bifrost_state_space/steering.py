@@ -76,7 +76,8 @@ class CapelinSteering:
             predation_capacity=error * predation_capacity_of(p, stocks.foreseen(around.cod, around.coming_cod[2])),
             seen=_one_number_each(stocks.cod_as_seen(around.cod.times(error))),
         )
-        return capelin.winter_quota(self.kernel, p, self.manager, now.state, now.year.rows, cod, key)
+        survey = capelin.surveyed_number(self.kernel, p, self.manager, now.state, key)
+        return capelin.winter_quota(p, self.manager, survey, now.year.rows, cod)
 
     def plan(self, now: Position, given: Mapping[str, Array], key: Array) -> NextYear:
         p, constants, around = self.arrays.shared, self.arrays.constants.in_year(now.memory.elapsed), now.memory

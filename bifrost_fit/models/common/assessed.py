@@ -14,8 +14,6 @@ from bifrost_fit.management.protocol import Manager
 from bifrost_fit.models.common.grids import complete, grid, ratio
 from bifrost_fit.processes.life.cohorts import baranov_catch
 
-LIMITS = {"capelin": 0.2, "cod": 0.22, "herring": 2.5}
-"""Assumed spawning stocks, in Mt, below which a projection counts a stock as collapsed."""
 F_AGES = {"cod": "ages 5–10", "herring": "ages 5–14, weighted by numbers"}
 """What a rule's F refers to, in every model."""
 REFERENCE_AGES = {"cod": (5, 10), "herring": (5, 14)}

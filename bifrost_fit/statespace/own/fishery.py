@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
+from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from bifrost_fit.core.errors import InputError, unknown_name
@@ -98,8 +98,11 @@ class OwnFishing:
     def state_from(self, state: State, pools: Mapping[str, Array]) -> State:
         return state
 
-    def pools(self, states: State, years: Years) -> dict[str, np.ndarray]:
+    def pools(self, states: State, years: Years) -> dict[str, Any]:
         return {name: years.rows[name] for name in self.pooled}
+
+    def with_f_of(self, other: "OwnFishing") -> "OwnFishing":
+        return self
 
     def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:
         """A catch of the whole biomass or more has an infinite F."""

@@ -22,6 +22,7 @@ from bifrost_fit.statespace.own import start
 from bifrost_fit.statespace.own.fishery import Fishery, fishing_of
 from bifrost_fit.statespace.own.functions import Functions, YearRecipe
 from bifrost_fit.statespace.own.kernel import YearKernel
+from bifrost_fit.statespace.own.monitoring import OwnMonitoring
 from bifrost_fit.statespace.years import Years
 
 _CURVATURES = ("exact", "gauss_newton")
@@ -157,6 +158,7 @@ class StateSpace(FromFrame):
             notices.append(Notice("pool_years_left_out", f"{message} of {lacking}. Fill those in to use all years."))
         return OneStock(
             fishing=fishing,
+            monitoring=OwnMonitoring(self.kernel, always_known=("year", fishing.carrier or fishing.catch)),
             arrays=known,
             unit=self._units.get(fishing.ssb) or self._units.get(fishing.catch, ""),
             limit=self._fishery.limit if self._fishery else None,

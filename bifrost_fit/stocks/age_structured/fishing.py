@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -37,19 +38,26 @@ class AgeStructuredFishing:
     """
 
     stock: AgeStructured
-    weighted_ages: tuple[int, int] | None = None
-    """If given, a rule's F is the mean over these ages, weighted by the year's numbers, as for herring."""
+    f_ages: tuple[int, int]
+    """A rule's F is the mean from the youngest of these ages to the oldest."""
+    by_numbers: bool = False
+    """Whether that mean is weighted by the year's numbers, as it is for herring."""
 
-    def _weighted_f(self, state: State, year: Years, ages: tuple[int, int]) -> Array:
-        at_age, all_ages = self.stock.at_age(state, year.rows), np.array(self.stock.ages)
-        weights = jnp.exp(at_age.log_number) * ((ages[0] <= all_ages) & (all_ages <= ages[1]))
+    def mean_f(self, state: State, year: Years) -> Array:
+        """Return a year's F, as a rule means it."""
+        at_age, ages = self.stock.at_age(state, year.rows), np.array(self.stock.ages)
+        weights = jnp.asarray((self.f_ages[0] <= ages) & (ages <= self.f_ages[1]), float)
+        if self.by_numbers:
+            weights *= jnp.exp(at_age.log_number)
         return at_age.f @ weights / weights.sum()
+
+    def with_f_of(self, other: "AgeStructuredFishing") -> "AgeStructuredFishing":
+        return replace(self, f_ages=other.f_ages, by_numbers=other.by_numbers)
 
     def fished(self, state: State, year: Years, f: Array, selection: Array, series: SeriesOf) -> tuple[State, Years]:
         state, effort = state | {"log_f": jnp.log(selection)}, f
-        if self.weighted_ages:
-            at_selection = year._replace(rows=year.rows._replace(effort=1.0))
-            effort = f / self._weighted_f(state, at_selection, self.weighted_ages)
+        if self.by_numbers:
+            effort = f / self.mean_f(state, year._replace(rows=year.rows._replace(effort=1.0)))
         return state, year._replace(rows=year.rows._replace(effort=effort))
 
     def measures(self, series: Mapping[str, Array], year: Years) -> dict[str, Array]:
@@ -63,12 +71,12 @@ class AgeStructuredFishing:
             return state | {"log_recruits": jnp.log(pools["recruits"])}
         return state
 
-    def pools(self, states: State, years: Years) -> dict[str, np.ndarray]:
+    def pools(self, states: State, years: Years) -> dict[str, Any]:
         pools = {name: getattr(years.rows, field) for name, field in BIOLOGY.items()}
         if self.stock.recruitment == "random_walk":
-            pools["recruits"] = np.exp(states["log_recruits"])
+            log_recruits = states["log_recruits"]
+            pools["recruits"] = (jnp if isinstance(log_recruits, Array) else np).exp(log_recruits)
         return pools
 
     def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:
-        f = self._weighted_f(state, year, self.weighted_ages) if self.weighted_ages else series(state, year)["fbar"]
-        return f, year.rows.effort * jnp.exp(state["log_f"])
+        return self.mean_f(state, year), year.rows.effort * jnp.exp(state["log_f"])

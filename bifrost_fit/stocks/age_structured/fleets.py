@@ -43,6 +43,8 @@ class FleetValues(NamedTuple):
     power: Float[Array, "fleet age"]
     sigma: Float[Array, "fleet age"]
     variance_power: Float[Array, "fleet age"]
+    correlation: Float[Array, "fleet age"]
+    """With the age before."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,13 @@ class Fleets:
             power=values(self._of_each("powers")),
             sigma=values(self._of_each("sigmas")),
             variance_power=values(self._of_each("variance_powers")),
+            correlation=to_neighbour,
         )
         return found, rows
+
+    def with_all_observed(self, values: FleetValues, row: Rows) -> Rows:
+        """Return a year's row with the correlations that it has if no age is missing."""
+        return row._replace(links=(values.correlation,), rest=jnp.sqrt(1 - values.correlation**2))
 
     def _log_numbers(self, log_number: Array, log_f: Array, row: Rows) -> Float[Array, "fleet age"]:
         """Return the logarithm of the fish that are caught, or are alive at each survey."""

@@ -11,7 +11,7 @@ import bifrost_fit as bf
 from bifrost_fit.analysis.projectors import projector_of
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.management import chunks
-from bifrost_fit.management.manager import RuleManager
+from bifrost_fit.management.manager.deciding import Chance, Memory, RuleManager
 from bifrost_fit.management.planning import make_plan
 from bifrost_fit.management.settings import Settings
 from bifrost_fit.management.stepping import pools_by_name
@@ -54,10 +54,8 @@ def test_the_first_spawning_stock_is_the_fits_under_the_catch_that_was_taken(pub
 @Program
 def second_years(spec, arrays, start, draws, controls):
     """The standardised transition from the first year to the second, for each of many keys."""
-    model, manager = (
-        spec.dynamics.model,
-        RuleManager(spec.stocks, spec.functions, controls, jnp.zeros(3), 0 * controls.f),
-    )
+    model, chance = spec.dynamics.model, Chance(jnp.zeros(3), jnp.zeros((3, 2)), jax.random.key(0))
+    manager = RuleManager(spec.manager, controls, Memory(0 * controls.f, {}), chance, 0, {})
 
     def step(position, year, key):
         return spec.dynamics.step(arrays, position, pools_by_name(spec, draws.scenario[year]), manager, key)[0]

@@ -10,6 +10,7 @@ from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, HERRING, SeaKern
 from bifrost_fit.models.bifrost_state_space import projected_capelin
 from bifrost_fit.models.bifrost_state_space.projected_capelin import CapelinHistory
 from bifrost_fit.models.common.assessed import Assessed
+from bifrost_fit.stocks.capelin.sizes import AGES
 from bifrost_fit.stocks.predation import STEPS
 
 BIOLOGY = {
@@ -19,6 +20,8 @@ BIOLOGY = {
     "catch_weight": ("catch_weight", 0, 1000),
 }
 """The pools of the cod and of the herring, after the stock's name: the field of the rows, and the bounds."""
+CUT_OVER_MATURING = "capelin_over_14_cm"
+"""The biomass over 14 cm, relative to the maturing biomass. Only the official method reads it."""
 
 
 def pool_labels(kernel: SeaKernel, noise_size: int) -> dict[str, Pool]:
@@ -36,6 +39,7 @@ def pool_labels(kernel: SeaKernel, noise_size: int) -> dict[str, Pool]:
     if "herring" not in kernel.links:
         pools["herring_young"] = Pool((), 0, 100)
     pools |= projected_capelin.POOLS | {"capelin_recruitment_residual": Pool((), -20, 20)}
+    pools[CUT_OVER_MATURING] = Pool(tuple(AGES.tolist()), 0)
     recorded = {f"recorded_{stock}_effort": Pool(recorded=True) for stock in (COD, HERRING)}
     return pools | projected_capelin.RECORDED_POOLS | recorded | {NOISE: Pool(tuple(range(noise_size)), recorded=True)}
 
@@ -43,11 +47,14 @@ def pool_labels(kernel: SeaKernel, noise_size: int) -> dict[str, Pool]:
 class SeaHistory:
     """One fitted history, over the years in which all three stocks have started."""
 
-    def __init__(self, kernel: SeaKernel, history: FittedHistory) -> None:
+    def __init__(self, kernel: SeaKernel, history: FittedHistory, over_14_cm: np.ndarray) -> None:
+        """`over_14_cm` are the kg of such capelin for each fish, by age and year of the whole fit."""
         first = max(member.first for member in kernel.members)
         self.fitted = FittedHistory(history.shared, *jax.tree.map(lambda x: x[first:], history[1:]))
         self.rows, self.series = self.fitted.years.rows, self.fitted.series
         self.capelin = CapelinHistory(history.shared.members[CAPELIN], self.rows.members[CAPELIN], self.series)
+        fish = self.rows.members[CAPELIN].fish
+        self.cut_over_maturing = over_14_cm[first:] / (fish.maturing * fish.maturing_weight)
 
     def assessed(self, stock: str) -> Assessed:
         """Return the cod or the herring, by age and year."""
@@ -62,6 +69,7 @@ class SeaHistory:
             "temperature_anomaly": rows.links.warmth,
             "predation_capacity": rows.members[CAPELIN].predation_capacity,
             "herring_young": rows.members[CAPELIN].herring,
+            CUT_OVER_MATURING: self.cut_over_maturing,
             NOISE: self.fitted.noise,
         }
         for stock in (COD, HERRING):

@@ -12,21 +12,34 @@ from pydantic import Field, StrictBool
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.options import Options, parse_options
 from bifrost_fit.data.problems import spans
-from bifrost_fit.estimation.normal import Optimum
+from bifrost_fit.estimation.normal import Optimum, normal_draws
 from bifrost_fit.management.advice.protocol import AdviceInputs, Request
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.pools import RUN_YEARS
-from bifrost_fit.management.protocol import Draw, ManagedStock, Quantity, ReplayData, Replicate
+from bifrost_fit.management.protocol import Draw, ManagedStock, Quantity, ReplayData, Replicate, TrueStock
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import Histories
 from bifrost_fit.management.state_space.one_stock import RECENT_YEARS
-from bifrost_fit.models.barents_sea.kernel import COD, HERRING, SeaKernel
-from bifrost_fit.models.barents_sea.projection import advice
+from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, HERRING, SeaKernel
+from bifrost_fit.models.barents_sea.projection import advice, official
+from bifrost_fit.models.barents_sea.projection.official import OfficialInputs
 from bifrost_fit.models.barents_sea.projection.pools import SeaHistory, pool_labels
-from bifrost_fit.models.barents_sea.projection.steering import Constants, EarlyCod, Memory, SeaSteering
-from bifrost_fit.models.common.assessed import F_AGES, LIMITS, Assessed, reference_f
+from bifrost_fit.models.barents_sea.projection.steering import (
+    Constants,
+    EarlyCod,
+    Memory,
+    SeaSteering,
+    fishing_of,
+    monitoring_of,
+)
+from bifrost_fit.models.bifrost_state_space.advice import surveyed_mortalities
+from bifrost_fit.models.common.assessed import F_AGES, Assessed, reference_f
 from bifrost_fit.models.common.regression import Curve, Regression, estimates_table, fit_submodels
+from bifrost_fit.models.papers.bifrost.advice.methods import FEWEST_MORTALITIES
 from bifrost_fit.models.papers.bifrost.projection import crowding
 from bifrost_fit.models.papers.bifrost.projection.stocks import QUANTITIES
+from bifrost_fit.statespace.monitoring import Surveys
+from bifrost_fit.stocks.cod.meal import FIRST_PREDATOR_AGE
 
 _OF_LINKS = ("cod_eaten", "capelin_share_of_meal", "herring_young")
 
@@ -54,6 +67,8 @@ class SeaProjector:
         self._kernel: SeaKernel = model.kernel
         self._options = parse_options(ProjectionOptions, options, "option of the barents_sea projection")
         self._histories = Histories(model._fitted(estimates), optimum)
+        self._arrays = model.arrays.at(model.arrays.active)
+        self._over_14_cm = official.over_14_cm(self._arrays.rows.members[CAPELIN].sizes)
         self._best, self._own_selection = self._history_at(None), False
         self._calendar = np.arange(model.years[1] + 1 - len(self._best.fitted.noise), model.years[1] + 1)
 
@@ -68,10 +83,35 @@ class SeaProjector:
         self.pools = pool_labels(self._kernel, self._best.fitted.noise.shape[1])
         own = ("cod_biomass", "cod_recruits", "herring_recruits", *(x for x in _OF_LINKS if x in model.series))
         self.quantities = QUANTITIES | {x: Quantity(model.series[x].title, model.series[x].unit) for x in own}
-        self.fisheries = {"capelin": self._best.capelin.fishery()[0], **{x: self._fishery(x) for x in (COD, HERRING)}}
+        self.quantities["capelin_surveyed_ssb"] = Quantity("Capelin spawning stock, on the survey's scale", "Mt")
+        self._official = self._official_inputs()
+        capelin = self._best.capelin.fishery()[0]._replace(is_forecast=self._has_autumn_mortalities)
+        self.fisheries = {CAPELIN: capelin, **{x: self._fishery(x) for x in (COD, HERRING)}}
+        self.true_stocks = {stock: self._true_stock(stock) for stock in (COD, HERRING)}
+        self._observations = {name: x.monitoring.observations(x.arrays) for name, x in self.true_stocks.items()}
 
     def _history_at(self, draw: Draw) -> SeaHistory:
-        return SeaHistory(self._kernel, self._histories.at(draw))
+        return SeaHistory(self._kernel, self._histories.at(draw), self._over_14_cm)
+
+    def _true_stock(self, stock: str) -> TrueStock:
+        kernel, member = self._kernel, self._kernel[stock]
+        arrays = kernel.year_of(member, self._histories.at(None).years).at(slice(member.first, None))
+        first_year = self._model.years[0] + member.first
+        return TrueStock(
+            fishing_of(kernel, stock), monitoring_of(kernel, stock), arrays, first_year, kernel.stock(stock).ages
+        )
+
+    def _official_inputs(self) -> OfficialInputs:
+        drawn = normal_draws(self._optimum, official.PARAMETER_DRAWS, np.random.default_rng(0))
+        by_name = dict(zip(self._estimates, drawn.T, strict=True))
+        mortalities = surveyed_mortalities(self._model.data, self._model._capelin.years)
+        self._has_autumn_mortalities = len(mortalities) >= FEWEST_MORTALITIES
+        eating = np.array(self._kernel.stock(COD).ages) >= FIRST_PREDATOR_AGE
+        return OfficialInputs(
+            parameters={name: by_name[name] for name in official.PARAMETERS if name in by_name},
+            autumn_mortality=mortalities / 4,
+            svalbard_shares=np.unique(self._arrays.rows.links.svalbard_share[:, eating].T, axis=1),
+        )
 
     def _recent_years(self) -> np.ndarray:
         held = self._calendar[self._caught]
@@ -95,12 +135,13 @@ class SeaProjector:
     def _fishery(self, stock: str) -> ManagedStock:
         return ManagedStock(
             "f",
-            LIMITS[stock],
+            BLIM[stock],
             recent_f=self._recent_f(self._best, stock),
             largest_ssb=float(self._best.series[f"{stock}_ssb"].max()),
             largest_yield=float(self._best.series[f"{stock}_catch"][self._caught].max()),
             f_ages=F_AGES[stock],
             takes_quotas=True,
+            is_forecast=True,
         )
 
     def _log_selections(self, history: SeaHistory, stock: str, at: int) -> np.ndarray:
@@ -144,7 +185,7 @@ class SeaProjector:
     @property
     def notices(self) -> list[Notice]:
         pinned = [notice for regression in self._regressions.values() for notice in regression.notices]
-        notices = [*pinned, self._best.capelin.ceiling_notice(self._options.recruit_ceiling)]
+        notices = [*pinned, *self._best.capelin.notices(self._options.recruit_ceiling)]
         for stock in (COD, HERRING):
             if not self._kernel.stock(stock).on_spawners:
                 message = (
@@ -174,13 +215,20 @@ class SeaProjector:
             early_cod=self._early_cod(history, at),
             capelin_sizes=self._size_curves(history, draw),
             most_capelin_recruits=np.asarray(history.capelin.most_recruits(self._options.recruit_ceiling)),
+            official=self._official,
         )
-        memory = Memory(np.array(0), np.asarray(history.series["capelin_eaten"][at]))
+        memory = Memory(np.array(0), np.asarray(history.series["capelin_eaten"][at]), history.cut_over_maturing[at])
+        latest_known = at + int(self._caught[at + 1])
         return Replicate(
             arrays=ReplicateArrays(history.fitted.shared, constants),
             state=history.fitted.position(at, memory),
             pools=history.pools(),
             last_catches={stock: float(history.series[f"{stock}_catch"][at]) for stock in (COD, HERRING)},
+            first_quotas={stock: float(history.series[f"{stock}_catch"][latest_known]) for stock in (COD, HERRING)},
+            surveys={
+                stock: Surveys.of(self._observations[stock], start + 1 - true.first_year)
+                for stock, true in self.true_stocks.items()
+            },
         )
 
     def with_drawn_states(self, random: np.random.Generator) -> Self:

@@ -6,21 +6,28 @@ plan of a year draws its noise, looks at the two stocks that this noise gives, a
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from bifrost_fit.core.arrays import AnyArray
 from bifrost_fit.management.protocol import Manager
+from bifrost_fit.management.state_space.belief import StockBelief
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays
 from bifrost_fit.management.state_space.steering import NOISE
+from bifrost_fit.models.assessment.kernel import AssessmentKernel
+from bifrost_fit.models.assessment.monitoring import AssessmentMonitoring
 from bifrost_fit.models.barents_sea.feeding import GROWTH
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, FEEDING, HERRING, SeaKernel
-from bifrost_fit.models.barents_sea.projection.pools import BIOLOGY
+from bifrost_fit.models.barents_sea.projection import official
+from bifrost_fit.models.barents_sea.projection.official import OfficialInputs
+from bifrost_fit.models.barents_sea.projection.pools import BIOLOGY, CUT_OVER_MATURING
 from bifrost_fit.models.bifrost_state_space import projected_capelin as capelin
 from bifrost_fit.models.bifrost_state_space.kernel import StateSpaceKernel
 from bifrost_fit.models.common.assessed import REFERENCE_AGES
@@ -28,12 +35,16 @@ from bifrost_fit.models.common.regression import Curve
 from bifrost_fit.processes.life.cohorts import ONE_FISH
 from bifrost_fit.statespace.coupled import CoupledTransition
 from bifrost_fit.statespace.forward import NextYear, Position, either
+from bifrost_fit.statespace.monitoring import Record, record_of
 from bifrost_fit.statespace.states import State
 from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.age_structured.fishing import AgeStructuredFishing
 from bifrost_fit.stocks.age_structured.inputs import Rows
+from bifrost_fit.stocks.cod.meal import Cod
 
 Pools = Mapping[str, Array]
+_OF_THE_ADVICE = 1000
+"""It turns the key of the capelin survey into that of the draws behind its advice."""
 
 
 class EarlyCod(NamedTuple):
@@ -54,6 +65,7 @@ class Constants(NamedTuple):
     early_cod: EarlyCod
     capelin_sizes: dict[str, Curve]
     most_capelin_recruits: Float[np.ndarray, ""]
+    official: OfficialInputs
 
 
 class Memory(NamedTuple):
@@ -63,11 +75,18 @@ class Memory(NamedTuple):
     """The years since the start."""
     capelin_eaten: Float[AnyArray, ""]
     """The Mt of the state's year."""
+    cut_over_maturing: Float[AnyArray, " age"]
+    """The capelin's biomass over 14 cm in that year, relative to their maturing biomass."""
 
 
 def fishing_of(kernel: SeaKernel, name: str) -> AgeStructuredFishing:
     """Return how a rule fishes the cod or the herring."""
-    return AgeStructuredFishing(kernel.stock(name), REFERENCE_AGES[HERRING] if name == HERRING else None)
+    return AgeStructuredFishing(kernel.stock(name), REFERENCE_AGES[name], by_numbers=name == HERRING)
+
+
+def monitoring_of(kernel: SeaKernel, name: str) -> AssessmentMonitoring:
+    """Return how the cod or the herring are observed."""
+    return AssessmentMonitoring(cast(AssessmentKernel, kernel[name].model))
 
 
 @dataclass(frozen=True)
@@ -116,17 +135,63 @@ class SeaSteering:
         applies, biology = jax.tree.map(lambda x: x[jnp.minimum(elapsed, len(x) - 1)], early)
         return either(applies, row._replace(**biology), row)
 
+    def _belief(self, name: str, state: State, year: Years, selection: Array, last_f: ArrayLike) -> StockBelief:
+        """Return the truth about the cod or the herring, as a belief. Its forecasts keep the cannibalism of `year`."""
+        return StockBelief(
+            model=self.kernel[name].model,
+            fishing=fishing_of(self.kernel, name),
+            shared=self.arrays.shared.members[name],
+            state=state,
+            year=year,
+            selection=selection,
+            last_f=last_f,
+            usual=state,
+        )
+
+    def _last_year(self, name: str, moving: CoupledTransition) -> StockBelief:
+        """Return the truth about the year that the step starts from."""
+        state, year = self.kernel[name].own(moving.state), moving.before[name]
+        fishing = fishing_of(self.kernel, name)
+        selection = jnp.exp(state["log_f"]) / fishing.mean_f(state, year._replace(rows=year.rows._replace(effort=1.0)))
+        return self._belief(name, state, year, selection, fishing.mean_f(state, year))
+
+    def _as_predators(self, now: Position, belief: Any) -> Cod:
+        """Return the cod of 1 January that a belief holds."""
+        number = jnp.exp(belief.fishing.stock.at_age(belief.state, belief.year.rows).log_number)
+        rows = belief.year.rows
+        return self.kernel.cod(now.state, now.year)._replace(number=number, weight=rows.weight, maturity=rows.maturity)
+
     def _coming_cod(self, now: Position, moving: CoupledTransition) -> capelin.ComingCod:
-        """The capelin's manager foresees next year's cod without noise, and with this year's weights and F."""
+        """The capelin's manager foresees next year's cod without noise, and with this year's weights and F.
+
+        With refits, their error is that of the assessment's forecast of the cod that eat.
+        """
         kernel, member, error = self.kernel, self.kernel[COD], self.manager.error(COD)
-        cod = kernel.cod(now.state, now.year)
-        biomass = error * cod.number * cod.weight
+        p, cod = self.arrays.shared.parameters, kernel.cod(now.state, now.year)
+        foreseen, _ = moving.of(member, kernel.year_of(member, now.year)).outcome(jnp.zeros(member.size))
+        next_cod = kernel.cod(now.state | member.in_whole(foreseen), now.year)
+        if self.manager.refits:
+            assessed = self.manager.forecast_for_this_year(COD, self._last_year(COD, moving))
+            error *= self._as_predators(now, assessed).capacity(p) / next_cod.capacity(p)
         capacity = now.year.rows.members[CAPELIN].predation_capacity
         if "predation" in kernel.links:
-            foreseen, _ = moving.of(member, kernel.year_of(member, now.year)).outcome(jnp.zeros(member.size))
-            next_cod = kernel.cod(now.state | member.in_whole(foreseen), now.year)
-            capacity, _ = next_cod.capacity_by_step(self.arrays.shared.parameters)
+            capacity, _ = next_cod.capacity_by_step(p)
+        biomass = error * cod.number * cod.weight
         return capelin.ComingCod(error * capacity, {"cod_ssb": biomass @ cod.maturity, "cod_biomass": biomass.sum()})
+
+    def _capelin_quota(self, now: Position, moving: CoupledTransition, key: Array) -> tuple[Array, dict[str, Array]]:
+        """Return the winter's quota, and what the manager believes of the capelin."""
+        member, manager, row = self.kernel[CAPELIN], self.manager, moving.before[CAPELIN].rows
+        p = self.arrays.shared.members[CAPELIN]
+        survey = capelin.surveyed_number(cast(StateSpaceKernel, member.model), p, manager, member.own(now.state), key)
+        quota, seen = capelin.winter_quota(p, manager, survey, row, self._coming_cod(now, moving))
+        if (rule := manager.official_method(CAPELIN)) is None:
+            return quota, seen
+        cod = self._as_predators(now, manager.forecast_for_this_year(COD, self._last_year(COD, moving)))
+        cod = cod._replace(number=manager.error(COD) * cod.number)
+        fish = official.surveyed_fish(survey, row.fish, now.memory.cut_over_maturing)
+        given, for_draws = self.arrays.constants.official, jax.random.fold_in(key, _OF_THE_ADVICE)
+        return official.official_quota(rule, given, fish, cod, row.young_cod, for_draws), seen
 
     def _fished(
         self, name: str, moving: CoupledTransition, noise: Array, elapsed: Array, seen: Pools
@@ -135,20 +200,18 @@ class SeaSteering:
 
         The F that takes a quota of cod is found at last year's cannibalism, since this year's depends on the capelin.
         """
-        member, fishing = self.kernel[name], fishing_of(self.kernel, name)
+        member = self.kernel[name]
         year = self.kernel.year_of(member, moving.year)
         transition, selections = moving.of(member, year), self.arrays.constants.log_selections[name]
-        state, selection = transition.outcome(noise)[0], jnp.exp(selections[jnp.minimum(elapsed, len(selections) - 1)])
+        selection = jnp.exp(selections[jnp.minimum(elapsed, len(selections) - 1)])
         expected = year._replace(rows=year.rows._replace(log_predation=moving.before[name].rows.log_predation))
+        last_f = self._last_year(name, moving).last_f
+        truth = self._belief(name, transition.outcome(noise)[0], expected, selection, last_f)
 
-        def series_at(f: Any) -> dict[str, Array]:
-            new, fished = fishing.fished(state, expected, f, selection, None)
-            return fishing.stock.series(fishing.stock.at_age(new, fished.rows), fished.rows)
-
-        believed = {f"{name}_{x}": self.manager.error(name) * series_at(0.0)[x] for x in ("ssb", "biomass")}
-        f = self.manager.fishing_mortality(name, {**seen, **believed}, lambda f: series_at(f)["catch"])
-        new, fished = fishing.fished(state, year, f, selection, None)
-        by_rule = transition.noise_of(new), fished.rows
+        ssb, biomass = (self.manager.error(name) * x for x in truth.spawners_and_biomass())
+        seen = {**seen, f"{name}_ssb": ssb, f"{name}_biomass": biomass}
+        state, fished = truth.fished(self.manager.fishing_mortality(name, seen, truth.catch_at, truth))
+        by_rule = transition.noise_of(state), year.rows._replace(effort=fished.rows.effort)
         return either(self.manager.recorded, (noise, year.rows), by_rule)
 
     def plan(self, now: Position, given: Pools, key: Array) -> NextYear:
@@ -166,8 +229,7 @@ class SeaSteering:
         noises = moving.split_noise(jnp.where(as_recorded, given[NOISE], moving.draw_noise(for_noise)))
 
         p, state = shared.members[CAPELIN], kernel[CAPELIN].own(now.state)
-        surveyed, cod = cast(StateSpaceKernel, kernel[CAPELIN].model), self._coming_cod(now, moving)
-        quota, seen = capelin.winter_quota(surveyed, p, manager, state, linked[CAPELIN].rows, cod, for_survey)
+        quota, seen = self._capelin_quota(now, moving, for_survey)
         fish = capelin.sizes_after(state, self.arrays.constants.capelin_sizes, given, as_recorded)
         row = capelin.next_row(p, year.rows.members[CAPELIN], fish, given, quota, manager.recorded)
         year = kernel.with_rows(year, CAPELIN, row)
@@ -183,15 +245,24 @@ class SeaSteering:
             bounded[key] = jnp.maximum(state[key], np.log(ONE_FISH))
         return state | bounded
 
+    def _record(self, name: str, state: State, year: Years, key: Array) -> Record:
+        shared, member = self.arrays.shared, self.kernel[name]
+        own_year = self.kernel.linked_years(shared, state, year)[name]
+        return record_of(monitoring_of(self.kernel, name), shared.members[name], member.own(state), own_year, key)
+
     def settle(self, now: Position, later: Position, given: Pools) -> tuple[Position, dict[str, Array]]:
-        state, rows = self._within_bounds(later.state), later.year.rows.members
-        series = self.kernel.observe(self.arrays.shared, state, later.year)[1]
+        shared, state, rows = self.arrays.shared, self._within_bounds(later.state), later.year.rows.members
+        series = self.kernel.observe(shared, state, later.year)[1]
+        for name in (COD, HERRING):
+            self.manager.observe(name, partial(self._record, name, state, later.year))
         number_before = jnp.exp(self.kernel[CAPELIN].own(now.state)["log_number"])
         found = {name: value for name, value in series.items() if value.ndim == 0} | {
             "capelin_biomass": number_before @ now.year.rows.members[CAPELIN].fish.weight(),
             "capelin_yield": rows[CAPELIN].catches.autumn + rows[CAPELIN].catches.winter.sum(),
             "capelin_eaten": now.memory.capelin_eaten,
+            "capelin_surveyed_ssb": series["capelin_ssb"] / shared.parameters["survey_scale"],
             "cod_yield": series["cod_catch"],
             "herring_yield": series["herring_catch"],
         }
-        return Position(state, later.year, Memory(now.memory.elapsed + 1, series["capelin_eaten"])), found
+        memory = Memory(now.memory.elapsed + 1, series["capelin_eaten"], given[CUT_OVER_MATURING])
+        return Position(state, later.year, memory), found

@@ -11,8 +11,9 @@ import pandas as pd
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.core.resources import shipped
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.protocol import ManagedStock, Replicate
-from bifrost_fit.models.common.assessed import F_AGES, LIMITS
+from bifrost_fit.models.common.assessed import F_AGES
 from bifrost_fit.models.papers.aggmult import groups
 from bifrost_fit.models.papers.aggmult.dynamics import MAINTENANCE, Conditions, Sea, biology
 from bifrost_fit.models.papers.aggmult.groups import (
@@ -81,8 +82,8 @@ class AppendixProjector(AggmultBase):
     years = YEARS
     drawable = np.ones(len(YEARS), bool)
     fisheries = {
-        "capelin": ManagedStock("catch", LIMITS["capelin"], survey_cv=SURVEY_CV),
-        "cod": ManagedStock("f", LIMITS["cod"], F_MED, f_ages=F_AGES["cod"]),
+        "capelin": ManagedStock("catch", BLIM["capelin"], survey_cv=SURVEY_CV),
+        "cod": ManagedStock("f", BLIM["cod"], F_MED, f_ages=F_AGES["cod"]),
     }
 
     def __init__(self, scaling: float, options: Mapping[str, Any]) -> None:

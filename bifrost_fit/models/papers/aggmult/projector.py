@@ -12,9 +12,10 @@ from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.options import Options
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.protocol import ManagedStock, ReplayData, Replicate
 from bifrost_fit.modelling.protocol import Fitted, Values
-from bifrost_fit.models.common.assessed import F_AGES, LIMITS
+from bifrost_fit.models.common.assessed import F_AGES
 from bifrost_fit.models.common.capelin import fished_spawners
 from bifrost_fit.models.common.grids import grid
 from bifrost_fit.models.common.projector import FittedProjector, RecentOptions, rerun
@@ -94,9 +95,9 @@ class AggmultProjector(AggmultBase, FittedProjector):
         most = jax.tree.map(np.max, self._best[1].totals)
         landed = self._fitted.arrays.history.fishing.winter_catch.max()
         return {
-            "capelin": ManagedStock("catch", LIMITS["capelin"], np.nan, SURVEY_CV, most.capelin_ssb, landed),
+            "capelin": ManagedStock("catch", BLIM["capelin"], np.nan, SURVEY_CV, most.capelin_ssb, landed),
             "cod": ManagedStock(
-                "f", LIMITS["cod"], self._recent_fishing()[0], 0.0, most.cod_ssb, most.cod_catch, F_AGES["cod"]
+                "f", BLIM["cod"], self._recent_fishing()[0], 0.0, most.cod_ssb, most.cod_catch, F_AGES["cod"]
             ),
         }
 

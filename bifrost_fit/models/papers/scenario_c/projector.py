@@ -9,9 +9,10 @@ import pandas as pd
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.data.tables.rules import REGIONS
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.protocol import ManagedStock, Pool, Quantity, ReplayData, Replicate
 from bifrost_fit.modelling.protocol import Fitted
-from bifrost_fit.models.common.assessed import F_AGES, LIMITS
+from bifrost_fit.models.common.assessed import F_AGES
 from bifrost_fit.models.harp_seal import seals_after
 from bifrost_fit.models.papers.scenario_c import inputs
 from bifrost_fit.models.papers.scenario_c.history import history
@@ -72,10 +73,10 @@ class ScenarioProjector:
         self.hunts = MAMMALS if self._whales is None else ("seal",)
         self.quantities = _quantities(self._options, whaling=self._whales is None)
         self.fisheries = {
-            "capelin": ManagedStock("catch", LIMITS["capelin"], survey_cv=values["capelin_survey_cv"], surveyed=True)
+            "capelin": ManagedStock("catch", BLIM["capelin"], survey_cv=values["capelin_survey_cv"], surveyed=True)
         }
         for name in ASSESSED:
-            self.fisheries[name] = ManagedStock("f", LIMITS[name], F[name], 0.0, *_LARGEST[name], F_AGES[name])
+            self.fisheries[name] = ManagedStock("f", BLIM[name], F[name], 0.0, *_LARGEST[name], F_AGES[name])
 
     @property
     def notices(self) -> list[Notice]:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.management.advice.protocol import AdviceInputs, AdviceSettings, Forecast, Request, Season
+from bifrost_fit.management.in_force import PREDATOR_CV, SURVEY_CV
 from bifrost_fit.modelling.distributions import log_sd
 from bifrost_fit.modelling.protocol import Fitted
 from bifrost_fit.models.common.familiar import unfamiliar_cod, unfamiliar_survey
@@ -24,8 +25,6 @@ from bifrost_fit.models.papers.bifrost.advice.survey import Fish, recent_surveys
 from bifrost_fit.models.papers.bifrost.dynamics import WINTER, WINTER_CATCH
 from bifrost_fit.models.papers.bifrost.inputs import CodYear
 
-SURVEY_CV, COD_CV = 0.2, 0.3
-"""Those of the official method, for each age on its own."""
 FEWEST_MORTALITIES = 2
 _ESTIMATES = "They need a fit of bifrost_state_space, replicates of the survey, or an assessment of the cod."
 
@@ -65,8 +64,7 @@ def _assumed(kind: str, request: Request, basis: Basis, spreads: dict[str, Any],
         factor, errors = np.exp(log_sd(spreads["survey_cv"]) * on_survey[0]), np.exp(sigma * on_cod[[0] * len(on_cod)])
         shares = np.asarray(cod.svalbard)
     else:
-        factor, errors = (1 + spreads["survey_cv"] * on_survey).clip(0), np.exp(sigma * on_cod - sigma**2 / 2)
-        errors[0] = 1.0
+        factor, errors = official.assumed_errors(on_survey, on_cod, spreads["survey_cv"], spreads["cod_cv"])
     return {
         "survey": (np.zeros(1, int), number * factor),
         "cod": (errors, shares),
@@ -183,7 +181,7 @@ def advice_inputs(fitted: Fitted, request: Request, basis: Basis, notices: list[
     surveys = recent_surveys(data, settings.year, basis.tables, notices)
 
     seeds = request.seed.spawn(3)
-    spreads = {"survey_cv": p.get("survey_cv", SURVEY_CV), "cod_cv": COD_CV}
+    spreads = {"survey_cv": p.get("survey_cv", SURVEY_CV), "cod_cv": PREDATOR_CV}
     spreads |= settings.model_dump(include=set(spreads), exclude_none=True)
     if settings.monthly_mortality:
         basis = basis._replace(mortality=3 * np.array(settings.monthly_mortality))

@@ -61,6 +61,16 @@ def converted_predation(response: Response, p: dict[str, np.ndarray]) -> dict[st
     }
 
 
+def assumed_errors(on_survey: Any, on_cod: Any, survey_cv: Any, cod_cv: Any, xp: Any = np) -> tuple[Any, Any]:
+    """Return the factors on the survey and on the cod, from standard normal numbers by age and draw.
+
+    The survey's are normal. Those of the cod are lognormal with mean 1, and the first row, for young cod, is exactly 1.
+    """
+    variance = xp.log1p(cod_cv**2)
+    of_cod = xp.exp(xp.sqrt(variance) * on_cod - variance / 2)
+    return (1 + survey_cv * on_survey).clip(0), xp.where(np.arange(len(on_cod))[:, None] > 0, of_cod, 1.0)
+
+
 def suitability(given: Predation | None, ages: int) -> np.ndarray:
     """Return the suitability of capelin for each age of cod from 3, as a column."""
     values = np.array(given.suitability if given else [1.0])

@@ -9,9 +9,10 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.problems import spans
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.protocol import Draw, ManagedStock, Pool, ReplayData
 from bifrost_fit.modelling.protocol import Fitted
-from bifrost_fit.models.common.assessed import F_AGES, LIMITS, Assessed, fished_history, reference_f
+from bifrost_fit.models.common.assessed import F_AGES, Assessed, fished_history, reference_f
 from bifrost_fit.models.common.grids import ratio
 from bifrost_fit.models.common.projector import FittedProjector, RecentOptions
 from bifrost_fit.models.common.regression import Cases, Regression, fit_submodels
@@ -106,7 +107,7 @@ class CoupledProjector(FittedProjector):
             ssb, catch = (float(self._assessed[f"{name}_{x}"].max()) for x in ("ssb", "yield"))
             found[name] = ManagedStock(
                 "f",
-                LIMITS[name],
+                BLIM[name],
                 recent_f=self._mean_f(name, self._recent),
                 largest_ssb=ssb,
                 largest_yield=catch,

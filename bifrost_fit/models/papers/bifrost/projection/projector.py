@@ -10,9 +10,9 @@ import numpy as np
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.problems import spans
 from bifrost_fit.management.advice.protocol import AdviceInputs, Request
+from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.protocol import Draw, ManagedStock, Replicate
 from bifrost_fit.modelling.protocol import Fitted
-from bifrost_fit.models.common.assessed import LIMITS
 from bifrost_fit.models.common.capelin import fished_spawners
 from bifrost_fit.models.common.regression import SLOTS
 from bifrost_fit.models.papers.bifrost.projection import advice, record
@@ -52,7 +52,7 @@ class BifrostProjector(CoupledProjector):
         maturing = (solved.maturing * solved.maturing_weight).sum(axis=0)
         biomass = maturing + (solved.immature * solved.immature_weight).sum(axis=0)
         columns = fished_spawners(biomass, maturing, solved.ssb, self._history.winter_catch - solved.not_taken)
-        return ManagedStock("catch", LIMITS["capelin"], survey_cv=survey_cv, largest_ssb=solved.ssb.max()), columns
+        return ManagedStock("catch", BLIM["capelin"], survey_cv=survey_cv, largest_ssb=solved.ssb.max()), columns
 
     @property
     def notices(self) -> list[Notice]:

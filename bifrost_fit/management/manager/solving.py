@@ -15,6 +15,7 @@ from bifrost_fit.management.rules import MAX_F
 _TOLERANCE = 1e-5  # of the last step, in Mt or in F; both searches converge faster than linearly
 _MAX_STEPS = 50
 _FLAT = 1e-9
+_USUAL_F = 0.1
 
 
 def largest_catch(forecast: Callable[[Array], Array], target: Array, most: Array) -> Array:
@@ -80,3 +81,8 @@ def f_for_quota(
         return jnp.where(f < MAX_F, catch_at(f) - quota_from(catch_at(intended)), f - MAX_F)
 
     return _root(gap, intended, solve)
+
+
+def f_for_catch(catch_at: Callable[[Array], Array], catch: Array) -> Array:
+    """Return the F that takes this catch, and at most `MAX_F`. No catch is an F of exactly 0."""
+    return f_for_quota(catch_at, jnp.full_like(catch, _USUAL_F), lambda _: catch, jnp.array(False))
