@@ -17,6 +17,7 @@ nav:
   - Start:
       - index.md
       - cod-yield.md
+      - rules-in-force.md
       - from-tmb.md
       - this-autumn.md
   - How to:
@@ -25,6 +26,7 @@ nav:
       - diagnostics.md
       - uncertainty.md
       - simulation.md
+      - closed-loop.md
       - advice.md
       - stomachs.md
       - batches.md
@@ -35,6 +37,7 @@ nav:
       - notebooks/4-harvest-rules.md
       - notebooks/5-your-own-data.md
       - notebooks/6-your-own-model.md
+      - notebooks/7-the-rules-in-force.md
   - Models:
       - barents-sea.md
       - bifrost-state-space.md

@@ -1,6 +1,6 @@
 """The closed loop with refits, on the North Sea cod: its time, its memory, and a refit beside TMB's.
 
-The comparison needs R and TMB: r-base-core and r-cran-tmb on Debian. Both sides refit the same years of two simulated
+The comparison needs R and TMB: r-base-core and r-cran-tmb on Debian. Both sides refit the same years of five simulated
 replicates on one core, from last year's estimates and states. No ratio is printed unless they reach the same optima.
 """
 
@@ -49,7 +49,7 @@ def tmb_root(model: Any, task: Any) -> np.ndarray:
 
 def against_tmb(targets: Targets) -> None:
     with mock.patch.object(Assessor, "refitted", autospec=True, side_effect=Assessor.refitted) as calls:
-        fit, _ = loop(2)
+        fit, _ = loop(5)
     refits = [(call.args[0], one, call.args[2]) for call in calls.call_args_list[1:] for one in call.args[1]]
 
     def ours() -> list[Any]:
@@ -59,7 +59,10 @@ def against_tmb(targets: Targets) -> None:
         folder = Path(name)
         for number, (assessor, one, _) in enumerate(refits, 1):
             inputs = tmb_inputs(fit.model, one.arrays._replace(start=one.states), one.values)
-            write_for_r(folder / str(number), inputs | {"root": tmb_root(fit.model, assessor.task)})
+            write_for_r(
+                folder / str(number),
+                inputs | {"root": tmb_root(fit.model, assessor.task._replace(values=one.values, metric=one.metric))},
+            )
         shutil.copy(TEMPLATES / "assessment.cpp", folder)
         in_process(["Rscript", TEMPLATES / "refits.R", folder, len(refits)], OPENBLAS_NUM_THREADS="1")
         tmb = {path.stem: np.fromfile(path) for path in folder.glob("*.out")}
@@ -72,7 +75,7 @@ def against_tmb(targets: Targets) -> None:
         ends.append([float(nll), float(end.belief.spawners_and_biomass()[0])])
     nll, ssb = np.array(ends).T
     seconds = best_of(3, ours) / len(refits)
-    for kind, words in (("plain", "as it is"), ("scaled", "given our covariance too")):
+    for kind, words in (("plain", "as it is"), ("scaled", "given our scaling too")):
         np.testing.assert_allclose(tmb[kind][::2], nll, rtol=0, atol=1e-4)
         np.testing.assert_allclose(tmb[kind][1::2], ssb, rtol=1e-3)
         theirs = tmb[f"{kind}_seconds"][0] / len(refits)

@@ -34,7 +34,7 @@ OF_ENGINES = {
     *("Options", "options", "needs", "kernel", "arrays", "cells", "series"),
     *("settings", "derive", "review", "review_residuals", "projector", "replicate", "current", "refuse_start"),
     *("centre", "log_density", "cdf", "sample", "over", "standardised"),
-    *("one_stock", "assessment_of", "no_projection"),
+    *("one_stock", "no_projection"),
     *("no_forecast", "years_ahead", "peeled", "notices", "state_names", "totals", "observed_totals", "late"),
 }
 """What the engines ask of a model or a distribution."""

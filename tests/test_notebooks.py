@@ -11,8 +11,8 @@ from tests.own import BY_AGE, SURPLUS
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 EXAMPLE, REAL = "data = bf.datasets.example()", "data = bf.datasets.barents()"
-OWN = NOTEBOOKS[5]
-"""It has real data of its own, and no line that chooses them."""
+OWN, IN_FORCE = NOTEBOOKS[5:7]
+"""They have real data, and no line that chooses them."""
 
 
 def code_cells(notebook):
@@ -24,7 +24,7 @@ def test_it_is_stored_without_outputs_and_one_line_chooses_its_data(path):
     cells = code_cells(nbformat.read(path, 4))
     assert all(cell.outputs == [] and cell.execution_count is None for cell in cells)
     (line,) = (line for cell in cells for line in cell.source.splitlines() if "bf.datasets" in line)
-    assert line.startswith(EXAMPLE) or path == OWN
+    assert line.startswith(EXAMPLE) or path in (OWN, IN_FORCE)
 
 
 def test_the_notebook_on_own_models_fits_those_of_the_page():

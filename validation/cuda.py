@@ -84,6 +84,12 @@ def main() -> None:
         worlds = copies(CARDS * LANES, replicate_arguments(plan, 0, None))
         compile_for_cards(f"{model.name}, projection", wide.project_widely, *wide.shared_arguments(plan, mesh), worlds)
 
+    herring = bf.BarentsSea(bf.datasets.example_sea()).assessment_of("herring")
+    task = Task.of(herring.parameters, len(herring.cells))._replace(states=herring.arrays.start)
+    layout = lanes.Layout(StaticSpec.of(herring), LANES, mesh)
+    refits = copies(CARDS * LANES, (task, herring.arrays))
+    compile_for_cards("the refits of a closed loop", lanes.descend_in_lanes, layout, *refits)
+
 
 if __name__ == "__main__":
     main()

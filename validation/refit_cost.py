@@ -1,4 +1,4 @@
-"""Why a refit of the Arctic haddock to simulated data costs more than a fit from nothing, and one in a closed loop less.
+"""Why a refit of the Arctic haddock costs more than a fit from nothing in a self-test, and less in a closed loop.
 
 It counts evaluations of the likelihood and its gradient, and takes about two minutes.
 """

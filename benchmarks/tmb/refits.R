@@ -8,7 +8,7 @@ compile_template("assessment")
 inputs <- lapply(as.character(seq_len(as.integer(arguments[2]))), read_inputs)
 
 # A new year needs a new tape. Like ours, the refit has no Hessian and no errors. With `scaled`, nlminb searches in the
-# coordinates that our search has: those in which the covariance of the fit to the real data is the identity.
+# coordinates that our search has: those in which the covariance that earlier years have taught is the identity.
 refit <- function(input, scaled) {
   start <- input[c("point", "log_n", "log_f")]
   object <- MakeADFun(input[setdiff(names(input), c(names(start), "root"))], start, random = c("log_n", "log_f"),

@@ -13,10 +13,11 @@ from bifrost_fit.batches.blocks import Looped
 from bifrost_fit.batches.parallel import as_finished
 from bifrost_fit.core.devices import accelerated
 from bifrost_fit.core.errors import InputError, unknown_name
+from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.core.threads import cores
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import StaticSpec, Task
-from bifrost_fit.estimation.optimiser.descent import Descent
+from bifrost_fit.estimation.optimiser.descent import Descent, descend
 from bifrost_fit.estimation.optimiser.solve import Solution, solve
 from bifrost_fit.estimation.optimiser.strategies import one_by_one
 from bifrost_fit.statespace.years import Years
@@ -34,6 +35,10 @@ PARTS = 16
 """So many chunks keep the workers of a cluster busy, and lose little when a batch is stopped."""
 CHUNK = {"single": 8, "loop": 256, "vector": lanes.QUEUE * lanes.MOST_LANES}
 """Each strategy solves, and saves, this many fits together. For "vector" the number is for each device."""
+
+
+_whole_search = Program(descend)
+"""A search from a warm start is so short that steering it from Python would add half to its time."""
 
 
 def checked_strategy(name: str | None) -> str:
@@ -83,7 +88,7 @@ def descended(spec: StaticSpec, tasks: Task, arrays: Sequence[Any], strategy: st
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arrays)
     if strategy == "vector" and len(arrays) > 1:
         return lanes.Lanes(spec, tasks, stacked, count, only_descends=True).descend(spec, tasks, stacked)
-    return one_by_one(spec, alone=True).descend(spec, tasks, stacked)
+    return stacks.mapped(partial(_whole_search, spec), tasks, stacked)
 
 
 def _solve_part(spec: StaticSpec, tasks: Task, arrays: Any, strategy: str, part: slice) -> tuple[int, Solution]:

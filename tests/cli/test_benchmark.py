@@ -16,9 +16,9 @@ def test_each_side_stands_beside_the_cpu_and_must_agree_with_it():
     assert main(["benchmark", "--fits", "0"]) == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_times_the_cpu(capsys):
-    assert main(["benchmark", "--fits", "4", "--replicates", "2"]) == 0
+    assert main(["benchmark", "--fits", "4", "--replicates", "2", "--loops", "2"]) == 0
     printed = capsys.readouterr().out
     assert "4 fits with errors" in printed
-    assert printed.count("CPU, ") == 2
+    assert printed.count("CPU, ") == 3

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array
 from jaxtyping import Float
@@ -22,6 +23,8 @@ MAX_TRIALS = 25  # in one line search
 MAX_STEP = 2.0  # on the working scale
 WINDOW, STALLED = 16, 1e-8  # a search ends if that many evaluations gain less than this, relative; Newton takes over
 NEAR = 1e-6  # with states, a search ends when it expects to gain less than this
+KEPT_STEPS = 16
+MOST_LEARNT = 25.0  # the factor by which one search may change a variance in the metric
 NOISE = 1e-12  # relative; a smaller change of the objective is rounding, and the slope decides instead
 
 
@@ -36,6 +39,8 @@ class Descent(NamedTuple):
     """This is the solution of the inner solve at `point`. Each model has its own kind of pytree for it."""
     slope: Array
     """This is the length of the gradient there, scaled by the task's metric. It is infinite if the start failed."""
+    steps: Float[Array, "step 2 parameter"]
+    """These are its first steps, each with its change in the gradient, scaled likewise. Unused rows are 0."""
 
 
 class Trial(NamedTuple):
@@ -248,7 +253,20 @@ def finish(frame: Frame, search: Search, task: Task) -> Descent:
     """Return the result of a search. One that never left its start reports that start exactly."""
     point = jnp.where(jnp.isfinite(search.value), frame.point(search.position), task.start(jnp))
     slope = jnp.where(jnp.isfinite(search.value), jnp.sqrt((search.gradient**2).sum()), jnp.inf)
-    return Descent(point, search.evaluations, search.failed_at, search.solution, slope)
+    memory: Any = search.memory
+    steps = jnp.stack([memory.diff_params_memory[:KEPT_STEPS], memory.diff_updates_memory[:KEPT_STEPS]], axis=1)
+    return Descent(point, search.evaluations, search.failed_at, search.solution, slope, steps)
+
+
+def learnt_metric(metric: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return the metric for a like task, after the BFGS updates from the `steps` of a search that had this one."""
+    covariance = np.eye(len(metric))
+    for step, change in steps:
+        if (curvature := step @ change) > 0:
+            kept = np.eye(len(metric)) - np.outer(step, change) / curvature
+            covariance = kept @ covariance @ kept.T + np.outer(step, step) / curvature
+    values, vectors = np.linalg.eigh(covariance)
+    return metric @ (vectors * np.sqrt(values.clip(1 / MOST_LEARNT, MOST_LEARNT))) @ vectors.T
 
 
 def descend(spec: StaticSpec, task: Task, arrays: Any) -> Descent:

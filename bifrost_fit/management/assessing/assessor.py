@@ -16,6 +16,7 @@ from bifrost_fit.core.errors import Notice
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.objective import StaticSpec, Task
+from bifrost_fit.estimation.optimiser.descent import learnt_metric
 from bifrost_fit.management.manager.quotas import after_catch
 from bifrost_fit.management.rules import MAX_F
 from bifrost_fit.management.state_space.belief import USUAL_YEARS, StockBelief
@@ -37,7 +38,8 @@ class Assessed(NamedTuple):
     """They reach to the end of the projection. The years that have not come yet are padding."""
     values: Float[np.ndarray, " parameter"]
     states: Float[np.ndarray, "year state"]
-    """`values` and `states` are those of the last refit that converged. The next one starts from them."""
+    metric: Float[np.ndarray, "parameter parameter"]
+    """`values`, `states` and `metric` are those of the last refit that converged. The next one starts from them."""
     belief: StockBelief
     outcome: int = CONVERGED
     evaluations: int = 0
@@ -123,14 +125,21 @@ class Assessor:
         """Refit each from last year's estimates. One that fails is tried again from those of the real data."""
         found = self._solved(members, elapsed, strategy, count)
         if failed := [at for at, one in enumerate(found) if one.outcome == FAILED]:
-            anew = [members[at]._replace(values=self.task.values, states=np.nan * members[at].states) for at in failed]
+            anew = [
+                members[at]._replace(
+                    values=self.task.values, states=np.nan * members[at].states, metric=self.task.metric
+                )
+                for at in failed
+            ]
             for at, again in zip(failed, self._solved(anew, elapsed, "single", count), strict=True):
                 if again.outcome != FAILED:
                     found[at] = again._replace(outcome=RETRIED, evaluations=again.evaluations + found[at].evaluations)
         return found
 
     def _solved(self, members: Sequence[Assessed], elapsed: int, strategy: str, count: int) -> list[Assessed]:
-        tasks = stacks.stack([self.task._replace(values=one.values, states=one.states) for one in members])
+        tasks = stacks.stack(
+            [self.task._replace(values=one.values, states=one.states, metric=one.metric) for one in members]
+        )
         ends = descended(self.spec, tasks, [one.arrays for one in members], strategy, count)
         last, found = self.first + elapsed, []
         for at, one in enumerate(members):
@@ -138,6 +147,8 @@ class Assessor:
             if ends.slope[at] <= MOST_SLOPE:
                 values = np.clip(self.task.to_values(ends.point[at]), self.task.lower, self.task.upper)
                 outcome = self._at(outcome, values, np.array(ends.solution.states[at]), last)
+            if outcome.outcome == CONVERGED:
+                outcome = outcome._replace(metric=learnt_metric(one.metric, ends.steps[at]))
             found.append(outcome)
         return found
 

@@ -74,7 +74,7 @@ def assessor_of(fit: Estimate, stock: str, truth: TrueStock, first_year: int, ye
         task=task._replace(states=None, hessian=np.int64(NO_HESSIAN)),
         first=first,
         measured=tuple(measured),
-        start=Assessed(arrays, task.values, states, belief=None),  # type: ignore[arg-type]
+        start=Assessed(arrays, task.values, states, task.metric, belief=None),  # type: ignore[arg-type]
     ).started()
     if assessor.start.outcome == FAILED:
         raise InputError(f"{place} does not converge on the real data up to {first_year - 1}. Choose another start.")

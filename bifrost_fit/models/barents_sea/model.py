@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import InputError, Notice
+from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.modelling.base import TableModel, YearLimits
 from bifrost_fit.modelling.parameters import Parameters
+from bifrost_fit.models.assessment.model import Assessment
 from bifrost_fit.models.barents_sea import labels, observations, parameters, stocks
 from bifrost_fit.models.barents_sea.feeding import CANNIBALISM, GROWTH, OF_OTHER, RATION, FeedingKernel, FeedingRows
 from bifrost_fit.models.barents_sea.kernel import CAPELIN, COD, FEEDING, HERRING, LinkRows, SeaKernel
@@ -247,8 +248,10 @@ class BarentsSea(TableModel):
         alone = BifrostStateSpace(self.data, years=self._capelin.years, **self._capelin.settings())
         return {**self._assessments, CAPELIN: alone}
 
-    def assessment_of(self, stock: str) -> Any:
+    def assessment_of(self, stock: str) -> Assessment:
         """Return the model that assesses the cod or the herring alone, as their manager does."""
+        if stock not in self._assessments:
+            raise InputError(unknown_name("stock that is assessed", stock, self._assessments))
         return self._assessments[stock]
 
     def settings(self) -> dict[str, Any]:

@@ -95,7 +95,13 @@ class SeaProjector:
 
     def _true_stock(self, stock: str) -> TrueStock:
         kernel, member = self._kernel, self._kernel[stock]
-        arrays = kernel.year_of(member, self._histories.at(None).years).at(slice(member.first, None))
+        history = self._histories.at(None)
+        arrays = kernel.year_of(member, history.years)
+        if (predation := history.series.get(f"{stock}_predation_mortality")) is not None:
+            older = len(kernel.stock(stock).ages) - predation.shape[1]
+            m = arrays.rows.m + np.pad(predation, [(0, 0), (0, older)])
+            arrays = arrays._replace(rows=arrays.rows._replace(m=m))
+        arrays = arrays.at(slice(member.first, None))
         first_year = self._model.years[0] + member.first
         return TrueStock(
             fishing_of(kernel, stock), monitoring_of(kernel, stock), arrays, first_year, kernel.stock(stock).ages
