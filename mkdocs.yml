@@ -20,6 +20,7 @@ nav:
       - rules-in-force.md
       - from-tmb.md
       - this-autumn.md
+      - advice-year.md
   - How to:
       - fitting.md
       - own-model.md

@@ -12,6 +12,8 @@ from bifrost_fit.core.exports import on_first_use
 if TYPE_CHECKING:
     from bifrost_fit import datasets as datasets
     from bifrost_fit import processes as processes
+    from bifrost_fit.analysis.advice_year import catch_options as catch_options
+    from bifrost_fit.analysis.advice_year import reference_points as reference_points
     from bifrost_fit.analysis.assessments import at_age as at_age
     from bifrost_fit.analysis.assessments import forecast as forecast
     from bifrost_fit.analysis.assessments import stock_table as stock_table
@@ -62,6 +64,7 @@ if TYPE_CHECKING:
 __all__, _find = on_first_use(
     __name__,
     {
+        "analysis.advice_year": "catch_options reference_points",
         "analysis.assessments": "at_age forecast stock_table",
         "analysis.fit": "Fit load",
         "analysis.fitting": "compare fit plot",

@@ -10,6 +10,7 @@ from bifrost_fit.data.ready_made import (
     example_state_space,
     harp_seal,
     herring_assessment,
+    herring_official,
     multspec,
     scenario_c,
 )
@@ -25,6 +26,7 @@ __all__ = [
     "example_state_space",
     "harp_seal",
     "herring_assessment",
+    "herring_official",
     "multspec",
     "scenario_c",
 ]

@@ -176,6 +176,7 @@ def hindcasts() -> None:
         "the whole sea": rows["predicted"],
         "separate models": pd.concat([capelin, from_age_3])["predicted"],
         "separate, cod from age 1": pd.concat([capelin, from_age_1])["predicted"],
+        "the sea, given the herring": _predictions(bf.fit(bf.BarentsSea(model.data, without=["herring"])))["predicted"],
         "last value": rows["naive"],
         "mean until then": rows["mean"],
     }

@@ -120,7 +120,7 @@ def upper_tail() -> None:
         fresh = replace(fit, studies={})
         projector: Any = projector_of(fresh, options)
         projector._form = replace(projector._form, endless_crowding=endless)
-        runs = bf.simulate(fresh, options=options)
+        runs = bf.simulate(fresh, options=options, limits={"capelin": 0.2})
         biomass, catch = (runs.trajectories[f"capelin_{x}"] for x in ("biomass", "yield"))
         rows[name] = {"98%": biomass.quantile(0.98), "99.9%": biomass.quantile(0.999), "largest": biomass.max()}
         rows[name] |= {"largest catch": catch.max(), **runs.summary().iloc[0][["yield", "risk"]]}

@@ -1,4 +1,4 @@
-"""Prints the figures of the manual's page on the rules in force, and draws its picture. It takes about 20 minutes.
+"""Prints the figures of the manual's page on the rules in force, and draws its picture. It takes half an hour.
 
 Name the parts to run, or none for all.
 """

@@ -19,7 +19,8 @@ def _require_assessment(fit: Fit, what: str) -> None:
         raise InputError(f"{what} needs a fit of an Assessment, not {kind}.")
 
 
-def _require_sound(fit: Fit, what: str) -> None:
+def require_sound(fit: Fit, what: str) -> None:
+    """Refuse all but the best fit of an `Assessment`."""
     _require_assessment(fit, what)
     require_converged(fit, what)
     if notice := refutation(fit.studies):
@@ -42,7 +43,7 @@ def stock_table(fit: Fit, *, number_unit: str | None = None) -> pd.DataFrame:
     `number_unit` is that of the catch numbers: "ones", "thousands", "millions" or "billions". By default it is the
     model's option of that name. Weights must be in kg. The table carries the warnings on the fit's input with it.
     """
-    _require_sound(fit, "stock_table")
+    require_sound(fit, "stock_table")
     if (unit := number_unit or fit.model.settings()["number_unit"]) is None:
         raise InputError(f"The files do not state their unit. Give number_unit: {', '.join(BILLION)}.")
     if unit not in BILLION:
@@ -66,13 +67,17 @@ def forecast(
     catch: float | Mapping[int, float] | None = None,
     draws: int = 2000,
     seed: int = 0,
+    biology_years: int = 3,
+    f_noise: bool = False,
 ) -> Study:
     """Run an assessment on for a few years: ``forecast(fit, catch={2024: 450_000}, f={2025: 0.4})``.
 
     `f` is the mean F, and `catch` is in the unit of the fit's catch. One number holds for three years, and a year that
-    has neither keeps the F of the year before. The result is also kept in ``fit.studies["forecast"]``.
+    has neither keeps the F of the year before. The biology is the mean of the last `biology_years`. With `f_noise`,
+    F keeps its process noise and the median meets the target, as in SAM; without it, every draw does. The result is
+    also kept in ``fit.studies["forecast"]``.
     """
     from bifrost_fit.models.assessment.forecast import forecast
 
-    _require_sound(fit, "A forecast")
-    return fit._keep(forecast(fit, f, catch, draws, seed))
+    require_sound(fit, "A forecast")
+    return fit._keep(forecast(fit, f, catch, draws, seed, biology_years, f_noise))

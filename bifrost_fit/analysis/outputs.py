@@ -6,12 +6,13 @@ from pathlib import Path
 import xarray as xr
 
 from bifrost_fit.analysis.assessments import at_age
-from bifrost_fit.analysis.fit import Fit
+from bifrost_fit.analysis.fit import Fit, load
 from bifrost_fit.analysis.saving import fit_bytes, fit_file
 from bifrost_fit.analysis.sharing import rescuing, writing
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import write_all
 from bifrost_fit.data.formats.writing import csv_text
+from bifrost_fit.report import stock_tables
 from bifrost_fit.report.page import report_html
 from bifrost_fit.storage.frames import json_text
 from bifrost_fit.studies.refits import main_history
@@ -87,6 +88,17 @@ def _is_ours(table: Path) -> bool:
     )
 
 
+def _advice_files(folder: Path) -> list[Path]:
+    """The advice sheet of the assessment that lies in a folder, with its tables."""
+    try:
+        earlier = load(folder) if (folder / "standard_graphs.csv").is_file() else None
+    except InputError:
+        return []
+    if earlier is None or "catch_options" not in earlier.studies:
+        return []
+    return [folder / "advice.html", *(folder / f"{name}.csv" for name in stock_tables.tables(earlier, earlier.studies))]
+
+
 def write_outputs(fit: Fit, folder: Path, *, overwrite: bool) -> None:
     """Write the files of a new result."""
     texts = {
@@ -97,7 +109,10 @@ def write_outputs(fit: Fit, folder: Path, *, overwrite: bool) -> None:
     if fit.model.name == "assessment":
         texts[AT_AGE] = csv_text(at_age(fit))
     tables: Contents = {folder / name: text for name, text in texts.items()}
+    outdated = _advice_files(folder) if overwrite else []
     _write(fit, folder / "fit.nc", folder / "report.html", lambda: tables, fresh=not overwrite)
+    for path in outdated:
+        path.unlink(missing_ok=True)
     if AT_AGE not in texts and overwrite and _is_ours(folder / AT_AGE):  # left by the result that this one replaces
         (folder / AT_AGE).unlink()
 

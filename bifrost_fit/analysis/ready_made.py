@@ -66,6 +66,7 @@ READY_MADE: dict[str, Callable[..., Data]] = {
         ready_made.example_state_space,
         ready_made.harp_seal,
         ready_made.herring_assessment,
+        ready_made.herring_official,
         ready_made.multspec,
         ready_made.scenario_c,
     )

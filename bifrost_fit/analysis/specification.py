@@ -121,11 +121,14 @@ class Specification:
             return model, self._table(model.parameters)
 
     def _options(self, data: Any) -> dict[str, Any]:
-        """A configuration lies beside this file, or among the data."""
-        options = dict(self.content.options)
-        if isinstance(name := options.get("configuration"), str) and self.content.model == "assessment":
-            folders = [self.path.parent, *filter(None, [getattr(data, "_folder", None)])]
-            options["configuration"] = one_file(Path(name.replace("\\", "/")), folders, "configuration")
+        """An assessment's configuration and weights lie beside this file, or among the data."""
+        options, folders = (
+            dict(self.content.options),
+            [self.path.parent, *filter(None, [getattr(data, "_folder", None)])],
+        )
+        for key in ("configuration", "weights"):
+            if isinstance(name := options.get(key), str) and self.content.model == "assessment":
+                options[key] = one_file(Path(name.replace("\\", "/")), folders, key)
         return options
 
     def model_of(self, fit: "Fit") -> "Model":

@@ -10,7 +10,7 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from bifrost_fit.cli import advice, batch, benchmark, fits, projections, studies, tables
+from bifrost_fit.cli import advice, assess, batch, benchmark, fits, projections, studies, tables
 from bifrost_fit.cli.console import BAD_INPUT, complain
 from bifrost_fit.core.errors import InputError
 
@@ -38,7 +38,8 @@ _offer(1, "Fit", tables.init, tables.data, fits.run, batch.batch, fits.report)
 _offer(2, "Check a saved fit", studies.diagnose, studies.compare)
 _offer(3, "Measure its uncertainty", studies.profile, studies.bootstrap, studies.replicates, studies.sample)
 _offer(4, "Project it", projections.simulate, projections.optimise, advice.advise, studies.forecast)
-_offer(5, "Time this machine", benchmark.benchmark)
+_offer(5, "Do a whole ICES advice year", assess.assess)
+_offer(6, "Time this machine", benchmark.benchmark)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -19,7 +19,7 @@ def say(text: object = "", stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
     try:
-        print(str(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+        print(str(text).replace("\u202f", " ").encode(encoding, "replace").decode(encoding), file=stream, flush=True)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough; the work goes on
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 

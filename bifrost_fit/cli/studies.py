@@ -190,7 +190,15 @@ def _by_year(flag: str, texts: list[str] | None) -> Any:
 
 
 def forecast(
-    fit: Saved, /, *, f: list[str] | None = None, catch: list[str] | None = None, draws: int = 2000, seed: int = 0
+    fit: Saved,
+    /,
+    *,
+    f: list[str] | None = None,
+    catch: list[str] | None = None,
+    draws: int = 2000,
+    seed: int = 0,
+    biology_years: int = 3,
+    f_noise: bool = False,
 ) -> int:
     """Forecast the stock of an assessment for a few years. A year without an F or a catch keeps the F before it.
 
@@ -204,8 +212,13 @@ def forecast(
         The number of draws.
     seed
         Of the draws.
+    biology_years
+        The weights, maturity and M are the means of so many last years.
+    f_noise
+        Let F keep its process noise, as SAM does. The median then meets the target.
     """
     from bifrost_fit.analysis.assessments import forecast
 
     targets = {"f": _by_year("--f", f), "catch": _by_year("--catch", catch)}
-    return _study(fit, None, lambda loaded: forecast(loaded, **targets, draws=draws, seed=seed))
+    how: dict[str, Any] = {"draws": draws, "seed": seed, "biology_years": biology_years, "f_noise": f_noise}
+    return _study(fit, None, lambda loaded: forecast(loaded, **targets, **how))

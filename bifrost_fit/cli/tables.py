@@ -74,6 +74,7 @@ _offer("barents_sea", "the public data of all three stocks of the Barents Sea", 
 _offer("barents_cod", "the public data of the cod assessment", downloads=True)
 _offer("cod_assessment", "the public cod data for the state-space assessment", downloads=True)
 _offer("herring_assessment", "the public herring data for the state-space assessment", downloads=True)
+_offer("herring_official", "the same with the weights of the official assessment", downloads=True)
 _offer("harp_seal", "the public harp seal data", downloads=True)
 _offer("scenario_c", "the harp seal data, add the distributions that Scenario C assumes", downloads=True)
 

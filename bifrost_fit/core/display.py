@@ -1,5 +1,6 @@
 """How a result shows itself, in a console and in a notebook."""
 
+import math
 from collections.abc import Sequence
 from html import escape
 from typing import Any, NamedTuple
@@ -48,3 +49,10 @@ def amount(value: float, unit: str = "") -> str:
     """Return a value to three digits, with no exponent where it is large, and with its unit if it has one."""
     digits = f"{float(f'{value:.3g}'):.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
     return f"{digits} {unit}".strip()
+
+
+def grouped(value: float, digits: int = 4) -> str:
+    """Return a value for people: a large one whole, with its thousands set apart; and a small one to so many digits."""
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}".replace(",", "\u202f")
+    return "" if math.isnan(value) else f"{value:.{digits}g}"

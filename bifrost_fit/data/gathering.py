@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -136,7 +137,12 @@ class Gathering:
             if path not in known and _may_hold_tables(path):
                 target = names.target(_stem(path))
                 groups.setdefault(target.table.name if target else path, []).append(path)
-        passed_over = []
+        passed_over: list[Path] = []
+        landings = {held: path for path, held in known.items() if held.startswith("stock_landings")}
+        if landings and (reason := _why_unreadable(landings)):
+            for path in landings.values():
+                self.report.at(str(path)).warn(f"It is left out, so no discards are known. {reason}", "")
+            passed_over += landings.values()
         for group in groups.values():
             if reason := _why_left_out(group):
                 for path in group:
@@ -155,7 +161,7 @@ class Gathering:
         suffix = path.suffix.lower()
         stem = wanted or _stem(path)
         if suffix not in (*containers.WORKBOOKS, *containers.R_FILES):
-            self._add_sheet(stem, str(path), lambda table, report: _open_text(path, table, report))
+            self._add_sheet(stem, str(path), partial(self._open_text, path, stem))
             return
         members = containers.members(path, self.report)
         if wanted is not None or (names.target(stem) and not any(map(names.target, members))):
@@ -166,6 +172,29 @@ class Gathering:
                 self._add_frame(name, file, content)
             else:
                 self._add_rows(name, file, content)
+
+    def _open_text(self, path: Path, name: str, table: Table, report: Report) -> sheets.Sheet:
+        text, page = decode_file(path)
+        if page and any(column.kind == "label" for column in table.columns):
+            remedy = (
+                "If labels look wrong, save it as UTF-8, or put a line such as '# encoding: cp866' above the header."
+            )
+            report.warn(f"The file is not UTF-8, and is read as {page}.", remedy)
+        if lowestoft.is_lowestoft(text):
+            self._add_weights(name, str(path), lowestoft.weights_table(text, str(path)))
+            return lowestoft.as_sheet(text, report)
+        if fleets.is_survey(text):
+            self._add_weights(name, str(path), fleets.weights_table(text, str(path)))
+            return fleets.survey_sheet(text, table, report)
+        return sheets.from_text(text, table, report)
+
+    def _add_weights(self, name: str, file: str, weights: pd.DataFrame | None) -> None:
+        if weights is None:
+            return
+        if names.target(name) not in map(names.target, ("stock_catch.number", "stock_survey")):
+            remedy = "Only the catch numbers and the surveys of an assessment have weights. Delete those lines."
+            raise Unreadable(file, "It has lines with @weight.", remedy)
+        self._add_frame("observation_weights", f"{file}, @weight", weights)
 
     def _add_frame(self, name: str, file: str, frame: pd.DataFrame) -> None:
         self._add_sheet(name, file, lambda table, report: sheets.from_frame(frame, file))
@@ -216,6 +245,14 @@ def _why_left_out(paths: list[Path]) -> str:
     return trial.report.errors[0].message
 
 
+def _why_unreadable(files: Mapping[str, Path]) -> str:
+    """Return the first error in these files, which are named by what they hold; or "" if they have none."""
+    trial = Gathering()
+    trial.add(files)
+    trial.finish()
+    return trial.report.errors[0].message if trial.report.errors else ""
+
+
 def _is_column_like(name: str, table: str) -> bool:
     """Whether a name such as ``cod.svalbard`` was meant to add a column to a table."""
     rest = fold(name).removeprefix(fold(table))
@@ -225,18 +262,6 @@ def _is_column_like(name: str, table: str) -> bool:
 def _stem(path: Path) -> str:
     """The name without its ending, or endings: Windows hides one, and ``cod.csv.csv`` results."""
     return _stem(Path(path.stem)) if Path(path.stem).suffix.lower() in READABLE else path.stem
-
-
-def _open_text(path: Path, table: Table, report: Report) -> sheets.Sheet:
-    text, page = decode_file(path)
-    if page and any(column.kind == "label" for column in table.columns):
-        remedy = "If labels look wrong, save it as UTF-8, or put a line such as '# encoding: cp866' above the header."
-        report.warn(f"The file is not UTF-8, and is read as {page}.", remedy)
-    if lowestoft.is_lowestoft(text):
-        return lowestoft.as_sheet(text, report)
-    if fleets.is_survey(text):
-        return fleets.survey_sheet(text, table, report)
-    return sheets.from_text(text, table, report)
 
 
 def _chosen(members: dict[str, containers.Member], name: str, path: Path) -> dict[str, containers.Member]:

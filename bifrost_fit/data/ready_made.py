@@ -33,6 +33,11 @@ def herring_assessment(*, sources: str | os.PathLike[str] | None = None) -> Data
     return assessments.build("herring", sources)
 
 
+def herring_official(*, sources: str | os.PathLike[str] | None = None) -> Data:
+    """The same herring with the observation weights of the official assessment of 2024, and "confOfficial.cfg"."""
+    return assessments.official_herring(sources)
+
+
 def example() -> Data:
     """Simulated tables with the size and look of the real system. They need no network."""
     return read_data(shipped("data", "example"))

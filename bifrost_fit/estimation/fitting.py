@@ -110,6 +110,8 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
         terms["prior"] = float(at.prior)
     series = split_series(model, at.series)
     notices = [*fit_notices(model, table, solution, errors), *model.review(series), *model.notices]
+    if not errors.flags.converged and (hint := getattr(model, "_if_not_converged", "")):
+        notices.append(Notice("hint", hint))
     ahead = one_step_residuals(model, solution.values, at.states, at.cells) if has_states(model) else None
     residuals = residual_table(model, at.cells, ahead)
     notices += data_notices(model)

@@ -16,16 +16,17 @@ def shifted(values: Array, by: int) -> Array:
 
 
 class LogErrors(NamedTuple):
-    """log X is normal, and its errors are a Markov chain along the last axis. The density is that of log X.
+    """log X is normal, and its errors are correlated along the last axis. The density is that of log X.
 
-    ``links[k]`` is a cell's correlation with the last observed cell before it, if that is k + 1 places back; else 0.
+    ``links[k]`` is a cell's coefficient on the cell k + 1 places back, in its regression on all observed cells before
+    it. In a Markov chain only the last of those has one, which is their correlation.
     """
 
     log_median: Array
     sigma: Array
     links: tuple[Array, ...]
     rest: Array
-    """The share of a cell's standard deviation that the earlier cell leaves: √(1 − correlation²)."""
+    """The share of a cell's standard deviation that the earlier cells leave. In a chain it is √(1 − correlation²)."""
 
     def _carried(self, errors: Array) -> Any:
         return sum(link * shifted(errors, back) for back, link in enumerate(self.links, 1))
@@ -48,6 +49,26 @@ class LogErrors(NamedTuple):
         fresh = self.rest * jax.random.normal(key, self.log_median.shape)
         errors = jax.lax.fori_loop(0, fresh.shape[-1], lambda _, errors: fresh + self._carried(errors), fresh)
         return jnp.exp(self.log_median + self.sigma * errors)
+
+
+def correlation_matrix(partial: Array) -> Array:
+    """Return the correlations that these partial ones give. Any values between −1 and 1 give a valid matrix.
+
+    ``partial[i, j]``, for j < i, is the correlation of the cells i and j, given the cells before j. The rest are 0.
+    """
+    left_after = jnp.sqrt(jnp.cumprod(1 - partial**2, axis=1))
+    left_before = jnp.pad(left_after[:, :-1], [(0, 0), (1, 0)], constant_values=1.0)
+    root = (partial + jnp.eye(len(partial))) * left_before
+    return root @ root.T
+
+
+def as_links(correlation: Array, observed: Array, count: int) -> tuple[list[Array], Array]:
+    """Return `count` links and the rest of `LogErrors`, for the cells that are `observed`. Years may come first."""
+    identity = jnp.eye(len(correlation))
+    root = jnp.linalg.cholesky(jnp.where(observed[..., :, None] & observed[..., None, :], correlation, identity))
+    inverse = jax.lax.linalg.triangular_solve(root, jnp.broadcast_to(identity, root.shape), left_side=True, lower=True)
+    rest = (root * identity).sum(axis=-1)
+    return [-rest * (inverse * jnp.eye(len(identity), k=-back)).sum(axis=-1) for back in range(1, count + 1)], rest
 
 
 class CholeskyNormal(NamedTuple):

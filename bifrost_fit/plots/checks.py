@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, label, legend, legend_below, panels, with_gaps
+from bifrost_fit.plots.style import ACCENT, INK, MUTED, PALETTE, colours, label, legend, legend_below, panels, with_gaps
 from bifrost_fit.storage.frames import table_of
 
 MOST_DIRECTIONS = 24
@@ -56,6 +56,26 @@ def leave_out(study: xr.Dataset) -> Figure:
     shift, status = (cells[name].unstack().reindex(order) for name in ("shift", "status"))
     words = status.map(lambda word: "" if word == "estimated" else word.replace("_", " "))
     return _shaded(shift, 4, "Shift of each estimate, in standard errors", "term left out", words)
+
+
+def left_out_series(study: xr.Dataset) -> Figure:
+    """Each series in the full fit, with its 95% interval, and without each term."""
+    history = table_of(study, "history")
+    series = list(history.groupby("quantity", sort=False))
+    terms = [term for term in history["left_out"].unique() if term]
+    figure, axes = panels(len(series))
+    for panel, (name, rows) in zip(axes, series, strict=True):
+        full = with_gaps(rows[rows["left_out"] == ""])
+        panel.fill_between(full.index, full["lower"], full["upper"], color=MUTED, alpha=0.2, linewidth=0)
+        panel.plot(full["value"], ".-", color="black", linewidth=1.8, markersize=2, label="the full fit")
+        for term, colour in zip(terms, colours(len(terms)), strict=True):
+            values = with_gaps(rows[rows["left_out"] == term])["value"]
+            panel.plot(values, ".-", color=colour, linewidth=1, markersize=2, label=f"without {term}")
+        if (top := np.nanmax(full[["value", "upper"]].to_numpy(), initial=0)) > 0 and full["value"].min() >= 0:
+            panel.set_ylim(0, min(panel.get_ylim()[1], 2 * top))  # a fit without its catches may have any scale
+        label(panel, str(name), rows["unit"].iloc[0], whole_x=True)
+    legend_below(figure, axes[0])
+    return figure
 
 
 def jitter(study: xr.Dataset) -> Figure:

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bifrost_fit.core.errors import InputError
+from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.modelling.distributions import Z95
-from bifrost_fit.plots import checks, profiles, projections
+from bifrost_fit.plots import checks, profiles, projections, stock_advice
 from bifrost_fit.plots.style import ACCENT, INK, MUTED, label, marked, panels, with_gaps
 from bifrost_fit.storage.frames import table_of
 
@@ -86,7 +86,6 @@ _PLOTS: dict[str, Callable[[xr.Dataset], Figure]] = {
     "hindcast": checks.hindcast,
     "jitter": checks.jitter,
     "peels": checks.peels,
-    "leave_out": checks.leave_out,
     "self_test": checks.self_test,
     "bootstrap": draws,
     "replicates": draws,
@@ -95,12 +94,31 @@ _PLOTS: dict[str, Callable[[xr.Dataset], Figure]] = {
     "forecast": forecast,
     "replay": projections.replay,
     "rule_search": projections.rule_search,
+    "catch_options": stock_advice.catch_options,
 }
 
 
-def plot(study: xr.Dataset) -> Figure:
-    """The figure of a study. It says so if the data are simulated, or the study is not to be trusted."""
+def figures_of(study: xr.Dataset) -> dict[str, Callable[[xr.Dataset], Figure]]:
+    """What draws each figure of a study, by the figure's name. The first is the main one."""
+    kind = study.attrs["study"]
+    if kind == "reference_points":
+        return {
+            "long_run": stock_advice.long_run,
+            "recruits": stock_advice.recruits,
+            "per_recruit": stock_advice.per_recruit,
+        }
+    if kind == "leave_out":
+        series = {"series": checks.left_out_series} if "history" in study.dims else {}
+        return series | {"shifts": checks.leave_out}
+    return {kind: _PLOTS[kind]}
+
+
+def plot(study: xr.Dataset, which: str | None = None) -> Figure:
+    """A figure of a study. It says so if the data are simulated, or the study is not to be trusted."""
     attributes = study.attrs
     if table_of(study, "summary").empty:
         raise InputError(f"{attributes['title']}: there is nothing to plot. {attributes['about']}")
-    return marked(_PLOTS[attributes["study"]](study), study)
+    figures = figures_of(study)
+    if which is not None and which not in list(figures):
+        raise InputError(unknown_name("figure", which, figures))
+    return marked(figures[which or next(iter(figures))](study), study)

@@ -8,6 +8,8 @@ from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.plots import studies as study_plots
 from bifrost_fit.plots.checks import MOST_DIRECTIONS
 from bifrost_fit.report.blocks import Folded, Section, Table, cell_text, heading, in_unit, notice_blocks, picture, table
+from bifrost_fit.report.stock_sheet import options_table
+from bifrost_fit.storage.frames import table_of
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.result import Studies, Study, held
 
@@ -28,13 +30,21 @@ _CAPTIONS = {
     "posterior": "One outline for each chain, with the fit's estimate ± 1.96 se in orange.",
     "comparison": "Fits that have not converged have no dot.",
     "forecast": "The median, and 95% of the draws.",
+    "reference_points": "The median in the long run, and the band that holds 90% of the years.",
+    "catch_options": "Each dot is an option.",
     "replay": "Each run has its own random years, so history should look like one of them, not like the median.",
     "rule_search": "Each point is the best rule for one set of weights.",
 }
+_OF_FIGURE = {
+    "series": "The band is the full fit's 95% interval. A refit that found no minimum has no line.",
+    "recruits": "Each point is a year class. The band holds 90% of the curves of the bootstraps.",
+    "per_recruit": "What one recruit gives in its life, with the mean biology and selection.",
+}
+"""The captions of the studies that have several figures."""
 
 
 def _blocks(study: Study) -> list[Any]:
-    kind, summary = study.dataset.attrs["study"], study.summary()
+    kind, summary = study.dataset.attrs["study"], table_of(study.dataset, "summary")
     blocks: list[Any] = [study.dataset.attrs["about"]]
     blocks += notice_blocks(study._findings)
     if kind == "posterior":
@@ -53,10 +63,11 @@ def _blocks(study: Study) -> list[Any]:
             .reset_index()
         )
     if len(summary):
-        blocks += [
-            table(summary, 6 if kind == "comparison" else 4),
-            picture(_CAPTIONS[kind], study_plots.plot, study.dataset),
-        ]
+        blocks.append(
+            options_table(study) if kind == "catch_options" else table(summary, 6 if kind == "comparison" else 4)
+        )
+        for name in study_plots.figures_of(study.dataset):
+            blocks.append(picture(_OF_FIGURE.get(name, _CAPTIONS[kind]), study_plots.plot, study.dataset, name))
     if "draws" in study.dataset and len(study.details()):
         blocks.append(picture("The fit's series, and 95% of the draws.", study_plots.drawn_histories, study.dataset))
     return (

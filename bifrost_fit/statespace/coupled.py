@@ -146,16 +146,17 @@ class Coupled(StateSpaceModel):
         def of_own_state(member: Member, given: Any, state: State) -> Any:
             return given(member.own(state))
 
-        given: dict[str, Given] = {}
+        given, log_constant = dict[str, Given](), 0.0
         for member in self.members:
             own: dict[str, Given]
             if member.first:
                 own = {part.name: Normal(jnp.zeros(part.shape), 1.0) for part in member.model.layout.parts}
             else:
-                first = member.model.initial(shared.members[member.name], self.year_of(member, year)).given
-                own = {name: partial(of_own_state, member, x) if callable(x) else x for name, x in first.items()}
+                first = member.model.initial(shared.members[member.name], self.year_of(member, year))
+                log_constant += first.log_constant
+                own = {name: partial(of_own_state, member, x) if callable(x) else x for name, x in first.given.items()}
             given |= member.in_whole(own)
-        return Distributions(self.layout, given, year)
+        return Distributions(self.layout, given, year, log_constant=log_constant)
 
     def transition(self, shared: Shared, state: State, year: Years, next_year: Years) -> "CoupledTransition":
         return CoupledTransition(self, shared, state, self.linked_years(shared, state, year), next_year)

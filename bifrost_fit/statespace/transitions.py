@@ -72,6 +72,8 @@ class Distributions:
     year: Years
     earlier: State | None = None
     """The state of the year before, whose parts stand in for those that are not drawn yet."""
+    log_constant: float = 0.0
+    """It is added to the log density."""
 
     def _of(self, name: str, state: State) -> Any:
         given = self.given[name]
@@ -83,7 +85,7 @@ class Distributions:
     def density(self, state: State) -> Density:
         scored = [name for name, given in self.given.items() if not isinstance(given, Flat)]
         log_jacobian = sum(jnp.log(state[name]).sum() for name in scored if self.layout.is_positive(name))
-        return Density(tuple((self._of(name, state), state[name]) for name in scored), log_jacobian)
+        return Density(tuple((self._of(name, state), state[name]) for name in scored), log_jacobian + self.log_constant)
 
     def _drawn(self, key: Array, stand_in: State, kept: Collection[str] = ()) -> State:
         state = dict(stand_in)

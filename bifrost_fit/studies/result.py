@@ -3,12 +3,13 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.display import Display, Shown
+from bifrost_fit.core.display import Display, Shown, grouped
 from bifrost_fit.core.errors import DATA, DOUBTS, InputError, Notice
 from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.record import Estimate
@@ -50,22 +51,31 @@ class Study(Stored, Shown):
 
     def summary(self) -> pd.DataFrame:
         """Return the result as a short table."""
-        return table_of(self.dataset, "summary")
+        table = table_of(self.dataset, "summary")
+        return table.set_index(self.dataset.attrs["index"]) if "index" in self.dataset.attrs else table
 
     def details(self) -> pd.DataFrame:
         """Return the longer table behind the summary."""
         return table_of(self.dataset, "details")
 
-    def plot(self) -> "Figure":
-        """Return a Matplotlib figure, which shows itself in a notebook. Keep it with ``savefig``."""
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return all its tables by name: the summary, the details, and any others that it has."""
+        names = ["summary", "details", *self.dataset.attrs.get("more_tables", "").split()]
+        return {name: table_of(self.dataset, name) for name in names if name in self.dataset.dims}
+
+    def plot(self, which: str | None = None) -> "Figure":
+        """Return a Matplotlib figure, which shows itself in a notebook. Keep it with ``savefig``.
+
+        A few studies have several figures. `which` then names one, and by default the first is drawn.
+        """
         from bifrost_fit.plots.studies import plot
 
-        return plot(self.dataset)
+        return plot(self.dataset, which)
 
     def _display(self) -> Display:
-        about, layout = self.dataset.attrs, {"index": False, "float_format": "{:.5g}".format}
+        about, layout = self.dataset.attrs, {"index": False, "float_format": partial(grouped, digits=5)}
         heading = about["title"] + ", on simulated data" * int(about["simulated"])
-        return Display(heading, self.summary(), layout, self.warnings, about["about"])
+        return Display(heading, table_of(self.dataset, "summary"), layout, self.warnings, about["about"])
 
 
 class Profile(Study):
@@ -120,7 +130,7 @@ class Diagnosis(Mapping[str, Study]):
 
 
 def record(
-    fit: Estimate,
+    fit: Estimate | None,
     kind: str,
     title: str,
     about: str,
@@ -128,16 +138,19 @@ def record(
     details: pd.DataFrame | None = None,
     notices: Sequence[Notice] = (),
     arrays: xr.Dataset | None = None,
+    more: Mapping[str, pd.DataFrame] | None = None,
     **attributes: Any,
 ) -> xr.Dataset:
     """Return the dataset of a study.
 
     Each table lies along a dimension of its own name, which also starts the names of its columns. The warnings are the
-    study's own, and after them those that it inherits from the fit.
+    study's own, and after them those that it inherits from the fit, if it comes from one. `more` has further tables.
     """
-    notices = list(dict.fromkeys([*notices, *inherited(fit, input_only=True)]))
+    notices = list(dict.fromkeys([*notices, *(inherited(fit, input_only=True) if fit else ())]))
+    if more:
+        attributes["more_tables"] = " ".join(more)
     dataset = xr.Dataset() if arrays is None else arrays
-    for name, table in (("summary", summary), ("details", details)):
+    for name, table in {"summary": summary, "details": details, **(more or {})}.items():
         if table is not None and len(table):
             dataset = dataset.merge(frame_to_dataset(table.add_prefix(f"{name}_"), name))
     return dataset.assign_attrs(
@@ -146,7 +159,7 @@ def record(
         about=about,
         warnings=json.dumps(notices),
         trusted=int(not any(code in GRAVE for code, _ in notices)),
-        simulated=int(fit.model.data.simulated),
+        simulated=int(bool(fit and fit.model.data.simulated)),
         **attributes,
     )
 

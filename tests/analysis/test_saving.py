@@ -233,3 +233,13 @@ def test_a_fit_of_the_whole_sea_opens_with_its_states_and_is_reported():
 def test_an_assessment_of_format_3_refits_to_the_same_result():
     old = bf.load(FORMATS / "fit-3-assessment.nc")
     assert bf.fit(old.model).nll == pytest.approx(old.nll, abs=1e-7)
+
+
+def test_a_stored_advice_year_opens_whole(tmp_path):
+    old = bf.load(FORMATS / "fit-3-advice-year.nc")
+    points, options = old.study("reference_points").summary(), old.study("catch_options").summary()
+    assert options["f"]["F = Fmsy"] == pytest.approx(points["value"]["fmsy"])
+    assert old.study("simulation").refits()["refits"].item() == 10
+    assert "Catch options" in report_of(old)
+    assert "Simulated data" in bf.advice_sheet(old, tmp_path).read_text()
+    assert bf.fit(old.model).nll == pytest.approx(old.nll, abs=1e-6)

@@ -65,6 +65,8 @@ def small():
         "stock_catch": fill(_grid(year=years, age=[3, 4]), number=(10, 90), catch_weight=(0.5, 3)),
         "stock_biology": fill(_grid(year=years, age=[3, 4]), weight=(1, 3), maturity=(0, 1), m=(0.1, 0.3)),
         "stock_survey": fill(_grid(year=years, fleet=["a", "b"], age=[3, 4]), abundance=(1, 90), time_of_year=(0, 1)),
+        "stock_landings": fill(_grid(year=years, age=range(1, 5)), landed_share=(0.5, 1), landing_weight=(1, 2)),
+        "observation_weights": fill(_grid(fleet=["catch"], year=years, age=range(1, 5)), weight=(1, 9)),
         "seal_catch": fill(_grid(year=years), pups=(2e4, 6e4), adults=(5e3, 2e4)),
         "seal_pup_survey": fill(_grid(year=years, survey=["a", "b"]), pups=(2e5, 3e5), cv=(0.1, 0.2)),
         "seal_fecundity": fill(_grid(year=years), fecundity=(0.6, 0.9)),

@@ -94,6 +94,17 @@ def whole_sea(_):
     return fit
 
 
+def advice_year(_):
+    """A simulated stock with observation weights, with its reference points, catch options and a loop with refits."""
+    data = known.by_age(0).data
+    weights = data["stock_catch"][["year", "age"]].assign(fleet="catch", weight=lambda rows: 1 / rows["age"])
+    fit = bf.fit(bf.Assessment(data, weights=weights))
+    bf.catch_options(fit, bf.reference_points(fit, blim="lowest", replicates=100), draws=200)
+    fit.diagnose("leave_out")
+    bf.simulate(fit, bf.HarvestRule(f=0.3, lag=1), assessment="refit", replicates=2, years=5, discard=0)
+    return fit
+
+
 FILES = {
     "fit-1.nc": studied,
     "fit-1-projected.nc": projected,
@@ -104,6 +115,7 @@ FILES = {
     "fit-3-two-methods.nc": with_two_methods,
     "fit-3-managed.nc": managed,
     "fit-3-sea.nc": whole_sea,
+    "fit-3-advice-year.nc": advice_year,
 }
 
 if __name__ == "__main__":

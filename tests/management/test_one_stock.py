@@ -70,6 +70,17 @@ def test_the_search_finds_its_best_harvest_rate():
     assert " Mt" not in report_of(fit)
 
 
+def test_the_search_warns_of_an_answer_that_history_has_not_tried():
+    def search(*bounds):
+        return bf.optimise_rule(
+            fresh("ricker"), bf.HarvestRule(f=sum(bounds) / 2), free=["f"], bounds={"f": bounds}, max_risk=1, **EXACT
+        )
+
+    seen = fresh("ricker").history().query("quantity == 'fbar'")["value"]
+    assert "outside_history" in codes(search(1.5 * seen.max(), 2 * seen.max()))
+    assert "outside_history" not in codes(search(*seen.quantile([0.3, 0.7])))
+
+
 def test_without_noise_an_assessment_gives_the_equilibrium_by_hand():
     fit, f = fresh("ricker"), 0.3
     recent = bf.at_age(fit).query("year >= 2018").groupby("age")["f"].mean().to_numpy()

@@ -37,11 +37,13 @@ CASES = {
             "fleets": {
                 "catch": {"sigmas": [0, 1, 1, 1, 1, 2], "variance_powers": 0},
                 "spring": {"catchabilities": 0, "powers": 0, "correlations": 0, "plus_group": True},
-                "autumn": {"plus_group": False},
+                "autumn": {"plus_group": False, "unstructured": True, "weights_are_variances": False},
+                "young": {"unstructured": False, "weights_are_variances": True, "extra_sigmas": {2001: 0}},
                 **{f"index_{kind}": {"biomass": kind} for kind in BIOMASS_INDICES},
             },
         },
         {"recruitment": "ricker", "f_correlation": "equal", "number_unit": "thousands", "curvature": "gauss_newton"},
+        {"recruitment": "hockey_stick", "break_width": 0.05, "f_correlation": "separable"},
         {"recruitment": "beverton_holt", "f_correlation": "none", "number_unit": "millions", "plus_group": False},
         {
             "recruitment": "constant",

@@ -173,17 +173,24 @@ def advise(
     return _keep(fit, study, doubtful=made_up or doubted(notices), overwrite=overwrite)
 
 
-def advice_sheet(advice: Advice, folder: str | PathLike[str]) -> Path:
+def advice_sheet(advice: Advice | Fit, folder: str | PathLike[str]) -> Path:
     """Write an advice as one page that prints well, with its tables as CSV. Gives the page's path.
 
-    The files of an earlier sheet in that folder are replaced.
+    It takes the capelin's advice from `advise`, or a fit of an `Assessment` for which `catch_options` has been run. The
+    files of an earlier sheet in that folder are replaced.
     """
     from bifrost_fit.data.formats.writing import csv_text
+    from bifrost_fit.report import stock_sheet, stock_tables
     from bifrost_fit.report.sheet import sheet_html
 
-    if not isinstance(advice, Advice) or not advice.tables():
-        raise InputError("A sheet needs an advice from this release. Make one with advise(fit, year).")
     page = Path(folder).expanduser() / "advice.html"
-    tables = {page.with_name(f"advice_{name}.csv"): csv_text(table) for name, table in advice.tables().items()}
-    write_all({page: sheet_html(advice), **tables})
+    if isinstance(advice, Fit) and advice.model.name == "assessment":
+        if "catch_options" not in advice.studies:
+            raise InputError("The sheet of an assessment needs its catch options. Run catch_options(fit) first.")
+        html, tables = stock_sheet.sheet_html(advice, advice.studies), stock_tables.tables(advice, advice.studies)
+    elif isinstance(advice, Advice) and advice.tables():
+        html, tables = sheet_html(advice), {f"advice_{name}": table for name, table in advice.tables().items()}
+    else:
+        raise InputError("A sheet needs an advice from this release. Make one with advise(fit, year).")
+    write_all({page: html, **{page.with_name(f"{name}.csv"): csv_text(table) for name, table in tables.items()}})
     return page

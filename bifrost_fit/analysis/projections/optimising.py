@@ -266,7 +266,8 @@ def optimise_rule(
         pd.DataFrame(rows),
         pd.DataFrame(steps),
         notices,
-        None,
+        arrays=None,
+        more=None,
         **facts,
     )
     fit.studies[RULE_SEARCH] = study

@@ -16,7 +16,9 @@ LOWESTOFT = {
     "pf fprop propf": "stock_biology.f_before_spawning",
     "pm mprop propm": "stock_biology.m_before_spawning",
     "survey surveys fleet tun tuning": "stock_survey",
-    "dw lw lf la ln dn caton index idx": "",
+    "lf": "stock_landings.landed_share",
+    "lw": "stock_landings.landing_weight",
+    "dw la ln dn caton index idx": "",
 }
 """What the files of an ICES assessment hold, by their usual names. The last are not needed."""
 

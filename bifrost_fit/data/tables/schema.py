@@ -492,6 +492,29 @@ _TABLES = (
         rule=rules.fleets,
     ),
     Table(
+        "stock_landings",
+        ("year", "age"),
+        (
+            YEAR,
+            _age("age"),
+            Column("landed_share", high=1.001, blank=True, optional=True),
+            replace(_ANY_WEIGHT, name="landing_weight", optional=True),
+        ),
+    ),
+    Table(
+        "observation_weights",
+        ("fleet", "year", "age"),
+        (
+            Column("fleet", "label"),
+            YEAR,
+            _age("age", rules.BIOMASS_AGE),
+            Column("weight", high=1e12, blank=True, positive=True),
+        ),
+        time="",  # each fleet may have a file of its own, and a weight without an observation does no harm
+        yearly=False,
+        at_sea=False,
+    ),
+    Table(
         "seal_catch",
         ("year",),
         (YEAR, _seals("pups", (300, 5e5)), _seals("adults", (100, 5e5))),

@@ -148,7 +148,7 @@ class Assessor:
                 values = np.clip(self.task.to_values(ends.point[at]), self.task.lower, self.task.upper)
                 outcome = self._at(outcome, values, np.array(ends.solution.states[at]), last)
             if outcome.outcome == CONVERGED:
-                outcome = outcome._replace(metric=learnt_metric(one.metric, ends.steps[at]))
+                outcome = outcome._replace(metric=learnt_metric(one.metric, np.asarray(ends.steps[at])))
             found.append(outcome)
         return found
 

@@ -12,8 +12,8 @@ from bifrost_fit.data.problems import spans
 from bifrost_fit.models.assessment.inputs import Source, age_range
 from bifrost_fit.models.assessment.options import NONE
 
-_CORRELATIONS = {0: "none", 1: "equal", 2: "by_distance"}
-_RECRUITMENTS = {0: "random_walk", 1: "ricker", 2: "beverton_holt", 3: "constant"}
+_CORRELATIONS = {0: "none", 1: "equal", 2: "by_distance", 3: "separable"}
+_RECRUITMENTS = {0: "random_walk", 1: "ricker", 2: "beverton_holt", 3: "constant", 61: "hockey_stick"}
 _BIOMASSES = {0: "ssb", 1: "catch", 2: "fishable", 5: "total"}
 _FLEET_KEYS = {
     "keyLogFpar": "catchabilities",
@@ -24,9 +24,9 @@ _FLEET_KEYS = {
 }
 _OFF = {
     "0": "fracMixF fracMixN fracMixObs stockWeightModel catchWeightModel matureModel mortalityModel initState "
-    "logNMeanAssumption recruitmentAutocorrelation fixVarToWeight",
+    "logNMeanAssumption recruitmentAutocorrelation",
     "LN": "obsLikelihoodFlag",
-    "-1": "keyVarLogP keyXtraSd keyLogFmu keyLogFrho keyLogFseason keyLogFbound_kappa keyLogFbound_alpha "
+    "-1": "keyVarLogP keyLogFmu keyLogFrho keyLogFseason keyLogFbound_kappa keyLogFbound_alpha "
     "keyLogFbound_tau keyVarLogFseason",
 }
 """Settings that are not supported, by the value that switches them off. NA, or no value, does so too."""
@@ -130,12 +130,35 @@ def _stock(reader: _Reader, ages: range, count: int) -> dict[str, Any]:
     return settings
 
 
+def _extra_sigmas(reader: _Reader, fleets: list[Source], settings: list[dict[str, Any]]) -> None:
+    """Add the rows of keyXtraSd to the fleets' settings. As in SAM, the first row for a cell counts."""
+    if set(numbers := reader.numbers("keyXtraSd")) <= {NONE}:
+        return
+    if {len(row) for row in reader.entries["keyXtraSd"].rows} != {4}:
+        reader.refuse(
+            "keyXtraSd", "has a row that is not of 4 values", "Give a fleet, a year, an age and a key in each"
+        )
+    for number, year, age, key in np.reshape(numbers, (-1, 4)).tolist()[::-1]:
+        fleet = fleets[number - 1] if 1 <= number <= len(fleets) else None
+        if fleet is None or age not in fleet.ages or year not in fleet.rows["year"].to_numpy() or key == NONE:
+            problem = f"has the row {number} {year} {age} {key}, which is no observation by age with a key"
+            reader.refuse("keyXtraSd", problem, "Number the fleets from 1 for the catch, and the keys from 0")
+        by_year = settings[number - 1].setdefault("extra_sigmas", {})
+        by_year.setdefault(year, [NONE] * fleet.width)[fleet.ages.index(age)] = f"key {key}"
+
+
 def _fleets(reader: _Reader, fleets: list[Source], ages: range) -> dict[str, dict[str, Any]]:
     count, names = len(fleets), ", ".join(fleet.name for fleet in fleets)
     settings: list[dict[str, Any]] = [{} for _ in fleets]
     if len(structures := reader.words("obsCorStruct") or ["ID"] * count) != count:
         reader.refuse("obsCorStruct", f"has {len(structures)} values", f"Give one for each fleet: {names}")
-    linked = [reader.choice("obsCorStruct", x, {"ID": False, "AR": True}) for x in structures]
+    linked = [reader.choice("obsCorStruct", x, {"ID": False, "AR": True, "US": False}) for x in structures]
+    fixed = reader.numbers("fixVarToWeight", count, 1, of=names) or [0]
+    for own, fleet, structure, code in zip(settings, fleets, structures, np.resize(fixed, count), strict=True):
+        own["weights_are_variances"] = reader.choice("fixVarToWeight", max(code, 0), {0: False, 1: True})
+        if fleet.ages:
+            own["unstructured"] = structure == "US"
+    _extra_sigmas(reader, fleets, settings)
     plus, kinds = reader.numbers("maxAgePlusGroup"), reader.numbers("keyBiomassTreat", count, of=names)
     for place, fleet in enumerate(fleets[1:], 1):
         if fleet.ages and len(plus) > 1:  # an old file has the catch's alone

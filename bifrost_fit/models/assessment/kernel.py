@@ -55,11 +55,12 @@ class AssessmentKernel(StateSpaceModel):
     def prepare(self, parameters: Values, arrays: Years) -> tuple[Shared, Rows]:
         values = ParameterTable(parameters)
         process, rows = self.stock.prepare(parameters, values, arrays.rows)
-        of_fleets, rows = self.fleets.prepare(values, rows)
+        of_fleets, rows = self.fleets.prepare(values, rows, arrays.mask[ALL])
         return Shared(process, of_fleets), rows
 
     def initial(self, shared: Shared, year: Years) -> Distributions:
-        return Distributions(self.layout, self.stock.initial(shared.process, year.rows), year)
+        given = self.stock.initial(shared.process, year.rows)
+        return Distributions(self.layout, given, year, log_constant=self.stock.first_log_jacobian)
 
     def transition(self, shared: Shared, state: State, year: Years, next_year: Years) -> Distributions:
         given = self.stock.transition(shared.process, state, year.rows, next_year.rows)

@@ -23,7 +23,9 @@ from bifrost_fit.models.assessment.misfits import leaps_in_catch, misfit_notices
 from bifrost_fit.models.assessment.monitoring import AssessmentMonitoring
 from bifrost_fit.models.assessment.options import BILLION, AssessmentOptions
 from bifrost_fit.models.assessment.settings import resolved
-from bifrost_fit.models.assessment.structure import kernel_of, scale_names
+from bifrost_fit.models.assessment.structure import extra_sigma_names, kernel_of, scale_names
+from bifrost_fit.models.assessment.weights import TABLE as WEIGHTS
+from bifrost_fit.models.assessment.weights import extra_sigma_places, observation_weights
 from bifrost_fit.statespace.fishing import OneStock
 from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.age_structured.fishing import BIOLOGY, POOL_RANGES, AgeStructuredFishing
@@ -39,7 +41,8 @@ class Assessment(TableModel):
     """The state-space assessment by age, as in SAM: ``Assessment("folder", configuration="conf.cfg")``.
 
     `data` are the tables stock_catch, stock_biology and stock_survey, or a folder of Lowestoft files that holds them.
-    The options are in docs/assessment.md.
+    `weights` are those of the observations: a frame or a file with fleet, year, age and weight. The options are in
+    docs/assessment.md.
     """
 
     name = "assessment"
@@ -49,8 +52,26 @@ class Assessment(TableModel):
     kernel: AssessmentKernel
     arrays: Years
 
-    def __init__(self, data: Data | str | PathLike[str], *, years: Sequence[int] | None = None, **options: Any) -> None:
-        super().__init__(read_data(data) if isinstance(data, str | PathLike) else data, years=years, **options)
+    def __init__(
+        self,
+        data: Data | str | PathLike[str],
+        *,
+        years: Sequence[int] | None = None,
+        weights: pd.DataFrame | str | PathLike[str] | None = None,
+        **options: Any,
+    ) -> None:
+        data = read_data(data) if isinstance(data, str | PathLike) else data
+        if weights is not None and isinstance(data, Data):
+            if isinstance(weights, str | PathLike):
+                weights = one_file(Path(weights), [*filter(None, [data._folder]), Path()], "weights")
+            data = data.replace(**{WEIGHTS: weights})  # type: ignore[arg-type]
+        super().__init__(data, years=years, **options)
+
+    def derive(self, *, data: Data | None = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
+        """Return this model on other data or fewer years. Data that have no weights of their own get these."""
+        if isinstance(data, Data) and WEIGHTS in self.data and WEIGHTS not in data:
+            data = data.replace(**{WEIGHTS: self.data[WEIGHTS]})
+        return super().derive(data=data, years=years, replicate=replicate)
 
     def _year_limits(self) -> YearLimits:
         catch, biology, survey = (self.data[name]["year"] for name in self.needs)
@@ -86,7 +107,20 @@ class Assessment(TableModel):
             if len(outside := given[~given.between(first, last)]):
                 message = f"{fleet.name} is left out in {spans(outside)}, where the catch or the biology is lacking."
                 self._notice("survey_left_out", message)
+        self._weights = self._observation_weights(np.arange(first, last + 1))
         self._fill(self.data, {})
+
+    def _observation_weights(self, years: np.ndarray) -> np.ndarray | None:
+        if WEIGHTS in self.data:
+            table, values = self.data[WEIGHTS], self._all_years[1]
+            return observation_weights(table, self._fleets, years, values, self._place, self.notices)
+        if fixed := [fleet.term for fleet in self.kernel.fleets.members if fleet.weights_are_variances]:
+            message = (
+                f"The weights of {', '.join(fixed)} are to be variances (fixVarToWeight), but there are no weights. "
+                "If the official assessment sets them in its script, give them as weights."
+            )
+            self._notice("no_weights", message)
+        return None
 
     def _fill(self, tables: Tables, late: dict[str, int]) -> None:
         """Make the arrays and labels, with the biology of `tables`. A fleet in `late` lacks so many last years."""
@@ -114,6 +148,11 @@ class Assessment(TableModel):
             gap=inputs.gaps(mask),
             scale=np.array(scale),
         )
+        if self._weights is not None:
+            rows = rows._replace(observation_weight=self._weights[years - self._all_years[0]])
+        if order := kernel.fleets.extra_sigmas:
+            names = extra_sigma_names(fleets, self._settings)
+            rows = rows._replace(extra_sigma=extra_sigma_places(names, order, fleets, years))
         start = starts.rough_states(kernel, np.where(mask, values, np.nan)[:, 0], rows)
         masks = {ALL: mask, BLANK: values <= 0}
         arrays = Years(rows, {ALL: np.where(mask, values, 1.0)}, masks, np.ones(len(years), bool), start)
@@ -180,6 +219,16 @@ class Assessment(TableModel):
             *(f"the number at age {age}" for age in ages),
             *(f"F at age {age}" for age in first_ages),
             *["a coming year class"] * kernel.stock.pre_recruits,
+        )
+
+    @property
+    def _if_not_converged(self) -> str:
+        """What to try if a fit fails, where the settings suggest something."""
+        if self.kernel.stock.recruitment != "hockey_stick" or self.kernel.stock.break_width:
+            return ""
+        return (
+            "A hockey stick has a corner, and the likelihood has no smooth optimum if a year's spawning stock lies on "
+            "it. Round the corner with break_width=0.05. If the data show no break at all, fix recruitment_break."
         )
 
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:

@@ -37,7 +37,7 @@ class AssessmentMonitoring:
 
     def drawn(self, shared: Shared, state: State, year: Years, key: Array) -> dict[str, Array]:
         fleets = self.kernel.fleets
-        row = fleets.with_all_observed(shared.fleets, year.rows)._replace(log_catch_scale=None)
+        row = fleets.in_a_coming_year(shared.fleets, year.rows)
         found = fleets.by_term(
             fleets.distribution(shared.fleets, self.kernel.stock.at_age(state, row), row).sample(key)
         )
@@ -57,5 +57,7 @@ class AssessmentMonitoring:
             gap=gaps(mask),
             scale=np.zeros_like(year.rows.scale),
         )
+        if rows.extra_sigma is not None:
+            rows = rows._replace(extra_sigma=np.zeros_like(rows.extra_sigma))
         masks = {ALL: mask, BLANK: np.zeros_like(mask)}
         return year._replace(rows=rows, observed={ALL: np.where(mask, values, 1.0)}, mask=masks)

@@ -30,6 +30,11 @@ class FleetOptions(Options):
     correlations: Keys = None
     """One for each pair of neighbouring ages."""
     variance_powers: Keys = None
+    unstructured: StrictBool | None = None
+    """Whether each pair of its ages has a correlation of its own."""
+    weights_are_variances: StrictBool | None = None
+    extra_sigmas: dict[int, Keys] | None = None
+    """By year, the keys of factors on the deviation."""
     plus_group: StrictBool | None = None
     biomass: Literal["ssb", "catch", "fishable", "total"] | None = None
 
@@ -42,9 +47,10 @@ class AssessmentOptions(Options):
     fbar_ages: tuple[StrictInt, StrictInt] | None = None
     f_states: Keys = None
     f_sigmas: Keys = None
-    f_correlation: Literal["none", "equal", "by_distance"] | None = None
+    f_correlation: Literal["none", "equal", "by_distance", "separable"] | None = None
     number_sigmas: Keys = None
-    recruitment: Literal["random_walk", "ricker", "beverton_holt", "constant"] | None = None
+    recruitment: Literal["random_walk", "ricker", "beverton_holt", "hockey_stick", "constant"] | None = None
+    break_width: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
     recruitment_breaks: list[StrictInt] | None = None
     catch_scales: dict[int, Keys] | None = None
     closed_years: list[StrictInt] | None = None

@@ -64,17 +64,25 @@ def _fleet(fleet: Source, given: Mapping[str, Any], ages: range) -> Settings:
         defaults |= (
             {"plus_group": bool(fleet.marked_plus or ages[-1] in fleet.ages)} if fleet.ages else {"biomass": "ssb"}
         )
-    for name in given.keys() - defaults.keys():
-        raise InputError(f"The fleet {fleet.term} takes no {name}. Its options are: {', '.join(defaults)}.")
-    settings = defaults | dict(given)
+    rare = ["weights_are_variances", *(["unstructured", "extra_sigmas"] if fleet.ages else [])]
+    for name in given.keys() - {*defaults, *rare}:
+        raise InputError(f"The fleet {fleet.term} takes no {name}. Its options are: {', '.join([*defaults, *rare])}.")
+    settings = defaults | {name: value for name, value in given.items() if value or name not in rare}
     if fleet.marked_plus and not settings["plus_group"]:
         raise InputError(f"The oldest age of {fleet.term} is marked as a plus group, but is set not to be. Keep one.")
-    for name in settings.keys() - {"plus_group", "biomass"}:
+    for name in settings.keys() - {"plus_group", "biomass", *rare}:
         pairs = name == "correlations"
         count, what = fleet.width - pairs, "each pair of neighbours among " * pairs + own
         settings[name] = _keys(
             f"{name} of the fleet {fleet.term}", settings[name], count, what, needed=name == "sigmas"
         )
+    if settings.get("unstructured") and any(key != NONE for key in settings["correlations"]):
+        raise InputError(f"The fleet {fleet.term} is unstructured, and has correlations too. Set those to −1.")
+    if "extra_sigmas" in settings:
+        settings["extra_sigmas"] = {
+            str(year): _keys(f"extra_sigmas of the fleet {fleet.term} in {year}", keys, fleet.width, own)
+            for year, keys in sorted(settings["extra_sigmas"].items())
+        }
     return settings
 
 
@@ -112,13 +120,19 @@ def resolved(fleets: list[Source], *layers: Mapping[str, Any]) -> Settings:
             f"f_states (keyLogFsta) gives age {spans(np.array(ages)[fished & ~with_f])} no F, but there are catches. "
             "Give it a key, or leave those catches blank."
         )
-    for name, needed in (("f_sigmas", with_f), ("number_sigmas", True)):
+    if settings["f_correlation"] == "separable" and len(set(settings["f_states"]) - {NONE}) < 2:
+        raise InputError(
+            "A separable F (corFlag 3) needs two or more states of F. Give f_states (keyLogFsta) more keys."
+        )
+    for name, needed in (("f_sigmas", with_f & (settings["f_correlation"] != "separable")), ("number_sigmas", True)):
         settings[name] = _keys(name, settings[name], count, what, needed=needed)
     scales = sorted(settings["catch_scales"].items())
     settings["catch_scales"] = {str(y): _keys(f"catch_scales of {y}", keys, count, what) for y, keys in scales}
     youngest, oldest = settings["fbar_ages"] = list(settings["fbar_ages"])
     if not (ages[0] <= youngest <= oldest <= ages[-1] and with_f[youngest - ages[0] : oldest - ages[0] + 1].any()):
         raise InputError(f"fbar_ages (fbarRange) is {youngest} to {oldest}. Give fished ages within {spans(ages)}.")
+    if settings.get("break_width") and settings["recruitment"] != "hockey_stick":
+        raise InputError('break_width needs recruitment = "hockey_stick". Set that, or leave it out.')
     if settings["recruitment_breaks"] and settings["recruitment"] != "constant":
         raise InputError('recruitment_breaks need recruitment = "constant". Set that, or leave them out.')
     settings["recruitment_breaks"] = sorted(set(settings["recruitment_breaks"]))

@@ -24,6 +24,7 @@ _RECRUITMENT = {
     "random_walk": (),
     "ricker": ("recruitment_slope", "recruitment_density"),
     "beverton_holt": ("recruitment_maximum", "recruitment_half"),
+    "hockey_stick": ("recruitment_level", "recruitment_break"),
 }
 
 
@@ -34,6 +35,26 @@ def _named(keys: Sequence[Any], names: Sequence[str], shared: dict[Any, str] | N
         (shared if shared is not None and isinstance(key, str) else own).setdefault(key, name)
         for key, name in zip(keys, names, strict=True)
     )
+
+
+def _partial_correlations(fleet: Source, ages: range) -> tuple[Names, ...]:
+    def name(age: int, younger: int) -> str:
+        is_pair = younger < age and younger in fleet.ages and age in fleet.ages
+        return f"partial_correlation_{fleet.term}[{younger}_{age}]" if is_pair else ""
+
+    return tuple(tuple(name(age, younger) for younger in ages) for age in ages)
+
+
+def extra_sigma_names(fleets: list[Source], settings: Settings) -> dict[str, dict[int, Names]]:
+    """Return, by fleet and year, the name of the extra deviation at each of the fleet's ages."""
+    shared: dict[Any, str] = {}
+    return {
+        fleet.term: {
+            int(year): _named(keys, [f"extra_sigma_{fleet.term}[{year}_{age}]" for age in fleet.ages], shared)
+            for year, keys in settings["fleets"][fleet.term].get("extra_sigmas", {}).items()
+        }
+        for fleet in fleets
+    }
 
 
 def _fleets(fleets: list[Source], settings: Mapping[str, Settings]) -> tuple[Fleet, ...]:
@@ -47,7 +68,18 @@ def _fleets(fleets: list[Source], settings: Mapping[str, Settings]) -> tuple[Fle
             names[columns.stop - len(keys) : columns.stop] = _named(keys, labels[: len(keys)], shared[field])
             fields[field] = tuple(names)
         plus = columns.stop - 1 if own.get("plus_group") and columns.stop < len(ages) else -1
-        found.append(Fleet(fleet.term, own.get("biomass", ""), plus, **fields))
+        pairs = _partial_correlations(fleet, ages) if own.get("unstructured") and fleet.width > 1 else ()
+        are_variances = own.get("weights_are_variances", False)
+        found.append(
+            Fleet(
+                fleet.term,
+                own.get("biomass", ""),
+                plus,
+                **fields,
+                partial_correlations=pairs,
+                weights_are_variances=are_variances,
+            )
+        )
     return tuple(found)
 
 
@@ -69,6 +101,7 @@ def kernel_of(fleets: list[Source], settings: Settings, gaps: np.ndarray, first_
     periods = [first_year, *(year + 1 for year in settings["recruitment_breaks"])]
     linked = np.array([any(form.correlations) for form in forms])
     recruitment_means = tuple(f"recruitment_mean[{year}]" for year in periods)
+    first_ages = [ages[settings["f_states"].index(key)] for key in keys]
     stock = AgeStructured(
         ages=tuple(ages),
         plus_group=settings["plus_group"],
@@ -81,7 +114,15 @@ def kernel_of(fleets: list[Source], settings: Settings, gaps: np.ndarray, first_
         ),
         recruitment=settings["recruitment"],
         recruitment_parameters=_RECRUITMENT.get(settings["recruitment"], recruitment_means),
+        break_width=settings.get("break_width", 0.0),
+        f_alphas=tuple(
+            f"f_selection_alpha[{age}]" for age in first_ages[:-1] if settings["f_correlation"] == "separable"
+        ),
     )
     scales = dict.fromkeys(name for names in scale_names(settings, ages).values() for name in names if name)
-    observers = Fleets(stock, forms, catch_scales=tuple(scales), longest_gap=int(gaps[:, linked].max(initial=0)))
+    by_year = (names for of_fleet in extra_sigma_names(fleets, settings).values() for names in of_fleet.values())
+    extra_sigmas = dict.fromkeys(name for names in by_year for name in names if name)
+    widths = [fleet.width - 1 for fleet, form in zip(fleets, forms, strict=True) if form.partial_correlations]
+    longest_gap = max([int(gaps[:, linked].max(initial=0)), *widths])
+    observers = Fleets(stock, forms, tuple(scales), longest_gap, tuple(extra_sigmas))
     return AssessmentKernel(stock, observers, gauss_newton=settings["curvature"] == "gauss_newton")

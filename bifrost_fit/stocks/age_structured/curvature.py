@@ -1,7 +1,7 @@
 """The Hessian of a year's catches and surveys in its state, from its structure.
 
 Differentiation takes a direction for each state through every cell, and costs five times as much. It is what the tests
-compare this with, and what serves where there is an index of biomass.
+compare this with, and what serves where there is an index of biomass or an unstructured correlation.
 
 A cell expects x = log N + h(F, M) of its own age, or, for a plus group, the log of a sum of those. The errors are a
 Markov chain, so their precision is banded. The Hessian is those bands, and for each plus group a part of rank two.

@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from bifrost_fit.modelling.correlated import LogErrors, shifted
+from bifrost_fit.modelling.correlated import LogErrors, as_links, correlation_matrix, shifted
 from bifrost_fit.modelling.distributions import TINY
 from bifrost_fit.modelling.protocol import Term
 from bifrost_fit.stocks.age_structured.curvature import CellSlopes, observed_hessian
@@ -34,6 +34,9 @@ class Fleet(NamedTuple):
     correlations: Names
     """Each is the correlation with the age before."""
     variance_powers: Names
+    partial_correlations: tuple[Names, ...] = ()
+    """For an unstructured correlation: by age, the names of those with each younger age."""
+    weights_are_variances: bool = False
 
 
 class FleetValues(NamedTuple):
@@ -43,8 +46,9 @@ class FleetValues(NamedTuple):
     power: Float[Array, "fleet age"]
     sigma: Float[Array, "fleet age"]
     variance_power: Float[Array, "fleet age"]
-    correlation: Float[Array, "fleet age"]
-    """With the age before."""
+    links: tuple[Float[Array, "fleet age"], ...]
+    rest: Float[Array, "fleet age"]
+    """`links` and `rest` are those of a year in which no age is missing."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Fleets:
     catch_scales: Names
     longest_gap: int
     """The most places between two observed ages whose errors are correlated."""
+    extra_sigmas: Names = ()
 
     def _of_each(self, field: str) -> np.ndarray:
         return np.array([getattr(fleet, field) for fleet in self.members])
@@ -63,28 +68,45 @@ class Fleets:
     def _is_fleet(self, place: int) -> np.ndarray:
         return np.arange(len(self.members))[:, None] == place
 
-    def prepare(self, values: ParameterTable, rows: Rows) -> tuple[FleetValues, Rows]:
-        """Return the parameters as the equations take them, and the rows with each year's correlations and scales."""
+    def _correlations(self, values: ParameterTable, gap: Any, observed: Any) -> tuple[tuple[Array, ...], Array]:
+        """Return the `links` and the `rest` of one year or of many."""
         to_neighbour = to_further = values(self._of_each("correlations"), 0)
         links = []
         for back in range(1, self.longest_gap + 1):
-            links.append(jnp.where(rows.gap == back, to_further, 0.0))
+            links.append(jnp.where(gap == back, to_further, 0.0))
             to_further *= shifted(to_neighbour, back)
-        rows = rows._replace(links=tuple(links), rest=jnp.sqrt(1 - sum(links, jnp.zeros(rows.gap.shape)) ** 2))
+        rest = jnp.sqrt(1 - sum(links, jnp.zeros(gap.shape)) ** 2)
+        for place, fleet in enumerate(self.members):
+            if fleet.partial_correlations:
+                matrix = correlation_matrix(values(fleet.partial_correlations, 0))
+                own, own_rest = as_links(matrix, observed[..., place, :], self.longest_gap)
+                links = [link.at[..., place, :].set(x) for link, x in zip(links, own, strict=True)]
+                rest = rest.at[..., place, :].set(own_rest)
+        return tuple(links), rest
+
+    def prepare(self, values: ParameterTable, rows: Rows, observed: Any) -> tuple[FleetValues, Rows]:
+        """Return the parameters as the equations take them, and the rows with each year's correlations and scales."""
+        links, rest = self._correlations(values, rows.gap, observed)
+        rows = rows._replace(links=links, rest=rest)
         if self.catch_scales:
             rows = rows._replace(log_catch_scale=jnp.log(values(("", *self.catch_scales)))[rows.scale])
+        if self.extra_sigmas:
+            rows = rows._replace(extra_factor=values(("", *self.extra_sigmas))[rows.extra_sigma])
+        every_cell = np.ones(rows.gap.shape[-2:], int)
+        links, rest = self._correlations(values, every_cell, every_cell > 0)
         found = FleetValues(
             log_catchability=jnp.log(values(self._of_each("catchabilities"))),
             power=values(self._of_each("powers")),
             sigma=values(self._of_each("sigmas")),
             variance_power=values(self._of_each("variance_powers")),
-            correlation=to_neighbour,
+            links=links,
+            rest=rest,
         )
         return found, rows
 
-    def with_all_observed(self, values: FleetValues, row: Rows) -> Rows:
-        """Return a year's row with the correlations that it has if no age is missing."""
-        return row._replace(links=(values.correlation,), rest=jnp.sqrt(1 - values.correlation**2))
+    def in_a_coming_year(self, values: FleetValues, row: Rows) -> Rows:
+        """Return a year's row with no age missing, and with no scale on its catch and no extra deviation."""
+        return row._replace(links=values.links, rest=values.rest, log_catch_scale=None, extra_factor=None)
 
     def _log_numbers(self, log_number: Array, log_f: Array, row: Rows) -> Float[Array, "fleet age"]:
         """Return the logarithm of the fish that are caught, or are alive at each survey."""
@@ -128,23 +150,30 @@ class Fleets:
         """Return the distribution of a year's catches and indices."""
         assert row.rest is not None, "the rows must come from prepare"
         expected = self._log_expected(values, stock, row)
-        return LogErrors(expected, self._sigma(values, expected), row.links, row.rest)
+        return LogErrors(expected, self._sigma(values, expected, row), row.links, row.rest)
 
-    def _sigma(self, values: FleetValues, log_expected: Array) -> Float[Array, "fleet age"]:
-        by_size = self._of_each("variance_powers") != ""
-        if not by_size.any():
-            return values.sigma
-        sized = jnp.log(values.sigma) + jnp.where(by_size, (values.variance_power - 2) * log_expected, 0.0)
-        return jnp.where(by_size, jnp.sqrt(jnp.log1p(jnp.exp(sized))), values.sigma)
+    def _sigma(self, values: FleetValues, log_expected: Array, row: Rows) -> Float[Array, "fleet age"]:
+        """As in SAM, a weight overrides an extra deviation, and both override a variance by size."""
+        sigma, by_size = values.sigma, self._of_each("variance_powers") != ""
+        if by_size.any():
+            sized = jnp.log(values.sigma) + jnp.where(by_size, (values.variance_power - 2) * log_expected, 0.0)
+            sigma = jnp.where(by_size, jnp.sqrt(jnp.log1p(jnp.exp(sized))), sigma)
+        if row.extra_factor is not None:
+            sigma = jnp.where(jnp.asarray(row.extra_sigma) > 0, row.extra_factor * values.sigma, sigma)
+        if row.observation_weight is not None:
+            root = jnp.sqrt(jnp.where(row.observation_weight > 0, row.observation_weight, 1.0))
+            weighted = jnp.where(self._of_each("weights_are_variances")[:, None], root, values.sigma / root)
+            sigma = jnp.where(row.observation_weight > 0, weighted, sigma)
+        return sigma
 
-    def _cell_slopes(self, values: FleetValues, term: Term, blank: Array) -> CellSlopes:
+    def _cell_slopes(self, values: FleetValues, term: Term, row: Rows, blank: Array) -> CellSlopes:
         """Return how each cell's error and sigma change with the log of the fish that it measures."""
         expected, none = cast(LogErrors, term.distribution).log_median, jnp.zeros(term.mask.shape)
         if not (self._of_each("variance_powers") != "").any():
-            return CellSlopes(error=(-values.power / values.sigma, none), log_sigma=(none, none))
+            return CellSlopes(error=(-values.power / self._sigma(values, expected, row), none), log_sigma=(none, none))
 
         def error_and_log_sigma(expected: Array) -> tuple[Array, Array]:
-            sigma = self._sigma(values, expected)
+            sigma = self._sigma(values, expected, row)
             return (jnp.log(term.observed) - expected) / sigma, jnp.where(term.mask | blank, jnp.log(sigma), 0.0)
 
         def slopes(expected: Array) -> tuple[Array, Array]:
@@ -164,7 +193,7 @@ class Fleets:
 
         It is in the stock's vector, and then in the row's `log_predation` if it has one.
         """
-        if any(fleet.biomass for fleet in self.members):
+        if any(fleet.biomass or fleet.partial_correlations for fleet in self.members):
             return None
         rates = [stock.log_f] if row.log_predation is None else [stock.log_f, row.log_predation]
 
@@ -183,7 +212,9 @@ class Fleets:
         states = self.stock.vector_to_ages()
         if row.log_predation is not None:
             states = scipy.linalg.block_diag(states, np.eye(len(self.stock.ages), len(row.log_predation)))
-        return observed_hessian(term, self._cell_slopes(values, term, blank), (first, second), plus, shares, states)
+        return observed_hessian(
+            term, self._cell_slopes(values, term, row, blank), (first, second), plus, shares, states
+        )
 
     def by_term(self, block: Any) -> dict[str, Any]:
         """Split arrays by fleet and age into those of each fleet."""

@@ -33,10 +33,15 @@ class Rows(NamedTuple):
     """How many places back the last observed age is; 0 if there is none."""
     scale: Int[np.ndarray, "*year age"]
     """Which of the catch's scales applies, from 1; 0 for none."""
+    observation_weight: Float[AnyArray, "*year fleet age"] | None = None
+    """It is 0 in a cell that has none."""
+    extra_sigma: Int[AnyArray, "*year fleet age"] | None = None
+    """Which of the extra deviations applies, from 1; 0 for none."""
 
     # The stock and the fleets work these out from the parameters.
     log_mean_recruits: Float[Array, "*year"] | None = None
     log_catch_scale: Float[Array, "*year age"] | None = None
+    extra_factor: Float[Array, "*year fleet age"] | None = None
     links: tuple[Float[Array, "*year fleet age"], ...] = ()
     rest: Float[Array, "*year fleet age"] | None = None
     """`links` and `rest` are the correlations of the errors, as `LogErrors` takes them."""

@@ -5,22 +5,22 @@ is carried through the years between as a state of its own, and takes an equal s
 pre-recruits are linear and normal, and the likelihood is exactly that of the model without them.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from bifrost_fit.modelling.correlated import CholeskyNormal
 from bifrost_fit.modelling.distributions import Flat, Normal
 from bifrost_fit.modelling.protocol import Values
 from bifrost_fit.processes.life.cohorts import baranov_catch
 from bifrost_fit.processes.life.recruitment import beverton_holt
 from bifrost_fit.statespace.states import State, StateLayout, StatePart
 from bifrost_fit.statespace.transitions import Given
+from bifrost_fit.stocks.age_structured.changes_of_f import ChangeOfF, random_walk, separable
 from bifrost_fit.stocks.age_structured.inputs import Names, ParameterTable, Rows
 
 
@@ -28,9 +28,7 @@ class Process(NamedTuple):
     """The parameters of the stock, as its equations take them."""
 
     number_sigma: Float[Array, " age"]
-    f_root: Float[Array, "f_state f_state"]
-    """The Cholesky factor of the covariance of the yearly changes in log F."""
-    f_inverse: Float[Array, "f_state f_state"]
+    change_of_f: ChangeOfF
     recruitment: tuple[Array, ...]
 
 
@@ -59,11 +57,20 @@ class AgeStructured:
     number_sigmas: Names
     recruitment: str
     recruitment_parameters: Names
+    f_alphas: Names = ()
+    """Where F is separable: the intercept of each state but the last. `f_sigmas` are then not used."""
+    break_width: float = 0.0
+    """A hockey stick's corner is rounded over so much of the log spawning stock."""
+
+    @property
+    def first_log_jacobian(self) -> float:
+        """SAM counts the Jacobian of a separable F in the first year too, though F is flat there. It is a constant."""
+        return -math.log(len(self.f_sigmas)) if self.f_correlation == "separable" else 0.0
 
     @property
     def on_spawners(self) -> bool:
         """Whether recruits depend on the spawning stock."""
-        return self.recruitment in ("ricker", "beverton_holt")
+        return self.recruitment in ("ricker", "beverton_holt", "hockey_stick")
 
     @property
     def pre_recruits(self) -> int:
@@ -89,19 +96,14 @@ class AgeStructured:
 
     def prepare(self, parameters: Values, values: ParameterTable, rows: Rows) -> tuple[Process, Rows]:
         """Return the parameters as the equations take them, and the rows with each year's mean recruitment."""
-        sd = values(self.f_sigmas)
-        root, inverse = jnp.diag(sd), jnp.diag(1 / sd)
-        if self.f_correlation != "none":
-            apart = np.abs(np.subtract.outer(np.arange(len(sd)), np.arange(len(sd))))
-            if self.f_correlation == "equal":
-                apart = np.minimum(apart, 1)
-            powers = jnp.cumprod(jnp.ones(apart.max() + 1).at[1:].set(parameters["f_correlation"]))
-            root = sd[:, None] * jnp.linalg.cholesky(powers[apart])
-            inverse = jax.scipy.linalg.solve_triangular(root, jnp.eye(len(sd)), lower=True)
+        if self.f_correlation == "separable":
+            change_of_f = separable(parameters, values(self.f_alphas))
+        else:
+            change_of_f = random_walk(parameters, values(self.f_sigmas), self.f_correlation)
         recruitment = tuple(parameters[name] for name in self.recruitment_parameters)
         if self.recruitment == "constant":
             rows = rows._replace(log_mean_recruits=jnp.log(jnp.stack(recruitment))[rows.period])
-        return Process(values(self.number_sigmas), root, inverse, recruitment), rows
+        return Process(values(self.number_sigmas), change_of_f, recruitment), rows
 
     def vector_to_ages(self) -> np.ndarray:
         """Return the matrix that takes the vector of a state to log N at each age, and then log F at each age."""
@@ -128,15 +130,16 @@ class AgeStructured:
         return given
 
     def transition(self, process: Process, state: State, row: Rows, next_row: Rows) -> dict[str, Given]:
-        """Return the distributions of next year's state: the survivors, a random walk of log F, and the recruits."""
+        """Return the distributions of next year's state: the survivors, log F, and the recruits."""
         stock = self.at_age(state, row)
         return {
-            "log_older": Normal(self._log_survivors(stock, row), process.number_sigma[1:]),
-            "log_f": CholeskyNormal(state["log_f"], process.f_root, process.f_inverse),
+            "log_older": Normal(self.log_survivors(stock, row), process.number_sigma[1:]),
+            "log_f": process.change_of_f.after(state["log_f"]),
             **self._recruitment(process, state, row, next_row),
         }
 
-    def _log_survivors(self, stock: AtAge, row: Rows) -> Array:
+    def log_survivors(self, stock: AtAge, row: Rows) -> Array:
+        """Return the logarithm of next year's numbers at all ages but the youngest, before any noise."""
         left = stock.log_number - stock.f - row.natural_mortality()
         oldest = left[-2:-1]
         if self.plus_group:
@@ -176,6 +179,11 @@ class AgeStructured:
             level = level * jnp.exp(row.recruitment_shift)
         if self.recruitment == "ricker":
             return jnp.log(level) + (jnp.log(ssb) - density_dependence * ssb)
+        if self.recruitment == "hockey_stick":
+            below = jnp.log(density_dependence) - jnp.log(ssb)
+            if self.break_width:
+                return jnp.log(level) - self.break_width * jnp.logaddexp(below / self.break_width, 0.0)
+            return jnp.log(level) - jnp.maximum(below, 0.0)
         return jnp.log(level) + jnp.log(beverton_holt(ssb, density_dependence))
 
     @staticmethod

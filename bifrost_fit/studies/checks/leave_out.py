@@ -11,10 +11,21 @@ from bifrost_fit.estimation.fitting import refit_task
 from bifrost_fit.estimation.objective import StaticSpec
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.validity import runaway, weak_directions
-from bifrost_fit.studies.refits import at_minimum
+from bifrost_fit.studies.refits import at_minimum, known_series, main_history
 from bifrost_fit.studies.result import record
 
 LARGE_SHIFT = 2.0  # in standard errors of the full fit
+
+
+def _histories(fit: Estimate, series_without: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Return the full fit's series with their intervals, under a blank `left_out`; and those of each refit."""
+    full = main_history(fit)[["quantity", "year", "value", "lower", "upper", "unit"]]
+    tables = {"": full}
+    for term, series in series_without.items():
+        values = dict(known_series(fit.model, series))
+        own = [float(values[key]) for key in zip(full["quantity"], full["year"], strict=True)]
+        tables[term] = full.assign(value=own, lower=np.nan, upper=np.nan)
+    return pd.concat(tables, names=["left_out"]).reset_index("left_out")
 
 
 def leave_out(fit: Estimate) -> xr.Dataset:
@@ -59,4 +70,5 @@ def leave_out(fit: Estimate) -> xr.Dataset:
     if not any(sound for _, sound, *_ in rows):
         notices.append(Notice("refits_failed", "No fit found a minimum, so this check shows nothing."))
     summary = pd.DataFrame(rows, columns=["left_out", "minimum", "moves_most", "shift", "not_determined", "at_bound"])
-    return record(fit, "leave_out", "Leaving one term out", about, summary, pd.concat(parts), notices)
+    more = {"history": _histories(fit, {terms[k]: solution.at.series[k] for k in np.flatnonzero(summary["minimum"])})}
+    return record(fit, "leave_out", "Leaving one term out", about, summary, pd.concat(parts), notices, more=more)

@@ -72,7 +72,9 @@ def test_sams_attributes_are_refused_by_name(folder, file, lines):
     (folder / file).write_text(f"{text}# checked by ola@example.org\n")
     bf.read_data(folder)
     (folder / file).write_text(f"{text}{lines}\n")
-    with pytest.raises(bf.InputError, match=rf"{file}, row {text.count(chr(10)) + 1}: SAM reads @(weight|cov)"):
+    with pytest.raises(
+        bf.InputError, match=rf"{file}, row {text.count(chr(10)) + 1}: (SAM reads @cov|The lines below @weight do more)"
+    ):
         bf.read_data(folder)
 
 

@@ -87,9 +87,9 @@ def test_the_public_folders_give_sams_number_of_parameters(row, sources):
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("$corFlag\n 1", "$corFlag\n 3", "corFlag = 3 is not supported"),
-        ("Code\n 2", "Code\n 61", "stockRecruitmentModelCode = 61 is not supported"),
-        ('"AR"', '"US"', "obsCorStruct = US is not supported"),
+        ("$corFlag\n 1", "$corFlag\n 4", "corFlag = 4 is not supported"),
+        ("Code\n 2", "Code\n 50", "stockRecruitmentModelCode = 50 is not supported"),
+        ('"AR"', '"XX"', "obsCorStruct = XX is not supported"),
         ("-1 -1 5", "-1 -1 3", "keyBiomassTreat = 3 is not supported"),
         ("$fbarRange", "$fracMixF\n 0.1\n\n$fbarRange", "fracMixF = 0.1 is not supported"),
         ("$fbarRange", '$obsLikelihoodFlag\n "ALN" "LN" "LN"\n\n$fbarRange', "obsLikelihoodFlag = ALN is not"),

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.data.formats.assessments.attributes import weights_in
 from bifrost_fit.data.formats.assessments.lowestoft import Lines, fields, heading, long_form
 from bifrost_fit.data.formats.numerals import clean, is_blank
 from bifrost_fit.data.formats.sheets import Block, Sheet
-from bifrost_fit.data.problems import Report, quoted, spans
+from bifrost_fit.data.problems import Report, Unreadable, quoted, spans
 from bifrost_fit.data.tables.rules import BIOMASS_AGE
 from bifrost_fit.data.tables.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE, Table, fold
 
@@ -42,6 +43,22 @@ def survey_sheet(text: str, table: Table, report: Report) -> Sheet:
     """A survey file as a long sheet."""
     frame = read_fleets(text, report, whole=table.name == "stock_survey")
     return Sheet(list(frame), iter([Block(frame.index.to_numpy(), [frame[name] for name in frame])]))
+
+
+def weights_table(text: str, file: str) -> pd.DataFrame | None:
+    """Return the weights below the fleets' rows, as rows of the table observation_weights; or None."""
+    if not (found := weights_in(text, file)):
+        return None
+    table, parts = read_fleets(text, Report(file), whole=True), {}
+    for weights in found:
+        above = table["fleet"][table.index < weights.line]
+        rows = table[table["fleet"] == above.iloc[-1]] if len(above) else table
+        if rows.index.max() > weights.line or (name := rows["fleet"].iloc[0]) in parts:
+            remedy = "Put one @weight below the last row of each fleet that has weights."
+            raise Unreadable(file, "It is not clear which fleet this @weight is for.", remedy, weights.line)
+        years, ages = np.unique(rows["year"]), np.unique(rows["age"])
+        parts[name] = long_form(years, ages, weight=weights.for_cells(file, years, ages)).assign(fleet=name)
+    return pd.concat(parts.values(), ignore_index=True)
 
 
 def _name(lines: Lines, earlier: list[str]) -> str:

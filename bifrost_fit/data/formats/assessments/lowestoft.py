@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from bifrost_fit.data.formats.assessments.attributes import weights_in
 from bifrost_fit.data.formats.numerals import BadCell, Marks, clean, is_blank, read_number
 from bifrost_fit.data.formats.sheets import Block, Sheet
 from bifrost_fit.data.formats.text import lines_of, read_text
@@ -19,9 +20,6 @@ _ANY = Column("value", low=-np.inf, high=np.inf)
 _FULL, _BY_AGE, _CONSTANT, _BY_YEAR = 1, 2, 3, 5
 _MISSING = re.compile(r"-(?:1|9+)(?:[.,]0*)?")
 """The codes for a missing value: -1, -9, -99 and so on."""
-
-_ATTRIBUTE = re.compile(r"""\s*"?#+\s*['’]\s*@\s*([\w-]+)""")
-"""It looks like a remark, but R code follows it, which gives SAM weights or covariances. It is never run."""
 
 Rows = list[tuple[int, list[str]]]
 """Line numbers, with their cells."""
@@ -54,12 +52,6 @@ class Lines:
 
     @classmethod
     def of(cls, text: str, report: Report) -> "Lines":
-        for number, line in enumerate(lines_of(text), 1):
-            if number > 1 and (attribute := _ATTRIBUTE.match(clean(line))):
-                message = (
-                    f"SAM reads @{attribute[1]} and the lines below it as part of the model. That is not supported."
-                )
-                raise Unreadable(report.file, message, "Delete those lines to fit the model without them.", number)
         return cls(report, list(body(text))[::-1])
 
     def fault(self, message: str, remedy: str = "Correct the file.") -> Unreadable:
@@ -165,3 +157,13 @@ def long_form(years: np.ndarray, ages: np.ndarray, **matrices: np.ndarray) -> pd
     """One row for each year and age."""
     columns = {"year": years[:, None], "age": ages, **matrices}
     return pd.DataFrame({name: np.broadcast_to(x, (len(years), len(ages))).ravel() for name, x in columns.items()})
+
+
+def weights_table(text: str, file: str) -> pd.DataFrame | None:
+    """Return the weights below the catch numbers, as rows of the table observation_weights; or None."""
+    if not (found := weights_in(text, file)):
+        return None
+    if len(found) > 1:
+        raise Unreadable(file, "The file has @weight twice.", "Keep one.", found[1].line)
+    years, ages, _ = _matrix(Lines.of(text, Report(file)))
+    return long_form(years, ages, weight=found[0].for_cells(file, years, ages)).assign(fleet="catch")
