@@ -1,6 +1,6 @@
 """Ready-made data: the public Barents Sea tables, and a simulated example."""
 
-from bifrost_fit.analysis.ready_made import barents_2023, barents_sea
+from bifrost_fit.analysis.ready_made import barents_2023, barents_sea, barents_stomachs
 from bifrost_fit.data.ready_made import (
     barents,
     barents_cod,
@@ -20,6 +20,7 @@ __all__ = [
     "barents_2023",
     "barents_cod",
     "barents_sea",
+    "barents_stomachs",
     "cod_assessment",
     "example",
     "example_sea",

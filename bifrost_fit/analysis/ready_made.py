@@ -9,7 +9,7 @@ import pandas as pd
 from bifrost_fit.core.kept import kept
 from bifrost_fit.data import ready_made
 from bifrost_fit.data.dataset import Data
-from bifrost_fit.data.public import assessments
+from bifrost_fit.data.public import assessments, stomachs
 from bifrost_fit.data.public import barents_2023 as to_2023
 from bifrost_fit.data.public import barents_sea as whole_sea
 from bifrost_fit.data.public.sources import fetch
@@ -53,12 +53,23 @@ def barents_sea(*, sources: Sources = None) -> Data:
     return kept(lambda: whole_sea.build(sources, to_build_on), "barents_sea")
 
 
+def barents_stomachs(*, sources: Sources = None) -> Data:
+    """`barents_sea` with the table `stomachs`: 4244 real cod of the winter of 2020 and the autumns of 2021 and 2022.
+
+    The files are found as for `barents`. `consumption_from_stomachs` makes their consumption.
+    """
+    fetch(stomachs.FILES, sources)
+    to_build_on = barents_sea(sources=sources)
+    return kept(lambda: stomachs.added_to(to_build_on, sources), "barents_stomachs")
+
+
 READY_MADE: dict[str, Callable[..., Data]] = {
     make.__name__: make
     for make in (
         ready_made.barents,
         barents_2023,
         barents_sea,
+        barents_stomachs,
         ready_made.barents_cod,
         ready_made.cod_assessment,
         ready_made.example,

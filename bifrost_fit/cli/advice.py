@@ -42,7 +42,7 @@ def advise(
     year
         The year of the autumn survey. It may be later than the fit's last.
     survey
-        That survey, as a StoX abundance report or as a table by length or by age. No refit is needed.
+        That survey, as a StoX project, a report of StoX 2.7, or a table by length or by age. No refit is needed.
     cod
         A saved fit of the cod's assessment. It gives the cod of the coming year, and their estimated errors.
     errors

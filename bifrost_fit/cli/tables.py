@@ -69,6 +69,7 @@ _offer("example_state_space", "the simulated example of Bifrost with survey erro
 _offer("example_sea", "the simulated example of the whole sea", downloads=False)
 _offer("multspec", "the tables of the MULTSPEC paper", downloads=False)
 _offer("barents", "the public Barents Sea data", downloads=True)
+_offer("barents_stomachs", "the public data of all three stocks, with single stomachs", downloads=True)
 _offer("barents_2023", "the public Barents Sea data to 2023, assess the cod and the herring", downloads=True)
 _offer("barents_sea", "the public data of all three stocks of the Barents Sea", downloads=True)
 _offer("barents_cod", "the public data of the cod assessment", downloads=True)

@@ -49,8 +49,10 @@ class Data(Mapping[str, pd.DataFrame]):
     ) -> None:
         if not isinstance(tables, Mapping):  # a folder read this way would lose its source and its simulated mark
             raise InputError(f"Data takes frames by name, not a {type(tables).__name__}. For files, use read_data.")
-        checked, remarks, _ = _load(tables)
-        self._fill(checked, source, [notes] if isinstance(notes, str) else notes, remarks, simulated)
+        checked, remarks, about = _load(tables)
+        self._fill(
+            checked, source, [*([notes] if isinstance(notes, str) else notes), *about["notes"]], remarks, simulated
+        )
 
     def _fill(
         self,
@@ -144,21 +146,22 @@ class Data(Mapping[str, pd.DataFrame]):
             self._hash = digest.hexdigest()
         return self._hash
 
-    def replace(self, **tables: pd.DataFrame | None) -> "Data":
-        """A copy with these tables added or exchanged. ``None`` drops a table."""
+    def replace(self, **tables: Any) -> "Data":
+        """A copy with these tables added or exchanged, as frames or paths. ``None`` drops a table."""
         for name in tables.keys() - TABLES.keys():
             raise InputError(unknown_name("table", name, TABLES))
-        checked, remarks, _ = _load({name: frame for name, frame in tables.items() if frame is not None})
+        checked, remarks, about = _load({name: frame for name, frame in tables.items() if frame is not None})
         kept = {name: frame for name, frame in self._tables.items() if name not in tables}
         remarks = [*(remark for remark in self._remarks if remark[0] not in tables), *remarks]
-        return self._beside(_of({**kept, **checked}, self.source, self._notes, remarks, self.simulated, self._reviews))
+        notes = [*self._notes, *about["notes"]]
+        return self._beside(_of({**kept, **checked}, self.source, notes, remarks, self.simulated, self._reviews))
 
     def _relabelled(self, source: str, part: "Data") -> "Data":
         """With another source, and the warnings met in reading a part of it. A simulated part marks the whole."""
         return _of(
             self._tables,
             source,
-            self._notes,
+            [*self._notes, *part._notes],
             [*self._remarks, *part._remarks],
             self.simulated or part.simulated,
             self._reviews,
@@ -266,19 +269,20 @@ def _load(source: Source) -> tuple[Tables, Remarks, dict[str, Any]]:
     for name, frame in source.items() if isinstance(source, Mapping) else ():
         if isinstance(frame, pd.DataFrame) and (target := names.target(str(name))):
             remarks += [(target.table.name, text) for text in _handed_on(frame, target.table.name)]
-    return tables, remarks, gathering.about
+    return tables, remarks, gathering.about | {"notes": [*gathering.about.get("notes", []), *gathering.cruises.notes]}
 
 
 def read_data(source: Source) -> Data:
     """Read a folder, a workbook, an R file, one table's file, or a mapping from table names to frames or paths.
 
-    Raises one ``InputError`` that lists the errors. Warnings are kept in ``Data.warnings``.
+    Cruises in NMD Biotic XML give the table `stomachs`, and a StoX project of capelin, zipped or not, gives
+    `capelin_survey`. Raises one ``InputError`` that lists the errors. Warnings are kept in ``Data.warnings``.
     """
     if isinstance(source, Data):
         return source
     tables, remarks, about = _load(source)
     origin = about.get("source", "" if isinstance(source, Mapping) else str(source))
-    data = _of(tables, origin, about.get("notes", []), remarks, about.get("simulated", False))
+    data = _of(tables, origin, about["notes"], remarks, about.get("simulated", False))
     if not isinstance(source, Mapping) and (folder := Path(source).expanduser().absolute()).is_dir():
         data._folder = folder
     return data

@@ -13,6 +13,8 @@ import pandas as pd
 from bifrost_fit.core.errors import unknown_name
 from bifrost_fit.data.formats import containers, sheets
 from bifrost_fit.data.formats.assessments import fleets, ices, lowestoft
+from bifrost_fit.data.formats.cruises import biotic, finding
+from bifrost_fit.data.formats.cruises.archives import File
 from bifrost_fit.data.formats.parsing import parse
 from bifrost_fit.data.formats.text import decode_file, read_text
 from bifrost_fit.data.formats.toml import BadToml, parse_toml
@@ -41,8 +43,10 @@ class Gathering:
     report: Report = field(default_factory=Report)
     about: dict[str, Any] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)  # table -> where it came from
+    cruises: finding.Cruises = field(default_factory=finding.Cruises)
     _parts: dict[str, list[Part]] = field(default_factory=dict)
     _broken: set[str] = field(default_factory=set)
+    _wanted: dict[str, str] = field(default_factory=dict)  # table -> the cruise or project that should hold it
     _strangers: list[tuple[str, str]] = field(default_factory=list)  # name, file
 
     def add(self, source: Any) -> None:
@@ -51,21 +55,34 @@ class Gathering:
             for name, value in source.items():
                 for item in value if isinstance(value, list | tuple) else [value]:
                     self._add_named(str(name), item)
+            self._add_cruises()
+            for name in self._wanted.keys() - self.files.keys() if not self.report.errors else ():
+                self.report.at(self._wanted[name]).error(f"It does not hold the table {name}.", "Check the path.")
         elif not isinstance(source, str | os.PathLike):
             message = f"A {type(source).__name__} cannot be read."
             self.report.at("data").error(message, "Give a path, or a mapping such as {'cod': frame}.")
         else:
             with self._trying(str(source)):
                 path = Path(source).expanduser()
-                if path.is_dir():
-                    self._add_folder(path)
-                elif path.exists():
-                    self._add_file(path)
-                else:
+                if not path.exists():
                     raise Unreadable(path, "There is no such file or folder.", "Check the path.")
+                if not (finding.is_theirs(path) and self.cruises.add(path)):
+                    (self._add_folder if path.is_dir() else self._add_file)(path)
+            self._add_cruises()
             if not self.files and not self.report.errors:
-                remedy = f"Name each file or sheet after its table: {', '.join(TABLES)}."
-                self.report.at(str(source)).error("No table was found.", remedy)
+                message, remedy = (
+                    "No table was found.",
+                    f"Name each file or sheet after its table: {', '.join(TABLES)}.",
+                )
+                if self.cruises.records:
+                    message = " ".join(["No cod has a stomach that was analysed.", *self.cruises.notes])
+                    remedy = "Give a cruise with prey in its cod, or a survey of capelin."
+                self.report.at(str(source)).error(message, remedy)
+
+    def _add_cruises(self) -> None:
+        with self._trying(finding.STOMACHS):
+            for name, file, frame in self.cruises.tables():
+                self._add_frame(name, file, frame)
 
     def finish(self) -> dict[str, pd.DataFrame]:
         """The tables in normal form. They are sound only if no error was reported."""
@@ -102,7 +119,12 @@ class Gathering:
             self._add_frame(name, name, item)
         elif isinstance(item, str | os.PathLike):
             with self._trying(str(item)):
-                self._add_file(Path(item).expanduser(), name)
+                path = Path(item).expanduser()
+                is_theirs = name in (finding.STOMACHS, finding.SURVEY) and (path.is_dir() or finding.is_theirs(path))
+                if is_theirs and self.cruises.add(path, name):
+                    self._wanted[name] = str(item)
+                else:
+                    self._add_file(path, name)
         else:
             self.report.at(name).error(f"A {type(item).__name__} is not a table.", "Give a DataFrame or a path.")
 
@@ -121,11 +143,24 @@ class Gathering:
                 elif path.name.lower() == ABOUT:
                     self.about = _read_about(path)
                 elif _may_hold_tables(path):
-                    self._add_file(path)
-                elif path.suffix.lower() != ".toml" and names.target(path.name.split(".")[0]):
+                    if known or not (finding.is_theirs(path) and self.cruises.add(path)):
+                        self._add_file(path)
+                elif path.suffix.lower() not in (".toml", ".xml") and names.target(path.name.split(".")[0]):
                     self.report.at(str(path)).warn(
                         "This kind of file is not read.", "If it is a table, save it as CSV."
                     )
+        if not known and finding.STOMACHS not in self.files:
+            self._add_cruises_of(folder, files)
+
+    def _add_cruises_of(self, folder: Path, files: list[Path]) -> None:
+        """Take the cruise files of a folder. Its StoX projects and archives count only if it has no table."""
+        chosen = [path for path in files if path.suffix.lower() == ".xml" and biotic.is_xml_of_a_cruise(File(path))]
+        if not self.files:
+            chosen += [path for path in files if path.suffix.lower() == ".zip"]
+            chosen += [path for path in sorted(folder.iterdir()) if path.is_dir() and finding.is_project(path)]
+        for path in chosen:
+            with self._trying(str(path)):
+                self.cruises.add(path)
 
     def _passed_over(self, files: list[Path], known: Mapping[Path, str]) -> list[Path]:
         """Return the files of an ICES folder that the assessment does not need, and that cannot be read.

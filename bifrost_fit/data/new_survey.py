@@ -12,6 +12,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.dataset import Data, read_data
 from bifrost_fit.data.formats import containers, sheets, stox
 from bifrost_fit.data.formats.any_table import KEYS
+from bifrost_fit.data.formats.cruises import finding
 from bifrost_fit.data.formats.numerals import is_blank
 from bifrost_fit.data.formats.text import decode_file
 from bifrost_fit.data.problems import Report, Unreadable, quoted, spans
@@ -48,9 +49,12 @@ def _require_capelin(rows: list[list[Any]], place: str) -> None:
 
 def _checked(source: Any, year: int) -> Data:
     if isinstance(source, str | PathLike):
-        source, text = Path(source).expanduser(), ""
+        source, text, is_theirs = Path(source).expanduser(), "", False
         with suppress(OSError, Unreadable):  # the reader of tables words these
-            text = decode_file(source)[0]
+            is_theirs = finding.is_theirs(source)
+            text = "" if is_theirs else decode_file(source)[0]
+        if is_theirs:
+            return read_data({BY_LENGTH: source})
         if stox.is_report(text):
             try:
                 return read_data({BY_LENGTH: stox.read_report(text, source, year)})
@@ -94,9 +98,10 @@ def overlaid(data: Data, tables: Mapping[str, pd.DataFrame]) -> Data:
 
 
 def with_survey(data: Data, source: Any, year: int) -> Data:
-    """`data`, with the survey of a year from a StoX report, or from a table by length or by age."""
+    """`data`, with the survey of a year from a StoX project or report, or from a table by length or by age."""
     read = _checked(source, year)
-    ((name, table),), place = read.items(), "survey" if isinstance(source, pd.DataFrame) else str(source)
+    name, place = next(x for x in SURVEYS if x in read), "survey" if isinstance(source, pd.DataFrame) else str(source)
+    table = read[name]
     if year not in set(table["year"]):
         raise InputError(f"{place}: there is no survey of {year}, only of {spans(table['year'])}. Check the year.")
     joined = overlaid(data, {name: table[table["year"] == year]})

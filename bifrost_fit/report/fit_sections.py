@@ -7,6 +7,7 @@ import pandas as pd
 from bifrost_fit.core.errors import by_weight
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.plots import fits as fit_plots
+from bifrost_fit.plots.diet import diet
 from bifrost_fit.report import study_sections
 from bifrost_fit.report.blocks import Folded, Picture, Section, notice_blocks, picture, table
 from bifrost_fit.report.main_series import main_series, yearly_series
@@ -58,6 +59,9 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
         Section("Estimates", estimates),  # type: ignore[arg-type]
         Section("Fit to the data", [table(terms, 6), *pictures]),
     ]
+    if "stomachs" in fit.model.data:
+        caption = "What the sampled cod had in their stomachs. The number of stomachs stands on each bar."
+        sections.append(Section("Diet", [picture(caption, diet, fit.model.data["stomachs"])]))
     history = main_history(fit)
     single = history["quantity"].isin([name for name, labels in fit.model.series.items() if len(labels.year) == 1])
     if single.any():

@@ -21,11 +21,16 @@ _CELL = ["term", "year", "group"]
 
 
 def _same_form(fit: Estimate, other: Estimate) -> bool:
-    return (fit.model.name, fit.model.settings()) == (other.model.name, other.model.settings())
+    ours, theirs = (x.model.data.get("observation_weights", pd.DataFrame()) for x in (fit, other))
+    return (fit.model.name, fit.model.settings()) == (other.model.name, other.model.settings()) and ours.equals(theirs)
 
 
 def _same_data(fit: Estimate, other: Estimate) -> bool:
-    return (fit.model.data.hash, fit.model.replicate) == (other.model.data.hash, other.model.replicate)
+    """No likelihood reads the landings. The weights of observations are part of a model's form."""
+    ours, theirs = (x.model.data for x in (fit, other))
+    if ours != theirs and "stock_catch" in ours and "stock_catch" in theirs:
+        ours, theirs = (x.replace(stock_landings=None, observation_weights=None) for x in (ours, theirs))
+    return ours == theirs and fit.model.replicate == other.model.replicate
 
 
 def _records(fit: Estimate) -> tuple[dict[str, np.ndarray], set[str]]:

@@ -116,7 +116,7 @@ def advise(
     overwrite
         Replace an advice for this year that rests on other tables or settings. By default both are kept.
     survey
-        That year's survey: a StoX abundance report, or a table by length or by age. No refit is needed.
+        That year's survey: a StoX project, a report of StoX 2.7, or a table by length or by age. No refit is needed.
     cod
         A fit of the cod's `Assessment`. It gives the cod, forecast where need be, and their estimated errors.
     errors

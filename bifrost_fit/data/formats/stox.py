@@ -1,4 +1,4 @@
-"""The abundance report of StoX, the Institute of Marine Research's survey program: numbers by length group and age."""
+"""The abundance report of StoX 2.7, the survey program of the Institute of Marine Research, by length and age."""
 
 import re
 from pathlib import Path
@@ -34,8 +34,8 @@ def refuse_later_versions(text: str, path: Path) -> None:
     """Refuse the reports of StoX 3 and 4, which are long tables, with the weights in a report of their own."""
     if re.search(r"\b(?:Abundance|Biomass)_(?:sum|mean)|\bIndividual(?:TotalLength|Age)\b", text[:2000]):
         raise InputError(
-            f"{path}: it is a report of StoX 3 or StoX 4, and only those of StoX 2.7 are read. Save the survey as a "
-            "table with the columns year, age, length_cm (midpoints), number_billions and weight_g."
+            f"{path}: it is a report of StoX 3 or StoX 4, which does not hold both numbers and weights. Give the "
+            "project itself, or its file SuperIndividualsData.txt."
         )
 
 

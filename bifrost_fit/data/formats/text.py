@@ -43,9 +43,16 @@ def decode_file(path: Path) -> tuple[str, str | None]:
     """The text of a file, and its code page if that had to be inferred."""
     try:
         check_file(path, MAX_TEXT_BYTES)
-        text, page = _decode(path.read_bytes(), path)
+        raw = path.read_bytes()
     except OSError as error:
         raise Unreadable(path, f"The file cannot be read ({error.strerror}).", "Check its permissions.") from error
+    return decode(raw, path)
+
+
+def decode(raw: bytes, path: object) -> tuple[str, str | None]:
+    """The same for the bytes of a file. `path` names it in an error."""
+    try:
+        text, page = _decode(raw, path)
     except UnicodeError as error:
         raise Unreadable(path, f"The text is damaged ({error}).", _SAVE_AS_UTF8) from error
     if "\0" in text:
@@ -56,7 +63,7 @@ def decode_file(path: Path) -> tuple[str, str | None]:
     return text.replace("\ufeff", "").rstrip("\x1a"), page
 
 
-def _decode(raw: bytes, path: Path) -> tuple[str, str | None]:
+def _decode(raw: bytes, path: object) -> tuple[str, str | None]:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding), None

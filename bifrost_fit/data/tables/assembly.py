@@ -120,7 +120,7 @@ def _normal_form(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     keys = [columns[name] for name in table.key if name in columns]
     keys = [pd.factorize(values, sort=True)[0] if values.dtype == object else values for values in keys]
     if not table.unique:
-        keys.append(_tie_break([values for name, values in columns.items() if name not in table.key]))
+        keys.append(_tie_break([x for name, x in columns.items() if name not in table.key]))
     order = np.lexsort(keys[::-1])
     return pd.DataFrame({name: _typed(values[order], table[name]) for name, values in columns.items()}, copy=False)
 
@@ -128,7 +128,8 @@ def _normal_form(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 def _tie_break(columns: list[np.ndarray]) -> np.ndarray:
     """One number per row that depends on all its values: cheaper than sorting by each."""
     mixed = np.zeros(len(columns[0]), dtype=np.uint64)
-    for values in columns:
+    for column in columns:
+        values = pd.factorize(column, sort=True)[0].astype(float) if column.dtype == object else column
         mixed = (mixed ^ np.where(np.isnan(values), np.nan, values).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(32)
     return mixed

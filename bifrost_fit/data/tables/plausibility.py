@@ -50,6 +50,8 @@ def _periods(tables: Mapping[str, pd.DataFrame], report: Report, files: Mapping[
     if not periods:
         return
     anchor = next(iter(periods))  # the survey, if there is one
+    if anchor == "capelin_survey" and (by_age := periods.get("capelin_survey_by_age")):
+        periods[anchor] = periods[anchor][0], max(periods[anchor][1], by_age[1])
     for name, (first, last) in periods.items():
         if last < periods[anchor][0] or first > periods[anchor][1]:
             message = (

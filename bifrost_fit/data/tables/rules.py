@@ -254,6 +254,8 @@ def stomachs(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
             f"{count} cod with food repeat another in date, length, weight and stomach content.",
             "Check that no rows were added twice.",
         )
+    if "flaw" in frame:
+        frame = frame.assign(flaw=frame["flaw"].fillna("sound"))
     return maturity_flag(frame, report)
 
 

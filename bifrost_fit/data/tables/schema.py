@@ -335,6 +335,8 @@ _TABLES = (
             _MATURE,
             *_POSITION,
             *(Column(f"{prey}_g", high=3e4, optional=True) for prey in ("small_capelin", *_ANY_PREY.choices[3:])),
+            Column("capelin_identified", high=1, optional=True, blank=True),
+            replace(_word("flaw", "sound", "everted", "not_weighed", "no_empty_ones", optional=True), blank=True),
         ),
         time="date",
         unique=False,

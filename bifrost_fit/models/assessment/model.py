@@ -64,7 +64,7 @@ class Assessment(TableModel):
         if weights is not None and isinstance(data, Data):
             if isinstance(weights, str | PathLike):
                 weights = one_file(Path(weights), [*filter(None, [data._folder]), Path()], "weights")
-            data = data.replace(**{WEIGHTS: weights})  # type: ignore[arg-type]
+            data = data.replace(**{WEIGHTS: weights})
         super().__init__(data, years=years, **options)
 
     def derive(self, *, data: Data | None = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:

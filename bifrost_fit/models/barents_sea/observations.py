@@ -140,5 +140,5 @@ def of_stomachs(prey: str, stomachs: Stomachs, cod_weight: np.ndarray, given: Se
         title=f"{'Cod' if prey == 'cod' else 'Other food'} eaten by the sampled cod ages in a quarter",
         unit="Mt",
         labels={"quarter": stomachs.quarters},
-        form=StomachTerm(name, given.options.consumption_likelihood, stomachs.is_censored()),
+        form=stomachs.form(name),
     )

@@ -17,7 +17,6 @@ from bifrost_fit.models.barents_sea.feeding import (
     TABLE_ERROR,
     FeedingKernel,
 )
-from bifrost_fit.models.common.stomach_means import error_scale
 from bifrost_fit.stocks.cod.growth import sigma_name
 
 _SUITABILITY_STARTS = {0: 0.2, 1: 0.2, 2: 0.1, 3: 0.03, 4: 0.01}
@@ -108,10 +107,7 @@ def _of_terms(feeding: FeedingKernel) -> Iterator[Parameter]:
         about = "Cod in the stomachs, which hold age 0 too, over the cod that the model has as prey"
         yield estimated("consumption_cod_scale", "", 1.0, 0.01, 100, about)
     for term in feeding.stomachs:
-        if term.likelihood == "t_poisson":
-            yield error_scale(f"error_scale_{term.name}", f"the term {term.name}")
-        else:
-            yield sigma(f"sigma_{term.name}", 0.6, f"the logarithm of {term.name}")
+        yield from term.parameters(f"the logarithm of {term.name}")
 
 
 def of_links(links: Collection[str], feeding: FeedingKernel | None, *, early: bool) -> Iterator[Parameter]:

@@ -18,7 +18,7 @@ from bifrost_fit.models.bifrost_state_space.kernel import EATEN, OLDER, SURVEY, 
 from bifrost_fit.models.bifrost_state_space.options import StateSpaceOptions
 from bifrost_fit.models.bifrost_state_space.parameters import parameter_table
 from bifrost_fit.models.bifrost_state_space.projector import StateSpaceProjector
-from bifrost_fit.models.bifrost_state_space.stomachs import Stomachs, StomachTerm, stomachs_of
+from bifrost_fit.models.bifrost_state_space.stomachs import Stomachs, stomachs_of
 from bifrost_fit.models.bifrost_state_space.survey import FEWEST_SURVEYS, Surveys, surveys
 from bifrost_fit.models.common.observations import Observed, observe
 from bifrost_fit.models.papers.bifrost.inputs import CodYear, cod_assessment
@@ -66,12 +66,10 @@ class BifrostStateSpace(TableModel):
         stomachs, term = self._stomachs(cod, years), None
         if stomachs:
             observed[EATEN] = stomachs.eaten
-            term = StomachTerm(EATEN, self.options.consumption_likelihood, stomachs.is_censored())
+            term = stomachs.form(EATEN)
 
         self.kernel = StateSpaceKernel(self.options.survey_errors, term, self.options.curvature == "gauss_newton")
-        self.parameters = parameter_table(
-            term.likelihood if term else "", unsplit=bool(catch.unsplit.any()), fishery=bool(catch.fishery.any())
-        )
+        self.parameters = parameter_table(term, unsplit=bool(catch.unsplit.any()), fishery=bool(catch.fishery.any()))
         rows = Inputs(
             sizes=survey.sizes,
             grown=inputs.grown(survey.sizes, survey.number),

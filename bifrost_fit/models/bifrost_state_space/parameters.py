@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from bifrost_fit.modelling.parameters import Parameter, assumed, estimated, sigma
-from bifrost_fit.models.bifrost_state_space.kernel import EATEN
-from bifrost_fit.models.common.stomach_means import error_scale
+from bifrost_fit.models.bifrost_state_space.stomachs import StomachTerm
 from bifrost_fit.models.papers.bifrost.parameters import parameter_table as exact_table
 
 _ASSUMED_AS_IN_BIFROST = (
@@ -67,10 +66,10 @@ _ROWS = (
 )
 
 
-def parameter_table(stomachs: str, *, unsplit: bool, fishery: bool) -> tuple[Parameter, ...]:
+def parameter_table(stomachs: StomachTerm | None, *, unsplit: bool, fishery: bool) -> tuple[Parameter, ...]:
     """Return the parameter table, in which the parameters that these data leave idle are fixed.
 
-    `stomachs` names the likelihood of the stomachs, and is empty if there is none. `unsplit` says whether there are
+    `stomachs` is the form of that term, if there is one. `unsplit` says whether there are
     landings without a season.
     """
     idle = ["winter_share"] * (not unsplit) + ["max_consumption", "feeding_half", "autumn_exposure"] * (not stomachs)
@@ -79,8 +78,6 @@ def parameter_table(stomachs: str, *, unsplit: bool, fishery: bool) -> tuple[Par
         replace(row, fixed=True) if row.name in idle else replace(row, prior=_PRIORS.get(row.name, "")) for row in _ROWS
     ]
     rows += [row for row in exact_table((), sexed=False) if row.name in _ASSUMED_AS_IN_BIFROST]
-    if stomachs == "t_poisson":
-        rows.append(error_scale(f"error_scale_{EATEN}", f"the term {EATEN}"))
-    elif stomachs:
-        rows.append(sigma(f"sigma_{EATEN}", 0.6, "log capelin eaten in a quarter"))
+    if stomachs:
+        rows += stomachs.parameters("log capelin eaten in a quarter")
     return tuple(rows)

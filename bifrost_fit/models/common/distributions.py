@@ -1,6 +1,6 @@
 """Distributions that only the built-in models use."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -129,3 +129,32 @@ class StomachMean(NamedTuple):
     def scaled(self, factor: Array) -> "StomachMean":
         """Return the distribution for `factor` times the consumption. The sample's own error stays as it is."""
         return StomachMean(self.positive._replace(mean=self.positive.mean * factor), self.meals * factor)
+
+
+class Either(NamedTuple):
+    """Each observation has the `first` distribution or the `second`. Both must allow the value 1."""
+
+    is_first: Array
+    first: Any
+    second: Any
+
+    def _of_each(self, method: str, observed: Array) -> Any:
+        """Each distribution is given 1 in place of the other's observations, so that no gradient is NaN."""
+        of_first = getattr(self.first, method)(jnp.where(self.is_first, observed, 1.0))
+        of_second = getattr(self.second, method)(jnp.where(self.is_first, 1.0, observed))
+        return jax.tree.map(lambda one, other: jnp.where(self.is_first, one, other), of_first, of_second)
+
+    def centre(self) -> Array:
+        return jnp.where(self.is_first, self.first.centre(), self.second.centre())
+
+    def log_density(self, observed: Array) -> Any:
+        return self._of_each("log_density", observed)
+
+    def cdf(self, observed: Array) -> Any:
+        return self._of_each("cdf", observed)
+
+    def standardised(self, observed: Array) -> Any:
+        return self._of_each("standardised", observed)
+
+    def sample(self, key: Array) -> Array:
+        return jnp.where(self.is_first, self.first.sample(key), self.second.sample(key))

@@ -8,6 +8,7 @@ import pandas as pd
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.options import parse_options
 from bifrost_fit.data.dataset import Data
+from bifrost_fit.data.problems import spans
 from bifrost_fit.data.tables.schema import MAX_ROWS
 from bifrost_fit.models.stomachs.areas import area_shares
 from bifrost_fit.models.stomachs.cells import Design, Statistics, statistics
@@ -61,10 +62,24 @@ def consumption_from_stomachs(data: Data, *, evacuation: "str | Estimate" = "dos
     table = pd.concat(parts, ignore_index=True) if chosen.replicates else parts[0].drop(columns="replicate")
     if chosen.replicates:
         notes.append(_about_replicates(chosen, design))
-    if chosen.table in data:
+    if chosen.table in data and chosen.join:
+        table = _joined(data[chosen.table], table, _KEYS[chosen.table][:2], notes)
+    elif chosen.table in data:
         notes.append("It replaces the table of that name in the data.")
     simulated = bool(given and given.model.data.simulated)
     return data._with_derived(chosen.table, table, notes, simulated=simulated)
+
+
+def _joined(old: pd.DataFrame, new: pd.DataFrame, period: list[str], notes: list[str]) -> pd.DataFrame:
+    """Return the new rows, with the old ones of other periods. Old rows without replicates stand in every replicate."""
+    kept = old[~pd.MultiIndex.from_frame(old[period]).isin(pd.MultiIndex.from_frame(new[period]))]
+    if kept.empty:
+        return new
+    notes.append(f"It joins the earlier table of that name, whose rows of {spans(kept['year'])} are kept.")
+    if ("replicate" in old) != ("replicate" in new):
+        numbers = (old if "replicate" in old else new)[["replicate"]].drop_duplicates()
+        kept, new = (x if "replicate" in x else x.merge(numbers, how="cross") for x in (kept, new))
+    return pd.concat([kept, new], ignore_index=True)
 
 
 def _rates(data: Data, options: StomachOptions, fit: "Estimate | None", fish: Fish, notes: list[str]) -> Rates:

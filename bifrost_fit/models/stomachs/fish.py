@@ -29,6 +29,12 @@ class Fish(NamedTuple):
 def prepare(data: Data, options: StomachOptions, place: str, notes: list[str]) -> Fish:
     """Fill weights, temperatures and ages, and leave out the cod that then still lack something."""
     table = data["stomachs"]
+    if "flaw" in table and (flawed := table["flaw"] != "sound").any():
+        counts = ", ".join(f"{flaw} {count}" for flaw, count in table["flaw"][flawed].value_counts().items())
+        if flawed.all():
+            raise InputError(f"{place}: every stomach has a flaw ({counts}). To use them, drop the column flaw.")
+        notes.append(f"{flawed.sum()} stomachs are left out for their flaw: {counts}.")
+        table = table[~flawed].reset_index(drop=True)
     table["year"], table["month"] = table["date"].dt.year, table["date"].dt.month
     table["quarter"] = (table["month"] + 2) // 3
     if unweighed := table["weight_kg"].isna().sum():
@@ -38,7 +44,8 @@ def prepare(data: Data, options: StomachOptions, place: str, notes: list[str]) -
     table["temperature_c"] = filled_temperatures(table, data, options, notes)
 
     usable = table["temperature_c"].notna().to_numpy()
-    remedy = "Add temperature_c, or the tables station_temperature and temperature, or widen near_km and near_days."
+    remedy = "Add temperature_c or the table station_temperature, widen near_km and near_days, or use the Kola series"
+    remedy += " in the table temperature, with kola_offset."
     if not usable.any():
         raise InputError(f"{place}: no cod has a temperature, or a station near it. {remedy}")
     if not usable.all():

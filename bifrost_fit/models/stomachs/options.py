@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, StrictInt
+from pydantic import Field, StrictBool, StrictInt
 
 from bifrost_fit.core.options import Options
 from bifrost_fit.data.tables.schema import MAX_REPLICATE
@@ -24,6 +24,13 @@ class StomachOptions(Options):
     near_km: float = Field(100.0, gt=0, le=5000)
     near_days: float = Field(30.0, gt=0, le=180)
     """How far away, in space and in time, a temperature may be taken from."""
+    kola_offset: float | None = Field(None, ge=-10, le=10)
+    """A cod with no station near it takes the temperature of the Kola section plus this, in °C.
+
+    By default that is done only if no cod has a temperature otherwise, and then with 0.
+    """
+    join: StrictBool = False
+    """Whether to keep the rows of the present table, in the periods that the stomachs do not cover."""
     replicates: StrictInt = Field(0, ge=0, le=MAX_REPLICATE)
     seed: StrictInt = Field(0, ge=0)
     temperature_sd: float = Field(0.5, ge=0, le=5)

@@ -1,4 +1,4 @@
-"""A temperature for each cod that lacks one: that of the nearest station, in this year or an adjacent one."""
+"""A temperature for each cod that lacks one: that of the nearest station, or else of the Kola section."""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,23 @@ _PLACE = ["date", "area", "latitude", "longitude"]
 
 
 def filled_temperatures(fish: pd.DataFrame, data: Data, options: StomachOptions, notes: list[str]) -> np.ndarray:
+    """Return the temperature of each cod: its own, a station's, or that of the Kola section. It may be blank."""
+    temperature = _from_stations(fish, data, options, notes)
+    lacking = np.isnan(temperature)
+    if "temperature" not in data or not (lacking.all() or options.kola_offset is not None):
+        return temperature
+    kola, offset = data["temperature"].set_index(["year", "month"])["temperature_c"], options.kola_offset or 0.0
+    assumed = kola.reindex(pd.MultiIndex.from_frame(fish[["year", "month"]])).to_numpy() + offset
+    if (taken := lacking & ~np.isnan(assumed)).any():
+        notes.append(
+            f"{taken.sum()} cod have no temperature, and are assumed to have that of the Kola section in their month, "
+            f"plus {offset:g} °C (option kola_offset). That is {assumed[taken].min():.1f} to "
+            f"{assumed[taken].max():.1f} °C. In dos Santos's model, each degree more adds 12% to their consumption."
+        )
+    return np.where(lacking, assumed, temperature)
+
+
+def _from_stations(fish: pd.DataFrame, data: Data, options: StomachOptions, notes: list[str]) -> np.ndarray:
     """Return the temperature of each cod. It is blank where the cod has none and no station is near enough."""
     temperature = fish["temperature_c"].to_numpy(copy=True)
     lacking = np.isnan(temperature)

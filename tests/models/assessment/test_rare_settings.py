@@ -89,6 +89,7 @@ def test_a_weight_of_four_doubles_the_deviation_and_changes_nothing_else(folder,
     fit = bf.fit(bf.Assessment(folder, weights=tmp_path / "weights.csv"))
     assert fit.nll == pytest.approx(plain.nll, abs=1e-6)
     assert fit.estimates == pytest.approx(plain.estimates | {"sigma_eggs": 2 * plain.estimates["sigma_eggs"]}, rel=1e-3)
+    assert bf.compare([fit, plain]).summary()["delta_aic"].max() == pytest.approx(0, abs=1e-5)
     rho = [x.diagnose("peels", peels=2)["peels"].summary()["mohns_rho"] for x in (fit, plain)]
     np.testing.assert_allclose(*rho, atol=1e-4)
 
