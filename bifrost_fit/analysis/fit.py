@@ -19,6 +19,7 @@ from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.management.advice.result import STUDY_PREFIX, Advice
 from bifrost_fit.management.result import STUDY, Projection
+from bifrost_fit.modelling.protocol import span_of
 from bifrost_fit.studies.draws.export import to_arviz
 from bifrost_fit.studies.result import Diagnosis, Profile, Study, name_of, refutation, view
 
@@ -141,8 +142,9 @@ class Fit(Estimate, Shown):
     def plot(self, name: str = "main", *, term: str | None = None, ax: Any = None) -> "Figure":
         """A Matplotlib figure: by default the few panels that readers of this model look for, with 95% intervals.
 
-        `name` may also be "history" for every series, the name of one series, "fit" for the observations, "residuals"
-        or "stock_recruits". `term` keeps one term of "fit" or "residuals". A plot of one panel can be drawn on `ax`.
+        `name` may also be "history" for every series, the name of one series, "fit" for the observations, "residuals",
+        "stock_recruits" or "random_effects". `term` keeps one term of "fit" or "residuals". A plot of one panel can be
+        drawn on `ax`.
         """
         from bifrost_fit.report.portraits import plot
 
@@ -164,12 +166,11 @@ class Fit(Estimate, Shown):
         return self.converged and not doubted(self.warnings) and not refutation(self.studies)
 
     def _display(self) -> Display:
-        first, last = self.model.years
         data = ", on simulated data" if self.model.data.simulated else ""
         state = "converged" + DOUBTED * doubted(self.warnings) if self.converged else "NOT CONVERGED, do not use"
         if refutation(self.studies):
             state = "A STUDY FOUND A BETTER OPTIMUM, do not use"
-        heading = f"{self.model.name} fit, {first}–{last}{data}: {state}. nll {self.nll:.4f}, AIC {self.aic:.2f}"
+        heading = f"{self.model.name} fit, {span_of(self.model)}{data}: {state}. nll {self.nll:.4f}, AIC {self.aic:.2f}"
         free = self.summary().query("status != 'fixed'")
         return Display(heading, free, {"float_format": "{:.4g}".format}, self.warnings)
 

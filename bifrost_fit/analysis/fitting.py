@@ -7,9 +7,10 @@ from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.fitting import estimate
+from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.configuring import configure
 from bifrost_fit.modelling.parameters import Parameter
-from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.modelling.protocol import Model, has_effects
 from bifrost_fit.studies.result import Study
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ def fit(
             f"fit needs a model, not a {type(model).__name__}. Write fit(Bifrost(data)), or fit(Custom(...))."
         )
     model = model.current()
+    for name in (*(fixed or ()), *(start or ()), *(bounds or ()), *(priors or ())) if has_effects(model) else ():
+        if vectors.split(name)[0] in model._random:  # type: ignore[attr-defined]
+            raise InputError(f"'{name}' is a random effect, and is integrated out. Change it where it is declared.")
     table = configure(model.parameters, fixed=fixed, free=free, start=start, bounds=bounds, priors=priors)
     return fit_table(model, table)
 

@@ -19,7 +19,8 @@ from bifrost_fit.studies.refits import main_history
 from bifrost_fit.studies.result import refutation
 
 FILES = ("fit.nc", "estimates.csv", "summary.json", "history.csv", "report.html")
-AT_AGE = "at_age.csv"
+AT_AGE, EFFECTS = "at_age.csv", "random_effects.csv"
+_HEADERS = {AT_AGE: b"year,age,number,number_se,f,f_se", EFFECTS: b"parameter,label,estimate,se,lower,upper"}
 _DRAW_AGAIN = "Mend the cause, and run `bifrost-fit report` on the fit."
 
 Contents = dict[Path, bytes | str]
@@ -83,9 +84,7 @@ def _write(fit: Fit, file: Path, page: Path, tables: Callable[[], Contents], *, 
 
 
 def _is_ours(table: Path) -> bool:
-    return table.is_file() and table.read_bytes().lstrip(b"\xef\xbb\xbf").startswith(
-        b"year,age,number,number_se,f,f_se"
-    )
+    return table.is_file() and table.read_bytes().lstrip(b"\xef\xbb\xbf").startswith(_HEADERS[table.name])
 
 
 def _advice_files(folder: Path) -> list[Path]:
@@ -104,17 +103,20 @@ def write_outputs(fit: Fit, folder: Path, *, overwrite: bool) -> None:
     texts = {
         "estimates.csv": csv_text(fit.summary().reset_index()),
         "summary.json": summary_json(fit),
-        "history.csv": csv_text(main_history(fit)),
+        "history.csv": csv_text(fit._with_rows_named(main_history(fit))),
     }
     if fit.model.name == "assessment":
         texts[AT_AGE] = csv_text(at_age(fit))
+    if fit._effects is not None:
+        texts[EFFECTS] = csv_text(fit._effects)
     tables: Contents = {folder / name: text for name, text in texts.items()}
     outdated = _advice_files(folder) if overwrite else []
     _write(fit, folder / "fit.nc", folder / "report.html", lambda: tables, fresh=not overwrite)
     for path in outdated:
         path.unlink(missing_ok=True)
-    if AT_AGE not in texts and overwrite and _is_ours(folder / AT_AGE):  # left by the result that this one replaces
-        (folder / AT_AGE).unlink()
+    for name in _HEADERS.keys() - texts.keys():
+        if overwrite and _is_ours(folder / name):  # left by the result that this one replaces
+            (folder / name).unlink()
 
 
 def report_path(saved: Path) -> Path:

@@ -14,6 +14,7 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import TABLE, OwnData
 from bifrost_fit.modelling.own.frames import FromFrame
 from bifrost_fit.modelling.own.mistakes import explained
+from bifrost_fit.modelling.protocol import is_plain
 
 
 @contextmanager
@@ -49,6 +50,8 @@ def builder(stated: str, folder: Path) -> Callable[..., Any]:
             raise InputError(
                 f"{stated} returns {type(model).__name__}, not a model. End it with: return bf.Custom(...)"
             )
+        if years is not None and is_plain(model):
+            raise InputError(f"{stated}: its table has no column year. Remove years from the specification.")
         if isinstance(model, FromFrame):
             named = OwnData(model.data[TABLE], source=source or "", simulated=simulated or model.data.simulated)
             return model.derive(data=named, years=years)

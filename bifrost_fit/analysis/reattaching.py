@@ -19,7 +19,7 @@ Kind = TypeVar("Kind", bound=Estimate)
 
 def _difference(fit: Estimate) -> str:
     """How the fit's model departs from its stored results at its estimates; or "" if it does not."""
-    model, history = fit.model, fit.history()
+    model, history = fit.model, fit._history
     for what, stored, given in (
         ("parameters", list(fit.estimates), [row.name for row in model.parameters]),
         ("terms", sorted(fit.terms.keys() - {"prior"}), sorted(term_names(model))),

@@ -48,6 +48,8 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
     if fit._states is not None:
         names = np.array(getattr(fit.model, "state_names", ()), dtype=object)
         groups["states"] = xr.Dataset({"value": (("row", "state"), fit._states), "name": ("state", names)})
+    if fit._effects is not None:
+        groups["random_effects"] = frame_to_dataset(fit._effects)
     records = {
         "specification": fit.specification,
         "data": {"source": data.source, "hash": data.hash, "notes": data.notes, "simulated": data.simulated},
@@ -63,7 +65,17 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
         "seeds": {"residuals": RESIDUAL_SEED},
         "versions": fit.versions,
     }
-    return file_bytes(records, groups, 3 if "states" in groups else 2 if own else 1)
+    return file_bytes(records, groups, _lowest_version(fit))
+
+
+def _lowest_version(fit: Estimate) -> int:
+    """The earliest format that can hold a fit."""
+    data = fit.model.data
+    if fit._effects is not None or (isinstance(data, OwnData) and (data._is_plain or data._kept_labels)):
+        return 4
+    if fit._states is not None:
+        return 3
+    return 2 if isinstance(fit.model, OwnModel) else 1
 
 
 def fit_file(path: str | PathLike[str]) -> Path:
@@ -90,6 +102,7 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
     model: Any
     if stated["model"] in OWN_MODELS:
         own = OwnData(table_of(groups[f"table_{TABLE}"], "row"), source=about["source"], simulated=about["simulated"])
+        own = own._with_labels(own._text)
         model = WithoutCode(stated, own, table, result["replicate"], residuals, history)
         model.state_names = tuple(groups["states"]["name"].to_numpy()) if "states" in groups else None
     else:
@@ -119,4 +132,5 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
         estimates["hessian"].to_numpy(),
         estimates["covariance"].to_numpy(),
         groups["states"]["value"].to_numpy() if "states" in groups else None,
+        dataset_to_frame(groups["random_effects"]) if "random_effects" in groups else None,
     ), restored(named("study_"), groups)

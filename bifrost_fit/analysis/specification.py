@@ -96,7 +96,7 @@ class Specification:
                 )
             return READY_MADE[name]()
         if self.names_code and holds_one_table(path.expanduser()):
-            return read_frame(path.expanduser())
+            return read_frame(path.expanduser(), needs_year=False)
         if instead is not None:
             return read_data(name)
         if not path.exists():

@@ -22,7 +22,7 @@ from bifrost_fit.data.dataset import Data
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.fitting import package_versions
 from bifrost_fit.estimation.validity import uncertainty
-from bifrost_fit.statespace.model import STATES, has_states
+from bifrost_fit.statespace.model import integral_terms
 from bifrost_fit.storage.frames import json_text
 
 log = logging.getLogger("bifrost_fit")
@@ -103,7 +103,7 @@ class Results:
         models = [source.model for source in jobs.sources if source.model]
         labels: dict[str, Any] = {
             "parameter": [row.name for model in models for row in model.parameters],
-            "term": [name for model in models for name in [*model.cells, *[STATES] * has_states(model)]],
+            "term": [name for model in models for name in [*model.cells, *integral_terms(model)]],
         }
         variables = dict(_VARIABLES)
         if history:

@@ -30,7 +30,7 @@ def of_fit(fit: Any) -> list[str]:
     if (
         len(rows) > _MANY and fit.converged and main_series(fit.model)
     ):  # then no few are the main ones, and the last years of the stock say more
-        years = fit.history().pivot(index="year", columns="quantity", values="value")[main_series(fit.model)]
+        years = fit._history.pivot(index="year", columns="quantity", values="value")[main_series(fit.model)]
         table, more = years.tail(_YEARS).rename_axis(index=None, columns=None).round(3).to_string(na_rep=""), ""
     return [shown.heading, table + more, *(["", *latest_values(fit)] if fit._usable else [])]
 

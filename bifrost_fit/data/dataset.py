@@ -186,6 +186,8 @@ class Data(Mapping[str, pd.DataFrame]):
         if not isinstance(year, Real):
             raise InputError(f"year = {year!r} cannot be used. Give a number, such as 2010.")
         cut = {name: frame[years_of(frame, TABLES[name]) <= year] for name, frame in self._tables.items()}
+        if (weights := cut.get("observation_weights")) is not None:  # its files are not joined by year
+            cut["observation_weights"] = weights[weights["year"] <= year]
         kept = {name: _without_blank_options(frame, name) for name, frame in cut.items() if len(frame)}
         if not any(TABLES[name].time for name in kept):
             raise InputError(f"There are no data for {year} or earlier. Choose a later year.")

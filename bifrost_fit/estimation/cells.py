@@ -17,10 +17,16 @@ RESIDUAL_SEED = 0
 
 
 @partial(Program, once=True)
-def described_cells(_: None, terms: dict[str, Term]) -> dict[str, tuple[Array, ...]]:
+def described_cells(
+    _: None, terms: dict[str, Term], ranked_in: dict[str, Term] | None = None
+) -> dict[str, tuple[Array, ...]]:
     """Return, for each term, the fitted values, the log densities, P(X < observed) and P(X ≤ observed)."""
     return {
-        name: (term.distribution.centre(), term.log_density(), *term.distribution.cdf(term.observed))
+        name: (
+            term.distribution.centre(),
+            term.log_density(),
+            *(ranked_in or terms)[name].distribution.cdf(term.observed),
+        )
         for name, term in terms.items()
     }
 
@@ -33,18 +39,26 @@ def cell_labels(model: Model, name: str, mask: np.ndarray) -> dict[str, np.ndarr
 def cell_groups(labels: Mapping[str, np.ndarray]) -> tuple[np.ndarray, list[str]]:
     """Return the year of each cell, and its other labels as text, such as "age 3"."""
     others = {key: values for key, values in labels.items() if key != "year"}
+    if not others:
+        return labels["year"], [""] * len(labels["year"])
     words = [", ".join(f"{key} {x[row]}" for key, x in others.items()) for row in range(len(labels["year"]))]
     return labels["year"], words
 
 
-def residual_table(model: Model, terms: dict[str, Term], ahead: Mapping[str, np.ndarray] | None = None) -> pd.DataFrame:
+def residual_table(
+    model: Model,
+    terms: dict[str, Term],
+    ahead: Mapping[str, np.ndarray] | None = None,
+    ranked_in: dict[str, Term] | None = None,
+) -> pd.DataFrame:
     """Return a table with one row for each observation.
 
     The residual is the normal quantile of the observation's rank in its fitted distribution. A model with states takes
-    its residuals from `ahead` instead, which holds the one-step-ahead residuals by term and cell.
+    its residuals from `ahead` instead, which holds the one-step-ahead residuals by term and cell. One with random
+    effects takes the ranks from the terms `ranked_in`.
     """
     random = np.random.default_rng(RESIDUAL_SEED)
-    described = jax.device_get(described_cells(None, terms))
+    described = jax.device_get(described_cells(None, terms, ranked_in))
     parts = []
     for name, cells in model.cells.items():
         mask = np.asarray(terms[name].mask)

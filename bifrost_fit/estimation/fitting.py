@@ -13,6 +13,7 @@ import pandas as pd
 from bifrost_fit.core.errors import Notice, doubted
 from bifrost_fit.estimation import stacks
 from bifrost_fit.estimation.cells import history_table, residual_table, split_series
+from bifrost_fit.estimation.effects import described_effects
 from bifrost_fit.estimation.inheritance import data_notices
 from bifrost_fit.estimation.intervals import with_intervals
 from bifrost_fit.estimation.objective import StaticSpec, Task
@@ -22,7 +23,7 @@ from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.estimation.validity import Flags, Uncertainty, uncertainty
 from bifrost_fit.estimation.verdict import WEAK, fit_notices, statuses
 from bifrost_fit.modelling.parameters import GuessedScale, Parameter, Parameters
-from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.modelling.protocol import Model, has_effects
 from bifrost_fit.statespace.model import has_states, term_names
 
 log = logging.getLogger("bifrost_fit")
@@ -113,7 +114,11 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
     if not errors.flags.converged and (hint := getattr(model, "_if_not_converged", "")):
         notices.append(Notice("hint", hint))
     ahead = one_step_residuals(model, solution.values, at.states, at.cells) if has_states(model) else None
-    residuals = residual_table(model, at.cells, ahead)
+    effects, drawn = None, None
+    if has_effects(model):
+        task = Task.of(table, len(model.cells))
+        effects, drawn = described_effects(model, task, solution.values, at.effects, errors.covariance)
+    residuals = residual_table(model, at.cells, ahead, drawn)
     notices += data_notices(model)
     if errors.flags.inner_solved and not doubted(notices):  # one slip is reported once
         notices += model.review_residuals(residuals)
@@ -134,4 +139,5 @@ def assemble(model: Model, table: Sequence[Parameter], solution: Solution, error
         at.hessian,
         errors.covariance,
         at.states,
+        effects,
     )

@@ -15,7 +15,7 @@ from bifrost_fit.estimation.laplace.integral import integrated
 from bifrost_fit.estimation.laplace.mode import Mode
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.parameters import Parameter
-from bifrost_fit.modelling.protocol import Evaluation, Model, usual_constants
+from bifrost_fit.modelling.protocol import Evaluation, Model, WithEffects, usual_constants
 from bifrost_fit.statespace.model import StateSpaceModel
 
 INNER_TOLERANCE = 1e-9
@@ -56,6 +56,16 @@ class StaticSpec(NamedTuple):
         return isinstance(self.kernel, StateSpaceModel)
 
     @property
+    def has_effects(self) -> bool:
+        """Return whether the likelihood is an integral over random effects that are not yearly states."""
+        return isinstance(self.kernel, WithEffects)
+
+    @property
+    def is_integral(self) -> bool:
+        """Return whether the likelihood is an integral of either kind. Its terms can then be masked, but not weighted."""
+        return self.has_states or self.has_effects
+
+    @property
     def is_large(self) -> bool:
         """Return whether the Hessian comes from differences of the gradient."""
         return self.has_states or getattr(self.kernel, "large", False)
@@ -67,8 +77,8 @@ class StaticSpec(NamedTuple):
         return self.kernel.evaluate(self.by_name(values), arrays, guess)
 
     def weighted(self, arrays: Any, weights: Float[AnyArray, "term"]) -> Any:
-        """Return the arrays with every term of weight 0 masked. Those of a model without states are unchanged."""
-        return arrays._replace(mask=self.kernel.kept(arrays.mask, weights > 0)) if self.has_states else arrays
+        """Return the arrays with every term of weight 0 masked. They change only where it `is_integral`."""
+        return arrays._replace(mask=self.kernel.kept(arrays.mask, weights > 0)) if self.is_integral else arrays
 
     def first_guess(self, arrays: Any, states: Any = None) -> Any:
         """Return what the inner solve starts from: these states if there are any, and otherwise a cold start."""
@@ -177,7 +187,7 @@ def objective(spec: StaticSpec, point: Array, task: Task, arrays: Any, guess: An
     values = task.to_values(point, jnp)
     evaluation = spec.evaluate(values, spec.weighted(arrays, task.weights), guess)
     terms = evaluation.by_term()
-    terms = terms if spec.has_states else jnp.where(task.weights > 0, task.weights * terms, 0.0)
+    terms = terms if spec.is_integral else jnp.where(task.weights > 0, task.weights * terms, 0.0)
     score = Score(terms, prior_penalty(task, values), evaluation)
 
     index, target, strength, on_log = task.pull

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import Notice
+from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.estimation.validity import Flags
 from bifrost_fit.modelling.parameters import Parameters
-from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.modelling.protocol import Model, is_plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +25,7 @@ class Estimate:
     """This is the parameter table that the fit started from."""
     flags: Flags
     terms: Mapping[str, float]
-    """This is the negative log-likelihood of each term, with entries for "states" and "prior" if there are any."""
+    """This is the negative log-likelihood of each term, with entries for any "states", "random_effects" and "prior"."""
     max_gradient: float
     inner_residual: float
     warnings: tuple[Notice, ...]
@@ -38,6 +38,7 @@ class Estimate:
     _covariance: np.ndarray
     _states: np.ndarray | None = None
     """These are the most likely states, by year, if the model has any."""
+    _effects: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:
@@ -65,11 +66,27 @@ class Estimate:
 
     def history(self) -> pd.DataFrame:
         """Return the derived series in long form: year, quantity, value, se, unit, and 95% interval (lower, upper)."""
-        return self._history.copy()
+        return self._with_rows_named(self._history)
 
     def residuals(self) -> pd.DataFrame:
         """Return a row for each observation: term, year, group, observed, fitted, unit, residual, log_likelihood."""
-        return self._residuals.copy()
+        return self._with_rows_named(self._residuals)
+
+    def _with_rows_named(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a copy of a table for the user. A plain table has rows where other data have years."""
+        return table.rename(columns={"year": "row"} if is_plain(self.model) else {}).copy()
+
+    def random_effects(self) -> pd.DataFrame:
+        """Return a row for each random effect, indexed like ``u[3]``: its estimate, se and 95% interval (lower, upper).
+
+        The columns parameter and label hold the two parts of that name.
+        """
+        if self._effects is None:
+            where = " Its yearly states are in history()." if self._states is not None else ""
+            raise InputError(f"This model has no Parameter with random=True.{where}")
+        table = self._effects
+        names = (table["parameter"] + "[" + table["label"] + "]").where(table["label"] != "", table["parameter"])
+        return table.set_index(names.rename("effect"))
 
     def covariance(self) -> pd.DataFrame:
         """Return the covariance of the free parameters that no bound holds, in their own units."""

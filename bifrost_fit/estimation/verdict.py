@@ -16,8 +16,8 @@ from bifrost_fit.estimation.objective import INNER_TOLERANCE, StaticSpec, Task
 from bifrost_fit.estimation.optimiser.solve import FLAT, Solution
 from bifrost_fit.estimation.validity import GRADIENT_TOLERANCE, Uncertainty, runaway, weak_directions
 from bifrost_fit.modelling.parameters import GuessedScale, Parameter
-from bifrost_fit.modelling.protocol import Model
-from bifrost_fit.statespace.model import has_states
+from bifrost_fit.modelling.protocol import Model, has_effects, is_plain
+from bifrost_fit.statespace.model import has_states, integral_terms
 
 WEAK = 1.0
 """A standard error above this, on the working scale, is reported as weakly determined."""
@@ -46,8 +46,13 @@ def _where_broken(model: Model, values: np.ndarray, free: np.ndarray) -> str:
     places = []
     for what, years in found.items():
         if len(years := np.unique(years)):
-            more = f" and {len(years) - 5} more years" if len(years) > 5 else ""
-            places.append(f"the {what} in {', '.join(map(str, years[:5]))}{more}")
+            more = f" and {len(years) - 5} more" if len(years) > 5 else ""
+            listed = ", ".join(map(str, years[:5]))
+            places.append(
+                f"the {what} in row {listed}{more}"
+                if is_plain(model)
+                else f"the {what} in {listed}{more and more + ' years'}"
+            )
     return "; ".join(places)
 
 
@@ -99,6 +104,12 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
         cause = trouble(model, values, at.states) or f"The search for them ended with an error of {at.residual:.2g}."
         message = f"The most likely states were not found, so there is no likelihood. {cause} Try other starts"
         return [Notice("inner_solve", f"{message}, with larger standard deviations.")]
+    if has_effects(model) and not flags.inner_solved:
+        message = (
+            "The most likely random effects were not found, so there is no likelihood. Either one of them is not "
+            "determined, or the likelihood is not smooth in them. Try other starts, with larger standard deviations."
+        )
+        return [Notice("inner_solve", message)]
     if not flags.finite:
         place = _where_broken(model, solution.values, free) or "the model"
         message = f"The likelihood or its derivatives are not finite in {place}. Check those data, and the starts."
@@ -126,7 +137,7 @@ def fit_notices(model: Model, table: Sequence[Parameter], solution: Solution, er
         if value > -FLAT:
             message = f"The data do not determine this direction: {words}. Fix a parameter in it, or give it a prior."
             row, end = table[next(iter(direction))], solution.values[next(iter(direction))]
-            if has_states(model) and len(direction) == 1 and row.scale is None and end < row.start / 100:
+            if integral_terms(model) and len(direction) == 1 and row.scale is None and end < row.start / 100:
                 message = f"{row.name} goes to 0, as a standard deviation does where the data show no such noise. Fix "
                 message += f"it, or give it a prior or a lower bound, such as {row.start / 50:.1g}."
             if len(guessed := [table[at] for at in direction if isinstance(table[at].scale, GuessedScale)]):

@@ -46,6 +46,9 @@ class Parameter:
     shape, labels
         Either makes a vector. Its elements are ``q[0]``, ``q[1]`` and so on; with ``labels=[3, 4]``, ``q[3]`` and
         ``q[4]``. Then `start`, `lower`, `upper` and `fixed` take one value for all, or one for each.
+    random
+        Makes it a random effect of a `Custom` model, which is integrated out. The function returns its distribution
+        under its name. Its only possible bound is ``lower=0``.
     """
 
     name: str
@@ -60,6 +63,7 @@ class Parameter:
     description: str = ""
     shape: int | tuple[int, ...] | None = None
     labels: Any = None
+    random: bool = False
 
     def __post_init__(self) -> None:
         for field, blank in (("lower", -math.inf), ("upper", math.inf), ("prior", "")):
@@ -67,8 +71,13 @@ class Parameter:
                 self._set(field, blank)
         if not all(isinstance(text, str) for text in (self.name, self.unit, self.description)):
             self._reject("its name, unit and description must be text. Write Parameter('name', start=1.0)")
+        if not isinstance(self.random, bool | np.bool_):
+            self._reject(f"random = {self.random!r} cannot be used. Write random=True")
         if self.shape is None and self.labels is None and not vectors.is_many(self.start):
-            self._check_number()
+            if self.random:
+                self._check_random()
+            else:
+                self._check_number()
             return
         shape, labels = vectors.layout(self.name, self.shape, self.labels, self.start)
         self._set("shape", shape)
@@ -76,13 +85,47 @@ class Parameter:
         for field in _BY_ELEMENT:
             if vectors.is_many(value := getattr(self, field)):
                 self._set(field, vectors.for_each(self.name, field, value, vectors.tags(shape, labels)))
+        if self.random:
+            self._check_random()
         self._rows()
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self.shape if isinstance(self.shape, tuple) else ()
+
+    def _starts(self) -> np.ndarray:
+        """Return the start as an array of the parameter's shape."""
+        return (
+            np.reshape(self.start, self._shape) * 1.0
+            if vectors.is_many(self.start)
+            else np.full(self._shape, self.start, float)
+        )
+
+    def _check_random(self) -> None:
+        if np.any(self.fixed):
+            self._reject("a random effect cannot be fixed. Leave fixed out, or random")
+        if self.prior:
+            self._reject("a random effect takes no prior. Return its distribution from the function, under its name")
+        if self.lower not in (0, -math.inf) or self.upper != math.inf or self.scale is not None:
+            self._reject("a random effect takes no scale, and no bound but lower=0. Transform it in the function")
+        starts = np.asarray(self.start)
+        if starts.dtype.kind not in "iuf" or not np.isfinite(starts).all():
+            self._reject("its start must be numbers. Write start=0")
+        if self.lower == 0 and (starts <= 0).any():
+            self._reject(AS_LOGARITHM)
+        if not starts.ndim:
+            self._set("start", float(starts))
 
     def _set(self, field: str, value: Any) -> None:
         object.__setattr__(self, field, value)
 
     def _rows(self) -> "tuple[Parameter, ...]":
-        """Return the rows that it has in a table: itself, or one for each element if it is a vector."""
+        """Return the rows that it has in a table: itself, or one for each element if it is a vector.
+
+        A random effect has none.
+        """
+        if self.random:
+            return ()
         if not isinstance(self.shape, tuple):
             return (self,)
         tags = vectors.tags(self.shape, self.labels)

@@ -116,6 +116,51 @@ class OneTerm(Explicit):
         return arrays._replace(observed=term.redrawn(key))
 
 
+EFFECTS = "random_effects"
+"""The term of the likelihood that holds the density of the random effects, and the volume that their integral adds."""
+
+
+class WithEffects:
+    """This is the base of a `Kernel` that integrates random effects out. They are the `solution` of its inner solve."""
+
+    def at(self, parameters: Values, arrays: Any, effects: Array) -> Evaluation:
+        """Return the terms and series, given the effects."""
+        raise NotImplementedError
+
+    def joint(self, parameters: Values, arrays: Any) -> Any:
+        """Return the joint density of the effects and the observations, as a `random_effects.integral.Joint`."""
+        raise NotImplementedError
+
+    def series_variance(self, parameters: Values, arrays: Any, effects: Array) -> Array:
+        """Return the variance that the effects alone give the series, in the order of their sorted names."""
+        raise NotImplementedError
+
+    def kept(self, masks: Mapping[str, Array], terms: Array) -> dict[str, Array]:
+        """Return the masks with only some terms. `terms` has a flag for each, in the order of their sorted names."""
+        return masks_of_terms(masks, terms)
+
+
+def masks_of_terms(masks: Mapping[str, Array], terms: Array) -> dict[str, Array]:
+    """Return the masks, with nothing left of each term whose flag is off. The flags follow the sorted names."""
+    return {name: masks[name] & terms[place] for place, name in enumerate(sorted(masks))}
+
+
+def has_effects(model: Any) -> bool:
+    """Return whether a model has random effects that are not yearly states. This also holds for a saved fit."""
+    return bool(getattr(model, "_random", ()))
+
+
+def is_plain(model: Any) -> bool:
+    """Return whether a model's data are a plain table. Its rows then stand in for years, numbered from 1."""
+    return bool(getattr(model.data, "_is_plain", False))
+
+
+def span_of(model: Any) -> str:
+    """Return a model's years as text, or the number of its rows."""
+    first, last = model.years
+    return f"{last} rows" if is_plain(model) else f"{first}–{last}"
+
+
 class Cells(NamedTuple):
     """This labels the cells of a likelihood term.
 

@@ -41,6 +41,7 @@ class Term(NamedTuple):
 
     title: str
     rows: pd.DataFrame
+    has_years: bool = True
 
 
 class Portrait(NamedTuple):
@@ -94,8 +95,21 @@ def _course(course: SeriesPanel, shades: Mapping[str, Any], panel: Axes) -> None
     _inset_legend(panel)
 
 
+def _against_fitted(term: Term, panel: Axes) -> None:
+    rows = term.rows
+    ends = [rows["fitted"].min(), rows["fitted"].max()]
+    panel.plot(rows["fitted"], rows["observed"], "o", color=INK, markersize=3, alpha=0.5, markeredgewidth=0)
+    panel.plot(ends, ends, color="black", linewidth=0.9)
+    if (rows[["fitted", "observed"]] > 0).all(axis=None) and ends[1] > 10 * ends[0]:
+        panel.set(xscale="log", yscale="log")
+    label(panel, term.title, ", ".join(filter(None, ["observed", rows["unit"].iloc[0]])), "fitted")
+
+
 def _observed(term: Term, panel: Axes) -> None:
     """Dots are observed, and lines fitted. A triangle is an observed 0."""
+    if not term.has_years:
+        _against_fitted(term, panel)
+        return
     rows, groups = term.rows, list(term.rows.groupby("group", sort=False))
     by_year, named = rows["year"].nunique() > 1, 1 < len(groups) <= _MOST_GROUPS
     logarithmic = (rows["fitted"] > 0).all() and (rows["observed"] >= 0).all() and (rows["observed"] > 0).any()
@@ -122,7 +136,7 @@ def _observed(term: Term, panel: Axes) -> None:
 
 
 def _bubbles(term: Term, panel: Axes) -> None:
-    """By year and group, or against the year where there is one group."""
+    """By year and group, or against the year where there is one group. A plain table has the fitted value."""
     rows = term.rows.dropna(subset="residual")
     places, groups = pd.factorize(rows["group"])
     shades = np.where(rows["residual"] > 0, INK, ACCENT)
@@ -133,10 +147,14 @@ def _bubbles(term: Term, panel: Axes) -> None:
         panel.set_ylim(-0.7, len(groups) - 0.3)
         label(panel, term.title, x="residuals, by area: blue above the fit, orange below", whole_x=True)
         return
-    panel.scatter(rows["year"] if len(groups) == 1 else places, rows["residual"], 14, shades)
+    if term.has_years:
+        panel.scatter(rows["year"] if len(groups) == 1 else places, rows["residual"], 14, shades)
+    else:
+        panel.scatter(rows["fitted"], rows["residual"], 10, shades, alpha=0.5, linewidths=0)
     for level, style in ((0, "-"), (-Z95, ":"), (Z95, ":")):
         panel.axhline(level, color=MUTED, linestyle=style, linewidth=0.8)
-    label(panel, term.title, "residual", "the dotted lines should hold 95%", whole_x=True)
+    along = "" if term.has_years else "fitted; "
+    label(panel, term.title, "residual", f"{along}the dotted lines should hold 95%", whole_x=term.has_years)
 
 
 def _year_classes(tables: Mapping[str, pd.DataFrame], shades: Mapping[str, Any], panel: Axes) -> None:

@@ -9,7 +9,7 @@ from bifrost_fit.report.main_series import main_series
 
 def latest_values(fit: Estimate) -> list[str]:
     """Of each main series, with its 95% interval."""
-    history, lines = fit.history().dropna(subset="value"), []
+    history, lines = fit._history.dropna(subset="value"), []
     for name in main_series(fit.model):
         for row in history[history["quantity"] == name].tail(1).itertuples():
             labels, ends = fit.model.series[name], (row.lower, row.upper)

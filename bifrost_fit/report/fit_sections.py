@@ -8,6 +8,7 @@ from bifrost_fit.core.errors import by_weight
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.plots import fits as fit_plots
 from bifrost_fit.plots.diet import diet
+from bifrost_fit.plots.effects import effects
 from bifrost_fit.report import study_sections
 from bifrost_fit.report.blocks import Folded, Picture, Section, notice_blocks, picture, table
 from bifrost_fit.report.main_series import main_series, yearly_series
@@ -15,6 +16,8 @@ from bifrost_fit.report.portraits import portrait
 from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.refits import main_history
 from bifrost_fit.studies.result import Studies
+
+_MOST_EFFECTS = 200
 
 
 def results(fit: Estimate, studies: Studies) -> list[Section]:
@@ -45,7 +48,7 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
         held = rows.loc[fixed, ["parameter", "estimate", "unit", "meaning"]].rename(columns={"estimate": "value"})
         estimates += ["These are fixed. They are assumptions, and no interval here includes their doubt.", table(held)]
 
-    cells = fit.residuals().groupby("term")
+    cells = fit._residuals.groupby("term")
     terms = pd.DataFrame({"term": list(fit.terms), "nll": list(fit.terms.values())})
     terms["observations"] = terms["term"].map(cells.size()).astype(float)
     terms["mean_residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
@@ -59,6 +62,10 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
         Section("Estimates", estimates),  # type: ignore[arg-type]
         Section("Fit to the data", [table(terms, 6), *pictures]),
     ]
+    if fit._effects is not None:
+        caption = "The most likely effects. Their 95% intervals include the errors of the parameters."
+        listing = Folded("The effects. All of them are in random_effects.csv", [table(fit._effects[:_MOST_EFFECTS])])
+        sections.append(Section("Random effects", [picture(caption, effects, fit._effects), listing]))
     if "stomachs" in fit.model.data:
         caption = "What the sampled cod had in their stomachs. The number of stomachs stands on each bar."
         sections.append(Section("Diet", [picture(caption, diet, fit.model.data["stomachs"])]))

@@ -1,6 +1,6 @@
 """The few series that the readers of each model look for first."""
 
-from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.modelling.protocol import Model, is_plain
 
 _CAPELIN = ("capelin_biomass", "capelin_ssb", "capelin_eaten", "capelin_recruits")
 CHOSEN = {
@@ -16,6 +16,8 @@ _OTHERWISE = 3
 
 def yearly_series(model: Model) -> list[str]:
     """Those that have several years, and are no details."""
+    if is_plain(model):
+        return []
     return [
         name for name, labels in model.series.items() if not labels.detail and len(set(labels.year[labels.known])) > 1
     ]

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.management.in_force import BLIM
-from bifrost_fit.modelling.protocol import Model
+from bifrost_fit.modelling.protocol import Model, is_plain
 from bifrost_fit.models.common.capelin import surveyed_and_landed
 from bifrost_fit.plots import fits as plots
+from bifrost_fit.plots.effects import effects
 from bifrost_fit.plots.fits import Beside, Portrait, SeriesPanel, Term
 from bifrost_fit.report.main_series import CHOSEN, main_series, stock_and_recruits, yearly_series
 
@@ -33,7 +34,7 @@ def _beside(model: Model) -> dict[str, Beside]:
 
 
 def _courses(fits: Fits, names: list[str]) -> list[SeriesPanel]:
-    histories, courses = {label: fit.history() for label, fit in fits.items()}, []
+    histories, courses = {label: fit._history for label, fit in fits.items()}, []
     beside = {name: x for fit in reversed(list(fits.values())) for name, x in _beside(fit.model).items()}
     for name in names:
         rows = {label: x[x["quantity"] == name] for label, x in histories.items() if (x["quantity"] == name).any()}
@@ -46,8 +47,8 @@ def _courses(fits: Fits, names: list[str]) -> list[SeriesPanel]:
 
 def _terms(fit: Estimate, term: str | None) -> list[Term]:
     terms = {
-        str(name): Term(fit.model.cells[str(name)].title, rows)
-        for name, rows in fit.residuals().groupby("term", sort=False)
+        str(name): Term(fit.model.cells[str(name)].title, rows, not is_plain(fit.model))
+        for name, rows in fit._residuals.groupby("term", sort=False)
     }
     if term is not None and term not in terms:
         raise InputError(unknown_name("term", term, terms))
@@ -57,7 +58,7 @@ def _terms(fit: Estimate, term: str | None) -> list[Term]:
 def _year_classes(fit: Estimate) -> pd.DataFrame:
     if (found := stock_and_recruits(fit.model)) is None:
         raise InputError(f"The {fit.model.name} model has no stock and recruits to plot. Choose another plot.")
-    (ssb, recruits, lag), values = found, fit.history().pivot(index="year", columns="quantity", values="value")
+    (ssb, recruits, lag), values = found, fit._history.pivot(index="year", columns="quantity", values="value")
     table = pd.DataFrame({"ssb": values[ssb], "recruits": values[recruits].rename(lambda year: year - lag)}).dropna()
     labels = fit.model.series[ssb], fit.model.series[recruits]
     return table.set_axis([", ".join(filter(None, (x.title, x.unit))) for x in labels], axis=1)
@@ -91,6 +92,10 @@ def portrait(fits: Fits, name: str = "main", term: str | None = None) -> Portrai
 
 def plot(fits: Fits, name: str, term: str | None, ax: Any) -> Figure:
     """The figure; or that of `ax`, which takes a plot of one panel."""
+    if name == "random_effects":
+        if len(fits) > 1 or term is not None or ax is not None:
+            raise InputError("The plot 'random_effects' is of one fit, and takes no term and no ax.")
+        return effects(next(iter(fits.values())).random_effects())
     shown = portrait(fits, name, term)
     if not shown.count():
         raise InputError(f"The plot '{name}' has nothing to show. Choose another.")

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from bifrost_fit.modelling.protocol import Term, Values
+from bifrost_fit.modelling.protocol import EFFECTS, Term, Values, has_effects, masks_of_terms
 from bifrost_fit.statespace.states import State, StateLayout
 from bifrost_fit.statespace.transitions import Density, Distributions, Transition
 from bifrost_fit.statespace.years import Years
@@ -85,7 +85,7 @@ class StateSpaceModel:
 
     def kept(self, masks: Mapping[str, Array], terms: Array) -> dict[str, Array]:
         """Return the masks with only some terms. `terms` has a flag for each, in the order of their sorted names."""
-        return {name: masks[name] & terms[place] for place, name in enumerate(sorted(masks))}
+        return masks_of_terms(masks, terms)
 
     def with_totals(self, observed: dict[str, Array], rows: Any) -> dict[str, Array]:
         """Add to the values of the terms any sums of them that a hindcast should predict too."""
@@ -149,11 +149,17 @@ class StateSpaceModel:
 
 
 def has_states(model: Any) -> bool:
-    """Return whether a model has random effects. This needs no code, so it also holds for a saved fit of a user's."""
+    """Return whether a model has yearly states. This needs no code, so it also holds for a saved fit of a user's."""
     return getattr(model, "state_names", None) is not None
 
 
 def term_names(model: Any) -> list[str]:
     """Return the terms of a model's likelihood, in the engine's order."""
-    names = sorted(model.cells)
-    return [*names, STATES] if has_states(model) else names
+    return [*sorted(model.cells), *integral_terms(model)]
+
+
+def integral_terms(model: Any) -> list[str]:
+    """Return the name of the term that a model's states or random effects add, if it has any."""
+    if has_states(model):
+        return [STATES]
+    return [EFFECTS] if has_effects(model) else []

@@ -19,7 +19,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.storage.frames import json_text
 
 FORMAT = "bifrost-fit"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The newest. A file has the lowest version that can hold it, so that earlier releases open all that they can."""
 _JSON = ("specification", "data", "result", "seeds", "versions")
 _LARGE = 500

@@ -63,7 +63,7 @@ def _solved_terms(fit: Estimate, other: Estimate, names: str) -> set[str]:
         raise refuse("they were fitted to different data")
     if odd := sorted(fit.model.cells.keys() ^ other.model.cells.keys()):
         raise refuse(f"only one of them has the term {', '.join(odd)}")
-    ours, theirs = fit.residuals(), other.residuals()
+    ours, theirs = fit._residuals, other._residuals
     if ours[_CELL].to_numpy().tolist() != theirs[_CELL].to_numpy().tolist():
         raise refuse(f"they score different observations ({len(ours)} and {len(theirs)})")
     if own:

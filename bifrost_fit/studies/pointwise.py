@@ -30,6 +30,16 @@ def _evaluate(
         states = mode.states + gaussian(joint, mode).coloured(jax.random.normal(for_states, mode.states.shape))
         blocks, series = spec.kernel.observe_all(joint.shared, joint.safe(states), joint.years)
         terms = spec.kernel.by_term(blocks)
+    if spec.has_effects:
+        key, for_effects = jax.random.split(key)
+        effects, parameters = evaluation.solution, spec.by_name(values)
+        scatter = (
+            spec.kernel.joint(parameters, arrays)
+            .factor(effects)
+            .coloured(jax.random.normal(for_effects, effects.shape))
+        )
+        drawn_effects = spec.kernel.at(parameters, arrays, effects + scatter)
+        terms, series = drawn_effects.terms, flat_series(drawn_effects)
     keys = dict(zip(sorted(terms), jax.random.split(key, len(terms)), strict=True))
     density = {name: term.log_density() for name, term in terms.items()}
     drawn = {name: term.distribution.sample(keys[name]) for name, term in terms.items()}
@@ -67,7 +77,7 @@ class Pointwise(NamedTuple):
 def pointwise(fit: Estimate, draws: np.ndarray, seed: int) -> Pointwise:
     """Evaluate the model at each draw, and draw one new value of each observation.
 
-    A model with states gets one draw of those too, given the parameters.
+    A model with states or random effects gets one draw of those too, given the parameters.
     """
     (spec, *given), rows = _given(fit), []
     for number, values in enumerate(draws):

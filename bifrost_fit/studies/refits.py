@@ -145,7 +145,7 @@ def carried_table(fit: Estimate, model: Model) -> tuple[Parameter, ...]:
 
 def main_history(fit: Estimate) -> pd.DataFrame:
     """A fit's history, without the series that are details."""
-    history = fit.history()
+    history = fit._history
     details = [name for name, labels in fit.model.series.items() if labels.detail]
     return history[~history["quantity"].isin(details)].reset_index(drop=True)
 

@@ -40,6 +40,8 @@ class Curvature(NamedTuple):
     """This is the variance that the states alone give each entry of `series`, if the model has states."""
     states: Any = None
     """These are the most likely states, by year and state, or None if the model has none."""
+    effects: Any = None
+    """These are the most likely random effects, as one vector, or None if the model has none."""
 
     @classmethod
     def of_rates(cls, centre: ValueAndGrad, rows: Any, cells: dict[str, Term], series_variance: Any) -> "Curvature":
@@ -67,7 +69,8 @@ def curvature(spec: StaticSpec, task: Task, arrays: Any, point: Array, guess: An
     def along(direction: Array) -> Curvature:
         (gradient, series), (row, moves), (value, score) = jax.jvp(first_order, (point,), (direction,), has_aux=True)
         residual, cells = jnp.asarray(score.evaluation.residual, float), score.evaluation.terms
-        return Curvature(value, score.terms, score.prior, residual, gradient, row, series, moves, cells)
+        found = Curvature(value, score.terms, score.prior, residual, gradient, row, series, moves, cells)
+        return found._replace(effects=score.evaluation.solution) if spec.has_effects else found
 
     mapped_axes: dict[str, Any] = {"hessian": 0, "series_gradient": 0}
     by_direction = Curvature._make([None] * len(Curvature._fields))._replace(**mapped_axes)
@@ -87,4 +90,7 @@ def curvature(spec: StaticSpec, task: Task, arrays: Any, point: Array, guess: An
     empty = jax.tree.map(jnp.zeros_like, along_some.eval_shape(jnp.zeros((WIDTH, size))))
     empty = empty._replace(hessian=jnp.zeros((size, size)), series_gradient=jnp.zeros((size, empty.series.size)))
     result = jax.lax.fori_loop(0, jnp.maximum(-(-task.free.sum() // WIDTH), 1), turn, empty)
+    if spec.has_effects:
+        given = spec.by_name(task.to_values(point, jnp)), spec.weighted(arrays, task.weights), result.effects
+        result = result._replace(series_variance=spec.kernel.series_variance(*given))
     return result._replace(hessian=(result.hessian + result.hessian.T) / 2)

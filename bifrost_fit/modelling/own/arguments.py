@@ -47,18 +47,28 @@ class Named(dict[str, Any]):
 
 
 def row_names(parameter: Parameter) -> list[str]:
-    """Return the names of a parameter's rows in the parameter table."""
+    """Return the names of a parameter's rows in the parameter table. A random effect has none."""
+    if parameter.random:
+        return []
     if not isinstance(parameter.shape, tuple):
         return [parameter.name]
     return [f"{parameter.name}[{tag}]" for tag in vectors.tags(parameter.shape, parameter.labels)]
 
 
 def assembled(declared: Sequence[Parameter], values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the value of each parameter, a number or an array, given the value of each row of the table."""
-    return {
-        x.name: jnp.stack([values[row] for row in row_names(x)]).reshape(x.shape) if x.shape else values[x.name]
-        for x in declared
-    }
+    """Return the value of each parameter, a number or an array, given the value of each row of the table.
+
+    A random effect is given whole under its name, or else stands at its start.
+    """
+    found = {}
+    for x in declared:
+        if x.random:
+            found[x.name] = values[x.name] if x.name in values else x._starts()
+        elif x.shape:
+            found[x.name] = jnp.stack([values[row] for row in row_names(x)]).reshape(x.shape)
+        else:
+            found[x.name] = values[x.name]
+    return found
 
 
 def named_parameters(declared: Sequence[Parameter], values: Mapping[str, Any]) -> Named:

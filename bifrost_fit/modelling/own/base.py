@@ -8,7 +8,7 @@ import pandas as pd
 from bifrost_fit.core.errors import FunctionLost, Notice
 from bifrost_fit.data.own import OwnData
 from bifrost_fit.modelling.parameters import Parameter, Parameters
-from bifrost_fit.modelling.protocol import Cells, Series
+from bifrost_fit.modelling.protocol import Cells, Series, span_of
 
 OWN_MODELS = ("custom", "state_space")
 NO_STATES = "Write it as a StateSpace, with a fishery"
@@ -26,6 +26,11 @@ class OwnModel:
     series: dict[str, Series]
     _settings: dict[str, Any]
 
+    @property
+    def _random(self) -> list[str]:
+        """The names of the random parameters."""
+        return list(self._settings.get("random", ()))
+
     def settings(self) -> dict[str, Any]:
         """Return the function's name, the digest of what it computes, and what each term is a probability of."""
         return self._settings | {"terms": dict(self._settings["terms"])}
@@ -35,8 +40,7 @@ class OwnModel:
         return []
 
     def __repr__(self) -> str:
-        (first, last), function = self.years, self._settings["function"]
-        return f"<{type(self).__name__} {function}, {first}–{last}; terms: {', '.join(self.cells)}>"
+        return f"<{type(self).__name__} {self._settings['function']}, {span_of(self)}; terms: {', '.join(self.cells)}>"
 
 
 class WithoutCode(OwnModel):

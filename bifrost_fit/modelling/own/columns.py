@@ -1,5 +1,7 @@
 """From a user's table to one array for each column."""
 
+from collections.abc import Collection
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +9,8 @@ import pandas as pd
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.data.problems import spans
+
+_MOST_ROWS = 8
 
 
 class Columns(NamedTuple):
@@ -19,6 +23,31 @@ class Columns(NamedTuple):
     years: np.ndarray
     ages: np.ndarray | None
     place: str
+    labels: dict[str, np.ndarray] = {}
+    """The columns of text. An empty cell is None."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the table has no years. Then `years` holds the numbers of its rows, from 1."""
+        return "year" not in self.arrays
+
+    @classmethod
+    def with_labels(
+        cls, table: pd.DataFrame, text: Collection[str], span: tuple[int, int], place: str, ages: np.ndarray | None
+    ) -> "Columns":
+        """Return the columns of any table, in which those named in `text` hold labels."""
+        if "year" not in table:
+            arrays = {name: table[name].to_numpy(float) for name in table if name not in text}
+            labels = {name: table[name].to_numpy(object) for name in text}
+            return cls(arrays, np.arange(1, len(table) + 1), None, place, labels)
+        found, labels = cls.of(table.drop(columns=list(text)), span, place, ages), {}
+        for name in text:
+            codes, words = pd.factorize(table[name])
+            coded = table.filter(["year", "age"]).assign(code=np.where(codes < 0, np.nan, codes))
+            with suppress(InputError):  # remarks may stand in any row, and are then no labels
+                places = cls.of(coded, span, place, ages).arrays["code"]
+                labels[name] = np.array([*words, None], object)[np.nan_to_num(places, nan=-1).astype(int)]
+        return found._replace(labels=labels)
 
     @classmethod
     def of(cls, table: pd.DataFrame, span: tuple[int, int], place: str, ages: np.ndarray | None = None) -> "Columns":
@@ -47,6 +76,10 @@ class Columns(NamedTuple):
 
     def where(self, cells: np.ndarray) -> str:
         """Return the years of these cells as text, with their ages if they have any."""
+        if self.is_plain:
+            rows = self.years[cells]
+            more = f" and {len(rows) - _MOST_ROWS} more" if len(rows) > _MOST_ROWS else ""
+            return f"{'row' if len(rows) == 1 else 'rows'} {spans(rows[:_MOST_ROWS])}{more}"
         years = spans(self.years[cells.reshape(len(self.years), -1).any(axis=1)])
         return years if cells.ndim == 1 or self.ages is None else f"{years} (age {spans(self.ages[cells.any(axis=0)])})"
 

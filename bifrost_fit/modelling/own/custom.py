@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from typing import Any, Self
 
@@ -12,7 +13,8 @@ import pandas as pd
 from bifrost_fit.core.errors import FunctionLost, InputError
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling import vectors
-from bifrost_fit.modelling.own import declared, start
+from bifrost_fit.modelling.own import declared, indices, start
+from bifrost_fit.modelling.own.effects import EffectsKernel, blocks_of
 from bifrost_fit.modelling.own.frames import FromFrame
 from bifrost_fit.modelling.own.gaps import Gaps
 from bifrost_fit.modelling.own.kernel import Arrays, Function, OwnKernel, Recipe, vectors_of
@@ -30,9 +32,11 @@ class Custom(FromFrame):
     evaluate
         A function ``evaluate(p, d)`` in JAX, of the parameters and the columns by name. It returns a dict. There, a
         distribution scores the column of its name, and an array is a series that is reported with its errors.
+        A distribution under the name of a random parameter is the density of that.
     data
-        A DataFrame with a column year, a dict of such columns, or the path of a table. With a column age too, the
-        columns are arrays of years by ages. An empty cell of a scored column is a missing observation.
+        A DataFrame, a dict of columns, or the path of a table. With a column year, each column is an array by year; and
+        with a column age too, by year and age. Without a year, it is a plain table of rows. An empty cell of a scored
+        column is a missing observation. A column of whole numbers or of labels can index a vector.
     years
         The first and last year to use. By default all.
     units
@@ -42,8 +46,9 @@ class Custom(FromFrame):
     """
 
     name = "custom"
-    kernel: OwnKernel
+    kernel: OwnKernel | EffectsKernel
     arrays: Arrays
+    _needs_years = False
 
     def __init__(
         self,
@@ -58,23 +63,43 @@ class Custom(FromFrame):
         if not callable(evaluate):
             raise InputError(f"Custom takes a function first, not a {type(evaluate).__name__}. Write evaluate(p, d).")
         super().__init__(data, years, units, simulated)
-        self._bind(Function(self._recipe(evaluate, declared.checked(parameters))))
+        stated = declared.checked(parameters, may_be_random=True)
+        function = indices.traced_with_indices(partial(self._recipe, evaluate, stated), self._columns)
+        self._levels = indices.places_of(function, self._columns, {}).levels
+        if (labelled := declared.labelled(stated, self._levels)) != stated:
+            function = Function(function.recipe._replace(declared=labelled))
+        self._bind(function)
 
-    def _recipe(self, evaluate: Callable[..., Any], parameters: tuple[Parameter, ...]) -> Recipe:
+    def _recipe(
+        self, evaluate: Callable[..., Any], parameters: tuple[Parameter, ...], places: frozenset[str]
+    ) -> Recipe:
+        """Return what the function is traced from, with the columns named in `places` as indices."""
         columns = self._columns
         shapes = {name: (x.shape, x.dtype.name) for name, x in columns.arrays.items()}
+        shapes |= {name: (x.shape, "int64") for name, x in (columns.arrays | columns.labels).items() if name in places}
         ages = () if columns.ages is None else tuple(columns.ages.tolist())
-        return Recipe(evaluate, parameters, shapes, ages, tuple(self.data._text.items()))
+        text = tuple((name, reason) for name, reason in self.data._text.items() if name not in shapes)
+        rows = len(columns.years) if columns.is_plain else 0
+        return Recipe(evaluate, parameters, shapes, ages, text, indices=places, rows=rows)
+
+    @property
+    def _function(self) -> Function:
+        return self._given_effects.function
 
     def _bind(self, function: Function) -> None:
         trace, columns = function.trace, self._columns
         self.parameters = Parameters(row for parameter in function.recipe.declared for row in parameter._rows())
-        self.notices = function_notices(function)
+        self._of_function = function_notices(function)
+        self.notices = list(self._of_function)
+        places, self._levels = indices.places_of(function, columns, self._levels)
+        self.data = self.data._with_labels(places)
         self._check_names(function.order)
 
         terms = {name: trace.shapes.terms[name] for name in function.order if name in trace.shapes.terms}
         cells = {name: scored(name, shapes, columns, self.notices) for name, shapes in terms.items()}
-        inputs = {name: x for name, x in columns.arrays.items() if name in trace.uses.columns}
+        inputs = {name: x for name, x in (columns.arrays | places).items() if name in trace.uses.columns}
+        if places or trace.shapes.densities:
+            indices.refuse_places_beyond(function, inputs, columns.place)
         self.arrays = Arrays(inputs, *({name: pair[k] for name, pair in cells.items()} for k in range(2)))
         self._label_cells(self.arrays.mask, columns.years)
         read_too = any(notice.code == "scored_input" for notice in self.notices)
@@ -84,17 +109,32 @@ class Custom(FromFrame):
         spreading = frozenset[str]()
         if any(np.isnan(x).any() for x in inputs.values()) or any(stated_part(x) is not None for x in terms.values()):
             plain, without_gaps, spreading = Gaps.at(function, self.parameters, inputs)
-        self.kernel = OwnKernel(function, spreading)
+        self.kernel = self._given_effects = OwnKernel(function, spreading)
         self.series = self._labels(*(vectors_of(x, function.recipe.ages) for x in (plain, without_gaps)))
         measures = {name: measure(plain.terms[name], mask) for name, (_, mask) in cells.items()}
         self._settings = {"function": function.recipe.name, "program": function.digest[:16], "terms": measures}
+        if trace.shapes.densities:
+            self.kernel = EffectsKernel(self._given_effects)
+            self.arrays = self.arrays._replace(blocks=blocks_of(self.kernel, self.parameters, self.arrays))
+            self._settings["random"] = [x.name for x in self.kernel.declared]
+            self.no_forecast = "Its random effects are not yearly states. Write it as a StateSpace"
+
+    def _effect_labels(self) -> pd.DataFrame:
+        """Return the parameter and the label of each random effect, and whether it is positive."""
+        parts = []
+        for x in (x for x in self._function.recipe.declared if x.random):
+            tags = vectors.tags(x._shape, x.labels)
+            if levels := self._levels.get(x.name):
+                tags = [",".join([levels[place[0]], *map(str, place[1:])]) for place in np.ndindex(x._shape)]
+            parts.append(pd.DataFrame({"parameter": x.name, "label": tags, "is_positive": x.lower == 0}))
+        return pd.concat(parts, ignore_index=True)
 
     def _labels(self, plain: Mapping[str, np.ndarray], without_gaps: Mapping[str, np.ndarray]) -> dict[str, Series]:
         """Return the labels of each series.
 
         A value that rests on an empty cell is not shown. A value that has no year stands under the last year.
         """
-        order, labels = self.kernel.function.order, {}
+        order, labels = self._function.order, {}
         for name in sorted(plain, key=lambda name: order.index(vectors.split(name)[0])):
             known = ~np.isnan(plain[name]) | np.isnan(without_gaps[name])
             unit = self._units.get(vectors.split(name)[0], "")
@@ -103,18 +143,26 @@ class Custom(FromFrame):
 
     def current(self) -> Self:
         """Return this model, or a new one if its function now computes something else."""
-        other, old = copy.copy(self), self.kernel.function.recipe
-        other._bind(Function(self._recipe(old.function, old.declared)._replace(timeless=old.timeless)))
-        return self if (other.kernel, other.notices) == (self.kernel, self.notices) else other
+        old = self._function.recipe
+        function = indices.traced_with_indices(
+            lambda more: self._recipe(old.function, old.declared, more or old.indices)._replace(timeless=old.timeless),
+            self._columns,
+        )
+        if function == self._function and function_notices(function) == self._of_function:
+            return self
+        other = copy.copy(self)
+        other._bind(function)
+        return other
 
     def derive(self, *, data: Any = None, years: Sequence[int] | None = None, replicate: int = 0) -> Self:
         """Return this model on another frame, on fewer years or on a replicate of the data.
 
         If the shapes of the columns change, the function must still be as it was when the model was made.
         """
-        other, function = self._on(data, years, replicate), self.kernel.function
+        other, function = self._on(data, years, replicate), self._function
         old = function.recipe
-        new = other._recipe(old.function, old.declared)._replace(timeless=frozenset(function.trace.shapes.timeless))
+        new = other._recipe(old.function, old.declared, old.indices)
+        new = new._replace(timeless=frozenset(function.trace.shapes.timeless))
         needed = {*function.trace.uses.columns, *self.cells}
         if other.years == self.years and all(new.columns.get(name) == old.columns[name] for name in needed):
             other._bind(function)
@@ -124,7 +172,9 @@ class Custom(FromFrame):
                 f"{old.name}, or something that it reads, has changed since the fit, and other years need it as it "
                 "was. Undo the change, or fit again."
             )
-        faults, guesses = [], declared.shortened(old.declared, self._columns.years, other._columns.years, old.ages)
+        faults, guesses = [], [old.declared]
+        if not self._columns.is_plain:
+            guesses = list(declared.shortened(old.declared, self._columns.years, other._columns.years, old.ages))
         for parameters in dict.fromkeys(guesses):
             try:
                 other._bind(Function(new._replace(declared=parameters)))
@@ -132,7 +182,7 @@ class Custom(FromFrame):
                 faults.append(error)
             else:
                 return other
-        if other.years == self.years:
+        if other.years == self.years or other._columns.is_plain:
             raise faults[0]
         raise InputError(
             f"For other years, {old.name} must take its lengths from d, and vectors over years need them as labels. "
@@ -141,4 +191,4 @@ class Custom(FromFrame):
 
     def refuse_start(self, table: Sequence[Parameter]) -> None:
         """Name the mistake, if the fit failed at its starts."""
-        start.refuse_start(self.kernel, self.arrays, table, self._columns, self.series)
+        start.refuse_start(self._given_effects, self.arrays, table, self._columns, self.series)

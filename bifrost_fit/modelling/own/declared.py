@@ -1,6 +1,6 @@
 """The parameters that a user declares: their checks, and their fate when years are cut."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ _COLUMNS = (
 """In the tables of studies and batches, these stand beside a column for each parameter."""
 
 
-def checked(parameters: Any) -> tuple[Parameter, ...]:
+def checked(parameters: Any, *, may_be_random: bool = False) -> tuple[Parameter, ...]:
     """Check the argument `parameters` of a user's own model, and return it as a tuple."""
     rows = (parameters,) if isinstance(parameters, Parameter) else tuple(parameters) if np.iterable(parameters) else ()
     if not rows or not all(isinstance(row, Parameter) for row in rows):
@@ -29,7 +29,25 @@ def checked(parameters: Any) -> tuple[Parameter, ...]:
             raise InputError(f"Parameter '{name}' is declared twice. Keep one.")
         if name in _COLUMNS.split() or name.startswith("rise_") or (name.endswith("_se") and name[:-3] in names):
             raise InputError(f"Parameter '{name}': the tables of results have a column of that name. Choose another.")
+    for row in rows:
+        if row.random and not may_be_random:
+            raise InputError(
+                f"Parameter '{row.name}': random=True is for a Custom model. In a state-space model the random effects "
+                "are the states. Make it a state, or leave random out."
+            )
+    if all(row.random for row in rows):
+        raise InputError("All the parameters are random. Declare one that is not, such as their standard deviation.")
     return rows
+
+
+def labelled(declared: Sequence[Parameter], levels: Mapping[str, Sequence[str]]) -> tuple[Parameter, ...]:
+    """Return the parameters, where each estimated vector that labels index has those labels as its own."""
+    return tuple(
+        replace(x, labels=levels[x.name])
+        if x.name in levels and len(x._shape) == 1 and not (x.random or x.labels)
+        else x
+        for x in declared
+    )
 
 
 def _kept(row: Any, keep: np.ndarray) -> Parameter:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
-from bifrost_fit.data.own import TABLE, OwnData
+from bifrost_fit.data.own import OwnData
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling.base import one_replicate
 from bifrost_fit.modelling.own.base import OwnModel
@@ -21,6 +21,7 @@ class FromFrame(OwnModel):
 
     notices: list[Notice]
     derive: Callable[..., Any]
+    _needs_years = True
 
     def __init__(
         self, data: Any, years: Sequence[int] | None, units: Mapping[str, str] | None, simulated: bool
@@ -28,17 +29,29 @@ class FromFrame(OwnModel):
         if not isinstance(units, Mapping | None):
             raise InputError("units takes names with their units. Write units={'biomass': 'kt'}.")
         self._units = {name: str(unit) for name, unit in (units or {}).items()}
-        self._take(self._own(data, simulated), years, 0, None)
+        data = self._own(data, simulated)
+        if data._is_plain and years is not None:
+            raise InputError(
+                f"{data._place}: the table has no column year. Leave years out, and choose its rows yourself."
+            )
+        self._take(data, years, 0, None)
 
     @staticmethod
     def _own(data: Any, simulated: bool) -> OwnData:
         if not isinstance(data, OwnData):
             return OwnData(data, simulated=simulated)
-        return OwnData(data[TABLE], source=data.source, simulated=True) if simulated > data.simulated else data
+        return OwnData(data._whole, source=data.source, simulated=True) if simulated > data.simulated else data
 
     def _take(self, data: OwnData, years: Sequence[int] | None, replicate: int, ages: np.ndarray | None) -> None:
-        table, place = one_replicate(data[TABLE], replicate, data._place), data._place
-        first, last = table["year"].min(), table["year"].max()
+        table, place = data._whole, data._place
+        if data._is_plain and self._needs_years:
+            raise InputError(f"{place}: There is no column year. Name one so. The columns are: {', '.join(table)}.")
+        if data._is_plain:
+            present, years = np.arange(1, len(table) + 1), None
+        else:
+            table = one_replicate(table, replicate, place)
+            present = table["year"].to_numpy()
+        first, last = present.min(), present.max()
         years = (first, last) if years is None else years
         whole = np.shape(years) == (2,) and all(isinstance(year, Integral) for year in years)
         if not (whole and first <= years[0] <= years[1] <= last):
@@ -46,13 +59,16 @@ class FromFrame(OwnModel):
                 f"{place}: years = {years!r} cannot be used. Give a first and a last in {first} to {last}."
             )
         self.data, self.years, self.replicate = data, (int(years[0]), int(years[1])), replicate
-        self._columns = Columns.of(table, self.years, place, ages)
-        self._absent = np.setdiff1d(self._columns.years, table["year"])
+        self._columns = Columns.with_labels(table, data._text, self.years, place, ages)
+        self._absent = np.setdiff1d(self._columns.years, present)
 
     def _on(self, data: Any, years: Sequence[int] | None, replicate: int) -> Self:
         """Return a copy of the model with other data. The caller must still bind the copy to its functions."""
         other, simulated = copy.copy(self), self.data.simulated and not isinstance(data, OwnData)
         data = self.data if data is None else self._own(data, simulated)
+        if data._is_plain != self.data._is_plain:
+            has = "has no" if data._is_plain else "has a"
+            raise InputError(f"{data._place}: it {has} column year, unlike the model's data. Make a new model.")
         other._take(data, years or self.years, replicate, self._columns.ages)
         return other
 
@@ -73,5 +89,6 @@ class FromFrame(OwnModel):
     def review(self, series: Mapping[str, np.ndarray]) -> list[Notice]:
         """Name the series that are not numbers."""
         lost = {name: x.year[x.known & ~np.isfinite(series[name])] for name, x in self.series.items()}
-        places = [f"'{name}' in {spans(years)}" for name, years in lost.items() if years.size]
+        rows = "row " if self._columns.is_plain else ""
+        places = [f"'{name}' in {rows}{spans(years)}" for name, years in lost.items() if years.size]
         return [Notice("series_not_finite", f"These series are not finite: {'; '.join(places)}.")] if places else []

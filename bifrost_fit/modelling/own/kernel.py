@@ -1,5 +1,6 @@
 """The kernel of a user's own model."""
 
+import hashlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -31,6 +32,10 @@ class Recipe(NamedTuple):
     text: tuple[tuple[str, str], ...]
     """The columns that are not numbers, and why."""
     timeless: frozenset[str] = frozenset()
+    indices: frozenset[str] = frozenset()
+    """The columns that hold places in a vector."""
+    rows: int = 0
+    """Those of a plain table. It is 0 for a table of years."""
 
     @property
     def name(self) -> str:
@@ -47,6 +52,9 @@ class Function(Frozen):
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
         self.key = self.key, recipe.ages, tuple(row for x in recipe.declared for row in row_names(x))
+        for x in recipe.declared:
+            if x.random:
+                self.key += (x.name, x.lower, hashlib.sha256(x._starts().tobytes()).hexdigest())
 
     def _traced(self) -> Trace:
         recipe = self.recipe
@@ -56,7 +64,7 @@ class Function(Frozen):
                 return Named("column", {name: columns[name] for name in recipe.columns}, text=recipe.text)
 
             returned = recipe.function(named_parameters(recipe.declared, parameters), d())
-            results = sorted_results(returned, d(), recipe.timeless)
+            results = sorted_results(returned, d(), recipe.declared, recipe.timeless, recipe.rows)
             self.order = list(returned)  # the user's
             return results
 
@@ -74,6 +82,8 @@ class Arrays(NamedTuple):
     inputs: dict[str, Any]
     observed: dict[str, Any]
     mask: dict[str, Any]
+    blocks: Any = None
+    """With random effects: the place of each in the blocks of their Hessian."""
 
 
 def filled(inputs: Mapping[str, Any], names: Collection[str], xp: Any = jnp) -> dict[str, Any]:
@@ -109,7 +119,11 @@ class OwnKernel(Explicit):
         return jax.tree.map(lambda a, b: jnp.where(jnp.isclose(a, b, rtol=1e-6, atol=0), b, jnp.nan), plain, safe)
 
     def evaluate(self, parameters: Values, arrays: Arrays, guess: Any = None) -> Evaluation:
-        results, terms = self.results(parameters, arrays.inputs), {}
+        return self.evaluation_of(self.results(parameters, arrays.inputs), arrays)
+
+    def evaluation_of(self, results: Results, arrays: Arrays) -> Evaluation:
+        """Join the function's distributions to their observations."""
+        terms = {}
         for name, given in results.terms.items():
             terms[name] = term_of(given, arrays.observed[name], arrays.mask[name])
         return Evaluation(terms, vectors_of(results, self.function.recipe.ages))
@@ -121,9 +135,13 @@ class OwnKernel(Explicit):
 def vectors_of(results: Any, ages: tuple[int, ...]) -> dict[str, Any]:
     """Return the series as the engine takes them.
 
-    A series that runs over ages becomes one series for each age, named like ``number[3]``.
+    A series that runs over ages becomes one series for each age, named like ``number[3]``. Without ages, the
+    elements of a vector are numbered from 0.
     """
     series: dict[str, Any] = {}
     for name, values in (results.yearly | {name: x[None] for name, x in results.timeless.items()}).items():
-        series |= {name: values} if values.ndim == 1 else {f"{name}[{age}]": values[:, k] for k, age in enumerate(ages)}
+        if values.ndim == 1:
+            series[name] = values
+        else:
+            series |= {f"{name}[{tag}]": values[:, k] for k, tag in enumerate(ages or range(values.shape[1]))}
     return series

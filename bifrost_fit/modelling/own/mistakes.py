@@ -41,11 +41,14 @@ _BY_KIND = {
 }
 _BY_WORDS = {
     "immutable|item assignment": "For x[i] = y, write x = x.at[i].set(y), or step through the years with jax.lax.scan.",
+    "Indexer must have": "A column can be an index if it holds whole numbers or labels. Give a calculated index "
+    ".astype(int).",
+    "Too many indices": "If this is a parameter, give it a shape, as in Parameter('u', start=0, shape=40).",
     "out of bounds": "Places count from 0, whatever the labels of a vector. By its label, an element is p['name[3]'].",
     "Reverse-mode differentiation": "Step through the years with jax.lax.scan, or a loop of a fixed length.",
     "carry input and carry output": "The state of a scan must keep its shape and type from the first year on.",
     "[Ii]ncompatible|leading axis sizes|broadcast": "Check the shapes: a column has one value for each year, or "
-    "years by ages, and lengths are best taken from d.",
+    "years by ages, and lengths are best taken from d. An effect needs its index, as in p['u'][d['station']].",
     "requires ndarray or scalar": "Make it an array first, with jnp.array.",
 }
 

@@ -24,7 +24,14 @@ def usage_notices(
 
     It is an error if no result uses a free parameter, or if one sets a detection limit or a sample size.
     """
-    free, notices = {parameter.name for parameter in declared if not all(row.fixed for row in parameter._rows())}, []
+    free, notices = (
+        {
+            parameter.name
+            for parameter in declared
+            if parameter.random or not all(row.fixed for row in parameter._rows())
+        },
+        [],
+    )
     for name in (parameter.name for parameter in declared if parameter.name not in results.parameters):
         if name in free:
             raise InputError(
@@ -51,6 +58,14 @@ def usage_notices(
 def function_notices(function: Function) -> list[Notice]:
     """Return the warnings about the function of a `Custom` model."""
     recipe, trace = function.recipe, function.trace
+    scored_with = trace.used_by(lambda x: x.terms).parameters
+    for name in trace.shapes.densities:
+        others = trace.used_by(lambda x, name=name: [y for key, y in x.densities.items() if key != name])  # type: ignore[misc]
+        if name not in scored_with | others.parameters:
+            raise InputError(
+                f"The random effect '{name}' acts on no observation. Use it in a distribution, as in "
+                f"p['{name}'][d['station']], or remove it."
+            )
     notices = usage_notices(
         recipe.name,
         recipe.declared,
@@ -58,10 +73,10 @@ def function_notices(function: Function) -> list[Notice]:
         results=trace.uses,
         printed=trace.used_by(lambda _: ()),
         stated=trace.used_by(lambda x: [*map(stated_part, x.terms.values())]),
-        densities=trace.used_by(lambda x: x.terms),
+        densities=trace.used_by(lambda x: (x.terms, x.densities)),
         float32=trace.has_float32(),
     )
-    if recipe.columns["year"][0] == (len(recipe.ages),) * 2 and not recipe.timeless:
+    if recipe.ages and recipe.columns["year"][0] == (len(recipe.ages),) * 2 and not recipe.timeless:
         message = "There are as many ages as years. A series or a distribution of that length is taken to be by year."
         notices.append(Notice("assumption", message))
     newest = getattr(recipe.function, "__globals__", {}).get(getattr(recipe.function, "__qualname__", ""))

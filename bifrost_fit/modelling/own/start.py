@@ -11,6 +11,7 @@ from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.programs.compiling import Program
 from bifrost_fit.data.problems import spans
 from bifrost_fit.modelling import vectors
+from bifrost_fit.modelling.distributions import Flat
 from bifrost_fit.modelling.own.columns import Columns
 from bifrost_fit.modelling.own.gaps import Gaps
 from bifrost_fit.modelling.own.kernel import Arrays, OwnKernel
@@ -62,11 +63,18 @@ def bad_argument(distribution: Any, cells: np.ndarray) -> str:
     return ""
 
 
+def _bad_density(density: Any, cells: np.ndarray) -> str:
+    """Return what `bad_argument` does for a random parameter, which may have any shape."""
+    size = cells.shape[-1] if cells.ndim else 1
+    as_rows = [None if x is None else x.reshape(-1, size, *x.shape[cells.ndim :]) for x in density]
+    return bad_argument(type(density)(*as_rows), cells.reshape(-1, size))
+
+
 def refuse_start(
     kernel: OwnKernel, arrays: Arrays, table: Sequence[Parameter], columns: Columns, labels: dict[str, Series]
 ) -> None:
     """Raise an error for a free parameter that no term uses, or for what is not a number at the starts."""
-    used = kernel.function.trace.used_by(lambda results: results.terms).parameters
+    used = kernel.function.trace.used_by(lambda results: (results.terms, results.densities)).parameters
     for row in table:
         if not (row.fixed or row.prior or (name := vectors.split(row.name)[0]) in used):
             raise InputError(f"Parameter '{name}' is free, but no distribution uses it. Use it, fix it or remove it.")
@@ -78,6 +86,10 @@ def refuse_start(
     gaps = [f"{name} in {columns.where(np.isnan(x))}" for name, x in arrays.inputs.items() if name in spreading]
     empty = f" The function reads empty cells: {'; '.join(gaps)}." * bool(gaps)
 
+    for name, density in plain.densities.items():
+        everywhere = np.ones(np.shape(density[0]), bool)
+        if not isinstance(density, Flat) and (fault := _bad_density(density, everywhere)):
+            raise InputError(f"At the starts, the random effect '{name}' has no density.{fault} Change the starts.")
     for name in filter(cells.__contains__, kernel.function.order):
         if (bad := ~np.isfinite(cells[name])).any():
             remedy = " Change the starts, or keep the stock positive, as with jnp.maximum."

@@ -20,6 +20,7 @@ from jax.interpreters.partial_eval import dce_jaxpr
 
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.runtime import require_float64
+from bifrost_fit.modelling.lookups import Lookup, Origin, followed
 
 _epoch, _epochs, _lock = jax.make_user_context(0), itertools.count(1), threading.RLock()
 
@@ -124,6 +125,14 @@ class Trace:
         given, arguments = jax.tree.flatten(self._arguments)
         flags = jax.tree.unflatten(arguments, needed[-len(given) :])
         return Uses(*(frozenset(name for name, used in names.items() if used) for names in flags))
+
+    def lookups(self) -> tuple[list[Lookup], Origin]:
+        """Return each use of an index, and what the results are calculated from other than through one."""
+        parameters, columns = self._arguments
+        given = [Origin(parameters=frozenset([name])) for name in sorted(parameters)]
+        given += [Origin(columns=frozenset([name]), is_unchanged=True) for name in sorted(columns)]
+        lookups: list[Lookup] = []
+        return lookups, Origin.of_all(followed(self._jaxpr, given, lookups))
 
     def has_float32(self) -> bool:
         """Return whether the trace holds an array of single precision."""

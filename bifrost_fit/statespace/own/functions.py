@@ -14,7 +14,15 @@ from bifrost_fit.modelling.correlated import MultivariateNormal
 from bifrost_fit.modelling.distributions import Flat, Gamma, LogNormal, Normal, StudentT
 from bifrost_fit.modelling.own.arguments import Named, named_parameters, row_names
 from bifrost_fit.modelling.own.mistakes import explained
-from bifrost_fit.modelling.own.results import FAMILIES, OVER_AGES, check_series_name, covariance_of, no_ages, numbers
+from bifrost_fit.modelling.own.results import (
+    FAMILIES,
+    OVER_AGES,
+    check_series_name,
+    covariance_of,
+    fields_of,
+    no_ages,
+    numbers,
+)
 from bifrost_fit.modelling.own.shipping import Frozen
 from bifrost_fit.modelling.own.tracing import Trace
 from bifrost_fit.modelling.parameters import Parameter
@@ -73,9 +81,7 @@ def _name(function: Any) -> str:
 
 def _spread(name: str, given: Any, shape: tuple[int, ...] | None) -> Any:
     """Return a distribution with every field in this shape, or else in their common one."""
-    if missing := [key for key, x in given._asdict().items() if x is None and key not in given._field_defaults]:
-        raise InputError(f"The {missing[0]} of '{name}' is None. Give it a value.")
-    fields = {key: numbers(x, f"The {key} of '{name}'") for key, x in given._asdict().items() if x is not None}
+    fields = fields_of(name, given)
     matrix = fields.pop("covariance", None)
     if matrix is not None and shape is None and not fields["mean"].ndim:
         shape = matrix.shape[:1]

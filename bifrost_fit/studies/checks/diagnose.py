@@ -9,7 +9,7 @@ import xarray as xr
 from bifrost_fit.core.counts import MOST_FITS, require_count, require_seed
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.estimation.record import Estimate
-from bifrost_fit.modelling.protocol import why_no_projection
+from bifrost_fit.modelling.protocol import is_plain, why_no_projection
 from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.checks.hindcast import hindcast, why_no_forecast
 from bifrost_fit.studies.checks.identifiability import identifiability
@@ -29,11 +29,13 @@ _FOR_ANY_FIT = ("identifiability", "jitter")
 
 def _unsuited(fit: Estimate) -> dict[str, str]:
     """Return the checks that do not apply to this model, and why."""
-    reasons = {} if has_states(fit.model) else dict.fromkeys(("one_step", "laplace"), "It has no random effects")
+    reasons = {} if has_states(fit.model) else dict.fromkeys(("one_step", "laplace"), "It has no yearly states")
     if why_no_projection(fit.model):
         reasons["replay"] = "It cannot be projected"
     if reason := why_no_forecast(fit.model):
         reasons["hindcast"] = reason
+    if is_plain(fit.model):
+        reasons |= dict.fromkeys(("peels", "hindcast"), "Its table has no column year, so no years can be left out")
     return reasons
 
 

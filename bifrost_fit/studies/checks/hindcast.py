@@ -107,7 +107,7 @@ def _mask(fit: Estimate, name: str, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _observed(fit: Estimate) -> pd.DataFrame:
-    rows = fit.residuals()[["term", "year", "group", "observed"]]
+    rows = fit._residuals[["term", "year", "group", "observed"]]
     return pd.concat([rows, fit.model.observed_totals()]) if hasattr(fit.model, "observed_totals") else rows
 
 

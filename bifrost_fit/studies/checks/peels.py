@@ -27,7 +27,7 @@ def peeled(fit: Estimate, years: int) -> Model:
         raise InputError(f"The fit has no years before {first}.")
     if hasattr(model, "peeled"):
         return model.peeled(years)
-    observed_until = max(last, int(fit.residuals()["year"].max()))
+    observed_until = max(last, int(fit._residuals["year"].max()))
     data = model.data.until(observed_until - years)
     return model.derive(data=data, years=(first, last - years), replicate=model.replicate)
 
@@ -90,7 +90,7 @@ def refit_peels(fit: Estimate, count: int) -> Peeled:
 def peels(fit: Estimate, count: int, found: Peeled) -> xr.Dataset:
     """Return the study that sets each peel's series beside those of the full fit."""
     notices, used = list(found.notices), len(found.fits)
-    history = [(0, *row) for row in fit.history()[["quantity", "year", "value"]].itertuples(index=False)]
+    history = [(0, *row) for row in fit._history[["quantity", "year", "value"]].itertuples(index=False)]
     history += [(peel, *key, value) for peel, (_, refit) in found.fits.items() for key, value in refit.history.items()]
     estimates = {0: fit.estimates} | {peel: refit.estimates for peel, (_, refit) in found.fits.items()}
     details = pd.DataFrame(

@@ -8,6 +8,7 @@ from scipy import stats
 from bifrost_fit.core.errors import Notice
 from bifrost_fit.data.problems import spans
 from bifrost_fit.estimation.record import Estimate
+from bifrost_fit.modelling.protocol import has_effects, is_plain
 from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.result import record
 
@@ -37,7 +38,7 @@ def _too_many_blank(fit: Estimate) -> list[Notice]:
 
     Placing the first states takes about one observation for each state. More blanks mean that the filter failed.
     """
-    rows = fit.residuals()
+    rows = fit._residuals
     blank = rows[rows["residual"].isna()]
     if len(blank) <= min(2 * len(getattr(fit.model, "state_names", ())), len(rows) / 2):
         return []
@@ -49,12 +50,12 @@ def _too_many_blank(fit: Estimate) -> list[Notice]:
 
 def residual_checks(fit: Estimate, kind: str) -> xr.Dataset:
     """Test whether each term's residuals have mean 0, are normal, and are independent from one year to the next."""
-    details, rows, notices = fit.residuals()[["term", "year", "group", "residual"]].dropna(), [], []
+    details, rows, notices = fit._residuals[["term", "year", "group", "residual"]].dropna(), [], []
     for term, part in details.groupby("term", sort=False):
         values = part["residual"].to_numpy()
         mean, p_normal = values.mean(), _normality(values)
         p_mean = 2 * stats.norm.sf(abs(mean) * np.sqrt(len(values)))
-        correlation, p_correlation = lag_correlation(part)
+        correlation, p_correlation = (np.nan, np.nan) if is_plain(fit.model) else lag_correlation(part)
         rows.append((term, len(values), mean, values.std(), p_mean, p_normal, correlation, p_correlation))
         findings = (
             (p_mean, "residuals_biased", f"have a mean of {mean:+.2f}: the model misses the level of these data"),
@@ -73,10 +74,12 @@ def residual_checks(fit: Estimate, kind: str) -> xr.Dataset:
         f"holds, they are independent with mean 0 and sd 1. A p-value below {SIGNIFICANT:g} gives a warning."
     )
     title = "Quantile residuals"
+    if has_effects(fit.model):
+        about += " They are taken about one draw of the random effects, since the most likely ones fit too well."
     if has_states(fit.model):
         title = "One-step-ahead residuals"
         about = about.replace("its fitted distribution", "its distribution given all the observations before it")
-        if unknown := fit.residuals()["residual"].isna().sum():
+        if unknown := fit._residuals["residual"].isna().sum():
             about += f" {unknown} early observations have none, since they serve to place the first states."
         notices += _too_many_blank(fit)
     return record(fit, kind, title, about, pd.DataFrame(rows, columns=columns), details, notices)

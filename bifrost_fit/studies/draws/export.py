@@ -58,7 +58,7 @@ def _groups(fit: Estimate, kind: str, study: xr.Dataset) -> dict[str, xr.Dataset
     """Return ArviZ's groups, with the likelihood and a prediction of each observation if the study holds them."""
     chains = int(study.attrs.get("chains", 1))
     index = {"chain": np.arange(chains), "draw": np.arange(study.sizes["draw"] // chains)}
-    rows = fit.residuals()
+    rows = fit._residuals
     labels = {name: ("observation", rows[name].to_numpy(dtype=object)) for name in ("term", "group")}
     labels |= {"observation": ("observation", np.arange(len(rows))), "year": ("observation", rows["year"].to_numpy())}
 

@@ -132,7 +132,7 @@ def refit_replicates(fit: Estimate) -> xr.Dataset:
             )
             notices.append(Notice("uneven_replicates", message))
     draws = np.array([list(refit.estimates.values()) for refit in used.values()])
-    keys = fit.history()[["quantity", "year"]].itertuples(index=False, name=None)
+    keys = fit._history[["quantity", "year"]].itertuples(index=False, name=None)
     history = history_summary(fit, {key: [r.history.get(key, np.nan) for r in used.values()] for key in keys})
     about = (
         f"{len(refits)} replicates of the input tables were refitted; {len(used)} converged. Lower and upper hold "

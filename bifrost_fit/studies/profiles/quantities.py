@@ -123,14 +123,14 @@ class Quantity:
         if not len(known):
             raise InputError(f"This fit has no values of {series}. Choose another quantity.")
         year = str(known[0]) if len(labels.year) == 1 and not year else year
-        if not re.fullmatch("[0-9]{1,4}", year) or int(year) not in known:
+        if not re.fullmatch("[0-9]{1,7}", year) or int(year) not in known:
             raise InputError(
                 f"'{name}' names no year that the fit has a value for. "
                 f"Write it as {series}:{known[-1]}; the years run from {known[0]} to {known[-1]}."
             )
         entries = split_series(model, np.arange(sum(len(labels.year) for labels in model.series.values())))[series]
         index = int(entries[labels.known & (labels.year == int(year))][0])
-        size = fit.history().set_index(["quantity", "year"]).loc[(series, int(year)), ["value", "se"]].abs().max()
+        size = fit._history.set_index(["quantity", "year"]).loc[(series, int(year)), ["value", "se"]].abs().max()
         scale, lower = (0.0, 0.0) if labels.positive else (float(size) if 0 < size < math.inf else 1.0, -math.inf)
         return cls(
             series if labels.positive is None and len(labels.year) == 1 else f"{series}:{int(year)}",

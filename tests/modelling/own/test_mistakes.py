@@ -103,7 +103,7 @@ def test_a_wrong_shape_by_age_is_refused(more, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"data": POINTS.drop(columns="year")}, "There is no column year"),
+        ({"data": POINTS.drop(columns="year"), "years": (1, 5)}, "has no column year. Leave years out"),
         ({"data": pd.concat([POINTS, POINTS[3:4]])}, "row 13: An earlier row is for year 2003 too"),
         ({"data": POINTS.assign(year=POINTS["year"] + 0.5)}, "2000.5 is not a whole number"),
         (
