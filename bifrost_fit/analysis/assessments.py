@@ -1,6 +1,7 @@
 """What a fit of the state-space assessment gives besides its history: tables by age, and a forecast."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,13 +49,14 @@ def stock_table(fit: Fit, *, number_unit: str | None = None) -> pd.DataFrame:
         raise InputError(f"The files do not state their unit. Give number_unit: {', '.join(BILLION)}.")
     if unit not in BILLION:
         raise InputError(unknown_name("number_unit", unit, BILLION))
-    table, rows = at_age(fit), fit.model.arrays.at(fit.model.arrays.active).rows
+    model: Any = fit.model
+    table, rows = at_age(fit), model.arrays.at(model.arrays.active).rows
     table = table[["year", "age"]].assign(
         number_billions=table["number"] / BILLION[unit],
         weight_kg=np.ravel(rows.weight),
         maturity=np.ravel(rows.maturity),
         f=table["f"],
-        m=np.ravel(rows.m),
+        m=np.ravel(model._natural_mortality(fit.estimates)[model.arrays.active]),
         catch_weight_kg=np.ravel(rows.catch_weight),
     )
     return hand_on(table, inherited(fit, input_only=True))

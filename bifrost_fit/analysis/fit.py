@@ -12,7 +12,7 @@ from bifrost_fit.analysis.reattaching import with_model
 from bifrost_fit.analysis.rule_search import RULE_SEARCH, RuleSearch
 from bifrost_fit.analysis.saving import fit_bytes, fit_file, read_fit
 from bifrost_fit.analysis.sharing import Seen, digest_of, writing
-from bifrost_fit.core.display import DOUBTED, Display, Shown
+from bifrost_fit.core.display import DOUBTED, Display, Shown, figure
 from bifrost_fit.core.errors import InputError, doubted, unknown_name
 from bifrost_fit.core.files import write_all
 from bifrost_fit.core.progress import shown
@@ -172,7 +172,7 @@ class Fit(Estimate, Shown):
             state = "A STUDY FOUND A BETTER OPTIMUM, do not use"
         heading = f"{self.model.name} fit, {span_of(self.model)}{data}: {state}. nll {self.nll:.4f}, AIC {self.aic:.2f}"
         free = self.summary().query("status != 'fixed'")
-        return Display(heading, free, {"float_format": "{:.4g}".format}, self.warnings)
+        return Display(heading, free, {"float_format": figure}, self.warnings)
 
 
 def load(path: str | PathLike[str], *, model: Any = None) -> Fit:

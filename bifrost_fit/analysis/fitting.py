@@ -76,7 +76,7 @@ def named(fits: Fits) -> dict[str, Fit]:
 
     def name(fit: Fit) -> str:
         alike = [other.model.settings() for other in listed if other.model.name == fit.model.name]
-        own = [f"{key} {x}" for key, x in fit.model.settings().items() if any(y[key] != x for y in alike)]
+        own = [f"{key} {x}" for key, x in fit.model.settings().items() if any(y.get(key) != x for y in alike)]
         return ", ".join([fit.model.name, *own])
 
     names = list(map(str, fits)) if isinstance(fits, Mapping) else [name(fit) for fit in listed]

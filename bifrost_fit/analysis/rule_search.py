@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from bifrost_fit.core.display import FAILS_REPLAY, Display
+from bifrost_fit.core.display import FAILS_REPLAY, Display, amount
 from bifrost_fit.core.errors import UNLIKE_HISTORY
 from bifrost_fit.management.rules import HarvestRule
 from bifrost_fit.studies.result import Study
@@ -29,4 +29,4 @@ class RuleSearch(Study):
         shown, rows = super()._display(), self.summary()
         table = rows.loc[:, ~rows.columns.str.endswith(("_se", "max_risk"))].astype(float).T
         heading = shown.heading + FAILS_REPLAY * any(code == UNLIKE_HISTORY for code, _ in self.warnings)
-        return shown._replace(heading=heading, table=table, layout={"float_format": "{:.3g}".format})
+        return shown._replace(heading=heading, table=table, layout={"float_format": amount})

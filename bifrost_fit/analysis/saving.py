@@ -27,6 +27,8 @@ from bifrost_fit.studies.draws.export import file_groups, restored
 from bifrost_fit.studies.result import Studies
 
 _COLUMNS = ("name", "unit", "start", "lower", "upper", "fixed", "scale", "prior", "description")
+_EXTENSION = "extension"
+"""The option that marks an extended model, and the group that holds its table."""
 
 
 def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
@@ -48,6 +50,8 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
     if fit._states is not None:
         names = np.array(getattr(fit.model, "state_names", ()), dtype=object)
         groups["states"] = xr.Dataset({"value": (("row", "state"), fit._states), "name": ("state", names)})
+    if (frame := getattr(fit.model, "_frame", None)) is not None:
+        groups[_EXTENSION] = frame_to_dataset(frame[TABLE].add_prefix("row_"))
     if fit._effects is not None:
         groups["random_effects"] = frame_to_dataset(fit._effects)
     records = {
@@ -71,7 +75,9 @@ def fit_bytes(fit: Estimate, studies: Studies) -> bytes:
 def _lowest_version(fit: Estimate) -> int:
     """The earliest format that can hold a fit."""
     data = fit.model.data
-    if fit._effects is not None or (isinstance(data, OwnData) and (data._is_plain or data._kept_labels)):
+    if hasattr(fit.model, "_frame") or fit._effects is not None:
+        return 4
+    if isinstance(data, OwnData) and (data._is_plain or data._kept_labels):
         return 4
     if fit._states is not None:
         return 3
@@ -108,8 +114,14 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
     else:
         tables = {name: dataset_to_frame(group) for name, group in named("table_").items()}
         data = Data(tables, source=about["source"], notes=about["notes"], simulated=about["simulated"])
-        model = model_class(stated["model"])(data, years=stated["years"], **stated["options"])
+        options = {name: value for name, value in stated["options"].items() if name != _EXTENSION}
+        model = model_class(stated["model"])(data, years=stated["years"], **options)
         model = model.derive(replicate=result["replicate"]) if result["replicate"] else model
+    if _EXTENSION in groups:
+        from bifrost_fit.models.extended.model import without_code  # it loads all three models
+
+        frame = OwnData(table_of(groups[_EXTENSION], "row"))
+        model = without_code(model, frame, stated["options"][_EXTENSION], table, residuals, history)
     if "lower" not in history:  # earlier releases did not store the intervals
         history = with_intervals(history, model.series)
     warnings = [Notice(**notice) for notice in result["warnings"]]

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from bifrost_fit.cli.console import say
-from bifrost_fit.core.display import tagged
+from bifrost_fit.core.display import tagged, with_decimals
 from bifrost_fit.core.errors import DATA, DOUBTS, Notice, by_weight
 
 Verbose = Annotated[bool, Parameter(help="Print every table and warning in full.")]
@@ -31,7 +31,8 @@ def of_fit(fit: Any) -> list[str]:
         len(rows) > _MANY and fit.converged and main_series(fit.model)
     ):  # then no few are the main ones, and the last years of the stock say more
         years = fit._history.pivot(index="year", columns="quantity", values="value")[main_series(fit.model)]
-        table, more = years.tail(_YEARS).rename_axis(index=None, columns=None).round(3).to_string(na_rep=""), ""
+        years = years.tail(_YEARS).rename_axis(index=None, columns=None)
+        table, more = years.to_string(na_rep="", float_format=with_decimals), ""
     return [shown.heading, table + more, *(["", *latest_values(fit)] if fit._usable else [])]
 
 

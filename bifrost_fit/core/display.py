@@ -9,6 +9,8 @@ from bifrost_fit.core.errors import Notice
 
 DOUBTED = ", ON DOUBTFUL INPUT, do not use"
 FAILS_REPLAY = ", WHICH FAILS ITS REPLAY OF HISTORY"
+_THIN_SPACE = "\u202f"
+"""It sets thousands apart on a page, where it keeps a number on one line."""
 
 
 def tagged(notice: Notice) -> str:
@@ -36,7 +38,7 @@ class Shown:
     def __repr__(self) -> str:
         heading, table, layout, warnings, about = self._display()
         lines = [heading, about, table.to_string(na_rep="", **layout) if len(table) else ""]
-        return "\n".join([*filter(None, lines), *map(tagged, warnings)])
+        return "\n".join([*filter(None, lines), *map(tagged, warnings)]).replace(_THIN_SPACE, " ")
 
     def _repr_html_(self) -> str:
         heading, table, layout, warnings, about = self._display()
@@ -47,12 +49,23 @@ class Shown:
 
 def amount(value: float, unit: str = "") -> str:
     """Return a value to three digits, with no exponent where it is large, and with its unit if it has one."""
-    digits = f"{float(f'{value:.3g}'):.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+    digits = figure(float(f"{value:.3g}")).replace(_THIN_SPACE, " ") or "nan"
     return f"{digits} {unit}".strip()
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """Return a value to so many digits, or whole if it has more. From 10 000, its thousands are set apart."""
+    text = grouped(value, digits)
+    return text if abs(value) >= 10_000 else text.replace(_THIN_SPACE, "")
+
+
+def with_decimals(value: float) -> str:
+    """Return a value for a column of yields and risks: to three decimals, unless it is large."""
+    return f"{value:.3f}" if abs(value) < 100 else figure(value)
 
 
 def grouped(value: float, digits: int = 4) -> str:
     """Return a value for people: a large one whole, with its thousands set apart; and a small one to so many digits."""
     if 10 ** (digits - 1) <= abs(value) < 1e15:
-        return f"{value:,.0f}".replace(",", "\u202f")
+        return f"{value:,.0f}".replace(",", _THIN_SPACE)
     return "" if math.isnan(value) else f"{value:.{digits}g}"

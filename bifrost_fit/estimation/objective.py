@@ -62,7 +62,7 @@ class StaticSpec(NamedTuple):
 
     @property
     def is_integral(self) -> bool:
-        """Return whether the likelihood is an integral of either kind. Its terms can then be masked, but not weighted."""
+        """Return whether the likelihood is an integral of either kind. Its terms can then be masked, not weighted."""
         return self.has_states or self.has_effects
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.display import DOUBTED, FAILS_REPLAY, Display, Shown
+from bifrost_fit.core.display import DOUBTED, FAILS_REPLAY, Display, Shown, with_decimals
 from bifrost_fit.core.errors import InputError, unknown_name
 from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management import statistics
@@ -173,4 +173,4 @@ class Projection(Stored, Shown):
         for index, stock in enumerate(self.dataset["stock"].to_numpy()):
             for name in ("yield", "risk"):
                 rows[name_for(stock, name)] = self._values(name)[..., index].mean(axis=0)
-        return Display(self._headline(), rows, {"float_format": "{:.3f}".format, "max_rows": 30}, self.warnings)
+        return Display(self._headline(), rows, {"float_format": with_decimals, "max_rows": 30}, self.warnings)

@@ -177,7 +177,7 @@ class Poisson(NamedTuple):
 
     def cdf(self, observed: Array) -> tuple[Array, Array]:
         below = jnp.where(observed > 0, special.gammaincc(jnp.maximum(observed, 1), self.mean), 0.0)
-        return below, special.gammaincc(observed + 1, self.mean)
+        return below, jnp.minimum(below + jnp.exp(self.log_density(observed)), 1.0)
 
     def sample(self, key: Array) -> Array:
         """JAX draws counts in float32, which fails for large means. Those take a normal draw, corrected for skew."""

@@ -30,7 +30,8 @@ class Lookup(NamedTuple):
     table: Origin
     shape: tuple[int, ...]
     """That of the table."""
-    index: Origin
+    key: Origin
+    """That of the index."""
 
 
 def followed(jaxpr: Any, given: Sequence[Origin], lookups: list[Lookup]) -> list[Origin]:

@@ -151,6 +151,8 @@ def _bubbles(term: Term, panel: Axes) -> None:
         panel.scatter(rows["year"] if len(groups) == 1 else places, rows["residual"], 14, shades)
     else:
         panel.scatter(rows["fitted"], rows["residual"], 10, shades, alpha=0.5, linewidths=0)
+        if rows["fitted"].max() > 10 * rows["fitted"].min() > 0:
+            panel.set_xscale("log")
     for level, style in ((0, "-"), (-Z95, ":"), (Z95, ":")):
         panel.axhline(level, color=MUTED, linestyle=style, linewidth=0.8)
     along = "" if term.has_years else "fitted; "

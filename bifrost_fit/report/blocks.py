@@ -6,6 +6,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -15,6 +16,7 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from bifrost_fit.core.display import figure
 from bifrost_fit.core.errors import Notice, by_weight
 from bifrost_fit.core.kept import kept
 
@@ -52,6 +54,9 @@ _ENDINGS = {
     "_relative_f": " F, relative",
 }
 _ENDINGS |= {"_f": " F", "_target": " target, Mt", "_trigger": " trigger, Mt", "_yield": " yield, Mt"}
+_WIDTH_OF_PAGE, _WIDTH_OF_PROSE, _LONGEST_LINE = 124, 28, 40
+"""In characters. A cell that is longer than a line is prose."""
+_NAMES_OF_ROWS = ("Stock", "Term", "Year", "Rule", "Quantity", "Label")
 
 
 class Table(NamedTuple):
@@ -61,6 +66,37 @@ class Table(NamedTuple):
     rows: list[list[str]]
     numeric: list[bool]
     kind: str = "table"
+
+    def _width(self, column: int) -> int:
+        """The characters that a column needs, with its margins. Text and headings wrap, and numbers do not."""
+        cells = [row[column] for row in self.rows]
+        if not self.numeric[column] and any(len(cell) > _LONGEST_LINE for cell in cells):
+            return _WIDTH_OF_PROSE
+        words = cells if self.numeric[column] else " ".join(cells).split()
+        return max(map(len, ["", *words, *self.header[column].split()])) + 3
+
+    def parts(self) -> list["Table"]:
+        """Return the table in as many parts as the page needs. Each repeats the first columns, which name the rows."""
+        columns = range(len(self.header))
+        widths = [self._width(column) for column in columns]
+        if sum(widths) <= _WIDTH_OF_PAGE:
+            return [self]
+        names = [0, *takewhile(lambda k: self.header[k] in _NAMES_OF_ROWS, columns[1:])]
+        room = max(_WIDTH_OF_PAGE - sum(widths[: len(names)]), 1)
+        share: float = room
+        if self.numeric[-1]:  # then the parts are made about equally wide
+            rest = sum(widths[len(names) :])
+            share = min(rest / math.ceil(rest / room) + 10, room)
+        groups: list[list[int]] = [[]]
+        for column in columns[len(names) :]:
+            if groups[-1] and sum(widths[k] for k in [*groups[-1], column]) > share:
+                groups.append([])
+            groups[-1].append(column)
+        return [self._with_columns([*names, *group]) for group in groups]
+
+    def _with_columns(self, kept: list[int]) -> "Table":
+        rows = [[row[k] for k in kept] for row in self.rows]
+        return Table([self.header[k] for k in kept], rows, [self.numeric[k] for k in kept])
 
 
 class Picture(NamedTuple):
@@ -91,7 +127,7 @@ def cell_text(value: Any, digits: int = 4) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+        return figure(value, digits)
     return str(value)
 
 
@@ -113,7 +149,9 @@ def in_unit(text: str, unit: str) -> str:
 
 
 def table(frame: pd.DataFrame, digits: int = 4) -> Table:
-    """A frame's columns, without its index."""
+    """A frame's columns, without its index. A column of text that is blank throughout is left out."""
+    if len(frame):
+        frame = frame.loc[:, ~(frame.astype(object) == "").all().to_numpy()]
     rows = [[cell_text(value, digits) for value in row] for row in frame.itertuples(index=False)]
     return Table([heading(name) for name in frame.columns], rows, [dtype.kind in "iuf" for dtype in frame.dtypes])
 

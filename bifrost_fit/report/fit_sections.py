@@ -17,7 +17,7 @@ from bifrost_fit.statespace.model import has_states
 from bifrost_fit.studies.refits import main_history
 from bifrost_fit.studies.result import Studies
 
-_MOST_EFFECTS = 200
+_MOST_EFFECTS, _PANELS_ON_A_PAGE = 200, 10
 
 
 def results(fit: Estimate, studies: Studies) -> list[Section]:
@@ -40,10 +40,14 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
     verdict += [Folded(words, [listed])] if fit.converged else [words + ".", listed]
 
     rows = fit.summary().reset_index().assign(meaning=[row.description for row in fit.parameters])
-    if any(row.prior for row in fit.parameters):
-        rows["prior"] = [row.prior for row in fit.parameters]
     fixed = rows["status"] == "fixed"
-    estimates = ["Lower and upper are the 95% interval from the Hessian.", table(rows[~fixed])]
+    free = rows[~fixed].assign(status=rows["status"].replace("estimated", "").str.replace("_", " "))
+    estimates = ["Lower and upper are the 95% interval from the Hessian.", table(free)]
+    if priors := [(row.name, row.prior) for row in fit.parameters if row.prior and not row.fixed]:
+        words = (
+            "These have priors, which are assumptions. A lognormal one states the mean and deviation of the logarithm."
+        )
+        estimates += [words, table(pd.DataFrame(priors, columns=["parameter", "prior"]))]
     if fixed.any():
         held = rows.loc[fixed, ["parameter", "estimate", "unit", "meaning"]].rename(columns={"estimate": "value"})
         estimates += ["These are fixed. They are assumptions, and no interval here includes their doubt.", table(held)]
@@ -54,8 +58,8 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
     terms["mean_residual"] = terms["term"].map(cells["residual"].mean().round(2) + 0.0)
     residuals = "One step ahead, the residuals" if has_states(fit.model) else "The residuals"
     pictures = [
-        _named(fit, "fit", "Observed and fitted. A triangle is an observed 0."),
-        _named(fit, "residuals", f"{residuals} are standard normal and independent, if the model is right."),
+        *_named(fit, "fit", "Observed and fitted. A triangle is an observed 0."),
+        *_named(fit, "residuals", f"{residuals} are standard normal and independent, if the model is right."),
     ]
     sections = [
         Section("Verdict", [*verdict, *study_sections.findings(studies)]),  # type: ignore[list-item]
@@ -74,12 +78,18 @@ def results(fit: Estimate, studies: Studies) -> list[Section]:
     if single.any():
         sections.append(Section("Derived values", [table(history.loc[single, ["quantity", "value", "se", "unit"]])]))
     if set(yearly_series(fit.model)) - set(main_series(fit.model)):
-        sections.append(Section("Stock histories", [_named(fit, "history", _bands(fit))]))
+        sections.append(Section("Stock histories", _named(fit, "history", _bands(fit))))
     return sections
 
 
-def _named(fit: Estimate, name: str, caption: str) -> Picture:
-    return picture(caption, fit_plots.draw, portrait({"": fit}, name))
+def _named(fit: Estimate, name: str, caption: str) -> list[Picture]:
+    """Return a plot in as many pictures as it needs pages."""
+    whole = portrait({"": fit}, name)
+    pages = [
+        whole._replace(courses=whole.courses[some], terms=whole.terms[some], bubbles=whole.bubbles[some])
+        for some in (slice(k, k + _PANELS_ON_A_PAGE) for k in range(0, whole.count(), _PANELS_ON_A_PAGE))
+    ]
+    return [picture(caption, fit_plots.draw, page) for page in pages if page.count()]
 
 
 def _bands(fit: Estimate) -> str:
@@ -89,7 +99,7 @@ def _bands(fit: Estimate) -> str:
 
 def main_picture(fit: Estimate) -> list[Picture]:
     """What opens the report."""
-    return [_named(fit, "main", _bands(fit) if main_series(fit.model) else "Observed and fitted.")]
+    return _named(fit, "main", _bands(fit) if main_series(fit.model) else "Observed and fitted.")
 
 
 def provenance(fit: Estimate) -> list[Section]:

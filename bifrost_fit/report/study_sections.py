@@ -12,6 +12,7 @@ from bifrost_fit.report.stock_sheet import options_table
 from bifrost_fit.storage.frames import table_of
 from bifrost_fit.studies.checks.identifiability import identifiability
 from bifrost_fit.studies.result import Studies, Study, held
+from bifrost_fit.studies.showing import for_people
 
 _CAPTIONS = {
     "identifiability": "Parameters with large weights in one direction trade off against each other.",
@@ -62,6 +63,9 @@ def _blocks(study: Study) -> list[Any]:
             .rename_axis("")
             .reset_index()
         )
+    if kind == "forecast":
+        blocks.append(Folded("Every quantity with its 95% interval", [table(summary)]))
+        summary = for_people(study.dataset)
     if len(summary):
         blocks.append(
             options_table(study) if kind == "catch_options" else table(summary, 6 if kind == "comparison" else 4)

@@ -30,7 +30,7 @@ class Fishing(Protocol):
     def inputs_from(self, year: Years, pools: Mapping[str, Array], years_beyond: Array) -> Years:
         """Return a year's inputs with those of a pool year laid over them. It lies so many years beyond the fit."""
 
-    def state_from(self, state: State, pools: Mapping[str, Array]) -> State:
+    def state_from(self, state: State, year: Years, pools: Mapping[str, Array]) -> State:
         """Return the state with any part that comes from the pools, and not from the transition."""
 
     def effort(self, state: State, year: Years, series: SeriesOf) -> tuple[Array, Array]:

@@ -16,6 +16,8 @@ from bifrost_fit.statespace.years import Years
 
 STATES = "states"
 """The term of the likelihood that holds the density of the states, and the volume that their integral adds."""
+COVARIATE = "covariate_"
+"""The pool of a user's covariate has this before its name, if that name is taken."""
 
 
 class StateSpaceModel:
@@ -107,6 +109,34 @@ class StateSpaceModel:
         """Return `arrays` with the inputs that a simulation changed, from `prepared` to `simulated`."""
         return arrays
 
+    # A model that can be extended states `with_effects`. The extension replaces the rest.
+
+    def with_effects(self, years: Years, effects: Mapping[str, Array]) -> Years:
+        """Return one prepared year, or many, with these effects in place of any earlier ones."""
+        raise NotImplementedError
+
+    @property
+    def has_added_terms(self) -> bool:
+        """Whether an extension adds observations."""
+        return False
+
+    def added_terms(self, shared: Any, vector: Array, year: Years) -> dict[str, Term]:
+        """Return those of a year's observations that an extension adds."""
+        return {}
+
+    @property
+    def covariate_ages(self) -> tuple[int, ...]:
+        """The ages in the table of an extension."""
+        return ()
+
+    def covariates(self, years: Years) -> dict[str, Any]:
+        """Return the columns that the effects of an extension read."""
+        return {}
+
+    def with_covariates(self, year: Years, pools: Mapping[str, Array]) -> Years:
+        """Return a prepared year with the covariates of a pool year, and their effects."""
+        return year
+
     # The engines call the methods below. They take a state as a vector.
 
     def prepared(self, parameters: Values, arrays: Years) -> tuple[Any, Years]:
@@ -139,11 +169,9 @@ class StateSpaceModel:
 
     def in_order(self, series: Mapping[str, Array]) -> tuple[list[str], Array]:
         """Return the sorted names of one year's series, element by element, and their values."""
-        names = [
-            f"{name}[{tag}]" if x.ndim else name
-            for name, x in series.items()
-            for tag in self.tags(name, x.size)[: x.size]
-        ]
+        names = []
+        for name, x in series.items():
+            names += [f"{name}[{tag}]" for tag in self.tags(name, x.size)[: x.size]] if x.ndim else [name]
         values = jnp.concatenate([x.ravel() for x in series.values()])
         return sorted(names), values[np.array(sorted(range(len(names)), key=names.__getitem__))]
 

@@ -20,6 +20,8 @@ class Years(NamedTuple):
     """False for the years that pad the end. They count for nothing."""
     start: Float[np.ndarray, "*year state"]
     """The states that a search starts from."""
+    added: Any = None
+    """The covariates of a user's extension, if the model has one."""
 
     def at(self, index: Any) -> "Years":
         """Return some years, or one."""

@@ -14,6 +14,7 @@ from bifrost_fit.core.errors import DATA, DOUBTS, InputError, Notice
 from bifrost_fit.estimation.inheritance import inherited
 from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.storage.frames import Stored, frame_to_dataset, table_of
+from bifrost_fit.studies.showing import for_people
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,7 +76,7 @@ class Study(Stored, Shown):
     def _display(self) -> Display:
         about, layout = self.dataset.attrs, {"index": False, "float_format": partial(grouped, digits=5)}
         heading = about["title"] + ", on simulated data" * int(about["simulated"])
-        return Display(heading, table_of(self.dataset, "summary"), layout, self.warnings, about["about"])
+        return Display(heading, for_people(self.dataset), layout, self.warnings, about["about"])
 
 
 class Profile(Study):

@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import bifrost_fit as bf
+from tests import extensions, mixed
 from tests.fits import add_studies
 from tests.management import known
 from tests.models.assessment import stock
@@ -105,6 +106,21 @@ def advice_year(_):
     return fit
 
 
+def with_effects(_):
+    """Simulated counts at named stations, in a plain table."""
+    frame = mixed.counts(300, 30)
+    fit = bf.fit(mixed.model_of(frame.assign(station="st " + frame["station"].astype(str))))
+    fit.diagnose(starts=3, refits=5)
+    return fit
+
+
+def extended(_):
+    """The assessment of a simulated stock, with a covariate and a survey of its larvae."""
+    fit = bf.fit(extensions.with_larvae(known.by_age(0), extensions.table(known.YEARS)))
+    fit.diagnose(["peels", "leave_out"], peels=2)
+    return fit
+
+
 FILES = {
     "fit-1.nc": studied,
     "fit-1-projected.nc": projected,
@@ -116,6 +132,8 @@ FILES = {
     "fit-3-managed.nc": managed,
     "fit-3-sea.nc": whole_sea,
     "fit-3-advice-year.nc": advice_year,
+    "fit-4-effects.nc": with_effects,
+    "fit-4-extended.nc": extended,
 }
 
 if __name__ == "__main__":

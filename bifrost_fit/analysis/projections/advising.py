@@ -137,6 +137,8 @@ def advise(
         raise InputError("Stated estimates give no quota advice. Use a fit of a model that does, such as bifrost.")
     if not hasattr(projector := projector_of(fit), "advice_inputs"):
         raise InputError(f"The {fit.model.name} model gives no quota advice. Fit one that does, such as bifrost.")
+    if reason := getattr(fit.model, "_no_advice", ""):
+        raise InputError(f"This extended model gives no quota advice. {reason}.")
     if not isinstance(data := fit.model.data if data is None else data, Data):
         raise InputError(f"data is a {type(data).__name__}, not checked tables. Pass it through read_data.")
     logging.getLogger("bifrost_fit").info("Projecting the survey of %d (the first time compiles it)", settings.year)

@@ -20,12 +20,17 @@ _fitted_alone: "WeakKeyDictionary[Estimate, dict[str, Estimate]]" = WeakKeyDicti
 
 
 def _usual(fit: Estimate, stock: str) -> Estimate:
-    """Return the fit itself; or, for a stock of a larger model, the fit of its assessment alone."""
-    if stock == ONLY_STOCK:
+    """Return the fit itself; or, for a stock of a larger or an extended model, the fit of its assessment alone."""
+    model: Any = fit.model
+    if stock == ONLY_STOCK and model.arrays.added is None:
         return fit
-    made, model = _fitted_alone.setdefault(fit, {}), fit.model
-    if stock not in made:
-        made[stock] = fitting.fit(model.assessment_of(stock))  # type: ignore[attr-defined]
+    made = _fitted_alone.setdefault(fit, {})
+    if stock not in made and stock == ONLY_STOCK:
+        made[stock] = fitting.fit_table(
+            model._base, [row for row in fit.parameters if row.name in model._base.parameters]
+        )
+    elif stock not in made:
+        made[stock] = fitting.fit(model.assessment_of(stock))
     return made[stock]
 
 

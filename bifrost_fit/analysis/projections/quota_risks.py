@@ -17,7 +17,7 @@ from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.fitting import Fits, named
 from bifrost_fit.analysis.projections.yield_curves import Comparison, by_fit, fisheries_of, yield_curves
 from bifrost_fit.analysis.projectors import projector_of
-from bifrost_fit.core.display import Display
+from bifrost_fit.core.display import Display, with_decimals
 from bifrost_fit.core.errors import InputError, Notice
 from bifrost_fit.core.progress import shown
 from bifrost_fit.estimation.inheritance import inherited
@@ -93,7 +93,7 @@ class QuotaRisks(Comparison):
         return several_fits.quota_risks(self.summary(), self.risk_curves(), self._stock, self._cv, self._simulated)
 
     def _display(self) -> Display:
-        return Display("", self.summary(), {"float_format": "{:.3f}".format}, self.warnings)
+        return Display("", self.summary(), {"float_format": with_decimals}, self.warnings)
 
 
 def _positive(argument: str, value: Any, highest: float, meaning: str) -> float:

@@ -12,7 +12,7 @@ from bifrost_fit.analysis.fit import Fit
 from bifrost_fit.analysis.fitting import Fits, named
 from bifrost_fit.analysis.projections.simulating import simulate
 from bifrost_fit.analysis.projectors import projector_of
-from bifrost_fit.core.display import Display, Shown, amount
+from bifrost_fit.core.display import Display, Shown, amount, with_decimals
 from bifrost_fit.core.errors import InputError, Notice, unknown_name
 from bifrost_fit.core.progress import shown
 from bifrost_fit.core.stock_names import name_for
@@ -80,7 +80,7 @@ class YieldCurves(Comparison):
         return several_fits.yield_curves(self.summary(), self.best(), self._stock, self._simulated, failing, self._unit)
 
     def _display(self) -> Display:
-        return Display("", self.best(), {"float_format": "{:.3f}".format}, self.warnings)
+        return Display("", self.best(), {"float_format": with_decimals}, self.warnings)
 
 
 def by_fit(argument: str, given: Any, names: Iterable[str]) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def _expected(top: list[list[Any]]) -> Table:
     rows = [cells for cells in rows if not cells[0].startswith("#")]
     if not rows or any(map(_names_a_year, rows)):
         return KEYS
-    return replace(KEYS, columns=tuple(Column(name) for name in rows[0]))
+    return replace(KEYS, key=(), columns=tuple(Column(name) for name in rows[0]))
 
 
 def _top_of(text: str) -> list[list[Any]]:

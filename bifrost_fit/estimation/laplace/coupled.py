@@ -8,6 +8,7 @@ Hessian adds the curvature of the links themselves, weighted by the slope of the
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,17 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from bifrost_fit.estimation.laplace.joint import Joint, only, slopes_along_each
+from bifrost_fit.estimation.laplace.joint import (
+    Joint,
+    Measure,
+    Part,
+    exact_hessian,
+    gauss_newton_hessian,
+    misfit,
+    only,
+    residuals,
+    slopes_along_each,
+)
 from bifrost_fit.estimation.laplace.tridiagonal import Blocks
 from bifrost_fit.modelling.distributions import Normal
 from bifrost_fit.modelling.protocol import Values
@@ -82,16 +93,28 @@ class CoupledJoint(Joint):
     def _misfits_while_waiting(self, states: Array) -> Array:
         return -jnp.where(self._waiting(), Normal(jnp.zeros(()), 1.0).log_density(states), 0.0).sum(axis=1)
 
+    def added(self, year: Years) -> Part:
+        """Return the observations that an extension adds. They belong to no member, and may read any state."""
+        return partial(self.kernel.added_terms, self.shared, year=year)
+
+    def _of_added(self, measure: Measure, states: Array) -> list[Array]:
+        """Return a measure of each year's added observations, in a list that is empty if there are none."""
+        if not self.kernel.has_added_terms:
+            return []
+        return [self._by_year(lambda state, year: measure(self.added(year), state), states)]
+
     def process_misfits(self, states: Array) -> Array:
         parts = (_from_first_year(member, joint.process_misfits(own)) for member, joint, own in self._members(states))
         return sum(parts, self._misfits_while_waiting(states))
 
     def penalised(self, states: Array) -> Array:
-        parts = (joint.penalised(own) for _, joint, own in self._members(states))
+        parts = [joint.penalised(own) for _, joint, own in self._members(states)]
+        parts += [by_year.sum() for by_year in self._of_added(misfit, states)]
         return sum(parts, self._misfits_while_waiting(states).sum())
 
     def all_residuals(self, states: Array) -> Array:
-        return jnp.concatenate([joint.all_residuals(own) for _, joint, own in self._members(states)])
+        parts = [joint.all_residuals(own) for _, joint, own in self._members(states)]
+        return jnp.concatenate([*parts, *(by_year.ravel() for by_year in self._of_added(residuals, states))])
 
     def curvature(self, states: Array, *, gauss_newton: bool = False) -> Blocks:
         def with_slopes(vector: Array, year: Years) -> tuple[Array, Array]:
@@ -107,6 +130,7 @@ class CoupledJoint(Joint):
         back = self._carried([blocks.back for blocks in of_members], slopes, jnp.roll(slopes, 1, axis=0))
         if not gauss_newton and inputs.size:
             own += self._of_the_links(states, inputs)
+        own = sum(self._of_added(gauss_newton_hessian if gauss_newton else exact_hessian, states), own)
         identity = jnp.eye(states.shape[1])
         return Blocks(only(self.years.active, own + self._waiting()[..., None] * identity, identity), back)
 

@@ -45,7 +45,7 @@ def slopes_along_each(function: Callable[[Array], Any], point: Array) -> Any:
     return jax.vmap(lambda along: jax.jvp(function, (point,), (along,))[1])(jnp.eye(len(point)))
 
 
-def _exact(part: Part, *states: Array) -> Any:
+def exact_hessian(part: Part, *states: Array) -> Any:
     """Return the Hessian in one state. For a step, return its blocks: in the earlier, across, and in the later."""
     own = slopes_along_each(jax.grad(partial(misfit, part, *states[:-1])), states[-1])
     if len(states) == 1:
@@ -54,8 +54,8 @@ def _exact(part: Part, *states: Array) -> Any:
     return earlier, across.T, own
 
 
-def _gauss_newton(part: Part, *states: Array) -> Any:
-    """Return the same blocks as `_exact`, of JᵀJ."""
+def gauss_newton_hessian(part: Part, *states: Array) -> Any:
+    """Return the same blocks as `exact_hessian`, of JᵀJ."""
     later = slopes_along_each(partial(residuals, part, *states[:-1]), states[-1])
     if len(states) == 1:
         return later @ later.T
@@ -133,7 +133,7 @@ class Joint(NamedTuple):
 
     def least_noise(self, states: Array) -> Array:
         """Return for each state its smallest standard deviation in any year, given the state before."""
-        later = self.of_process(_gauss_newton, states)[1][2]
+        later = self.of_process(gauss_newton_hessian, states)[1][2]
         return jax.lax.rsqrt(jnp.diagonal(later, axis1=1, axis2=2).max(axis=0))
 
     def _observed_hessian(self, state: Array, year: Years) -> Array:
@@ -142,9 +142,9 @@ class Joint(NamedTuple):
 
     def curvature(self, states: Array, *, gauss_newton: bool = False) -> Blocks:
         """Return the Hessian of f in the states, or JᵀJ of its residuals. A year that pads has an identity."""
-        first, (earlier, back, later) = self.of_process(_gauss_newton if gauss_newton else _exact, states)
+        first, (earlier, back, later) = self.of_process(gauss_newton_hessian if gauss_newton else exact_hessian, states)
         own = (
-            self.of_observations(_gauss_newton, states)
+            self.of_observations(gauss_newton_hessian, states)
             if gauss_newton
             else self._by_year(self._observed_hessian, states)
         )

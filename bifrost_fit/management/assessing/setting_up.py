@@ -52,6 +52,8 @@ def assessor_of(fit: Estimate, stock: str, truth: TrueStock, first_year: int, ye
     place = "The manager's model" if stock == ONLY_STOCK else f"The manager's model of {stock}"
     if not hasattr(model, "one_stock") or why_no_projection(model):
         raise InputError(f"{place} cannot set a quota. Give an Assessment, or a StateSpace that has a fishery.")
+    if model.arrays.added is not None:
+        raise InputError(f"{place} is extended, and the loop simulates no new data for that. Give the built-in model.")
     own, first = model.one_stock(), first_year - model.years[0]
     _check(fit, own, truth, place)
     if first < FEWEST_YEARS or first_year > model.years[1] + 1:

@@ -55,4 +55,6 @@ class StockBelief:
         inputs = self.fishing.inputs_from(year, pools, jnp.array(1))
         transition = self.model.transition(self.shared, state, year, inputs)
         state, inputs = transition.outcome(jnp.zeros(self.model.layout.size))
-        return replace(self, state=self.fishing.state_from(state, pools), year=inputs, last_f=jnp.asarray(f, float))
+        return replace(
+            self, state=self.fishing.state_from(state, inputs, pools), year=inputs, last_f=jnp.asarray(f, float)
+        )

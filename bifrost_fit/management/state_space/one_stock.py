@@ -19,6 +19,7 @@ from bifrost_fit.management.pools import RUN_YEARS
 from bifrost_fit.management.protocol import Draw, ManagedStock, Pool, Quantity, ReplayData, Replicate, TrueStock
 from bifrost_fit.management.rules import MAX_F
 from bifrost_fit.management.state_space.belief import USUAL_YEARS
+from bifrost_fit.management.state_space.covariates import Covariates
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import FittedHistory, Histories
 from bifrost_fit.management.state_space.steering import NOISE, Constants, Form, Memory, OneStockSteering
@@ -84,6 +85,8 @@ class OneStockProjector:
             for name, values in stock.fishing.pools(best.states, best.years).items()
         }
         self.pools[NOISE] = Pool(tuple(range(best.noise.shape[1])), recorded=True)
+        self._covariates = Covariates.of(model.kernel, best.years, self.pools)
+        self.pools |= self._covariates.labels
 
     def _measures_of(self, history: FittedHistory) -> dict[str, np.ndarray]:
         return {name: np.asarray(x) for name, x in self._stock.fishing.measures(history.series, history.years).items()}
@@ -187,7 +190,7 @@ class OneStockProjector:
         return Replicate(
             ReplicateArrays(history.shared, constants),
             history.position(at, memory),
-            {name: values.T for name, values in pools.items()},
+            {name: values.T for name, values in pools.items()} | self._covariates.values,
             last_catches={ONLY_STOCK: float(catches[at - 1])} if at > 0 and known[at - 1] else {},
             first_quotas={ONLY_STOCK: float(catches[latest_known])},
             surveys={ONLY_STOCK: Surveys.of(self._observations, at)},

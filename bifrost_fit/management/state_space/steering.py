@@ -72,12 +72,13 @@ class OneStockSteering:
     def plan(self, now: Position, given: Mapping[str, Array], key: Array) -> NextYear:
         constants, replays, place = self.arrays.constants, self.manager.recorded, self._fitted_place(now.memory)
         inputs = self.form.fishing.inputs_from(constants.years.at(place), given, now.memory.place - place)
+        inputs = self.model.with_covariates(inputs, given)
         noise = jnp.where(replays, given[NOISE], 0.0)
         return NextYear(inputs, now.memory, noise, noise_is_given=replays | ~constants.process_noise)
 
     def settle(self, now: Position, later: Position, given: Mapping[str, Array]) -> tuple[Position, dict[str, Array]]:
         memory, fishing = now.memory, self.form.fishing
-        state = either(memory.is_start, now.state, fishing.state_from(later.state, given))
+        state = either(memory.is_start, now.state, fishing.state_from(later.state, later.year, given))
         selection = self.arrays.constants.selection[self._fitted_place(memory)]
 
         def fished(f: Array) -> tuple[State, Years]:

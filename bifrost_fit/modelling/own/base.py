@@ -14,6 +14,14 @@ OWN_MODELS = ("custom", "state_space")
 NO_STATES = "Write it as a StateSpace, with a fishery"
 
 
+def needs_the_code(what: str) -> str:
+    """Return the message for a study of a saved fit that would have to run a user's function."""
+    return (
+        f"This needs {what}, and a saved fit holds no code. "
+        "Open it with load(path, model=model), or give the command its specification with --spec."
+    )
+
+
 class OwnModel:
     """This base class has everything that a saved fit holds of a user's own model."""
 
@@ -69,10 +77,7 @@ class WithoutCode(OwnModel):
             self.series[str(name)] = Series(str(name), rows["unit"].iloc[0], year, year == year, None)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise FunctionLost(
-            f"This needs the model's function, {self._settings['function']}, and a saved fit holds no code. "
-            "Open it with load(path, model=model), or give the command its specification with --spec."
-        )
+        raise FunctionLost(needs_the_code(f"the model's function, {self._settings['function']}"))
 
     no_forecast = ""
     kernel = arrays = property(_refuse)

@@ -36,7 +36,7 @@ def traced_with_indices(recipe_with: Callable[[frozenset[str]], Recipe], columns
             if "Indexer must have" in str(error) or "does not hold numbers" in str(error):
                 raise
             raise error from error.__cause__
-        if not (indices := possible & {name for lookup in lookups for name in lookup.index.columns}):
+        if not (indices := possible & {name for lookup in lookups for name in lookup.key.columns}):
             raise
     return Function(recipe_with(indices))
 
@@ -52,10 +52,10 @@ def _indexed(function: Function) -> dict[str, list[tuple[Parameter, bool]]]:
     """Return for each index column the vectors that it looks up, and whether it does so unchanged."""
     found: dict[str, list[tuple[Parameter, bool]]] = {name: [] for name in sorted(function.recipe.indices)}
     for lookup in function.trace.lookups()[0]:
-        names = lookup.index.columns & function.recipe.indices
+        names = lookup.key.columns & function.recipe.indices
         for parameter in function.recipe.declared if len(names) == 1 else ():
             if parameter.name in lookup.table.parameters and parameter._shape[:1] == lookup.shape[:1]:
-                found[next(iter(names))].append((parameter, lookup.index.is_unchanged))
+                found[next(iter(names))].append((parameter, lookup.key.is_unchanged))
     return found
 
 
@@ -125,10 +125,10 @@ def places_of(function: Function, columns: Columns, earlier: Levels) -> Places:
             f"{columns.place}, column {name}: it holds labels, which can index a vector and nothing else. "
             "To calculate with it, add a column of numbers."
         )
-    for names, parameters in _sharing({name: {x for x, _ in indexed[name]} for name in labelled}):
+    for names, shared in _sharing({name: {x for x, _ in indexed[name]} for name in labelled}):
         met = {label for name in names for label in pd.unique(labelled[name].ravel())}
-        labels = _order(met, parameters, earlier, f"{columns.place}, column {' and '.join(sorted(names))}")
-        found.levels.update(dict.fromkeys((x.name for x in parameters), labels))
+        labels = _order(met, shared, earlier, f"{columns.place}, column {' and '.join(sorted(names))}")
+        found.levels.update(dict.fromkeys((x.name for x in shared), labels))
         for name in names:
             found.columns[name] = pd.Index(labels).get_indexer(labelled[name].ravel()).reshape(labelled[name].shape)
     return found

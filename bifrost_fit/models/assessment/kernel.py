@@ -83,6 +83,9 @@ class AssessmentKernel(StateSpaceModel):
     def after_new_fishing(self, shared: Shared, state: State, year: Years, drawn: State, drawn_year: Years) -> State:
         return self.stock.spawned_again(shared.process, state, year.rows, drawn, drawn_year.rows)
 
+    def with_effects(self, years: Years, effects: Mapping[str, Array]) -> Years:
+        return years._replace(rows=years.rows._replace(effects=dict(effects) or None))
+
     def tags(self, name: str, size: int) -> tuple[int, ...]:
         return self.ages
 

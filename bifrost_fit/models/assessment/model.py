@@ -26,10 +26,11 @@ from bifrost_fit.models.assessment.settings import resolved
 from bifrost_fit.models.assessment.structure import extra_sigma_names, kernel_of, scale_names
 from bifrost_fit.models.assessment.weights import TABLE as WEIGHTS
 from bifrost_fit.models.assessment.weights import extra_sigma_places, observation_weights
+from bifrost_fit.statespace.extension.offers import Effect, Offering
 from bifrost_fit.statespace.fishing import OneStock
 from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.age_structured.fishing import BIOLOGY, POOL_RANGES, AgeStructuredFishing
-from bifrost_fit.stocks.age_structured.inputs import Rows
+from bifrost_fit.stocks.age_structured.inputs import CATCHABILITY, NATURAL_MORTALITY, RECRUITS, Rows
 
 _MASS = {"ones": "kg", "thousands": "t", "millions": "kt", "billions": "Mt"}
 _FEWEST_YEARS = 4
@@ -37,7 +38,7 @@ _HEAVIEST_KG, _LARGEST_MT = 1000, 100
 """No assessed fish is so heavy on average, and no stock so large."""
 
 
-class Assessment(TableModel):
+class Assessment(TableModel, Offering):
     """The state-space assessment by age, as in SAM: ``Assessment("folder", configuration="conf.cfg")``.
 
     `data` are the tables stock_catch, stock_biology and stock_survey, or a folder of Lowestoft files that holds them.
@@ -251,6 +252,33 @@ class Assessment(TableModel):
 
     def review_residuals(self, residuals: pd.DataFrame) -> list[Notice]:
         return misfit_notices(residuals, {fleet.term: fleet.name for fleet in self._fleets})
+
+    def _effects(self) -> dict[str, Effect]:
+        first, ages = self.years[0], self.kernel.ages
+        return {
+            RECRUITS: Effect(f"The number that is aged {ages[0]} in that year", first),
+            NATURAL_MORTALITY: Effect("That year's M", first, ages),
+            CATCHABILITY: Effect(
+                "The catchability of every survey", first, ages if all(x.ages for x in self._fleets) else ()
+            ),
+            **{
+                f"{CATCHABILITY}_{x.term}": Effect(
+                    f"The catchability of {x.name}", max(first, int(x.rows["year"].min())), ages if x.ages else ()
+                )
+                for x in self._fleets[1:]
+            },
+        }
+
+    def _natural_mortality(self, estimates: Mapping[str, float]) -> np.ndarray:
+        """Return M by year and age. Only under an extension does it depend on the estimates."""
+        return np.asarray(self.arrays.rows.m)
+
+    def _with_coming_covariates(self, years: Years, recent_years: int) -> Years:
+        """Return the last fitted year and those after it, with any covariates of an extension.
+
+        Those come from its table, or else are the mean of so many recent years.
+        """
+        return years
 
     def one_stock(self) -> OneStock:
         """Return what a harvest rule needs to know of this stock."""

@@ -27,6 +27,7 @@ from bifrost_fit.processes.life.cohorts import baranov_catch
 from bifrost_fit.statespace.forward import NextYear, Position, preceded_by, run_forwards
 from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.age_structured.fishing import BIOLOGY, AgeStructuredFishing
+from bifrost_fit.stocks.age_structured.inputs import RECRUITS
 
 RECRUIT_YEARS, HIGHEST_F = 10, 5.0
 AS_BEFORE, BY_F, BY_CATCH, BY_EFFORT = range(4)
@@ -93,14 +94,16 @@ class _ToTargets:
         for_catch = jax.lax.fori_loop(0, halvings, halve, jnp.array([0.0, HIGHEST_F / own_fbar]))[0]
         state, year = at(jnp.stack([earlier_effort, given.amount / own_fbar, for_catch, given.amount])[given.kind])
         series = self._series(state, year)
-        series["landings"] = baranov_catch(series["number"], series["f"], year.rows.m) @ given.landed_weight
+        series["landings"] = (
+            baranov_catch(series["number"], series["f"], year.rows.own_mortality()) @ given.landed_weight
+        )
         return Position(state, year), series
 
     def plan(self, now: Position, given: _ComingYear, key: Array) -> NextYear:
         return NextYear(given.inputs._replace(rows=given.inputs.rows._replace(effort=now.year.rows.effort)))
 
     def settle(self, now: Position, later: Position, given: _ComingYear) -> tuple[Position, Any]:
-        state = self._fishing.state_from(later.state, {"recruits": given.recruits})
+        state = self._fishing.state_from(later.state, later.year, {"recruits": given.recruits})
         return self.fished(later._replace(state=state), given, now.year.rows.effort)
 
 
@@ -109,12 +112,14 @@ def _onwards(
     form: tuple[StaticSpec, bool], values: Array, recent: Array, coming: Any, fishing: Fishing, counters: Array
 ) -> dict[str, Array]:
     """Return each series by draw and year. `recent` holds the states of the last fitted years, by draw."""
-    (spec, f_noise), kernel, (inputs, landed_weight) = form, form[0].kernel, coming
+    (spec, f_noise), kernel, (inputs, landed_weight, recent_years) = form, form[0].kernel, coming
 
     def of_draw(values: Array, recent: Array, key: Array) -> dict[str, Array]:
         shared, years = kernel.prepared(spec.by_name(values), inputs)
         for_recruits, for_states = jax.random.split(key)
-        recruits = jax.random.choice(for_recruits, kernel.layout.unpack(recent)["log_recruits"], fishing.kinds.shape)
+        recent_rows = kernel.prepared(spec.by_name(values), recent_years)[1].rows
+        recruits = recent_rows.with_effect(RECRUITS, kernel.layout.unpack(recent)["log_recruits"], times=-1.0)
+        recruits = jax.random.choice(for_recruits, recruits, fishing.kinds.shape)
         yearly = _ComingYear(years, *fishing, jnp.exp(recruits), landed_weight)  # type: ignore[call-arg, arg-type]
         first, later = (jax.tree.map(itemgetter(part), yearly) for part in (0, slice(1, None)))
         last = kernel.layout.unpack(recent[-1])
@@ -138,7 +143,7 @@ def _coming(model: Any, count: int, biology_years: int) -> tuple[Years, np.ndarr
     landed = np.array([landings.usual(biology_years, weights) for weights in filled["catch_weight"]])
     if model.series["catch"].known[arrays.active][-1]:
         landed[0] = landings.for_each_fish(biology.values["catch_weight"])[-1]
-    return years._replace(rows=years.rows._replace(**filled)), landed
+    return model._with_coming_covariates(years._replace(rows=years.rows._replace(**filled)), biology_years), landed
 
 
 class Onwards:
@@ -157,7 +162,8 @@ class Onwards:
         model, count = fit.model, fit.model.arrays.active.sum()
         require_memory(f"{draws} draws", draws * (years + RECRUIT_YEARS) * len(model.series))
         self._form, self._count, self._seed = (StaticSpec.of(model), f_noise), draws, seed
-        self._coming, recent = _coming(model, years, biology_years), slice(max(count - RECRUIT_YEARS, 0), count)
+        recent = slice(max(count - RECRUIT_YEARS, 0), count)
+        self._coming = *_coming(model, years, biology_years), model.arrays.at(recent)
         self._chunks = list(joint_draws(model, Optimum.of(fit), draws, np.random.default_rng(seed), recent))
         self.as_before = Fishing(np.full(years, AS_BEFORE), np.zeros(years))
         """The last fitted F in every year."""
@@ -218,6 +224,8 @@ def assumptions(model: Any, biology_years: int, f_noise: bool) -> str:
     fishing = "every draw has the last year's selection, and meets the target"
     if f_noise:
         fishing = "F keeps its own noise, and the median meets the target"
+    if model.arrays.added is not None:
+        fishing += "; a covariate that its table lacks is the mean of the same years"
     return (
         f"Assumptions: the mean biology of the last {biology_years} years that have it; recruits {recruits}; {fishing}."
     )

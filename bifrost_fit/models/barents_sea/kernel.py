@@ -5,6 +5,7 @@ the young herring eat the capelin's larvae. The capelin that the cod ate decide 
 fast they grow. Both of those act on the cod of the next 1 January.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -63,6 +64,12 @@ class SeaKernel(Coupled):
         """The ages of cod that are eaten."""
         return tuple(age for age in self.stock(COD).ages if age <= meal.OLDEST_PREY)
 
+    def with_effects(self, years: Years, effects: Mapping[str, Array]) -> Years:
+        for member in (self[stock] for stock in (COD, HERRING, CAPELIN)):
+            own = {x.removeprefix(member.prefix): effects[x] for x in effects if x.startswith(f"{member.name}_")}
+            years = self.with_rows(years, member.name, member.model.with_effects(self.year_of(member, years), own).rows)
+        return years
+
     def tags(self, name: str, size: int) -> tuple[int, ...]:
         stock = name.partition("_")[0]
         return tuple(AGES.tolist()) if stock == CAPELIN else self.stock(stock).ages
@@ -87,7 +94,7 @@ class SeaKernel(Coupled):
             number=jnp.exp(at_age.log_number),
             weight=row.weight,
             maturity=row.maturity,
-            mortality=at_age.f + row.m,
+            mortality=at_age.f + row.own_mortality(),
             svalbard_share=year.rows.links.svalbard_share,
         )
 

@@ -27,6 +27,7 @@ from bifrost_fit.models.bifrost_state_space.stomachs import stomachs_of
 from bifrost_fit.models.bifrost_state_space.survey import FEWEST_SURVEYS
 from bifrost_fit.models.common.grids import fill_with_mean, grid
 from bifrost_fit.statespace.coupled import joined_years
+from bifrost_fit.statespace.extension.offers import Effect, Offering
 from bifrost_fit.statespace.members import Member
 from bifrost_fit.statespace.states import StatePart
 from bifrost_fit.statespace.years import Years
@@ -34,7 +35,7 @@ from bifrost_fit.stocks.cod.meal import AGE_GAP, FIRST_PREDATOR_AGE, OLDEST_PREY
 from bifrost_fit.stocks.predation import STEPS
 
 
-class BarentsSea(TableModel):
+class BarentsSea(TableModel, Offering):
     """Cod, capelin and herring in one likelihood: ``BarentsSea(datasets.barents_sea())``.
 
     Each stock starts in the first of `years` that it has data for. ``without=["shielding"]`` switches a link off, and
@@ -239,6 +240,13 @@ class BarentsSea(TableModel):
             terms=tuple(self._capelin.cells),
             inputs=tuple(part for part, is_on in inputs.items() if is_on),
         )
+
+    def _effects(self) -> dict[str, Effect]:
+        return {
+            self.kernel[stock].prefix + name: effect
+            for stock, model in self._stocks().items()
+            for name, effect in model._effects().items()
+        }
 
     def separate(self) -> dict[str, Any]:
         """Return the three models that fit the stocks one by one, on the same tables and with the same settings.

@@ -1,5 +1,6 @@
 """One year of Bifrost with survey error: the capelin, the cod that eat them, the survey and the stomachs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from bifrost_fit.stocks.capelin import transition as capelin
 from bifrost_fit.stocks.capelin.seasons import Catches
 from bifrost_fit.stocks.capelin.sizes import AGES, Sizes, capelin_of
 from bifrost_fit.stocks.capelin.survey import survey_errors
-from bifrost_fit.stocks.capelin.year import DEVIATIONS, LAYOUT, Row, series
+from bifrost_fit.stocks.capelin.year import DEVIATIONS, LAYOUT, Row, as_surveyed, series
 from bifrost_fit.stocks.predation import predation_capacity
 
 SURVEY, EATEN, OLDER = "survey", "consumption_capelin", "biomass_2_plus"
@@ -97,7 +98,7 @@ class StateSpaceKernel(StateSpaceModel):
     def observe(self, shared: Values, state: State, year: Years) -> tuple[dict[str, Term], dict[str, Array]]:
         p, (survey_limit, sampled, eaten) = shared, year.rows.observing
         found, intake = series(p, state, year.rows)
-        given = {SURVEY: self.survey(p, state, survey_limit)}
+        given = {SURVEY: self.survey(p, as_surveyed(state, year.rows), survey_limit)}
         if self.stomachs:
             given[EATEN] = self.stomachs.distribution(p, intake[: len(sampled)] * sampled, eaten)
         return {name: Term(x, year.observed[name], year.mask[name]) for name, x in given.items()}, found
@@ -110,6 +111,9 @@ class StateSpaceKernel(StateSpaceModel):
         spawners = (number * years.rows.fish.weight())[:, 1:].sum(axis=1) / 4
         stock = jnp.column_stack([number, jnp.append(spawners[0], spawners[:-1])])
         return jnp.pad(jnp.log(stock), [(0, 0), (0, len(DEVIATIONS))])
+
+    def with_effects(self, years: Years, effects: Mapping[str, Array]) -> Years:
+        return years._replace(rows=years.rows._replace(effects=dict(effects) or None))
 
     def tags(self, name: str, size: int) -> tuple[int, ...]:
         return self.ages

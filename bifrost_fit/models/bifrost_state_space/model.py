@@ -22,11 +22,13 @@ from bifrost_fit.models.bifrost_state_space.stomachs import Stomachs, stomachs_o
 from bifrost_fit.models.bifrost_state_space.survey import FEWEST_SURVEYS, Surveys, surveys
 from bifrost_fit.models.common.observations import Observed, observe
 from bifrost_fit.models.papers.bifrost.inputs import CodYear, cod_assessment
+from bifrost_fit.statespace.extension.offers import Effect, Offering
 from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.capelin.sizes import AGES, growth_index
+from bifrost_fit.stocks.capelin.year import CATCHABILITY, NATURAL_MORTALITY, RECRUITS
 
 
-class BifrostStateSpace(TableModel):
+class BifrostStateSpace(TableModel, Offering):
     """Capelin under cod, herring and the fishery, with errors in the surveys and noise in the stock.
 
     ``BifrostStateSpace(data, years=(1972, 2023), **options)``. `years` are the first and the last survey used. The
@@ -146,6 +148,14 @@ class BifrostStateSpace(TableModel):
         for age in AGES:
             title = f"Capelin aged {age}{'+' if age == AGES[-1] else ''}, 1 October"
             self.series[f"capelin_number[{age}]"] = Series(title, "billions", year, active, detail=True)
+
+    def _effects(self) -> dict[str, Effect]:
+        first = self.years[0]
+        return {
+            RECRUITS: Effect("The number that is aged 1 in that year, and was spawned the year before", first + 1),
+            NATURAL_MORTALITY: Effect("The residual mortality in the 12 months up to that year's survey", first + 1),
+            CATCHABILITY: Effect("The catchability of that year's survey", first),
+        }
 
     def projector(
         self, estimates: Mapping[str, float], options: Mapping[str, Any], optimum: Optimum

@@ -24,7 +24,7 @@ from bifrost_fit.stocks.capelin import seasons
 from bifrost_fit.stocks.capelin.seasons import Catches
 from bifrost_fit.stocks.capelin.sizes import AGES, Capelin
 from bifrost_fit.stocks.capelin.survey import catchability
-from bifrost_fit.stocks.capelin.year import Row, in_year, residual_mortality
+from bifrost_fit.stocks.capelin.year import Row, as_surveyed, in_year, residual_mortality
 
 SIZE_POOLS = tuple(
     f"capelin_{x}" for x in ("maturing_share", "immature_weight", "maturing_weight", "summer_weight", "growth")
@@ -120,9 +120,9 @@ class ComingCod(NamedTuple):
     """What a user's rule is shown."""
 
 
-def surveyed_number(kernel: StateSpaceKernel, p: Values, manager: Manager, state: State, key: Array) -> Array:
+def surveyed_number(kernel: StateSpaceKernel, p: Values, manager: Manager, state: State, row: Row, key: Array) -> Array:
     """Draw the autumn's survey, in billions at age on its own scale."""
-    return manager.error("capelin") * kernel.survey(p, state).sample(key)
+    return manager.error("capelin") * kernel.survey(p, as_surveyed(state, row)).sample(key)
 
 
 def winter_quota(

@@ -13,6 +13,7 @@ from bifrost_fit.core.errors import Notice
 from bifrost_fit.estimation.normal import Optimum
 from bifrost_fit.management.advice.protocol import AdviceInputs, Request
 from bifrost_fit.management.protocol import Draw, ManagedStock, Quantity, ReplayData, Replicate
+from bifrost_fit.management.state_space.covariates import Covariates
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import Histories
 from bifrost_fit.modelling.protocol import Fitted
@@ -49,6 +50,8 @@ class StateSpaceProjector(coupled.CoupledProjector):
         self._derive, self._optimum, self._histories = derive, optimum, Histories(fitted, optimum)
         self.dynamics = StateSpaceDynamics(fitted.kernel, CapelinSteering, self._form)
         self.drawable = np.ones(len(self.years), bool)
+        self._covariates = Covariates.of(fitted.kernel, fitted.arrays.at(slice(1, len(self._calendar))), self.pools)
+        self._own_pools = POOLS | self._covariates.labels
 
     def _past_at(self, draw: Draw) -> Past:
         return Past(self._form, self._tables, self._histories.at(draw))
@@ -103,4 +106,4 @@ class StateSpaceProjector(coupled.CoupledProjector):
         most_recruits = np.asarray(past.capelin.most_recruits(self._options.recruit_ceiling))
         constants = Constants(of_stocks, most_recruits, *self._selections(of_stocks, at))
         arrays, position = ReplicateArrays(past.history.shared, constants), past.history.position(at, around)
-        return Replicate(arrays, position, pools, self._catches_in(start))
+        return Replicate(arrays, position, pools | self._covariates.values, self._catches_in(start))

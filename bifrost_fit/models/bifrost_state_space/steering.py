@@ -76,7 +76,7 @@ class CapelinSteering:
             predation_capacity=error * predation_capacity_of(p, stocks.foreseen(around.cod, around.coming_cod[2])),
             seen=_one_number_each(stocks.cod_as_seen(around.cod.times(error))),
         )
-        survey = capelin.surveyed_number(self.kernel, p, self.manager, now.state, key)
+        survey = capelin.surveyed_number(self.kernel, p, self.manager, now.state, now.year.rows, key)
         return capelin.winter_quota(p, self.manager, survey, now.year.rows, cod)
 
     def plan(self, now: Position, given: Mapping[str, Array], key: Array) -> NextYear:
@@ -101,7 +101,8 @@ class CapelinSteering:
             elapsed=around.elapsed + 1,
         )
         found = _one_number_each(of_cod | of_herring | {"cod_recruits": born, "capelin_eaten": around.eaten})
-        return NextYear(now.year._replace(rows=row), (later, found), given["recorded_capelin_noise"], as_recorded)
+        year = self.kernel.with_covariates(now.year._replace(rows=row), given)
+        return NextYear(year, (later, found), given["recorded_capelin_noise"], as_recorded)
 
     def settle(self, now: Position, later: Position, given: Mapping[str, Array]) -> tuple[Position, dict[str, Array]]:
         (around, found), row = later.memory, later.year.rows

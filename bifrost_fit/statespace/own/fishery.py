@@ -95,7 +95,7 @@ class OwnFishing:
             rows["year"] += years_beyond
         return year._replace(rows=rows)
 
-    def state_from(self, state: State, pools: Mapping[str, Array]) -> State:
+    def state_from(self, state: State, year: Years, pools: Mapping[str, Array]) -> State:
         return state
 
     def pools(self, states: State, years: Years) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The three functions of a user's state-space model, checked and traced."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -51,7 +51,7 @@ class YearRecipe(NamedTuple):
     @property
     def name(self) -> str:
         """The name of the step function."""
-        return _name(self.function)
+        return function_name(self.function)
 
 
 class Traces(NamedTuple):
@@ -75,7 +75,8 @@ class Traces(NamedTuple):
         return *(x.key for x in self[:3]), self.states
 
 
-def _name(function: Any) -> str:
+def function_name(function: Any) -> str:
+    """Return what a message calls a user's function."""
     return getattr(getattr(function, "func", function), "__name__", "the function")
 
 
@@ -124,8 +125,8 @@ def _states(returned: Any, earlier: Mapping[str, StatePart] | None) -> dict[str,
     return {name: _spread(name, x, earlier[name].shape) for name, x in returned.items()}
 
 
-def _observations(
-    returned: Any, d: Mapping[str, Any], states: Mapping[str, StatePart]
+def terms_and_series(
+    returned: Any, d: Mapping[str, Any], states: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the terms and the series of one year."""
     if not isinstance(returned, Mapping) or not any(isinstance(x, FAMILIES) for x in returned.values()):
@@ -183,7 +184,7 @@ class Functions(Frozen):
         first = traced("first", recipe.first, lambda returned, _: _states(returned, None))
         states |= {name: StatePart(name, first.shapes[name][0].shape, False) for name in order["first"]}
         step = traced("step", recipe.function, lambda returned, _: _states(returned, states))
-        observe = traced("observe", recipe.observe, lambda returned, d: _observations(returned, d, states))
+        observe = traced("observe", recipe.observe, lambda returned, d: terms_and_series(returned, d, states))
         for name, state in states.items():
             positive = [isinstance(trace.shapes[name], LogNormal | Gamma) for trace in (first, step)]
             states[name] = state._replace(positive=any(positive))

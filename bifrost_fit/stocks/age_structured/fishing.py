@@ -12,6 +12,7 @@ from jax import Array
 from bifrost_fit.statespace.fishing import SeriesOf
 from bifrost_fit.statespace.states import State
 from bifrost_fit.statespace.years import Years
+from bifrost_fit.stocks.age_structured.inputs import RECRUITS
 from bifrost_fit.stocks.age_structured.population import AgeStructured
 
 BIOLOGY = {
@@ -66,15 +67,15 @@ class AgeStructuredFishing:
     def inputs_from(self, year: Years, pools: Mapping[str, Array], years_beyond: Array) -> Years:
         return year._replace(rows=year.rows._replace(**{field: pools[name] for name, field in BIOLOGY.items()}))
 
-    def state_from(self, state: State, pools: Mapping[str, Array]) -> State:
+    def state_from(self, state: State, year: Years, pools: Mapping[str, Array]) -> State:
         if self.stock.recruitment == "random_walk":
-            return state | {"log_recruits": jnp.log(pools["recruits"])}
+            return state | {"log_recruits": year.rows.with_effect(RECRUITS, jnp.log(pools["recruits"]))}
         return state
 
     def pools(self, states: State, years: Years) -> dict[str, Any]:
         pools = {name: getattr(years.rows, field) for name, field in BIOLOGY.items()}
         if self.stock.recruitment == "random_walk":
-            log_recruits = states["log_recruits"]
+            log_recruits = years.rows.with_effect(RECRUITS, states["log_recruits"], times=-1.0)
             pools["recruits"] = (jnp if isinstance(log_recruits, Array) else np).exp(log_recruits)
         return pools
 

@@ -16,7 +16,7 @@ from bifrost_fit.modelling.correlated import LogErrors, as_links, correlation_ma
 from bifrost_fit.modelling.distributions import TINY
 from bifrost_fit.modelling.protocol import Term
 from bifrost_fit.stocks.age_structured.curvature import CellSlopes, observed_hessian
-from bifrost_fit.stocks.age_structured.inputs import Names, ParameterTable, Rows
+from bifrost_fit.stocks.age_structured.inputs import CATCHABILITY, Names, ParameterTable, Rows
 from bifrost_fit.stocks.age_structured.population import AgeStructured, AtAge
 
 
@@ -142,6 +142,10 @@ class Fleets:
         if (self._of_each("powers") != "").any():
             seen *= values.power
         seen += values.log_catchability
+        if row.effects is not None:
+            seen = row.with_effect(CATCHABILITY, seen, times=~self._is_fleet(0))
+            for place, fleet in enumerate(self.members):
+                seen = row.with_effect(f"{CATCHABILITY}_{fleet.term}", seen, times=self._is_fleet(place))
         if row.log_catch_scale is not None:
             seen -= self._is_fleet(0) * row.log_catch_scale
         return seen

@@ -12,6 +12,8 @@ from bifrost_fit.modelling.protocol import Values
 
 Names = tuple[str, ...]
 """For each age, the name of a parameter, or "" for none."""
+RECRUITS, NATURAL_MORTALITY, CATCHABILITY = "recruits", "natural_mortality", "catchability"
+"""The effects that an extension can have. That on one survey alone is named like ``catchability_winter``."""
 
 
 class Rows(NamedTuple):
@@ -54,11 +56,26 @@ class Rows(NamedTuple):
     recruit_persistence: Float[Array, "*year"] | None = None
     """The part of this year's distance from that curve that the next log recruits keep. They must be of age 1."""
 
+    effects: dict[str, Array] | None = None
+    """Those of a user's extension, on the log scale."""
+
+    def with_effect(self, name: str, log_value: Any, times: Any = 1.0) -> Any:
+        """Return a logarithm with so many times an effect added, if the year has that effect."""
+        if self.effects is None or name not in self.effects:
+            return log_value
+        return log_value + times * self.effects[name]
+
+    def own_mortality(self) -> Array:
+        """Return one year's M, without any predation."""
+        if self.effects is None:
+            return jnp.asarray(self.m)
+        return jnp.exp(self.with_effect(NATURAL_MORTALITY, 0.0)) * self.m
+
     def natural_mortality(self) -> Array:
         """Return one year's M, with any predation."""
         if self.log_predation is None:
-            return jnp.asarray(self.m)
-        return jnp.pad(jnp.exp(self.log_predation), (0, len(self.m) - len(self.log_predation))) + self.m
+            return self.own_mortality()
+        return jnp.pad(jnp.exp(self.log_predation), (0, len(self.m) - len(self.log_predation))) + self.own_mortality()
 
 
 class ParameterTable:

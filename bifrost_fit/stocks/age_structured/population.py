@@ -21,7 +21,7 @@ from bifrost_fit.processes.life.recruitment import beverton_holt
 from bifrost_fit.statespace.states import State, StateLayout, StatePart
 from bifrost_fit.statespace.transitions import Given
 from bifrost_fit.stocks.age_structured.changes_of_f import ChangeOfF, random_walk, separable
-from bifrost_fit.stocks.age_structured.inputs import Names, ParameterTable, Rows
+from bifrost_fit.stocks.age_structured.inputs import RECRUITS, Names, ParameterTable, Rows
 
 
 class Process(NamedTuple):
@@ -148,21 +148,25 @@ class AgeStructured:
 
     def _recruitment(self, process: Process, state: State, row: Rows, next_row: Rows) -> dict[str, Given]:
         sigma = process.number_sigma[0] / np.sqrt(self.pre_recruits + 1)
+        # An effect moves the level of its own year's recruits alone. The next year does not inherit it.
+        earlier = row.with_effect(RECRUITS, state["log_recruits"], times=-1.0)
+
+        def about(log_median: Array) -> Normal:
+            return Normal(next_row.with_effect(RECRUITS, log_median), sigma)
+
         if next_row.log_mean_recruits is not None:
-            return {"log_recruits": Normal(next_row.log_mean_recruits, sigma)}
+            return {"log_recruits": about(next_row.log_mean_recruits)}
         if not self.on_spawners:
-            return {"log_recruits": Normal(state["log_recruits"], sigma)}
+            return {"log_recruits": about(earlier)}
         if self.ages[0] == 0:  # they are spawned in the year in which they recruit
-            return {
-                "log_recruits": lambda new: Normal(self._spawned(process, self.at_age(new, next_row), next_row), sigma)
-            }
+            return {"log_recruits": lambda new: about(self._spawned(process, self.at_age(new, next_row), next_row))}
         spawned = self._spawned(process, self.at_age(state, row), row)
         if row.recruit_persistence is not None:
-            spawned += row.recruit_persistence * (state["log_recruits"] - spawned)
+            spawned += row.recruit_persistence * (earlier - spawned)
         if not self.pre_recruits:
-            return {"log_recruits": Normal(spawned, sigma)}
+            return {"log_recruits": about(spawned)}
         coming = jnp.concatenate([spawned[None], state["pre_recruits"]])
-        return {"pre_recruits": Normal(coming[:-1], sigma), "log_recruits": Normal(coming[-1], sigma)}
+        return {"pre_recruits": Normal(coming[:-1], sigma), "log_recruits": about(coming[-1])}
 
     def spawned_again(self, process: Process, state: State, row: Rows, drawn: State, drawn_row: Rows) -> State:
         """Recruits of age 0 depend on the F before spawning. Give them that of `state`, with the noise of `drawn`."""

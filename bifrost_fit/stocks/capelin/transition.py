@@ -22,7 +22,16 @@ from bifrost_fit.statespace.years import Years
 from bifrost_fit.stocks.capelin import seasons
 from bifrost_fit.stocks.capelin.seasons import Catches, Uncounted
 from bifrost_fit.stocks.capelin.sizes import AGES
-from bifrost_fit.stocks.capelin.year import DEVIATIONS, LAYOUT, Row, expected_recruits, in_year, mortality_in, summer_of
+from bifrost_fit.stocks.capelin.year import (
+    DEVIATIONS,
+    LAYOUT,
+    RECRUITS,
+    Row,
+    expected_recruits,
+    in_year,
+    mortality_in,
+    summer_of,
+)
 
 FIRST_NUMBER, FIRST_SPAWNERS = np.array([200.0, 100.0, 30.0, 3.0]), 0.3
 """The medians of a wide lognormal prior for the first year, in billions and in Mt."""
@@ -79,6 +88,7 @@ class CapelinTransition:
         autumn = seasons.autumn(in_year(p, before), number, before.fish, before.predation_capacity)
         unfished, caught = autumn.january(row.catches, mortality)
         recruits = expected_recruits(p, jnp.exp(self.state["log_spawners"]), before.herring) + deviations[2]
+        recruits += row.effect(RECRUITS)
         return _January(
             log_median=jnp.concatenate([(recruits + row.recruitment_shift)[None], jnp.log(unfished)]),
             caught=jnp.concatenate([row.catches.immature[:, :1].sum(axis=0), caught]),

@@ -17,6 +17,8 @@ from bifrost_fit.stocks.capelin.sizes import AGES, Capelin
 DEVIATIONS = ("mortality_deviation", "year_effect", "recruit_deviation")
 LAYOUT = StateLayout((StatePart("log_number", AGES.shape), StatePart("log_spawners"), *map(StatePart, DEVIATIONS)))
 """The numbers are those of 1 October, and the spawners are the Mt of 1 April before it."""
+RECRUITS, NATURAL_MORTALITY, CATCHABILITY = "capelin_recruits", "capelin_natural_mortality", "capelin_catchability"
+"""The effects that an extension can have."""
 
 
 class Row(NamedTuple):
@@ -38,6 +40,17 @@ class Row(NamedTuple):
     """What only the observations need."""
     young_cod: Float[Array, "*year"] | None = None
     """The Mt of small cod that are available to the larger ones, where those share the meal."""
+    effects: dict[str, Array] | None = None
+    """Those of a user's extension, on the log scale."""
+
+    def effect(self, name: str) -> ArrayLike:
+        """Return an effect, or 0 if the year has none of that name."""
+        return (self.effects or {}).get(name, 0.0)
+
+
+def as_surveyed(state: State, row: Row) -> State:
+    """Return the state with any effect on the catchability added to the survey's year effect."""
+    return state | {"year_effect": state["year_effect"] + row.effect(CATCHABILITY)}
 
 
 def in_year(p: Values, row: Row) -> Values:
@@ -55,7 +68,10 @@ def residual_mortality(p: Values, growth: ArrayLike, deviation: ArrayLike) -> Ar
 
 def mortality_in(p: Values, row: Row, deviation: Array) -> Array:
     """Return the residual mortality from the survey before to that of this row."""
-    return row.mortality_factor * residual_mortality(p, row.growth_before, deviation)
+    factor = (
+        row.mortality_factor if row.effects is None else row.mortality_factor * jnp.exp(row.effect(NATURAL_MORTALITY))
+    )
+    return factor * residual_mortality(p, row.growth_before, deviation)
 
 
 def expected_recruits(p: Values, spawners: Array, herring: Array) -> Array:

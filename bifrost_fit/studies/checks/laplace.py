@@ -77,6 +77,8 @@ def _excess_of_members(joint: CoupledJoint, place: Array, stepped: Array, now: _
         moves = of_member(member, now, place), of_member(member, later, place + 1)
         own = _excess_of_year(joint.of_member(member), jnp.maximum(place - member.first, 0), stepped, *moves)
         total += jnp.where(place >= member.first, own, 0.0)
+    if joint.kernel.has_added_terms:
+        total += _excess(joint, joint.added(joint.years.at(place)), now)
     return total
 
 

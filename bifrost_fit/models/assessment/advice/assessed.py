@@ -93,9 +93,8 @@ def of_fit(fit: Estimate) -> AssessedYears:
     )
     fbar, selection = _mean_and_selection(f, stock.ages, stock.fbar)
     landed = Landings.of(model.data, years, stock.ages).for_each_fish(rows.catch_weight)
-    biology = Biology(
-        selection, rows.m, rows.weight, rows.maturity, rows.catch_weight, landed, rows.f_before, rows.m_before
-    )
+    m = model._natural_mortality(fit.estimates)[caught]
+    biology = Biology(selection, m, rows.weight, rows.maturity, rows.catch_weight, landed, rows.f_before, rows.m_before)
     last = history.loc[("ssb", model.years[1])]
     unit, sigma = model.series["ssb"].unit, float(last["se"] / last["value"])
     return AssessedYears(years, stock.ages, stock.plus_group, stock.fbar, number, fbar, biology, unit, sigma)

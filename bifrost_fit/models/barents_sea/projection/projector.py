@@ -17,6 +17,7 @@ from bifrost_fit.management.advice.protocol import AdviceInputs, Request
 from bifrost_fit.management.in_force import BLIM
 from bifrost_fit.management.pools import RUN_YEARS
 from bifrost_fit.management.protocol import Draw, ManagedStock, Quantity, ReplayData, Replicate, TrueStock
+from bifrost_fit.management.state_space.covariates import Covariates
 from bifrost_fit.management.state_space.dynamics import ReplicateArrays, StateSpaceDynamics
 from bifrost_fit.management.state_space.history import Histories
 from bifrost_fit.management.state_space.one_stock import RECENT_YEARS
@@ -81,6 +82,8 @@ class SeaProjector:
         self.years, self.drawable = self._calendar[:-1], (self._caught & ~self._early)[1:]
         self.dynamics = StateSpaceDynamics(self._kernel, SeaSteering, None)
         self.pools = pool_labels(self._kernel, self._best.fitted.noise.shape[1])
+        self._covariates = Covariates.of(self._kernel, self._best.fitted.years.at(slice(1, None)), self.pools)
+        self.pools |= self._covariates.labels
         own = ("cod_biomass", "cod_recruits", "herring_recruits", *(x for x in _OF_LINKS if x in model.series))
         self.quantities = QUANTITIES | {x: Quantity(model.series[x].title, model.series[x].unit) for x in own}
         self.quantities["capelin_surveyed_ssb"] = Quantity("Capelin spawning stock, on the survey's scale", "Mt")
@@ -228,7 +231,7 @@ class SeaProjector:
         return Replicate(
             arrays=ReplicateArrays(history.fitted.shared, constants),
             state=history.fitted.position(at, memory),
-            pools=history.pools(),
+            pools=history.pools() | self._covariates.values,
             last_catches={stock: float(history.series[f"{stock}_catch"][at]) for stock in (COD, HERRING)},
             first_quotas={stock: float(history.series[f"{stock}_catch"][latest_known]) for stock in (COD, HERRING)},
             surveys={

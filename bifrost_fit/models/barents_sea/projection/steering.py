@@ -114,7 +114,8 @@ class SeaSteering:
             members[CAPELIN] = members[CAPELIN]._replace(predation_capacity=pools["predation_capacity"])
         if "herring" not in kernel.links:
             members[CAPELIN] = members[CAPELIN]._replace(herring=pools["herring_young"])
-        return year._replace(rows=year.rows._replace(place=year.rows.place + 1, members=members, links=links))
+        rows = year.rows._replace(place=year.rows.place + 1, members=members, links=links)
+        return kernel.with_covariates(year._replace(rows=rows), pools)
 
     def _grown(self, now: Position, linked: Mapping[str, Years], row: Rows, key: Array) -> Rows:
         """Return the cod's row with their weights drawn. Older cod keep the pool's ratio to the oldest of those."""
@@ -183,7 +184,9 @@ class SeaSteering:
         """Return the winter's quota, and what the manager believes of the capelin."""
         member, manager, row = self.kernel[CAPELIN], self.manager, moving.before[CAPELIN].rows
         p = self.arrays.shared.members[CAPELIN]
-        survey = capelin.surveyed_number(cast(StateSpaceKernel, member.model), p, manager, member.own(now.state), key)
+        survey = capelin.surveyed_number(
+            cast(StateSpaceKernel, member.model), p, manager, member.own(now.state), row, key
+        )
         quota, seen = capelin.winter_quota(p, manager, survey, row, self._coming_cod(now, moving))
         if (rule := manager.official_method(CAPELIN)) is None:
             return quota, seen

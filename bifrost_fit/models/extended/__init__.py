@@ -1,0 +1,1 @@
+"""The built-in state-space models, with a user's covariates and observations."""
