@@ -16,21 +16,31 @@ validation:
 nav:
   - Start:
       - index.md
-      - cod-yield.md
-      - rules-in-force.md
+      - glossary.md
       - from-tmb.md
+  - The Barents Sea:
+      - fit-the-sea.md
+      - cod-yield.md
       - this-autumn.md
+      - cruise-files.md
+  - An ICES stock:
       - advice-year.md
-  - How to:
-      - fitting.md
+  - A model of your own:
       - own-model.md
-      - diagnostics.md
-      - uncertainty.md
+      - state-space.md
+      - mixed-models.md
+      - extend.md
+  - Testing rules:
       - simulation.md
       - closed-loop.md
-      - advice.md
-      - stomachs.md
+      - rules-in-force.md
+      - projections.md
+  - Batches:
       - batches.md
+  - With any fit:
+      - fitting.md
+      - diagnostics.md
+      - uncertainty.md
   - Notebooks:
       - notebooks/1-first-fit.md
       - notebooks/2-profiles-and-contours.md
@@ -39,23 +49,30 @@ nav:
       - notebooks/5-your-own-data.md
       - notebooks/6-your-own-model.md
       - notebooks/7-the-rules-in-force.md
-  - Models:
+  - Models and methods:
       - barents-sea.md
-      - bifrost-state-space.md
-      - bifrost.md
-      - projections.md
       - assessment.md
-      - state-space.md
+      - bifrost-state-space.md
+      - advice.md
+      - stomachs.md
+      - bifrost.md
       - multspec.md
       - aggmult.md
       - cod.md
       - harp-seal.md
       - scenario-c.md
+  - Evidence:
+      - evidence/index.md
+      - evidence/sam-and-tmb.md
+      - performance.md
+      - evidence/barents-sea.md
+      - evidence/advice.md
+      - evidence/projections.md
+      - evidence/papers.md
   - Reference:
       - reference.md
       - tables.md
       - public-data.md
       - example.md
       - files.md
-      - performance.md
       - architecture.md

@@ -1,4 +1,4 @@
-"""Prints the figures in docs/advice.md. Name the parts to run, or none for all."""
+"""Prints the figures in docs/evidence/advice.md. Name the parts to run, or none for all."""
 
 from collections.abc import Callable
 from functools import cache

@@ -1,4 +1,4 @@
-"""Prints how often the quota advice misses its limit in simulated seas, for docs/advice.md.
+"""Prints how often the quota advice misses its limit in simulated seas, for docs/evidence/advice.md.
 
 Each sea is simulated from the public fit, with a chosen true survey scale, and refitted. Each year's advice rests on
 the surveys up to it, and on the parameters of the whole refit. It then meets the true stock, mortality and parameters.

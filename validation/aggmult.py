@@ -1,4 +1,4 @@
-"""Prints the figures in docs/aggmult.md: the fit on the public data, and the search, beside the paper."""
+"""Prints the figures in the manual: the fit on the public data, and the search, beside the paper."""
 
 import numpy as np
 import pandas as pd

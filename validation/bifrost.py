@@ -1,4 +1,4 @@
-"""Prints the figures in docs/bifrost.md: Bifrost on the public data in three forms, and the maturation model."""
+"""Prints the figures in the manual: Bifrost on the public data in three forms, and the maturation model."""
 
 import numpy as np
 import pandas as pd

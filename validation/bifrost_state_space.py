@@ -1,4 +1,4 @@
-"""Prints the figures in docs/bifrost-state-space.md, and draws its picture. Name the parts to run, or none for all."""
+"""Prints the figures of Bifrost with survey error, and draws its picture. Name the parts to run, or none for all."""
 
 import re
 import sys

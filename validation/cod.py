@@ -1,4 +1,4 @@
-"""Prints every figure that docs/cod.md quotes, from the public data.
+"""Prints every figure of the cod study in the manual, from the public data.
 
 Run: python validation/cod.py [FOLDER]. With a folder, it also saves the risk curves of the four assessments there.
 """

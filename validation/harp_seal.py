@@ -1,4 +1,4 @@
-"""Prints the figures in docs/harp-seal.md: the public fit, and how it moves with its assumptions."""
+"""Prints the figures in the manual: the public fit, and how it moves with its assumptions."""
 
 import pandas as pd
 

@@ -1,4 +1,4 @@
-"""Prints the figures in docs/multspec.md: the paper's three runs beside ours, and what the assumptions decide."""
+"""Prints the figures in the manual: the paper's three runs beside ours, and what the assumptions decide."""
 
 import pandas as pd
 from _shared import show, yearly

@@ -1,4 +1,4 @@
-"""Experiments on the differences from the Bifrost paper, for docs/projections.md. Name the parts to run, or none."""
+"""Experiments on the differences from the Bifrost paper, for the manual. Name the parts to run, or none."""
 
 from typing import Any
 

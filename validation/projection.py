@@ -1,4 +1,4 @@
-"""Prints the figures of Bifrost's sub-models and rules in docs/projections.md and docs/simulation.md.
+"""Prints the figures of Bifrost's sub-models and rules that the manual quotes.
 
 Name the parts to run, or none for all.
 """

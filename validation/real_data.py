@@ -1,4 +1,4 @@
-"""The diagnostics of Bifrost on the public Barents Sea data, as docs/diagnostics.md quotes them.
+"""The diagnostics of Bifrost on the public Barents Sea data, as docs/bifrost.md quotes them.
 
 Run: python validation/real_data.py
 """

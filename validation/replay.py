@@ -1,4 +1,4 @@
-"""Prints the figures in docs/projections.md: every projection beside history, and the experiments behind the defaults.
+"""Prints the manual's figures of every projection beside history, and the experiments behind the defaults.
 
 Name the parts to run, or none for all.
 """

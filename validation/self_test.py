@@ -1,4 +1,4 @@
-"""200 self-test refits of the simulated example, as the table in docs/diagnostics.md.
+"""200 self-test refits of the simulated example, for docs/evidence/barents-sea.md.
 
 Run: python validation/self_test.py
 """

@@ -1,4 +1,4 @@
-"""One grid of cod F through Bifrost, Aggmult and the cod model, on the public data, as docs/cod.md quotes it.
+"""One grid of cod F through Bifrost, Aggmult and the cod model, on the public data, as the manual quotes it.
 
 Run: python validation/yield_curves.py [PICTURE.png]
 """

@@ -273,9 +273,9 @@ def test_the_docs_put_the_reference_run_beside_the_published_one(paper):
         ssb_kt=1000 * ours["capelin_ssb"], **{n: [fit.estimates[f"{n}_{y}"] for y in ours.index] for n in NAMES}
     )
     published = pd.read_csv(shipped("data", "multspec", "published", "winters.csv")).query("run == @run")
-    page = (Path(__file__).parents[4] / "docs" / "multspec.md").read_text(encoding="utf-8").replace("−", "-")
+    page = (Path(__file__).parents[4] / "docs/evidence/papers.md").read_text(encoding="utf-8").replace("−", "-")
     table = page.split(f"<!-- {run} -->")[1].split("\n\n")[0]
-    printed = np.array(re.findall(r"(-?[\d.]+)[*?]? \((-?[\d.]+)\)", table), dtype=float).reshape(6, 6, 2)
+    printed = np.array(re.findall(r"\| (-?[\d.]+)[*?]? ", table)[6:], dtype=float).reshape(6, 2, 6).swapaxes(1, 2)
     for row, name in zip(printed, published.columns[2:], strict=True):
         assert row[:, 0] == pytest.approx(ours[name].to_numpy(), abs=0.6 if name == "ssb_kt" else 0.006), name
         assert row[:, 1].tolist() == published[name].tolist(), name
