@@ -134,7 +134,7 @@ def test_the_interval_is_the_same_in_the_table_the_sentence_and_the_plot():
     vague = type(found)(**vars(found) | {"_history": with_intervals(history, found.model.series)})
     lower, upper = vague.history().loc[last, ["lower", "upper"]].iloc[0]
     assert (lower, upper) == pytest.approx((1e5 / np.exp(1.96 * 1.2), 1e5 * np.exp(1.96 * 1.2)), rel=1e-4)
-    assert any("(95%: 9520 to 1050000)" in line for line in latest_values(vague))
+    assert any("(95%: 9520 to 1 050 000)" in line for line in latest_values(vague))
     (panel,) = vague.plot("recruits").axes
     corners = panel.collections[0].get_paths()[0].vertices
     assert set(corners[corners[:, 0] == 2020, 1]) == {lower, upper}
