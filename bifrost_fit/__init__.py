@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     from bifrost_fit.models.barents_sea.model import BarentsSea as BarentsSea
     from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace as BifrostStateSpace
     from bifrost_fit.models.evacuation import Evacuation as Evacuation
-    from bifrost_fit.models.extended.model import extend as extend
+    from bifrost_fit.models.extended.extending import extend as extend
     from bifrost_fit.models.harp_seal import HarpSeal as HarpSeal
     from bifrost_fit.models.maturation import Maturation as Maturation
     from bifrost_fit.models.papers.aggmult.model import Aggmult as Aggmult
@@ -92,7 +92,7 @@ __all__, _find = on_first_use(
         "models.bifrost_state_space.model": "BifrostStateSpace",
         "models.papers.cod.model": "Cod",
         "models.evacuation": "Evacuation",
-        "models.extended.model": "extend",
+        "models.extended.extending": "extend",
         "models.harp_seal": "HarpSeal",
         "models.maturation": "Maturation",
         "models.papers.multspec.model": "Multspec",

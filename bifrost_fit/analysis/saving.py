@@ -118,7 +118,7 @@ def read_fit(path: str | PathLike[str]) -> tuple[Estimate, dict[str, xr.Dataset]
         model = model_class(stated["model"])(data, years=stated["years"], **options)
         model = model.derive(replicate=result["replicate"]) if result["replicate"] else model
     if _EXTENSION in groups:
-        from bifrost_fit.models.extended.model import without_code  # it loads all three models
+        from bifrost_fit.models.extended.kinds import without_code  # it loads all three models
 
         frame = OwnData(table_of(groups[_EXTENSION], "row"))
         model = without_code(model, frame, stated["options"][_EXTENSION], table, residuals, history)

@@ -190,6 +190,9 @@ class Poisson(NamedTuple):
 
 
 class Flat(NamedTuple):
-    """No knowledge of a first state. `start` gives its shape, and the value that the search for it starts from."""
+    """No knowledge of a first state or of a random effect.
+
+    For a state, `start` gives its shape, and the value that the search for it starts from.
+    """
 
     start: ArrayLike = 1.0

@@ -39,7 +39,9 @@ class Results(NamedTuple):
 def numbers(value: Any, what: str) -> Array:
     """Return a value as an array, or refuse it."""
     if isinstance(value, Flat):
-        raise InputError(f"{what} is Flat, which is for a first state only. Give it a distribution with a density.")
+        raise InputError(
+            f"{what} is Flat, which is for a first state or a random effect only. Give it a real distribution."
+        )
     if isinstance(value, str | Mapping | type | None) or (isinstance(value, tuple) and hasattr(value, "_fields")):
         raise InputError(f"{what} is {type(value).__name__}, not numbers. {_FORM}")
     return jnp.asarray(value, float)

@@ -1,22 +1,19 @@
-"""`extend`: a built-in state-space model with a user's covariates and observations, as a whole model."""
+"""What every extended model adds to its built-in one: the parameters, terms and covariates of a user."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
 import pandas as pd
 
-from bifrost_fit.core.errors import FunctionLost, InputError, Notice, unknown_name
+from bifrost_fit.core.errors import FunctionLost, InputError, Notice
 from bifrost_fit.data.dataset import Data
 from bifrost_fit.data.own import TABLE, OwnData
 from bifrost_fit.data.problems import spans
-from bifrost_fit.modelling import vectors
 from bifrost_fit.modelling.base import one_replicate
-from bifrost_fit.modelling.own import declared
 from bifrost_fit.modelling.own.base import needs_the_code
 from bifrost_fit.modelling.own.columns import Columns
 from bifrost_fit.modelling.own.observations import stated_part
@@ -24,15 +21,9 @@ from bifrost_fit.modelling.own.review import usage_notices
 from bifrost_fit.modelling.own.start import bad_argument
 from bifrost_fit.modelling.parameters import Parameter, Parameters
 from bifrost_fit.modelling.protocol import Cells, Series
-from bifrost_fit.models.assessment.kernel import AssessmentKernel
-from bifrost_fit.models.assessment.model import Assessment
-from bifrost_fit.models.barents_sea.kernel import SeaKernel
-from bifrost_fit.models.barents_sea.model import BarentsSea
-from bifrost_fit.models.bifrost_state_space.kernel import StateSpaceKernel
-from bifrost_fit.models.bifrost_state_space.model import BifrostStateSpace
 from bifrost_fit.models.extended.arrays import Table
-from bifrost_fit.statespace.extension.functions import ExtensionFunctions, ExtensionRecipe
-from bifrost_fit.statespace.extension.kernel import ADDED, Added, ExtendedKernel
+from bifrost_fit.statespace.extension.functions import ExtensionFunctions
+from bifrost_fit.statespace.extension.kernel import ADDED, Added
 from bifrost_fit.statespace.extension.offers import observables
 from bifrost_fit.statespace.years import Years
 
@@ -162,65 +153,6 @@ class Extended:
         return f"<{kind} {first}–{last}, extended; terms: {', '.join(self.cells)}>"
 
 
-@dataclass(frozen=True)
-class ExtendedAssessmentKernel(ExtendedKernel, AssessmentKernel):
-    """The kernel of an extended `Assessment`."""
-
-
-@dataclass(frozen=True)
-class ExtendedCapelinKernel(ExtendedKernel, StateSpaceKernel):
-    """The kernel of an extended `BifrostStateSpace`."""
-
-
-@dataclass(frozen=True)
-class ExtendedSeaKernel(ExtendedKernel, SeaKernel):
-    """The kernel of an extended `BarentsSea`."""
-
-
-class ExtendedAssessment(Extended, Assessment):
-    """An `Assessment` with an extension."""
-
-    Kernel = ExtendedAssessmentKernel
-
-    def peeled(self, years: int) -> Self:
-        return self._around(self._base.peeled(years))
-
-    def _natural_mortality(self, estimates: Mapping[str, float]) -> np.ndarray:
-        return np.asarray(jax.vmap(lambda row: row.own_mortality())(self._prepared(estimates)[1].rows))
-
-    def _with_coming_covariates(self, years: Years, recent_years: int) -> Years:
-        count, covariates = len(years.active), dict.fromkeys(self._functions.trace.effects.uses.columns)
-        coming = columns_of(self._frame, (self.years[1], self.years[1] + count - 1), self._base.replicate).arrays
-        for name, fitted in self.arrays.added.covariates.items():
-            given = self.years[1] + np.arange(count, dtype=float) if name == "year" else coming[name]
-            values = np.where(np.isnan(given), fitted[self.arrays.active][-recent_years:].mean(axis=0), given)
-            values[0] = years.added.covariates[name][0]
-            covariates[name] = values
-        return years._replace(added=Added(covariates))
-
-
-class ExtendedCapelin(Extended, BifrostStateSpace):
-    """A `BifrostStateSpace` with an extension."""
-
-    Kernel = ExtendedCapelinKernel
-
-
-class ExtendedSea(Extended, BarentsSea):
-    """A `BarentsSea` with an extension."""
-
-    Kernel = ExtendedSeaKernel
-
-    def peeled(self, years: int) -> Self:
-        return self._around(self._base.peeled(years))
-
-
-_KINDS: dict[type, type[Extended]] = {
-    Assessment: ExtendedAssessment,
-    BifrostStateSpace: ExtendedCapelin,
-    BarentsSea: ExtendedSea,
-}
-
-
 def columns_of(frame: OwnData, years: tuple[int, int], replicate: int) -> Columns:
     """Return the columns of an extension's table over these years."""
     return Columns.of(one_replicate(frame[TABLE], replicate, frame._place), years, frame._place)
@@ -239,85 +171,3 @@ def _notices_of(functions: ExtensionFunctions) -> list[Notice]:
         densities=of_terms._replace(columns=of_terms.columns | traces.effects.uses.columns),
         float32=traces.effects.has_float32() or traces.observe.has_float32(),
     )
-
-
-def _recipe(model: Any, frame: OwnData, parameters: Any, effects: Any, observe: Any) -> ExtensionRecipe:
-    built_in = tuple(row.name for row in model.parameters)
-    stated = declared.checked(parameters) if not (isinstance(parameters, Sequence) and not parameters) else ()
-    for parameter in stated:
-        if parameter.name in {vectors.split(name)[0] for name in built_in}:
-            raise InputError(
-                f"Parameter '{parameter.name}': the model has one of that name. Your functions can read that as it is. "
-                "For a new one, choose another name."
-            )
-    columns = columns_of(frame, model.years, model.replicate)
-    shapes = {name: (x.shape[1:], "float64") for name, x in columns.arrays.items()} | {"year": ((), "float64")}
-    offered = model._effects(), observables(model.series, model.years[0])
-    by_age: Any = ({name: (len(x.ages),) if x.ages else () for name, x in each.items()} for each in offered)
-    ages = () if columns.ages is None else tuple(columns.ages.tolist())
-    return ExtensionRecipe(effects, observe, stated, built_in, shapes, ages, tuple(frame._text.items()), *by_age)
-
-
-def extend(
-    model: Any,
-    data: pd.DataFrame | Mapping[str, Any] | str | PathLike[str],
-    parameters: Sequence[Parameter] = (),
-    effects: Callable[..., Mapping[str, Any]] | None = None,
-    observe: Callable[..., Mapping[str, Any]] | None = None,
-    *,
-    units: Mapping[str, str] | None = None,
-    simulated: bool = False,
-) -> Any:
-    """Return an `Assessment`, a `BifrostStateSpace` or a `BarentsSea` with your own covariates and observations.
-
-    Both functions are written for one year. `p` holds your parameters and the model's, and `d` that year's row of
-    `data`. ``model.offers()`` lists the effects and the series that you can use.
-
-    Parameters
-    ----------
-    data
-        A table with a column year, as for `Custom`.
-    effects
-        ``effects(p, d)`` gives a dict of numbers to add on the log scale, such as ``{"recruits": p["b"] * d["ice"]}``.
-    observe
-        ``observe(p, series, d)`` gives a dict of distributions, each named after the column that it scores. It may
-        also give new series.
-    units, simulated
-        As for `Custom`.
-    """
-    if isinstance(model, Extended):
-        raise InputError("This model is extended already. Extend the built-in one once, with all that you add.")
-    if type(model) not in _KINDS:
-        raise InputError(
-            f"extend takes an Assessment, a BifrostStateSpace or a BarentsSea, not a {type(model).__name__}. "
-            "Make one of those. To change a model of your own, edit its functions."
-        )
-    if effects is None and observe is None:
-        raise InputError("There is nothing to add. Give effects, observe, or both.")
-    for role, function in (("effects", effects), ("observe", observe)):
-        if not (function is None or callable(function)):
-            raise InputError(f"{role} is a {type(function).__name__}. Give a function that returns a dict.")
-    if not isinstance(units, Mapping | None):
-        raise InputError("units takes names with their units. Write units={'larvae': 'billions'}.")
-    if (frame := OwnData(data, simulated=simulated))._is_plain:
-        raise InputError(
-            f"{frame._place}: There is no column year. Name one so. The columns are: {', '.join(frame._whole)}."
-        )
-    functions = ExtensionFunctions(_recipe(model, frame, parameters, effects, observe))
-    for name in (units or {}).keys() - {*functions.trace.order, *frame[TABLE]}:
-        raise InputError(f"units: {unknown_name('column or series', name, functions.trace.order)}")
-    return _KINDS[type(model)](model, frame, functions, {name: str(unit) for name, unit in (units or {}).items()})
-
-
-def without_code(
-    base: Any, frame: OwnData, setting: str, table: Sequence[Parameter], residuals: pd.DataFrame, history: pd.DataFrame
-) -> Any:
-    """Return the model of a saved fit. It labels the stored results, and refuses all that needs the functions."""
-    model = _KINDS[type(base)](base, frame, None, {})
-    model._setting, model.parameters = setting, Parameters(table)
-    for name, rows in residuals.groupby("term", sort=False):
-        model.cells.setdefault(str(name), Cells(str(name), rows["unit"].iloc[0], {}))
-    for name, rows in history.groupby("quantity", sort=False):
-        year = rows["year"].to_numpy()
-        model.series.setdefault(str(name), Series(str(name), rows["unit"].iloc[0], year, year == year, None))
-    return model

@@ -109,8 +109,9 @@ def peels(fit: Estimate, count: int, found: Peeled) -> xr.Dataset:
         [[one.get(name, np.nan) for name in fit.estimates] for one in estimates.values()],
         {"peel": list(estimates), "parameter": np.array(list(fit.estimates), dtype=object)},
     )
+    cut = "one year" if count == 1 else f"up to {count} years"
     about = (
-        f"Fits with up to {count} years cut from the end of every table; {used} are used. Mohn's rho is "
+        f"Fits with {cut} cut from the end of every table; {used} can be used. Mohn's rho is "
         "the mean relative difference from the full fit, in the last year that each peel estimates. Input tables are "
         "cut and not assessed anew, so their own revisions are not in it."
     )

@@ -120,7 +120,7 @@ def test_a_flat_first_state_is_the_limit_of_a_wide_one():
         (lambda p: bf.MultivariateNormal(p["a"] * SHARES, p["b"] * APART), "not symmetric and positive definite"),
         (lambda p: bf.MultivariateNormal(p["a"] * SHARES, jnp.tril(p["b"] ** APART)), "not symmetric"),
         (lambda p: bf.Dirichlet(p["b"] - SHARES, p["a"]), "must be above 0"),
-        (lambda p: bf.Flat(p["a"] * p["b"]), "first state only|no distribution"),
+        (lambda p: bf.Flat(p["a"] * p["b"]), "random effect only|no distribution"),
     ],
 )
 def test_a_mistake_is_named(given, said, kind):
