@@ -78,6 +78,8 @@ def reference_points(
 def given_points(points: Mapping[str, Any]) -> dict[str, float]:
     """Return the points that a user states. Fp05 caps the F of the advice rule, unless that is stated too."""
     for name, value in points.items():
+        if str(name).lower() == "fpa":
+            raise InputError("points: give Fpa under the name fp05, which is how ICES now defines it.")
         if name not in of_stock.MEANINGS:
             raise InputError(f"points: {unknown_name('reference point', name, of_stock.MEANINGS)}")
         if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < np.inf):

@@ -47,7 +47,7 @@ def _fitted(stock: str, given: dict[str, Any]) -> "Fit":
                 f"{folder} holds several configurations: {', '.join(found)}. Name one with --configuration."
             )
         if found:
-            options.setdefault("configuration", found[0])
+            log.info("Using the configuration %s", options.setdefault("configuration", found[0]))
         return fit(Assessment(folder, **options))
     specification = read_specification(stock)
     if specification.content.model != "assessment":

@@ -133,6 +133,8 @@ def state_of_stock(graphs: pd.DataFrame, points: Mapping[str, float], units: Map
         label(panel, title, units[quantity], whole_x=True)
     _mark(f, points, "flim", "fmsy", upright=False)
     _mark(ssb, points, "blim", "msy_btrigger", upright=False)
+    # The band of the last recruits can be so wide that it would flatten all the others.
+    recruitment.set_ylim(top=min(recruitment.get_ylim()[1], 2 * graphs["recruitment"].max()))
     for panel in (catch, recruitment, f, ssb):
         panel.set(xlim=years.iloc[[0, -1]] + np.array([-1, 1]), ylim=(0, None))
     return figure

@@ -56,7 +56,7 @@ _ENDINGS = {
 _ENDINGS |= {"_f": " F", "_target": " target, Mt", "_trigger": " trigger, Mt", "_yield": " yield, Mt"}
 _WIDTH_OF_PAGE, _WIDTH_OF_PROSE, _LONGEST_LINE = 124, 28, 40
 """In characters. A cell that is longer than a line is prose."""
-_NAMES_OF_ROWS = ("Stock", "Term", "Year", "Rule", "Quantity", "Label")
+_NAMES_OF_ROWS = ("Stock", "Term", "Year", "Rule", "Quantity", "Label", "Parameter")
 
 
 class Table(NamedTuple):

@@ -129,16 +129,18 @@ def projection(studies: Studies) -> list[Section]:
 def _submodels(rows: pd.DataFrame) -> list[Any]:
     """Single sub-models in full; those that are fitted for each age, with one line for an age."""
     kinds, by_age = rows["submodel"].str.replace(r"_\d+$", "", regex=True), rows["submodel"].str.contains(r"_\d+$")
+    of_whole = [name for name in ("r2", "r2_log", "years") if name in rows]
     blocks = [
         "Errors take the historic run and any pinned coefficient as exact.",
-        table(rows[~by_age], 3),
+        table(rows[~by_age].drop(columns=of_whole), 3),
+        table(rows.loc[~by_age, ["submodel", *of_whole]].drop_duplicates(), 3),
     ]
     for _, part in rows[by_age].groupby(kinds, sort=False):
         text = [f"{cell_text(x, 3)} ± {cell_text(se, 2)}" for x, se in zip(part["estimate"], part["se"], strict=True)]
         wide = part.assign(text=text).pivot(index=["submodel", "r2"], columns="parameter", values="text")
         order = part[["submodel", "r2"]].drop_duplicates()
         blocks.append(table(order.join(wide[part["parameter"].unique()], on=["submodel", "r2"]), 2))
-    return [*blocks[:2], *[Folded("Those that are fitted for each age", blocks[2:])] * bool(by_age.any())]
+    return [*blocks[:3], *[Folded("Those that are fitted for each age", blocks[3:])] * bool(by_age.any())]
 
 
 def advice(studies: Studies) -> list[Section]:

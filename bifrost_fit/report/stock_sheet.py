@@ -26,6 +26,12 @@ def _change(value: float) -> str:
     return "" if math.isnan(value) else f"{value:+.0%}".replace("-", "−")
 
 
+def _ssb_differs(options: Study) -> bool:
+    """Return whether the options differ in the SSB of the advice year, as where fishing comes before spawning."""
+    ssb = options.summary()["ssb"]
+    return not math.isclose(ssb.min(), ssb.max(), rel_tol=1e-9)
+
+
 def options_text(options: Study) -> pd.DataFrame:
     """Return the catch options as text, under headings in words."""
     rows, year = options.tables()["summary"], int(options.dataset.attrs["year"])
@@ -35,11 +41,14 @@ def options_text(options: Study) -> pd.DataFrame:
         "Landings": rows["landings"].map(grouped),
         "Discards": rows["discards"].map(grouped),
         f"F {year}": rows["f"].map(_f),
+        f"SSB {year}": rows["ssb"].map(grouped),
         f"SSB {year + 1}": rows["next_ssb"].map(grouped),
         "SSB change": rows["ssb_change"].map(_change),
         "Quota change": rows["quota_change"].map(_change),
         "Risk": rows["risk"].map("{:.1%}".format),
     }
+    if not _ssb_differs(options):
+        del columns[f"SSB {year}"]
     return pd.DataFrame(columns)
 
 
@@ -71,7 +80,8 @@ def _basis(options: Study, units: Mapping[str, str]) -> Table:
     ]
     rows += [[f"Recruits in {year - 1}", grouped(now["recruits"]), units["recruits"]]]
     rows += [[f"SSB in {year - 1}", grouped(now["ssb"]), units["ssb"]]]
-    rows += [[f"SSB in {year}", grouped(options.summary()["ssb"].iloc[0]), units["ssb"]]]
+    if not _ssb_differs(options):
+        rows += [[f"SSB in {year}", grouped(options.summary()["ssb"].iloc[0]), units["ssb"]]]
     return Table(["", "Median", "Unit"], rows, [False, True, False])
 
 

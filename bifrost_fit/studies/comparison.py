@@ -160,6 +160,6 @@ def comparison(fits: Mapping[str, Estimate]) -> xr.Dataset:
     )
     about = (
         "The lowest AIC is best, and the weights are Akaike's. A fit is tested by likelihood ratio against the largest "
-        "other that is the same fit with some parameters fixed."
+        "other that is the same model with some parameters fixed. Where there is no such fit, the test is blank."
     )
     return record(lead, "comparison", "Comparison of fits", about, summary, details, notices)

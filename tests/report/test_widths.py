@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 
 import bifrost_fit as bf
+from bifrost_fit.analysis.fitting import fit_table
 from bifrost_fit.analysis.outputs import report_of
+from bifrost_fit.analysis.specification import read_specification
 from bifrost_fit.report.blocks import table
 from tests.analysis.test_saving import FORMATS
 
@@ -60,6 +62,18 @@ def test_every_table_of_every_stored_fit_is_whole(tmp_path):
         "too-wide-screen.html",
         "too-wide-paper.html",
     }, found
+
+
+@pytest.mark.notebooks
+def test_every_table_of_the_papers_models_is_whole(tmp_path, sources, monkeypatch):
+    monkeypatch.setenv("BIFROST_SOURCES", str(sources))
+    pages = {}
+    for name in ("aggmult", "cod", "harp-seal", "maturation", "multspec", "scenario-c"):
+        specification = read_specification(name)
+        pages[name] = report_of(fit_table(*specification.build(specification.read_data())))
+    found = measured(pages, tmp_path)
+    assert len(found) == 2 * len(pages)
+    assert all(count > 3 and not cut for count, cut in found.values()), found
 
 
 def test_a_wide_table_is_shown_in_parts_that_each_name_their_rows():

@@ -193,6 +193,9 @@ def advice_sheet(advice: Advice | Fit, folder: str | PathLike[str]) -> Path:
     elif isinstance(advice, Advice) and advice.tables():
         html, tables = sheet_html(advice), {f"advice_{name}": table for name, table in advice.tables().items()}
     else:
-        raise InputError("A sheet needs an advice from this release. Make one with advise(fit, year).")
+        raise InputError(
+            "A sheet needs an advice from this release. For the capelin, make one with advise(fit, year). For an "
+            "assessment, run catch_options(fit), and then give the fit itself."
+        )
     write_all({page: html, **{page.with_name(f"{name}.csv"): csv_text(table) for name, table in tables.items()}})
     return page

@@ -144,9 +144,17 @@ def refuse_places_beyond(function: Function, inputs: Mapping[str, np.ndarray], p
     starts = {x.name: x._starts() for x in function.recipe.declared}
     if (fault := _checked(function)(starts, dict(inputs))[0].get()) is None:
         return
-    ranges = [f"{x} runs from {inputs[x].min()} to {inputs[x].max()}" for x in sorted(function.recipe.indices)]
-    raise InputError(
-        f"{place}: in {function.recipe.name}, {fault.split(': ')[-1].strip().rstrip('.')}. "
-        f"{''.join(f'The column {x}. ' for x in ranges)}Places count from 0, not from 1 as in R. Subtract 1, or give "
-        "the parameter these numbers as its labels, as in labels=range(1, 41)."
-    )
+    found = f"{place}: in {function.recipe.name}, {fault.split(': ')[-1].strip().rstrip('.')}."
+    for name, parameters in _indexed(function).items():
+        first, last = inputs[name].min(), inputs[name].max()
+        for parameter, _ in parameters:
+            if last < (size := parameter._shape[0]):
+                continue
+            remedy = f"Give '{parameter.name}' the numbers in that column as its labels, with labels=[...]."
+            if (first, last) == (1, size):
+                remedy = f"Subtract 1, or give '{parameter.name}' labels=range(1, {size + 1})."
+            raise InputError(
+                f"{found} The column {name} runs from {first} to {last}. Places count from 0, not from 1 as in R, and "
+                f"'{parameter.name}' has {size} of them. {remedy}"
+            )
+    raise InputError(f"{found} Places count from 0, not from 1 as in R. Check each index against its vector.")

@@ -53,10 +53,6 @@ _BY_WORDS = {
 }
 
 
-class _Placed(InputError):
-    """This error already names the line that made it, so `explained` passes it on unchanged."""
-
-
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
     while error is not None:
         yield error
@@ -79,9 +75,9 @@ def explained(what: str) -> Iterator[None]:
     """Turn any error into one `InputError`, placed at the user's innermost line, or else at `what`."""
     try:
         yield
-    except _Placed:
-        raise
     except Exception as error:
+        if getattr(error, "_names_its_line", False):
+            raise
         frames = [x for x in traceback.extract_tb(error.__traceback__) if not x.filename.startswith(_LIBRARIES)]
         place = what
         if frames:
@@ -89,4 +85,6 @@ def explained(what: str) -> Iterator[None]:
             place = f"{Path(last.filename).name}, line {last.lineno}, in {last.name}" + f" (`{last.line}`)" * bool(
                 last.line
             )
-        raise _Placed(f"{place}: {_in_words(error)}") from (None if isinstance(error, InputError) else error)
+        placed = InputError(f"{place}: {_in_words(error)}")
+        vars(placed)["_names_its_line"] = True  # so that an outer `explained` passes it on unchanged
+        raise placed from (None if isinstance(error, InputError) else error)

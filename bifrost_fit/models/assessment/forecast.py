@@ -22,6 +22,7 @@ from bifrost_fit.models.assessment.onwards import (
     assumptions,
     spread,
 )
+from bifrost_fit.models.assessment.unit_slips import least_likely_catch
 from bifrost_fit.studies.result import record
 
 BIOLOGY_YEARS, DEFAULT_YEARS, MOST_YEARS = 3, 3, 20
@@ -93,8 +94,8 @@ def forecast(fit: Estimate, f: Any, catch: Any, draws: int, seed: int, biology_y
         code = "catch_capped" if short.max() < 0.5 else "unfamiliar_input"
         notices.append(Notice(code, f"{message} F of {HIGHEST_F:g}. Check its unit: {model.series['catch'].unit}."))
     history = fit.history().query("quantity == 'catch'")["value"]
-    if (tiny := (kinds == BY_CATCH) & (amounts > 0) & (amounts < history[history > 0].min() / 100)).any():
-        message = f"The catch of {spans(years[tiny])} is under a hundredth of the least in history."
+    if (tiny := (kinds == BY_CATCH) & (amounts > 0) & (amounts < least_likely_catch(history))).any():
+        message = f"The catch of {spans(years[tiny])} is under a hundredth of the last one in history."
         notices.append(Notice("unfamiliar_input", f"{message} Check its unit: {model.series['catch'].unit}."))
     about = (
         f"{draws} draws of the parameters and the last state, run on with noise in survival. Lower and upper hold 95%. "

@@ -221,9 +221,9 @@ def assumptions(model: Any, biology_years: int, f_noise: bool) -> str:
     recruits = "from the fitted model"
     if model.kernel.stock.recruitment == "random_walk":
         recruits = f"drawn from the last {RECRUIT_YEARS} years"
-    fishing = "every draw has the last year's selection, and meets the target"
+    fishing = "every draw has the last year's selection, and has the F or catch that was asked for"
     if f_noise:
-        fishing = "F keeps its own noise, and the median meets the target"
+        fishing = "F varies from draw to draw, and its median or that of the catch is what was asked for"
     if model.arrays.added is not None:
         fishing += "; a covariate that its table lacks is the mean of the same years"
     return (

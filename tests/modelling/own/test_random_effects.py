@@ -207,6 +207,7 @@ def with_mean(mean, **more):
     ("arguments", "message"),
     [
         ({"data": FISH.assign(station=STATION + 1)}, "station runs from 1 to 24. Places count from 0"),
+        ({"data": FISH.assign(station=STATION + 1000)}, "from 1000 to 1023.* has 24 of them. Give 'u' the numbers"),
         ({"data": FISH.assign(station=STATION - 1)}, "negative in rows"),
         ({"data": FISH.assign(station=np.where(FISH.index == 4, np.nan, STATION))}, "is empty in row 5"),
         ({"data": FISH.assign(station=STATION / 2)}, "whole numbers or labels"),

@@ -9,6 +9,7 @@ import pytest
 
 import bifrost_fit as bf
 from bifrost_fit.cli import main
+from bifrost_fit.report.stock_sheet import options_text
 from tests.models.assessment import stock
 from tests.models.assessment.sam import COD_FORECAST
 from tests.own import codes
@@ -79,6 +80,7 @@ def test_amounts_in_the_wrong_unit_are_not_trusted(cod):
     [
         ({"points": {"fmsy": 0.3}}, 'needs "blim"'),
         ({"points": POINTS | {"Fmsy": 0.3}}, "Did you mean 'fmsy'"),
+        ({"points": POINTS | {"fpa": 0.3}}, "under the name fp05"),
         ({"points": 3}, "must come from reference_points"),
         ({"intermediate_f": 0.3, "intermediate_catch": 1}, "both"),
         ({"intermediate_catch": 5e7}, "cannot give"),
@@ -88,6 +90,40 @@ def test_amounts_in_the_wrong_unit_are_not_trusted(cod):
 def test_bad_input_is_named(cod, asked, said):
     with pytest.raises(bf.InputError, match=said):
         options(cod, **asked)
+
+
+def test_a_number_of_years_in_place_of_a_span_is_named(cod):
+    with pytest.raises(bf.InputError, match=r"biology_years = 5 .* the first and the last"):
+        bf.reference_points(cod, biology_years=5)
+
+
+def test_the_sheet_asks_for_the_fit_and_not_its_options(cod, tmp_path):
+    with pytest.raises(bf.InputError, match="give the fit itself"):
+        bf.advice_sheet(options(cod), tmp_path)
+
+
+@pytest.fixture(scope="module")
+def herring(sources):
+    """This stock once collapsed, and is fished before it spawns."""
+    folder = sources / "sam-tests" / "north-sea-herring"
+    return bf.fit(bf.Assessment(folder, configuration="conf.cfg", number_unit="thousands"))
+
+
+@pytest.mark.long
+def test_a_collapse_in_history_hides_no_wrong_unit(herring):
+    assert options(herring, {"blim": 800_000}, intermediate_catch=490_000).trusted
+    assert not options(herring, {"blim": 800_000}, intermediate_catch=490).trusted
+    assert not options(herring, {"blim": 800_000, "msy_btrigger": 1500}).trusted
+    assert not bf.forecast(herring, catch={2016: 490}, draws=100).trusted
+
+
+@pytest.mark.long
+def test_the_change_in_ssb_can_be_checked_from_the_sheet(herring, cod):
+    rows = options_text(options(herring, {"blim": 800_000})).replace({"[\u202f%]": "", "−": "-"}, regex=True)
+    now, later, change = (rows[name].astype(float) for name in ("SSB 2016", "SSB 2017", "SSB change"))
+    assert now.nunique() > 1
+    np.testing.assert_allclose(100 * (later / now - 1), change, atol=0.51)
+    assert "SSB 2016" not in options_text(options(cod))
 
 
 def test_a_fit_and_its_table_give_the_same_points(cod):

@@ -20,6 +20,7 @@ from bifrost_fit.estimation.record import Estimate
 from bifrost_fit.models.assessment import landings
 from bifrost_fit.models.assessment.advice.points import point_table
 from bifrost_fit.models.assessment.onwards import HIGHEST_F, Fishing, Onwards, Series, assumptions, spread
+from bifrost_fit.models.assessment.unit_slips import least_likely_catch, least_likely_ssb
 from bifrost_fit.studies.result import record
 
 ADVICE = "Advice rule"
@@ -125,16 +126,15 @@ def _spreads(drawn: Series, years: np.ndarray, option: str) -> Iterator[pd.DataF
 
 
 def _strange_amounts(fit: Estimate, asked: CatchOptions, points: Mapping[str, float]) -> list[Notice]:
-    """Return a warning for each amount that is far from all of history, as one in the wrong unit would be."""
+    """Return a warning for each amount that is far from history, as one in the wrong unit would be."""
     history, notices = fit.history().query("value > 0"), []
     catches = {"intermediate_catch": asked.intermediate_catch, "last_quota": asked.last_quota}
     for quantity, given in (("catch", catches), ("ssb", {name: points.get(name) for name in _BY_SSB})):
         seen, unit = history["value"][history["quantity"] == quantity], fit.model.series[quantity].unit
+        least = least_likely_catch(seen) if quantity == "catch" else least_likely_ssb(seen)
         for name, value in given.items():
-            if value and not seen.min() / 100 < value < 10 * seen.max():
-                message = (
-                    f"{name} is {amount(value)}, but history has {amount(seen.min())} to {amount(seen.max(), unit)}."
-                )
+            if value and not least < value < 10 * seen.max():
+                message = f"{name} is {amount(value)}, but the last value in history is {amount(seen.iloc[-1], unit)}."
                 notices.append(Notice("unfamiliar_input", f"{message} Check its unit."))
     return notices
 
@@ -167,7 +167,7 @@ def catch_options(fit: Estimate, given: Points, asked: CatchOptions, **how: Any)
 
     basis = {"year": calendar[intermediate], "f": years.f_before, **assumed}
     basis |= {name: np.median(before[name][:, intermediate]) for name in ("ssb", "recruits")}
-    fished = "the last fitted F"
+    fished = "the F of the year before"
     if asked.intermediate_catch is not None or asked.intermediate_f is not None:
         fished = "the given F" if asked.intermediate_catch is None else "the given catch"
     year, base = int(calendar[years.advice]), "the last quota" if asked.last_quota else "the intermediate year's catch"

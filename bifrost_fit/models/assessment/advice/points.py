@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy  # its parts load when they are first used
 import xarray as xr
-from pydantic import Field, StrictInt
+from pydantic import BeforeValidator, Field, StrictInt
 
 from bifrost_fit.core.display import amount
 from bifrost_fit.core.errors import InputError, Notice
@@ -20,6 +20,7 @@ from bifrost_fit.models.assessment.advice.assessed import AssessedYears, Biology
 from bifrost_fit.models.assessment.advice.curves import CURVES, Curve, Curves
 from bifrost_fit.models.assessment.advice.long_run import COUNTED_YEARS, YEARS, FError, LongRun, Replicates
 from bifrost_fit.models.assessment.advice.per_recruit import HIGHEST_F, first_crossing
+from bifrost_fit.models.assessment.unit_slips import least_likely_ssb
 from bifrost_fit.studies.result import record
 
 MEANINGS = {
@@ -48,8 +49,15 @@ _USUAL_SSB_SIGMA, _Z_ONE_SIDED, _RANGE_SHARE = 0.2, 1.645, 0.95
 _GRID = 41
 _QUANTILES = {"lower": 0.05, "median": 0.5, "upper": 0.95}
 
+
+def _pair(value: Any) -> Any:
+    if value is not None and not (isinstance(value, list | tuple) and len(value) == 2):
+        raise ValueError("Give the first and the last, as (2010, 2019) for years or (3, 6) for ages")
+    return value
+
+
 _Positive = Annotated[float, Field(gt=0, strict=True)]
-_Span = tuple[StrictInt, StrictInt] | None
+_Span = Annotated[tuple[StrictInt, StrictInt] | None, BeforeValidator(_pair)]
 
 
 class PointOptions(Options):
@@ -109,7 +117,7 @@ def _limits(
     lowest = float(stock.ssb[stock.ssb > 0].min())
     if isinstance(options.blim, float):
         blim = options.blim
-        if not lowest / 30 < blim < 3 * stock.ssb.max():
+        if not max(lowest / 30, least_likely_ssb(stock.ssb)) < blim < 3 * stock.ssb.max():
             seen = f"{amount(lowest)} to {amount(stock.ssb.max(), stock.unit)}"
             notices.append(
                 Notice("unfamiliar_input", f"Blim is {amount(blim)}, but the stock was {seen}. Check its unit.")
