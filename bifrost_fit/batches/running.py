@@ -36,6 +36,13 @@ _FAILURES = {
     "not_a_minimum": "hessian_positive",
 }
 """The status of a fit is the first of these whose flag fails."""
+_MESSAGES = {
+    "not_finite": "The likelihood or its derivatives are not numbers.",
+    "inner_solve": "The states, or what else the model solves for, were not found.",
+    "gradient_large": "The search ended before it reached an optimum.",
+    "flat_direction": "The data do not determine some combination of the parameters.",
+    "not_a_minimum": "The search ended at a point that is not a minimum.",
+}
 _VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {
     "status": ((), "bad_input"),
     "message": ((), ""),
@@ -149,7 +156,12 @@ class Results:
             "versions": json_text(package_versions()),
         }
         variables = {name: (("fit", *self._dimensions[name]), array) for name, array in self.arrays.items()}
-        return xr.Dataset(variables, coordinates, attributes)
+        dataset = xr.Dataset(variables, coordinates, attributes)
+        if dataset.sizes.get("year"):  # a model's arrays may be padded with years that it does not have
+            last = max(source.model.years[1] for source in jobs.sources if source.model)
+            has_values = dataset["history"].notnull().any(["fit", "quantity"])
+            dataset = dataset.isel(year=((dataset["year"] <= last) | has_values).to_numpy())
+        return dataset
 
 
 def run_batch(jobs: Jobs, *, history: bool, strategy: str | None, client: Any, folder: Path | None) -> xr.Dataset:
@@ -172,7 +184,10 @@ def _resumed(jobs: Jobs, history: bool, strategy: str, client: Any, checkpoint: 
                 for first in range(0, len(variants), size):
                     yield from jobs.chunks(number, variants[first : first + size], problems)
 
-    log.info("Fitting %d of %d (the first fits compile their models)", (~results.done).sum(), len(jobs))
+    if results.done.any():
+        log.info("Resuming: the checkpoint holds %d of the %d fits", results.done.sum(), len(jobs))
+    else:
+        log.info("Starting %d fits (the first ones compile their models)", len(jobs))
     told = time.monotonic()
     for chosen in dict.fromkeys(here):  # one thread feeds the accelerators; the other strategies take every core
         size = solving.chunk_size(chosen, jobs.variants, parted=bool(client or checkpoint))
@@ -184,5 +199,7 @@ def _resumed(jobs: Jobs, history: bool, strategy: str, client: Any, checkpoint: 
             if time.monotonic() - told > 2:
                 log.info("%d of %d fits done", results.done.sum(), len(jobs))
                 told = time.monotonic()
+    for status, message in _MESSAGES.items():
+        results.arrays["message"][results.arrays["status"] == status] = f"{message} For details, fit this one alone."
     results.arrays["message"][list(problems)] = list(problems.values())
     return results.dataset()

@@ -10,6 +10,7 @@ from bifrost_fit.cli.saved import Saved, add_to
 from bifrost_fit.cli.screen import Verbose
 from bifrost_fit.core.errors import InputError
 from bifrost_fit.core.files import write_all
+from bifrost_fit.core.stock_names import ONLY_STOCK
 
 if TYPE_CHECKING:
     from bifrost_fit.management.settings import SimulationTable
@@ -50,6 +51,8 @@ def _table(spec: str | None, flags: dict[str, Any]) -> "tuple[SimulationTable, P
         elif specification.content.simulation is None:
             raise InputError(f"{specification.path}: it has no table [simulation]. Add one, or leave out --spec.")
         given, folder = dict(specification.content.simulation or {}), specification.path.parent
+    if flags["limits"] and isinstance(given.get("limits"), dict):
+        flags = flags | {"limits": given["limits"] | flags["limits"]}
     return read_table(given | {name: value for name, value in flags.items() if value is not None}), folder, code
 
 
@@ -58,6 +61,13 @@ def _single(texts: list[str], flag: str, example: str) -> dict[str, float]:
     for name in (name for name, values in settings.items() if len(values) > 1):
         raise InputError(f"{flag} {name} has several values. Give one, with a decimal point.")
     return {name: values[0] for name, values in settings.items()}
+
+
+def _limits(texts: list[str] | None) -> dict[str, float] | None:
+    """Return the limits by stock. A number with no name is that of a model's only stock."""
+    if not texts:
+        return None
+    return _single([text if "=" in text else f"{ONLY_STOCK}={text}" for text in texts], "--limit", "cod")
 
 
 def _shown(result: Any, lines: list[str], page: Path, csv: Path | None, verbose: bool) -> int:
@@ -76,6 +86,7 @@ def simulate(
     rule: list[str] | None = None,
     in_force: bool = False,
     assessment: str | None = None,
+    limit: list[str] | None = None,
     spec: str | None = None,
     replicates: int | None = None,
     years: int | None = None,
@@ -98,6 +109,8 @@ def simulate(
         Start from the rules in force in the Barents Sea. Each --rule then changes one of their settings.
     assessment
         With refit, each year's quota comes from an assessment that is fitted to simulated catches and surveys.
+    limit
+        The spawning stock that risks are counted against: 220000 for one stock, or cod=0.22. It may be repeated.
     spec
         A specification, whose table [simulation] gives all that the other options do not. A fit of your own model
         needs its specification, whose code is then run.
@@ -119,7 +132,7 @@ def simulate(
         A folder for finished replicates. The same command resumes from it.
     """
     flags: dict[str, Any] = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
-    flags |= {"in_force": in_force or None, "assessment": assessment}
+    flags |= {"in_force": in_force or None, "assessment": assessment, "limits": _limits(limit)}
     settings, folder, code = _table(spec, flags | {"rules": named_numbers(rule) if rule else None})
 
     from bifrost_fit.analysis.projections.simulating import simulate_table
@@ -140,6 +153,7 @@ def optimise(
     bounds: list[str] | None = None,
     weight: list[str] | None = None,
     max_risk: list[str] | None = None,
+    limit: list[str] | None = None,
     spec: str | None = None,
     replicates: int | None = None,
     years: int | None = None,
@@ -164,6 +178,8 @@ def optimise(
         stock that is not named beside others counts for nothing.
     max_risk
         The share of years that a stock may be below its limit, as capelin=0.3, or one number for all. By default 0.05.
+    limit
+        The spawning stock that risks are counted against: 220000 for one stock, or cod=0.22. It may be repeated.
     spec
         A specification, whose table [simulation] gives the limits, pools and options. Its rules are not used.
         A fit of your own model needs its specification, whose code is then run.
@@ -182,9 +198,8 @@ def optimise(
     """
     from bifrost_fit.management.rules import HarvestRule
 
-    table, folder, code = _table(
-        spec, {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
-    )
+    flags = {"replicates": replicates, "years": years, "discard": discard, "seed": seed, "draws": draws}
+    table, folder, code = _table(spec, flags | {"limits": _limits(limit)})
     start = HarvestRule(**_single(rule, "--rule", "cod_f")) if rule else None
     given = table.model_dump(
         include={"limits", "replicates", "years", "discard", "seed", "draws", "order", "block", "options"}

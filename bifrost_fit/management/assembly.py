@@ -116,6 +116,18 @@ def _beyond_history(plan: Plan, found: np.ndarray) -> list[Notice]:
     return notices
 
 
+def _assumed_limits(plan: Plan) -> list[Notice]:
+    notices = []
+    for stock, fishery in plan.projector.fisheries.items():
+        if fishery.limit_is_assumed and stock not in plan.settings.limits:
+            message = (
+                "No limit was given, so the risks are against the lowest spawning stock in the fit, "
+                f"{amount(fishery.limit, _unit(plan, stock))}. Give Blim as limits, or as --limit in a command."
+            )
+            notices.append(Notice("limit_assumed", message))
+    return notices
+
+
 def _in_another_unit(plan: Plan) -> list[Notice]:
     """Return a warning for each limit or trigger that is far from the stock of history."""
     notices = []
@@ -184,6 +196,7 @@ def assemble(
         "warnings": json.dumps(
             [
                 *notices,
+                *_assumed_limits(plan),
                 *_of_assessments(plan, refits),
                 *projector.notices,
                 *plan.scenarios.notices,

@@ -173,7 +173,8 @@ def _require_finite(plan: Plan, replicate: int, path: np.ndarray) -> None:
     raise InputError(
         f"{list(quantities)[quantity]} is not finite in {plan.first_year + year}, in replicate "
         f"{replicate} of the rule ({plan.rules[rule]}). Check any pools and draws that you gave, that a function of "
-        "your own always returns a number of 0 or more, and that a model of your own keeps its stock above 0."
+        "your own always returns a number of 0 or more, and that a model of your own keeps its stock above 0. In a "
+        "procedure, stock.observed is NaN where nothing was observed."
     )
 
 

@@ -47,6 +47,8 @@ class ManagedStock(NamedTuple):
     """Whether the model can take a stated catch exactly, as a harvest rate and a limit on change need."""
     is_forecast: bool = False
     """Whether the model gives the manager a `Belief` to forecast from; or, for capelin, the official method's input."""
+    limit_is_assumed: bool = False
+    """Whether `limit` is only the lowest spawning stock of the fit, for want of a stated one."""
 
 
 class Quantity(NamedTuple):

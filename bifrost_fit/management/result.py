@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bifrost_fit.core.display import DOUBTED, FAILS_REPLAY, Display, Shown, with_decimals
+from bifrost_fit.core.display import DOUBTED, FAILS_REPLAY, Display, Shown, grouped, with_decimals
 from bifrost_fit.core.errors import InputError, unknown_name
-from bifrost_fit.core.stock_names import name_for
+from bifrost_fit.core.stock_names import ONLY_STOCK, name_for
 from bifrost_fit.management import statistics
 from bifrost_fit.management.rules import split_name
 from bifrost_fit.storage.frames import Stored, table_of
@@ -155,6 +155,13 @@ class Projection(Stored, Shown):
             f"Parameters are from {about['draws']}.{self._about_the_manager()}"
         )
 
+    def _about_the_limits(self) -> str:
+        limits = [
+            f"{grouped(limit, 6)} {self._unit}".strip() + ("" if stock == ONLY_STOCK else f" of {stock}")
+            for stock, limit in self.dataset["limit"].to_series().items()
+        ]
+        return f"The risk is the share of years with a spawning stock under {', '.join(limits)}."
+
     def _about_the_manager(self) -> str:
         if "refits" in self.dataset.dims:
             refits = self.refits()
@@ -173,4 +180,5 @@ class Projection(Stored, Shown):
         for index, stock in enumerate(self.dataset["stock"].to_numpy()):
             for name in ("yield", "risk"):
                 rows[name_for(stock, name)] = self._values(name)[..., index].mean(axis=0)
-        return Display(self._headline(), rows, {"float_format": with_decimals, "max_rows": 30}, self.warnings)
+        heading = f"{self._headline()}\n{self._about_the_limits()}"
+        return Display(heading, rows, {"float_format": with_decimals, "max_rows": 30}, self.warnings)

@@ -140,6 +140,15 @@ def _check_together(stock: str, given: Mapping[str, Any]) -> None:
             raise InputError(f"{first} is not below {second}. Change one of them.")
 
 
+def _in_force_beside(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings in force in the whole sea, without those that a procedure among `changes` replaces."""
+    settings: dict[str, Any] = {}
+    for stock, own in IN_FORCE.items():
+        has_procedure = changes.get(name_for(stock, "procedure")) is not None
+        settings |= {name_for(stock, kind): x for kind, x in own.items() if kind == "lag" or not has_procedure}
+    return settings
+
+
 class HarvestRule(Mapping[str, Any]):
     """How each stock is fished: ``HarvestRule(capelin_target=0.5, cod_f=0.4, herring_f=0.125)``.
 
@@ -181,19 +190,21 @@ class HarvestRule(Mapping[str, Any]):
     def in_force(cls, stock: str | None = None, /, *, unit: str = "Mt", **changes: Any) -> "HarvestRule":
         """The rules that the Barents Sea is managed by: ``HarvestRule.in_force()``, or ``in_force(cod_f=0.5)``.
 
-        Every number in them is a setting. Change one by its name, or drop it with None. For an assessment of one stock,
+        Every number in them is a setting, and ``dict(rule)`` lists them. Change one by its name, or drop it with None.
+        A procedure replaces all of its stock's rule but the lag. For an assessment of one stock,
         ``in_force("cod", unit="t")`` gives that stock's rule with no prefix, and its amounts in "t", "kt" or "Mt".
         """
         if stock is None:
             if unit != "Mt":
                 raise InputError(f"unit = {unit!r} needs one stock, as in_force('cod', unit='t'). The sea is in Mt.")
-            settings = {name_for(x, kind): value for x, own in IN_FORCE.items() for kind, value in own.items()}
-            return cls(**settings | changes)
+            return cls(**_in_force_beside(changes) | changes)
         if stock not in (by_f := [name for name, own in IN_FORCE.items() if "f" in own]):
             raise InputError(unknown_name("stock with a rule of its own", stock, by_f))
         if unit not in PER_MT:
             raise InputError(unknown_name("unit", unit, PER_MT))
         settings = {kind: x * PER_MT[unit] if kind in STOCK_SIZES else x for kind, x in IN_FORCE[stock].items()}
+        if changes.get("procedure") is not None:
+            settings = {"lag": settings["lag"]}
         return cls(**settings | changes)
 
     @classmethod
@@ -230,7 +241,7 @@ class HarvestRule(Mapping[str, Any]):
         return len(self._settings)
 
     def __str__(self) -> str:
-        in_force = HarvestRule.in_force()
+        in_force = _in_force_beside(self)
         if not in_force.keys() <= self.keys():
             return _in_words(self) or "no fishing"
         changes = _in_words({name: value for name, value in self.items() if value != in_force.get(name)})
@@ -284,8 +295,9 @@ def check_rule(rule: HarvestRule, fisheries: Mapping[str, "ManagedStock"], hunts
         if fishery.is_forecast:
             known += [name_for(stock, kind) for kind in _WITH_FORECASTS[fishery.control]]
     known += [f"{stock}_{kind}" for stock in hunts for kind in ("level", "rate")]
+    in_force = _in_force_beside(rule)
     for name, value in rule.items():
-        if name not in known and HarvestRule.in_force().keys() <= rule.keys():
+        if name not in known and name in in_force and in_force.keys() <= rule.keys():
             raise InputError(
                 "The rules in force need a fit of BarentsSea. For an assessment of one stock, give its own rule, as "
                 "HarvestRule.in_force('cod', unit='t')."

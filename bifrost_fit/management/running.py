@@ -114,7 +114,8 @@ def outcomes(plan: Plan, draws: Draws = None, client: Any = None, folder: Path |
                 left[rows["fit"]] = False
                 yield _from_rows(rows)
         work = _chunks(plan, draws, size, np.flatnonzero(left))
-        countdown = Countdown("Projected", "replicates", len(left), done=int((~left).sum()))
+        things = "replicates" if plan.effort is None else "replays of history"
+        countdown = Countdown("Projected", things, len(left), done=int((~left).sum()))
         for one in as_finished(partial(_run, size), work, client, threads=1 if on_all_devices else None):
             if checkpoint:
                 checkpoint.keep(_as_rows(one))

@@ -248,7 +248,7 @@ def test_a_killed_command_resumes_to_the_same_result(tmp_path, capsys):
     before = {path: path.stat().st_mtime_ns for path in kept.glob("fits-*")}
     assert 0 < len(before) < 100
     assert main([*arguments, str(kept.parent)]) == main([*arguments, str(tmp_path / "whole")]) == 0
-    assert f"Fitting {800 - 8 * len(before)} of 800" in capsys.readouterr().err
+    assert f"the checkpoint holds {8 * len(before)} of the 800" in capsys.readouterr().err
     assert before == {path: path.stat().st_mtime_ns for path in before}
     resumed, whole = (xr.load_dataset(tmp_path / name / "batch.nc") for name in ("killed", "whole"))
     xr.testing.assert_identical(resumed, whole)

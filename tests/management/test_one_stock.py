@@ -288,8 +288,18 @@ def test_the_commands_on_an_assessment(tmp_path, capsys):
     fresh("walk").save(tmp_path / "fit.nc")
     few = ["--replicates", "4", "--years", "30", "--discard", "10"]
     assert main(["simulate", str(tmp_path), "--rule", "f=0.2,0.4", "--rule", "trigger=50000", *few]) == 0
-    assert " t a year" in capsys.readouterr().out
-    assert main(["optimise", str(tmp_path), "--rule", "f=0.2", "--max-risk", "0.5", *few]) == 0
+    printed = capsys.readouterr().out
+    assert " t a year" in printed
+    assert "[limit_assumed]" in printed
+    assert main(["simulate", str(tmp_path), "--rule", "f=0.2", "--limit", "12345", "--verbose", *few]) == 0
+    printed = capsys.readouterr().out
+    assert "a spawning stock under 12345 t" in printed.replace("\u202f", "")
+    assert "limit_assumed" not in printed
+    search = ["optimise", str(tmp_path), "--rule", "f=0.2", "--max-risk", "0.5", *few]
+    assert main(search) == 0
+    assert "limit_assumed" in capsys.readouterr().out
+    assert main([*search, "--limit", "stock=23456"]) == 0
+    assert "limit_assumed" not in capsys.readouterr().out
     assert main(["diagnose", str(tmp_path), "--check", "replay"]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("Yield, t", "The best harvest rule", "Replay of history"))

@@ -96,6 +96,14 @@ def test_every_number_in_force_is_a_setting_and_changes_show_in_the_name():
     assert eval(repr(rule), {"HarvestRule": Rule}) == rule
 
 
+def test_a_procedure_replaces_its_stocks_rule_in_force_but_for_the_lag():
+    mine = FollowTheIndex()
+    rule = Rule.in_force(cod_procedure=mine)
+    assert {name for name in rule if name.startswith("cod_")} == {"cod_lag", "cod_procedure"}
+    assert (rule["herring_f"], str(rule)) == (0.14, "in force, but cod_procedure=FollowTheIndex")
+    assert dict(Rule.in_force("cod", procedure=mine)) == {"lag": 1, "procedure": mine}
+
+
 @pytest.mark.parametrize(
     ("make", "words"),
     [
@@ -233,3 +241,19 @@ def test_a_procedure_that_cannot_work_says_why(advise, words):
     procedure.advise = advise
     with pytest.raises(bf.InputError, match=words):
         path(biomass_fit(), Rule(procedure=procedure))
+
+
+@pytest.mark.long
+def test_a_memory_that_is_kept_on_the_procedure_itself_is_refused():
+    class Counting:
+        years = 0
+
+        def start(self):
+            return {}
+
+        def advise(self, memory, stock):
+            self.years += 1
+            return memory, stock.catch_at(0.1 * self.years)
+
+    with pytest.raises(bf.InputError, match=r"sets self\.years in advise"):
+        path(biomass_fit(), Rule(procedure=Counting()))

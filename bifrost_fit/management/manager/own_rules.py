@@ -99,14 +99,22 @@ class OwnProcedure(Frozen):
             memory = jax.tree.map(lambda old, new: jnp.broadcast_to(new, old.shape), self.start, _as_floats(memory))
             return memory, jnp.asarray(quota, float).reshape(())
 
+        attributes = dict(getattr(procedure, "__dict__", {}))
         try:
-            return Trace(advise, {}, _by_place(given))
+            trace = Trace(advise, {}, _by_place(given))
         except Exception as error:
             raise InputError(
                 f"{_failed(name, error)} advise(memory, stock) returns a memory of the form that start() gave, and one "
                 f"quota. The stock has ssb, biomass, last_quota, catch_at(f), next_year(f), and observed with "
                 f"{', '.join(stock.observed)}. {_IN_JAX}"
             ) from error
+        for attribute, value in getattr(procedure, "__dict__", {}).items():
+            if attribute not in attributes or value is not attributes[attribute]:
+                raise InputError(
+                    f"{name} sets self.{attribute} in advise, and the next year would not see that. Keep it in the "
+                    "memory that start() gives and advise returns."
+                )
+        return trace
 
     def advise(self, memory: Any, stock: Any) -> tuple[Any, Array]:
         """Return the new memory, and the quota."""

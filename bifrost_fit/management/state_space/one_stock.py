@@ -137,6 +137,7 @@ class OneStockProjector:
             f_ages=stock.f_ages,
             takes_quotas=True,
             is_forecast=True,
+            limit_is_assumed=stock.limit is None,
         )
 
     def _quantities(self, labels: Mapping[str, Any]) -> dict[str, Quantity]:
@@ -150,14 +151,7 @@ class OneStockProjector:
 
     @property
     def notices(self) -> list[Notice]:
-        notices = [*self._stock.notices, *self._of_catches]
-        if self._stock.limit is None:
-            message = (
-                f"Unless limits gives another, the limit is assumed to be the lowest spawning stock in the fit: "
-                f"{self.fisheries[ONLY_STOCK].limit:.6g}."
-            )
-            notices.append(Notice("assumption", message))
-        return notices
+        return [*self._stock.notices, *self._of_catches]
 
     def settings(self) -> dict[str, Any]:
         return self._options.model_dump(mode="json") | {"recent_years": self.years[self._recent][[0, -1]].tolist()}

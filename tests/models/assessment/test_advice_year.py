@@ -126,6 +126,16 @@ def test_the_change_in_ssb_can_be_checked_from_the_sheet(herring, cod):
     assert "SSB 2016" not in options_text(options(cod))
 
 
+@pytest.mark.long
+def test_a_batch_has_the_models_own_years_and_says_why_a_fit_failed(cod):
+    batch = bf.fit_many(cod, start={"sigma_recruits": [0.7, 0.8]}, history=True)
+    assert batch["year"].to_numpy().tolist() == list(range(1963, 2016))
+    assert batch["message"].to_numpy().tolist() == ["", ""]
+    parameters = [bf.Parameter("a", 1.0), bf.Parameter("b", 1.0)]
+    flat = bf.Custom(lambda p, d: {"y": bf.Normal(p["a"] + p["b"], 1.0)}, data={"y": [1.0, 2.0]}, parameters=parameters)
+    assert "do not determine" in bf.fit_many(flat)["message"].item()
+
+
 def test_a_fit_and_its_table_give_the_same_points(cod):
     landings = cod.model.data["stock_landings"].rename(columns={"landing_weight": "landing_weight_kg"})
     table = bf.stock_table(cod).merge(landings).eval("number_thousands = 1e6 * number_billions")

@@ -104,7 +104,7 @@ def test_the_caveats_are_on_the_console_the_sheet_and_the_report(fit, tmp_path, 
     assert main(["advise", str(tmp_path), "--year", "2022", "--replicates", "1000"]) == 0
     pages = [(tmp_path / name).read_text(encoding="utf-8") for name in ("advice_2022/advice.html", "report.html")]
     for text in (capsys.readouterr().out, *pages):
-        for words in ("a prior on the fleet sets its level", "probably too low", "2022 did not cover", "Blim"):
+        for words in ("catch_per_spawner sets its level", "probably too low", "2022 did not cover", "Blim"):
             assert words in text
         assert "the lower of two, and comes from the official method" in text
     assert [len(caveats(bf.advise(fit, year, replicates=1000))) for year in (2021, 2022, 2023)] == [2, 3, 3]

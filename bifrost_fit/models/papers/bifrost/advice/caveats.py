@@ -14,7 +14,7 @@ INCOMPLETE_SURVEY = 2022
 def _level_of_spawners(fitted: Fitted) -> str:
     if "catch_per_spawner" not in fitted.estimates:
         return ""
-    return "The spawning stock is never observed, and a prior on the fleet sets its level in the fit."
+    return "The spawning stock is never observed, so the prior on catch_per_spawner sets its level in the fit."
 
 
 def _consumption(fitted: Fitted) -> str:
