@@ -105,7 +105,9 @@ def test_a_worker_traces_a_harvest_function_once_and_follows_its_changes(address
     module, before = import_module("my_rules"), on_workers(address, traces)
     for module.F in (0.1, 0.2, 0.1):
         np.testing.assert_allclose(realised_f(module.Rule(), client=address), module.F)
-    assert max(np.subtract(on_workers(address, traces), before)) in (1, 2)  # a worker may have missed a whole call
+    # One program is for each of the two functions, and one for the comparison with no fishing. A worker may have missed
+    # a whole call.
+    assert max(np.subtract(on_workers(address, traces), before)) in (1, 2, 3)
 
 
 def test_killing_a_worker_midway_changes_nothing(address, model, tmp_path, monkeypatch):

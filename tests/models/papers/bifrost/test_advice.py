@@ -138,7 +138,7 @@ def test_the_commands(fit, rich_year, tmp_path, capsys):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(title in page for title in ("Harvest rules", "Sub-models", "Quota advice"))
 
-    for rule, message in (("cod_f=0,4", "decimal comma"), ("cod_f", "cannot be read"), ("cod_g=1", "cod_f")):
+    for rule, message in (("cod_f=0,4", "decimal comma"), ("cod_f", "cannot be read"), ("cod_ff=1", "mean 'cod_f'")):
         assert main(["simulate", str(saved), "--rule", rule]) == 2
         assert message in capsys.readouterr().err
 
