@@ -5,6 +5,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [manual.css]
 markdown_extensions:
   - toc: {permalink: true}
   - pymdownx.highlight

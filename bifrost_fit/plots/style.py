@@ -64,12 +64,23 @@ def panels(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure, l
     return figure, axes
 
 
+class _InThousands(ScalarFormatter):
+    """The usual labels of an axis, with the thousands set apart from 10 000 on. A year keeps its four digits."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        if text.isdigit() and len(text) > 4:
+            return f"{int(text):,}".replace(",", " ")  # not every font has a thin space
+        return text
+
+
 def label(panel: Axes, title: str, y: str = "", x: str = "", *, whole_x: bool = False) -> None:
     """Title a panel and its axes, as plain text. `whole_x` is for years and ages."""
     panel.set_title(title, fontsize=9.5, loc="left", y=1.0, parse_math=False)  # without y, each draw searches for it
     panel.set_ylabel(y, fontsize=9, parse_math=False)
     panel.set_xlabel(x, fontsize=9, parse_math=False)
-    if isinstance(numbers := panel.yaxis.get_major_formatter(), ScalarFormatter):
+    if isinstance(panel.yaxis.get_major_formatter(), ScalarFormatter):
+        panel.yaxis.set_major_formatter(numbers := _InThousands())
         numbers.set_powerlimits((-5, 9))  # a factor above the axis would lie on the title
     if whole_x:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10]))

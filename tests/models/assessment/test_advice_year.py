@@ -160,6 +160,12 @@ def test_leaving_out_a_fleet_gives_sams_trajectory(cod):
     assert [line.get_label() for line in study.plot().axes[0].lines][1:] == [f"without {x}" for x in ssb.index[1:]]
 
 
+def test_a_plot_sets_the_thousands_apart(cod):
+    figure = cod.plot("ssb")
+    figure.draw_without_rendering()
+    assert "200 000" in [text.get_text() for text in figure.axes[0].get_yticklabels()]
+
+
 @pytest.fixture(scope="module")
 def year(folder, tmp_path_factory):
     out = tmp_path_factory.mktemp("year")
