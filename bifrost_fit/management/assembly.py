@@ -37,18 +37,35 @@ class _Gathered(NamedTuple):
     refits: pd.DataFrame
 
 
+class _SumInOrder:
+    """A sum over the replicates. It adds them by their numbers, so the order in which chunks end changes no digit."""
+
+    def __init__(self) -> None:
+        self.total: Any = 0.0
+        self._next, self._waiting = 0, dict[int, np.ndarray]()
+
+    def add(self, first: int, values: np.ndarray) -> None:
+        """Take the values of the replicates from `first` on."""
+        self._waiting[first] = values
+        while self._next in self._waiting:
+            for of_replicate in self._waiting.pop(self._next):
+                self.total = self.total + of_replicate
+                self._next += 1
+
+
 def _gather(plan: Plan, outcomes: Iterable[Outcome]) -> _Gathered:
     settings, stocks, own = plan.settings, list(plan.limits), len(plan.own_rules)
     found = np.empty((settings.replicates, len(stocks), len(STATISTICS), own))
     paths = np.empty((min(settings.keep, settings.replicates), len(plan.quantities), own, settings.years))
     times_below = np.zeros((len(stocks), len(plan.rules), settings.years), int)
-    by_term, refits, done = {}, {}, 0
+    by_term, refits, done = _SumInOrder(), {}, 0
     for outcome in outcomes:
         first = outcome.replicates.start
         found[outcome.replicates] = outcome.statistics[..., :own]
         paths[first : first + len(outcome.paths)] = outcome.paths[:, :, :own]
         times_below += outcome.below.sum(axis=0)
-        by_term[first], refits[first] = outcome.by_term, outcome.refits
+        by_term.add(first, outcome.by_term)
+        refits[first] = outcome.refits
         done += len(outcome.replicates)
     if done != settings.replicates:
         raise RuntimeError("An outcome did not come back for every chunk.")
@@ -57,7 +74,9 @@ def _gather(plan: Plan, outcomes: Iterable[Outcome]) -> _Gathered:
         return stacks.concatenate([parts[first] for first in sorted(parts)])
 
     unfished = next((at for at, rule in enumerate(plan.rules) if type(rule) is HarvestRule and not rule), None)
-    compared = risks.comparison(in_order(by_term), times_below, stocks, plan.yardsticks, settings.discard, unfished)
+    compared = risks.comparison(
+        by_term.total / done, times_below / done, stocks, plan.yardsticks, settings.discard, unfished
+    )
     refitted = refit_table(in_order(refits), stocks) if plan.assessors else pd.DataFrame()
     return _Gathered(found, paths, compared[compared["rule"] < own], refitted)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from bifrost_fit.core.stock_names import name_for
 from bifrost_fit.management.statistics import ratio
@@ -73,17 +73,21 @@ def of_replicate(
 
 
 def comparison(
-    means: Float[np.ndarray, "replicate stock term statistic rule"],
-    times_below: Int[np.ndarray, "stock rule year"],
+    means: Float[np.ndarray, "stock term statistic rule"],
+    probability: Float[np.ndarray, "stock rule year"],
     stocks: Sequence[str],
     yardsticks: Yardsticks,
     discard: int,
     unfished: int | None,
 ) -> pd.DataFrame:
-    """Return a row for each rule, stock and term. `unfished` is the place of the rule that fishes nothing, if any."""
-    probability, parts = times_below / len(means), []
+    """Return a row for each rule, stock and term.
+
+    `means` are over the replicates, and `probability` is that of a stock below its limit. `unfished` is the place of
+    the rule that fishes nothing, if any.
+    """
+    parts = []
     for at, (term, span) in enumerate(terms(probability.shape[-1], discard).items()):
-        mean = dict(zip(_OF_A_REPLICATE, np.moveaxis(means[:, :, at].mean(axis=0), 1, 0), strict=True))
+        mean = dict(zip(_OF_A_REPLICATE, np.moveaxis(means[:, at], 1, 0), strict=True))
         fished = np.where(mean["fished"] > 0, mean["fished"], np.nan)
         found = {
             "yield": mean["yield"],
