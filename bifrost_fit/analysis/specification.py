@@ -122,10 +122,8 @@ class Specification:
 
     def _options(self, data: Any) -> dict[str, Any]:
         """An assessment's configuration and weights lie beside this file, or among the data."""
-        options, folders = (
-            dict(self.content.options),
-            [self.path.parent, *filter(None, [getattr(data, "_folder", None)])],
-        )
+        options = dict(self.content.options)
+        folders = [self.path.parent, *filter(None, [getattr(data, "_folder", None)])]
         for key in ("configuration", "weights"):
             if isinstance(name := options.get(key), str) and self.content.model == "assessment":
                 options[key] = one_file(Path(name.replace("\\", "/")), folders, key)

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from bifrost_fit.cli import screen
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress
+from bifrost_fit.cli.saved import default_folder
 from bifrost_fit.cli.screen import Verbose
 from bifrost_fit.core.errors import InputError
 
 if TYPE_CHECKING:
     from bifrost_fit.analysis.fit import Fit
 
-_CHECKS, _STARTS = ("identifiability", "one_step", "jitter", "peels", "leave_out"), 10
+_STARTS = 10
 log = logging.getLogger("bifrost_fit")
 
 
@@ -113,10 +114,9 @@ def assess(
     from bifrost_fit.analysis.advice_year import catch_options, given_points, reference_points
     from bifrost_fit.analysis.outputs import check_folder, write_outputs
     from bifrost_fit.analysis.projections.advising import advice_sheet
-    from bifrost_fit.report.stock_sheet import headline, options_text
+    from bifrost_fit.report.stock_sheet import CHECKS, headline, options_text
 
-    path, limit = Path(stock).expanduser().resolve(), _number_or_word(blim)
-    folder = out or Path("results") / (path.parent.name if path.name == "fit.toml" else path.stem)
+    folder, limit = out or default_folder(Path(stock).expanduser().resolve()), _number_or_word(blim)
     check_folder(folder, overwrite=overwrite)
     if in_force := _in_force(point or [], limit, trigger):
         limit = given_points(in_force)["blim"]
@@ -128,7 +128,7 @@ def assess(
                 reference_points(fit, blim=limit, trigger=trigger, seed=seed)
                 year = {"intermediate_f": intermediate_f, "intermediate_catch": intermediate_catch}
                 options = catch_options(fit, in_force, **year, last_quota=last_quota, seed=seed)  # type: ignore[arg-type]
-                checks = fit.diagnose(_CHECKS, starts=_STARTS, peels=peels, seed=seed)
+                checks = fit.diagnose(CHECKS, starts=_STARTS, peels=peels, seed=seed)
         finally:  # a later step that fails does not cost the fit
             log.info("Writing the results and the report")
             write_outputs(fit, folder, overwrite=overwrite)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bifrost_fit.cli import screen
 from bifrost_fit.cli.console import DONE, NOT_TRUSTED, progress, say
-from bifrost_fit.cli.saved import Saved
+from bifrost_fit.cli.saved import Saved, default_folder
 from bifrost_fit.cli.screen import Verbose
 from bifrost_fit.core.files import locked, write_all
 
@@ -33,8 +33,7 @@ def run(
     from bifrost_fit.analysis.fitting import fit_table
     from bifrost_fit.analysis.outputs import check_folder, write_outputs
 
-    path = specification.path.absolute()
-    folder = out or Path("results") / (path.parent.resolve().name if path.name == "fit.toml" else path.stem)
+    folder = out or default_folder(specification.path.absolute())
     check_folder(folder, overwrite=overwrite)
     with progress():
         fit = fit_table(*specification.build(specification.read_data(data)))

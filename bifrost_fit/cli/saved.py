@@ -17,6 +17,11 @@ Spec = Annotated[str | None, Parameter(help="For a fit of your own model: its sp
 Result = TypeVar("Result")
 
 
+def default_folder(path: Path) -> Path:
+    """Return results/NAME, for NAME.toml, NAME/fit.toml or a folder NAME."""
+    return Path("results") / (path.parent.resolve().name if path.name == "fit.toml" else path.stem)
+
+
 def add_to(saved: Path, run: "Callable[[Fit], Result]", spec: str | None = None) -> "tuple[Fit, Result, Path]":
     """Run something on a saved fit, store it there, and renew the report. Gives the report's path too."""
     from bifrost_fit.analysis.fit import load

@@ -88,6 +88,11 @@ class OwnData(Data):
     def _is_plain(self) -> bool:
         return "year" not in self._whole
 
+    def _require_years(self) -> None:
+        if self._is_plain:
+            columns = ", ".join(self._whole)
+            raise InputError(f"{self._place}: There is no column year. Name one so. The columns are: {columns}.")
+
     @property
     def _kept_labels(self) -> list[str]:
         return [name for name in self._text if name in self._tables[TABLE]]

@@ -140,13 +140,18 @@ def _check_together(stock: str, given: Mapping[str, Any]) -> None:
             raise InputError(f"{first} is not below {second}. Change one of them.")
 
 
+def _in_force_for(stock: str, procedure: Any) -> dict[str, Any]:
+    """Return a stock's settings in force. A procedure replaces all of them but the lag."""
+    return {kind: x for kind, x in IN_FORCE[stock].items() if kind == "lag" or procedure is None}
+
+
 def _in_force_beside(changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings in force in the whole sea, without those that a procedure among `changes` replaces."""
-    settings: dict[str, Any] = {}
-    for stock, own in IN_FORCE.items():
-        has_procedure = changes.get(name_for(stock, "procedure")) is not None
-        settings |= {name_for(stock, kind): x for kind, x in own.items() if kind == "lag" or not has_procedure}
-    return settings
+    return {
+        name_for(stock, kind): value
+        for stock in IN_FORCE
+        for kind, value in _in_force_for(stock, changes.get(name_for(stock, "procedure"))).items()
+    }
 
 
 class HarvestRule(Mapping[str, Any]):
@@ -202,9 +207,8 @@ class HarvestRule(Mapping[str, Any]):
             raise InputError(unknown_name("stock with a rule of its own", stock, by_f))
         if unit not in PER_MT:
             raise InputError(unknown_name("unit", unit, PER_MT))
-        settings = {kind: x * PER_MT[unit] if kind in STOCK_SIZES else x for kind, x in IN_FORCE[stock].items()}
-        if changes.get("procedure") is not None:
-            settings = {"lag": settings["lag"]}
+        in_mt = _in_force_for(stock, changes.get("procedure"))
+        settings = {kind: x * PER_MT[unit] if kind in STOCK_SIZES else x for kind, x in in_mt.items()}
         return cls(**settings | changes)
 
     @classmethod
@@ -295,14 +299,14 @@ def check_rule(rule: HarvestRule, fisheries: Mapping[str, "ManagedStock"], hunts
         if fishery.is_forecast:
             known += [name_for(stock, kind) for kind in _WITH_FORECASTS[fishery.control]]
     known += [f"{stock}_{kind}" for stock in hunts for kind in ("level", "rate")]
-    in_force = _in_force_beside(rule)
     for name, value in rule.items():
-        if name not in known and name in in_force and in_force.keys() <= rule.keys():
-            raise InputError(
-                "The rules in force need a fit of BarentsSea. For an assessment of one stock, give its own rule, as "
-                "HarvestRule.in_force('cod', unit='t')."
-            )
         if name not in known:
+            in_force = _in_force_beside(rule)
+            if name in in_force and in_force.keys() <= rule.keys():
+                raise InputError(
+                    "The rules in force need a fit of BarentsSea. For an assessment of one stock, give its own rule, "
+                    "as HarvestRule.in_force('cod', unit='t')."
+                )
             raise InputError(f"This model has no use for the setting '{name}'. Choose from: {', '.join(known)}.")
         stock, kind = split_name(name)
         if kind == "relative_f" and not value * fisheries[stock].recent_f <= MAX_F:

@@ -15,7 +15,7 @@ from bifrost_fit.report.stock_tables import standard_graphs
 from bifrost_fit.studies.result import Studies, Study, held, refutation
 
 _SHOWN_POINTS = ("blim", "bpa", "msy_btrigger", "f_advice", "fmsy", "fp05", "flim")
-_CHECKS = ("identifiability", "one_step", "jitter", "peels", "leave_out")
+CHECKS = ("identifiability", "one_step", "jitter", "peels", "leave_out")
 
 
 def _f(value: float) -> str:
@@ -96,7 +96,7 @@ def _point_table(points: pd.DataFrame) -> Table:
 
 def _quality(studies: Mapping[str, Study]) -> list[str]:
     """Return what the checks found, in sentences."""
-    checks = {name: studies[name] for name in _CHECKS if name in studies}
+    checks = {name: studies[name] for name in CHECKS if name in studies}
     if not checks:
         return ["No check of the fit has been run."]
     sentences = [f"These checks were run: {', '.join(x.dataset.attrs['title'].lower() for x in checks.values())}."]
@@ -115,7 +115,7 @@ def sheet_html(fit: Estimate, studies: Studies) -> str:
     options, year = run["catch_options"], int(studies["catch_options"].attrs["year"])
     points, units = options.tables()["points"], {name: series.unit for name, series in fit.model.series.items()}
     graphs = standard_graphs(fit, year - 1), dict(zip(points["name"], points["value"], strict=True)), units
-    distrusted = [run[name] for name in ("catch_options", *_CHECKS) if name in run and not run[name].trusted]
+    distrusted = [run[name] for name in ("catch_options", *CHECKS) if name in run and not run[name].trusted]
     return rendered(
         "stock_sheet.html",
         year=year,

@@ -44,8 +44,8 @@ class FromFrame(OwnModel):
 
     def _take(self, data: OwnData, years: Sequence[int] | None, replicate: int, ages: np.ndarray | None) -> None:
         table, place = data._whole, data._place
-        if data._is_plain and self._needs_years:
-            raise InputError(f"{place}: There is no column year. Name one so. The columns are: {', '.join(table)}.")
+        if self._needs_years:
+            data._require_years()
         if data._is_plain:
             present, years = np.arange(1, len(table) + 1), None
         else:

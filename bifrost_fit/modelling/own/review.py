@@ -24,14 +24,8 @@ def usage_notices(
 
     It is an error if no result uses a free parameter, or if one sets a detection limit or a sample size.
     """
-    free, notices = (
-        {
-            parameter.name
-            for parameter in declared
-            if parameter.random or not all(row.fixed for row in parameter._rows())
-        },
-        [],
-    )
+    free = {x.name for x in declared if x.random or not all(row.fixed for row in x._rows())}
+    notices = []
     for name in (parameter.name for parameter in declared if parameter.name not in results.parameters):
         if name in free:
             raise InputError(

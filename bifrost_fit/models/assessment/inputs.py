@@ -100,9 +100,13 @@ class Biology(NamedTuple):
 
     def usual(self, name: str, years: int) -> np.ndarray:
         """Return by age the mean of the last so many values that were given. An age with none keeps its stand-in."""
-        values, given = self.values[name], self.given[name]
-        among_the_last = given & (np.cumsum(given[::-1], axis=0)[::-1] <= years)
-        return ratio((values * among_the_last).sum(axis=0), among_the_last.sum(axis=0), values[-1])
+        return mean_of_last(years, self.values[name], self.given[name], self.values[name][-1])
+
+
+def mean_of_last(count: int, values: np.ndarray, given: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+    """Return by age the mean of the last so many values that are `given`, or `otherwise` where there is none."""
+    among_the_last = given & (np.cumsum(given[::-1], axis=0)[::-1] <= count)
+    return ratio(np.where(among_the_last, values, 0.0).sum(axis=0), among_the_last.sum(axis=0), otherwise)
 
 
 def _in_stock(

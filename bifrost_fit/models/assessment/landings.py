@@ -6,7 +6,8 @@ import numpy as np
 from jaxtyping import Float
 
 from bifrost_fit.data.dataset import Tables
-from bifrost_fit.models.common.grids import grid, ratio
+from bifrost_fit.models.assessment.inputs import mean_of_last
+from bifrost_fit.models.common.grids import grid
 
 TABLE = "stock_landings"
 
@@ -35,10 +36,5 @@ class Landings(NamedTuple):
 
     def usual(self, years: int, catch_weight: Float[np.ndarray, " age"]) -> Float[np.ndarray, " age"]:
         """Return the same from the means of the last so many years that have values."""
-
-        def mean(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
-            given = ~np.isnan(values)
-            latest = given & (np.cumsum(given[::-1], axis=0)[::-1] <= years)
-            return ratio(np.where(latest, values, 0.0).sum(axis=0), latest.sum(axis=0), otherwise)
-
-        return mean(self.share, 1.0) * mean(self.weight, catch_weight)
+        share = mean_of_last(years, self.share, ~np.isnan(self.share), 1.0)
+        return share * mean_of_last(years, self.weight, ~np.isnan(self.weight), catch_weight)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -194,11 +194,12 @@ class Onwards:
     def _solved(self, fishing: Fishing, at: int, excess: Callable[[Fishing], float]) -> Fishing:
         """Return the fishing at which a rising `excess` is 0, or that at the nearer end of the range of F."""
         at_f = self._at_each_f(fishing, at)
-        if excess(at_f(0.0)) >= 0:
+        excess_at = cache(lambda f: excess(at_f(f)))  # the search asks for both ends again, and each is a forecast
+        if excess_at(0.0) >= 0:
             return at_f(0.0)
-        if excess(at_f(HIGHEST_F)) <= 0:
+        if excess_at(HIGHEST_F) <= 0:
             return at_f(HIGHEST_F)
-        return at_f(scipy.optimize.brentq(lambda f: excess(at_f(f)), 0.0, HIGHEST_F, xtol=1e-8))
+        return at_f(scipy.optimize.brentq(excess_at, 0.0, HIGHEST_F, xtol=1e-8))
 
     def with_catch(self, fishing: Fishing, at: int, catch: float) -> Fishing:
         """Likewise with this catch, as far as `HIGHEST_F` can take it."""

@@ -75,10 +75,8 @@ def extend(
             raise InputError(f"{role} is a {type(function).__name__}. Give a function that returns a dict.")
     if not isinstance(units, Mapping | None):
         raise InputError("units takes names with their units. Write units={'larvae': 'billions'}.")
-    if (frame := OwnData(data, simulated=simulated))._is_plain:
-        raise InputError(
-            f"{frame._place}: There is no column year. Name one so. The columns are: {', '.join(frame._whole)}."
-        )
+    frame = OwnData(data, simulated=simulated)
+    frame._require_years()
     functions = ExtensionFunctions(_recipe(model, frame, parameters, effects, observe))
     for name in (units or {}).keys() - {*functions.trace.order, *frame[TABLE]}:
         raise InputError(f"units: {unknown_name('column or series', name, functions.trace.order)}")

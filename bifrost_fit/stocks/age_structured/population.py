@@ -133,12 +133,12 @@ class AgeStructured:
         """Return the distributions of next year's state: the survivors, log F, and the recruits."""
         stock = self.at_age(state, row)
         return {
-            "log_older": Normal(self.log_survivors(stock, row), process.number_sigma[1:]),
+            "log_older": Normal(self._log_survivors(stock, row), process.number_sigma[1:]),
             "log_f": process.change_of_f.after(state["log_f"]),
             **self._recruitment(process, state, row, next_row),
         }
 
-    def log_survivors(self, stock: AtAge, row: Rows) -> Array:
+    def _log_survivors(self, stock: AtAge, row: Rows) -> Array:
         """Return the logarithm of next year's numbers at all ages but the youngest, before any noise."""
         left = stock.log_number - stock.f - row.natural_mortality()
         oldest = left[-2:-1]

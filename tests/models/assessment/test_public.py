@@ -79,7 +79,7 @@ def test_the_shipped_analysis_from_the_command_line(sources, tmp_path, monkeypat
     """The value is SAM's, for the official configuration."""
     monkeypatch.setenv("BIFROST_SOURCES", str(sources))
     assert main(["run", "herring-assessment", "--out", str(tmp_path)]) == 0
-    assert json.loads((tmp_path / "summary.json").read_text())["nll"] == pytest.approx(883.2035, abs=1e-3)
+    assert json.loads((tmp_path / "summary.json").read_text())["nll"] == pytest.approx(883.2035, abs=1e-4)
     history = pd.read_csv(tmp_path / "history.csv")
     assert set(history["quantity"]) == {"ssb", "fbar", "recruits", "biomass", "catch"}
     assert len(pd.read_csv(tmp_path / "at_age.csv")) == 37 * 11

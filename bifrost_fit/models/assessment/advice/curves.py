@@ -51,8 +51,8 @@ def _sizes(curve: Curve, ssb: np.ndarray) -> np.ndarray:
 
 def fitted(curves: Sequence[Curve], ssb: np.ndarray, recruits: np.ndarray, counts: np.ndarray) -> Curves:
     """Return the best of these curves for each sample. `counts` has how often a sample holds each year class."""
-    kinds = np.concatenate([np.full(len(_sizes(curve, ssb)), CURVES.index(curve)) for curve in curves])
-    sizes = np.concatenate([_sizes(curve, ssb) for curve in curves])
+    to_try = [_sizes(curve, ssb) for curve in curves]
+    kinds, sizes = np.repeat([CURVES.index(curve) for curve in curves], [*map(len, to_try)]), np.concatenate(to_try)
     levels = np.log(recruits) - log_shape(kinds[:, None], ssb, sizes[:, None])
     centre = levels.mean(axis=1)
     levels, shares = levels - centre[:, None], counts / counts.sum(axis=1, keepdims=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bifrost_fit.models.assessment.advice.assessed import Biology
+from bifrost_fit.processes.life.cohorts import baranov_catch
 
 HIGHEST_F, STEP = 3.0, 0.001
 _SLOPE_SHARE, _SPAWNER_SHARE = 0.1, 0.35
@@ -22,8 +23,7 @@ def per_recruit(biology: Biology, *, plus_group: bool) -> pd.DataFrame:
     """Return the landings and the spawning stock on a fine grid of F."""
     f = np.arange(0, HIGHEST_F + STEP / 2, STEP)
     alive, by_age = numbers(biology, f, plus_group=plus_group), f[:, None] * biology.selection
-    total = np.maximum(by_age + biology.m, 1e-300)
-    caught = alive * by_age / total * -np.expm1(-total)
+    caught = np.asarray(baranov_catch(alive, by_age, biology.m))  # type: ignore[arg-type]
     spawning = alive * np.exp(-biology.f_before * by_age - biology.m_before * biology.m)
     return pd.DataFrame(
         {"f": f, "landings": caught @ biology.landed_weight, "ssb": spawning @ (biology.weight * biology.maturity)}

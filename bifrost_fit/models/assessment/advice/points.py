@@ -255,8 +255,8 @@ def reference_points(
     """Return the reference points as a study."""
     pairs, (biology, drawn_from) = _pairs(stock, options), _recent_biology(stock, options)
     random = np.random.default_rng(options.seed)
-    counts = random.multinomial(len(pairs), np.full(len(pairs), 1 / len(pairs)), options.replicates)
-    curves = stock_recruit.fitted(options.curves, pairs["ssb"].to_numpy(), pairs["recruits"].to_numpy(), counts)
+    ssb, recruits = pairs["ssb"].to_numpy(), pairs["recruits"].to_numpy()
+    curves = stock_recruit.bootstrapped(options.curves, ssb, recruits, options.replicates, random)
     replicates = Replicates.of(stock, biology, curves, FError(options.f_sigma, options.f_autocorrelation), random)
     points = _limits(stock, pairs, options, notices)
     simulated, by_f = _simulated(stock, replicates, points, options.trigger)
